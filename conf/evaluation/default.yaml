@@ -1,0 +1,1 @@
+folds: 5 # Folds of the cross-validation by patient.

@@ -1,0 +1,2 @@
+kind: local
+jobs: null # Worker processes; null uses all cores.

@@ -1,0 +1,5 @@
+name: auto
+target: null
+unit: null
+classes: null
+normal: null

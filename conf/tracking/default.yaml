@@ -1,0 +1,1 @@
+enabled: true # Log the run to MLflow.

@@ -1,0 +1,1 @@
+"""Reading, resampling, calibrating and checking sound."""

@@ -1,0 +1,1 @@
+"""Measurements from several sensors: arrays in, arrays or frozen dataclasses out."""

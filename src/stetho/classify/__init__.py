@@ -1,0 +1,1 @@
+"""Estimators, pooling and the model file."""

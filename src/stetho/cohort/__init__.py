@@ -1,0 +1,1 @@
+"""One table of patients, recordings and events, with a reader per layout."""

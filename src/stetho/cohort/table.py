@@ -1,0 +1,36 @@
+"""The table that every reader fills."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+#: Columns that every cohort has. Text is ``""`` where unknown, numbers are NaN.
+#:
+#: - ``path``: absolute path or URL of the audio.
+#: - ``recording``: the file name without extension, or its relative path where names repeat; one per path.
+#: - ``patient``: never empty; the recording's name where patients are unknown.
+#: - ``is_event``: the row is a marked event. Without times, the event fills its file.
+#: - ``start_s``, ``end_s``, ``age`` (years): numbers.
+#: - ``site``, ``device``, ``sex`` (``F`` or ``M``), ``split``: text.
+#: - ``origin``: where the row came from, for messages, such as ``cohort.csv row 7``.
+#: - ``problem``: why the row cannot be used, with the cure.
+COLUMNS = (
+    "path", "recording", "patient", "is_event", "start_s", "end_s",
+    "site", "device", "age", "sex", "split", "origin", "problem",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """A row per marked event, and one row for each recording that has none.
+
+    `table` has `COLUMNS` and then the `labels` columns, which are text with ``""`` for no label. A recording's
+    and a patient's labels are repeated on each of their rows. `notes` are the guesses made and the warnings
+    raised while reading.
+    """
+
+    table: pd.DataFrame
+    labels: tuple[str, ...]
+    layout: str
+    has_patients: bool
+    notes: tuple[str, ...] = ()

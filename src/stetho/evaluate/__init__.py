@@ -1,0 +1,1 @@
+"""Splits, metrics, agreement, comparison and confounds."""

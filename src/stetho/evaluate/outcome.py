@@ -1,0 +1,47 @@
+"""What an evaluation produced: the input of the metrics, the audit and the report."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """Predictions for labelled units that the model had not seen.
+
+    `predictions` has a row per tested unit and repeat, with the columns of `units` and ``prediction``,
+    ``p_<class>``, ``fold`` and ``repeat``. Its index is that of `units`.
+
+    `units` has a row per unit of the cohort: the cohort's columns (for a patient, those that are the same in
+    all their rows, else ``""`` or NaN), ``label`` (``""`` if none), ``group`` (patients, joined where they share
+    audio), ``status`` (``ok`` or ``skipped``) and ``reason``.
+
+    `recordings` has a row per recording: ``path``, ``recording``, ``patient``, ``site``, ``device``, ``label``
+    (its distinct labels in this task, joined by `` | ``), ``reason`` and the fields of ``RecordingInfo``.
+
+    `recording_scores` has the held-out ``p_<class>`` of each ``recording`` with its ``patient``, whatever the unit.
+    `importance` has ``feature``, ``unit``, ``meaning`` and ``importance``, largest first.
+    `features` has the feature values of each unit, with the index of `units`.
+    `covariates_only` is like `predictions`, from a model that saw the covariates and no sound.
+    `null_scores` are the scores of the permutation test, if one was asked for.
+    """
+
+    task: str
+    target: str
+    unit: str
+    classes: tuple[str, ...]
+    normal: str | None
+    units: pd.DataFrame
+    recordings: pd.DataFrame
+    predictions: pd.DataFrame
+    settings: dict[str, Any]
+    has_patients: bool = True
+    simulated: bool = False
+    notes: tuple[str, ...] = ()
+    recording_scores: pd.DataFrame | None = None
+    importance: pd.DataFrame | None = None
+    features: pd.DataFrame | None = None
+    covariates_only: pd.DataFrame | None = None
+    null_scores: tuple[float, ...] = ()
+    provenance: dict[str, str] = field(default_factory=dict)

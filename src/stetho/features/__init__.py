@@ -1,0 +1,1 @@
+"""Feature sets: named columns with units, and their cache."""

@@ -1,0 +1,66 @@
+"""What is asked of one recording, and what comes back. Both are small, so they travel between processes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Request:
+    """The spans of one recording to measure.
+
+    In `spans_s`, a NaN start or end stands for the start or end of the file. `windows_s` (length, step) adds
+    windows that cover the file, and `breaths` adds the breath sounds found in it. A `variant` above 0 measures a
+    copy passed through another device response and noise, the same copy for the same audio and number.
+    """
+
+    path: str
+    spans_s: tuple[tuple[float, float], ...] = ()
+    windows_s: tuple[float, float] | None = None
+    breaths: bool = False
+    variant: int = 0
+
+
+@dataclass(frozen=True)
+class RecordingInfo:
+    """Facts about a recording that are not features. `audio_hash` is of the decoded samples, not of the file."""
+
+    audio_hash: str = ""
+    rate_hz: float = math.nan
+    duration_s: float = math.nan
+    bandwidth_hz: float = math.nan
+    channel: str = ""
+    flags: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Features of some spans: `spans_s` is (n, 2) and `values` is (n, features).
+
+    `reasons` says for each span why it could not be measured (its values are then NaN), or is ``""``.
+    """
+
+    spans_s: NDArray[np.float64]
+    values: NDArray[np.float32]
+    reasons: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Measured:
+    """The answer to a `Request`.
+
+    `given` always has a row for each of the request's spans. If the recording is unusable, `reason` says why,
+    each of those rows repeats it, and `windows` and `breaths` are empty.
+    """
+
+    given: Rows
+    windows: Rows
+    breaths: Rows
+    info: RecordingInfo = field(default_factory=RecordingInfo)
+    reason: str = ""

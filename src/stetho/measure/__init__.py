@@ -1,0 +1,1 @@
+"""Measurements from one sensor: arrays in, arrays or frozen dataclasses out."""

@@ -1,0 +1,1 @@
+"""The one gate for reading sheets, and the one for writing tables."""
