@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from stetho.evaluate.splits import Splits
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -25,6 +27,7 @@ class Outcome:
     `features` has the feature values of each unit, with the index of `units`.
     `covariates_only` is like `predictions`, from a model that saw the covariates and no sound.
     `null_scores` are the scores of the permutation test, if one was asked for.
+    `splits` are the folds that were used, or None for a model that was trained earlier.
     """
 
     task: str
@@ -45,3 +48,4 @@ class Outcome:
     covariates_only: pd.DataFrame | None = None
     null_scores: tuple[float, ...] = ()
     provenance: dict[str, str] = field(default_factory=dict)
+    splits: Splits | None = None
