@@ -1,0 +1,180 @@
+"""Signal quality: usable bandwidth, signal-to-noise ratio, clipping, mains hum, DC offset and silence.
+
+Every measure is relative to the recording itself, so none depends on gain or polarity.
+
+The usable bandwidth is the highest frequency that still holds sound. Sound ends where the spectrum of the louder
+moments has fallen 70 dB under its peak, or where it runs into a flat floor at least 45 dB under that peak, which
+is the converter's noise. A higher floor is background noise that the device did pass, so it counts as sound.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike, NDArray
+from scipy import fft
+
+_RANGE_DB = 70.0
+_FLOOR_DEPTH_DB = 45.0
+_FLOOR_RIPPLE_DB = 2.5
+_CHEST_TOP_HZ = 2000.0
+_MAINS_HZ = (50, 60)
+_HUM_PROMINENCE = 10.0
+
+
+@dataclass(frozen=True)
+class Quality:
+    """`hum_hz` is 50, 60 or NaN for none. `flags` holds any of clipped, hum, dc_offset and silence."""
+
+    bandwidth_hz: float
+    snr_db: float
+    clipped_fraction: float
+    hum_hz: float
+    silent_fraction: float
+    flags: tuple[str, ...]
+
+
+def assess(samples: ArrayLike, rate_hz: float) -> Quality:
+    """Judge one channel.
+
+    >>> time_s = np.arange(24000) / 8000
+    >>> noise = np.random.default_rng(0).normal(0, 0.01, len(time_s))
+    >>> quality = assess(noise + 0.01 * np.sin(2 * np.pi * 50 * time_s), 8000)
+    >>> quality.bandwidth_hz, quality.hum_hz, quality.flags
+    (4000.0, 50.0, ('hum',))
+    """
+    values = np.asarray(samples, dtype=np.float32)
+    offset = has_dc_offset(values)
+    if offset:
+        values = values - values.mean()
+    snr_db, silent = snr_and_silence(values, rate_hz)
+    clipped, hum_hz = clipped_fraction(values), find_hum(values, rate_hz)
+    raised = {"clipped": clipped >= 5e-4, "hum": hum_hz > 0, "dc_offset": offset, "silence": silent >= 0.05}
+    flags = tuple(flag for flag, is_raised in raised.items() if is_raised)
+    return Quality(usable_bandwidth(values, rate_hz), snr_db, clipped, hum_hz, silent, flags)
+
+
+def has_dc_offset(samples: NDArray[np.floating]) -> bool:
+    """Whether the mean is more than a quarter of the RMS."""
+    return bool(samples.mean() ** 2 * len(samples) > 0.25**2 * np.dot(samples, samples))
+
+
+def snr_and_silence(samples: NDArray[np.floating], rate_hz: float) -> tuple[float, float]:
+    """The SNR in dB and the share of silence, from the variances of 0.1 s segments.
+
+    The SNR is the loudest tenth of segments over the quietest tenth (Kompis and Russi 1997). Segments 80 dB under
+    the loudest tenth are drop-outs or padding, not background: they count as silence and stay out of the SNR.
+    """
+    size = max(round(0.1 * rate_hz), 2)
+    segments = samples[: len(samples) // size * size].reshape(-1, size)
+    if len(segments) < 2:
+        return math.nan, float(np.ptp(samples) == 0)
+    variances = np.sort(segments.var(axis=1))
+    audible = variances[variances > 1e-8 * variances[-max(len(variances) // 10, 1) :].mean()]
+    silent = 1 - len(audible) / len(variances)
+    if len(audible) < 2:
+        return math.nan, silent
+    tenth = max(len(audible) // 10, 1)
+    return 10 * math.log10(audible[-tenth:].mean() / audible[:tenth].mean()), silent
+
+
+def clipped_fraction(samples: NDArray[np.floating]) -> float:
+    """The share of samples piled up at the highest or the lowest value, at whatever level that lies."""
+    top, bottom = float(samples.max()), float(samples.min())
+    reach = (top - bottom) / 2
+    if reach == 0:
+        return 0.0
+    clipped = 0
+    for limit, near in ((top, samples >= top - 0.1 * reach), (bottom, samples <= bottom + 0.1 * reach)):
+        places = np.flatnonzero(near)
+        pinned = places[np.abs(samples[places] - limit) <= 1e-4 * reach]
+        # A tone also returns to its extremes, but does not stay there, and spends far longer just under them.
+        if len(pinned) > 0.2 * len(places) and np.any(pinned[2:] - pinned[:-2] == 2):
+            clipped += len(pinned)
+    return clipped / len(samples)
+
+
+def find_hum(samples: NDArray[np.floating], rate_hz: float) -> float:
+    """The mains frequency whose lines stand 10 dB over their surroundings throughout, or NaN.
+
+    A steady wheeze can sit on one high harmonic and its multiples, so those alone are not taken for hum.
+    """
+    size = round(rate_hz)
+    if len(samples) < size or rate_hz < 800:
+        return math.nan
+    spectra = fft.rfft(_spread_frames(samples, size, most=6) * _window(size, 5.0), axis=1)
+    power = np.square(np.abs(spectra[:, :400]))
+    lines = np.outer(_MAINS_HZ, np.arange(1, 7))
+    around = np.sort(power[:, lines[..., None] + np.r_[-9:-2, 3:10]], axis=-1)[..., 7]
+    prominence = power[:, lines] / np.maximum(around, 1e-9 * power.max() + 1e-30)
+    steady = np.sort(prominence, axis=0)[len(power) // 4]
+    needed = _HUM_PROMINENCE * (1 if len(power) > 2 else 4)
+    strengths = [
+        row.max() if math.gcd(*(np.flatnonzero(row > needed) + 1).tolist()) in (1, 2) else 0.0 for row in steady
+    ]
+    return float(_MAINS_HZ[int(np.argmax(strengths))]) if max(strengths) > 0 else math.nan
+
+
+def usable_bandwidth(samples: NDArray[np.floating], rate_hz: float) -> float:
+    """The highest frequency in Hz that holds sound; the Nyquist frequency if all do, and 0 for silence."""
+    size = fft.next_fast_len(round(0.064 * rate_hz), real=True)
+    if len(samples) < size or rate_hz < 500:
+        return rate_hz / 2
+    centres_hz, averaging = _bands(size, rate_hz)
+    spectra = fft.rfft(_spread_frames(samples, size, most=512) * _window(size, 11.0), axis=1, overwrite_x=True)
+    power = np.sort(averaging @ np.square(np.abs(spectra)).T, axis=1)
+    if not power.any():
+        return 0.0
+    # The 95th percentile over time follows the breaths but not a few knocks on the chest piece.
+    loud = power[:, int(0.95 * (power.shape[1] - 1))].astype(np.float64)
+    levels_db = 10 * np.log10((loud if loud.any() else power[:, -1].astype(np.float64)) + 1e-40)
+    peak_db = levels_db[centres_hz > 100].max()
+    threshold_db = max(peak_db - _RANGE_DB, _floor_db(centres_hz, levels_db, peak_db, rate_hz) + 3)
+    last = np.flatnonzero(levels_db > threshold_db)[-1]
+    if centres_hz[last] > 0.95 * rate_hz / 2 or last == len(levels_db) - 1:
+        return rate_hz / 2
+    return float(np.interp(threshold_db, levels_db[[last + 1, last]], centres_hz[[last + 1, last]]))
+
+
+def _floor_db(centres_hz: NDArray, levels_db: NDArray, peak_db: float, rate_hz: float) -> float:
+    """The level of the first deep stretch that stays flat for half an octave, and at least up to 1.8 kHz."""
+    ends = np.searchsorted(centres_hz, np.minimum(np.maximum(1.4 * centres_hz, 1800), 0.45 * rate_hz))
+    levels = levels_db.tolist()
+    for first in np.flatnonzero(levels_db < peak_db - _FLOOR_DEPTH_DB).tolist():
+        stretch = levels[first : ends[first]]
+        if len(stretch) >= 5 and max(stretch) - min(stretch) < _FLOOR_RIPPLE_DB:
+            return sum(stretch) / len(stretch)
+    return -math.inf
+
+
+def holds_band(low_hz: float, high_hz: float, *, bandwidth_hz: float, rate_hz: float) -> bool:
+    """Whether a recording can say what lies in a band.
+
+    Chest sounds fall steeply, so a band under 2 kHz has its energy at its lower end, and the bandwidth need only
+    reach into it. A band that goes higher must be covered whole.
+    """
+    needed_hz = 0.95 * high_hz if high_hz > _CHEST_TOP_HZ else low_hz + 0.1 * (high_hz - low_hz)
+    return high_hz <= rate_hz / 2 and needed_hz <= bandwidth_hz
+
+
+def _spread_frames(samples: NDArray[np.floating], size: int, *, most: int) -> NDArray[np.floating]:
+    """Adjacent frames, or `most` of them spread evenly over a longer recording."""
+    count = min(len(samples) // size, most)
+    return sliding_window_view(samples, size)[:: max((len(samples) - size) // max(count - 1, 1), size)][:count]
+
+
+@lru_cache(maxsize=16)
+def _window(size: int, beta: float) -> NDArray[np.float32]:
+    return np.kaiser(size, beta).astype(np.float32)
+
+
+@lru_cache(maxsize=8)
+def _bands(size: int, rate_hz: float) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+    """Centres of bands 62.5 Hz wide up to 2 kHz and a twelfth of an octave above, and the matrix that averages them."""
+    edges = np.r_[np.arange(62.5, _CHEST_TOP_HZ, 62.5), _CHEST_TOP_HZ * 2 ** (np.arange(120) / 12)]
+    edges = edges[edges <= rate_hz / 2]
+    frequencies_hz = fft.rfftfreq(size, 1 / rate_hz)
+    inside = (frequencies_hz >= edges[:-1, None]) & (frequencies_hz < edges[1:, None])
+    return (edges[:-1] + edges[1:]) / 2, (inside / inside.sum(axis=1, keepdims=True)).astype(np.float32)

@@ -1,0 +1,167 @@
+"""The loudness of the breath over time, its period, and the swells in it.
+
+The envelope is in dB, on the frames of the shared spectrogram. It averages the log spectrum, so a wheeze, which
+fills few bins, barely lifts it, and then takes a running median, which drops heart sounds, crackles and knocks.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+from scipy import fft
+
+from stetho.measure.signal import Signal
+from stetho.measure.spectrogram import spectrogram
+
+_BAND_HZ = (150.0, 700.0)
+_MEDIAN_S = 0.24
+_SMOOTHING_S = 0.24
+_PERIODS_S = (0.75, 10.0)
+_LEAST_SWELL_DB = 2.0
+_SWELL_SHARE = 0.12
+_EDGE_SHARE = 0.25
+_DEEPEST_EDGE_DB = 15.0
+SHORTEST_PHASE_S = 0.2
+
+
+@dataclass(frozen=True)
+class Envelope:
+    """`raw_db` is per frame; `level_db` is smoothed. `quiet_db` and `loud_db` are its 10th and 90th percentiles."""
+
+    raw_db: NDArray[np.float32]
+    level_db: NDArray[np.float64]
+    hop_s: float
+    quiet_db: float
+    loud_db: float
+
+
+def log_spectrogram(signal: Signal) -> NDArray[np.float32]:
+    """The shared spectrogram up to 1 kHz in dB, with a floor far under its mean that keeps digital silence finite."""
+    frames = signal.shared(spectrogram)
+    power = frames.power[:, : np.searchsorted(frames.frequencies_hz, 1000.0, side="right")]
+    levels = power + np.float32(1e-9 * power.mean() + 1e-36)
+    np.log(levels, out=levels)
+    levels *= np.float32(10 / math.log(10))
+    return levels
+
+
+def breath_envelope(signal: Signal) -> Envelope:
+    """The envelope of the breath noise from 150 to 700 Hz."""
+    frames = signal.shared(spectrogram)
+    low, high = np.searchsorted(frames.frequencies_hz, _BAND_HZ)
+    weights = 1 / frames.frequencies_hz[low:high]
+    raw_db = signal.shared(log_spectrogram)[:, low:high] @ (weights / weights.sum()).astype(np.float32)
+    level_db = smooth(running_median(raw_db, round(_MEDIAN_S / frames.hop_s / 2)), _SMOOTHING_S / frames.hop_s)
+    ordered = np.sort(level_db)
+    quiet_db, loud_db = ordered[len(ordered) // 10], ordered[len(ordered) * 9 // 10]
+    return Envelope(raw_db, level_db, frames.hop_s, float(quiet_db), float(loud_db))
+
+
+def smooth(values: NDArray[np.floating], width: float) -> NDArray[np.float64]:
+    """A running mean under a triangular window `width` samples wide, shortened at the ends."""
+    half = max(round(width / 2), 1)
+    window = half - np.abs(np.arange(1.0 - half, half))
+    inside = slice(half - 1, half - 1 + len(values))
+    return np.convolve(values, window)[inside] / np.convolve(np.ones(len(values)), window)[inside]
+
+
+@njit(cache=True)
+def running_median(values: NDArray[np.float32], half: int) -> NDArray[np.float64]:
+    """The median of each value and `half` neighbours on both sides; the end values are repeated."""
+    last, size = len(values) - 1, 2 * half + 1
+    ordered = np.full(size, values[0])
+    medians = np.empty(len(values))
+    for centre in range(-half, last + 1):
+        leaving, entering = values[max(centre - half - 1, 0)], values[min(centre + half, last)]
+        place = 0
+        while place < size - 1 and ordered[place] != leaving:
+            place += 1
+        while place < size - 1 and ordered[place + 1] < entering:
+            ordered[place] = ordered[place + 1]
+            place += 1
+        while place > 0 and ordered[place - 1] > entering:
+            ordered[place] = ordered[place - 1]
+            place -= 1
+        ordered[place] = entering
+        if centre >= 0:
+            medians[centre] = ordered[half]
+    return medians
+
+
+def find_period(level_db: NDArray[np.float64], hop_s: float) -> tuple[float, float]:
+    """The period of an envelope in seconds and its autocorrelation there; NaN and 0 if it does not repeat.
+
+    The autocorrelation is not corrected for the shrinking overlap, so that a period beats its own multiples.
+    """
+    count = len(level_db)
+    shortest, longest = round(_PERIODS_S[0] / hop_s), min(round(_PERIODS_S[1] / hop_s), int(0.65 * count))
+    if longest <= shortest + 2:
+        return math.nan, 0.0
+    # The cap keeps a cough or a knock from outweighing the breaths.
+    values = np.minimum(level_db, np.partition(level_db, count * 9 // 10)[count * 9 // 10])
+    time = np.arange(count) - (count - 1) / 2
+    values = values - values.mean() - time * (time @ values) / (time @ time)
+    size = fft.next_fast_len(count + longest + 2, real=True)
+    correlation = fft.irfft(np.abs(fft.rfft(values, size)) ** 2, size)[: longest + 2]
+    if correlation[0] <= 1e-6:
+        return math.nan, 0.0
+    correlation /= correlation[0]
+    middle = correlation[1:-1]
+    lags = 1 + np.flatnonzero((middle > correlation[:-2]) & (middle >= correlation[2:]))
+    lags = lags[lags >= shortest]
+    # A shoulder on the way down from lag 0 is no repetition: a peak counts by its rise as well as by its height.
+    merit = correlation[lags] - 0.5 * np.maximum(np.minimum.accumulate(correlation)[lags], -0.2)
+    if not len(lags) or merit.max() < 0.1:
+        return math.nan, 0.0
+    lag = lags[np.argmax(merit >= 0.85 * merit.max())]
+    return float(lag * hop_s), float(np.clip(correlation[lag] * count / (count - lag), 0, 1))
+
+
+def find_swells(envelope: Envelope) -> list[tuple[int, int]]:
+    """Frame ranges in which the envelope rises and falls again. Steady noise has none."""
+    level, contrast_db = envelope.level_db, envelope.loud_db - envelope.quiet_db
+    least_db = max(_LEAST_SWELL_DB, _SWELL_SHARE * min(contrast_db, 25.0))
+    if contrast_db < 0.75 * _LEAST_SWELL_DB and level.max() < envelope.loud_db + 2 * least_db:
+        return []
+    swells = _swells(level, envelope.quiet_db, least_db, _EDGE_SHARE, _DEEPEST_EDGE_DB)
+    return [(first, end) for first, end in swells.tolist() if (end - first) * envelope.hop_s >= SHORTEST_PHASE_S]
+
+
+@njit(cache=True)
+def _swells(
+    level: NDArray[np.float64], quiet_db: float, least_db: float, edge_share: float, deepest_db: float
+) -> NDArray[np.int64]:
+    """Peaks that stand `least_db` over the valleys on both sides, each followed down to its feet."""
+    count = len(level)
+    peaks, valleys = np.empty(count, np.int64), np.zeros(count + 1, np.int64)
+    found, extreme = 0, 0
+    rising = level[0] > quiet_db + least_db
+    for index in range(1, count):
+        change = level[index] - level[extreme]
+        if (change > 0) == rising:
+            extreme = index
+        elif abs(change) >= least_db:
+            if rising:
+                peaks[found] = extreme
+                found += 1
+            else:
+                valleys[found] = extreme
+            rising, extreme = not rising, index
+    if rising:
+        peaks[found] = extreme
+        found += 1
+        extreme = count - 1
+    valleys[found] = extreme
+    ranges = np.empty((found, 2), np.int64)
+    for swell in range(found):
+        top = level[peaks[swell]]
+        for side in range(2):
+            valley, step, index = valleys[swell + side], 2 * side - 1, peaks[swell]
+            foot = min(level[valley], quiet_db) if valley == 0 or valley == count - 1 else level[valley]
+            edge = max(foot + edge_share * (top - foot), top - deepest_db)
+            while index != valley and level[index + step] > edge:
+                index += step
+            ranges[swell, side] = index + side
+    return ranges
