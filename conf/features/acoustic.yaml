@@ -1,1 +1,4 @@
-defaults: []
+# Every set that serves quiet breathing.
+defaults:
+  - crackles
+  - wheezes

@@ -1,86 +1,95 @@
-"""Reducing per-frame values over many spans at once.
-
-Spans are rows of (start, end) in seconds. Frame ranges are rows of (first, one past the last).
-"""
+"""Reducing values that stand at points in time to one row per span."""
 
 import numpy as np
 from numba import njit
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-_CONTEXT_S = 30.0
-
-
-def frame_ranges(spans_s: NDArray[np.float64], hop_s: float, count: int) -> NDArray[np.int64]:
-    """For frames centred on multiples of `hop_s`, those inside each span; at least one."""
-    ranges = np.ceil(np.asarray(spans_s) / hop_s - 1e-6).astype(np.int64).reshape(-1, 2)
-    ranges[:, 0] = np.minimum(np.maximum(ranges[:, 0], 0), count - 1)
-    ranges[:, 1] = np.minimum(np.maximum(ranges[:, 1], ranges[:, 0] + 1), count)
-    return ranges
+Array = NDArray[np.float64]
+#: How far the surroundings of a span reach to each side.
+CONTEXT_S = 6.0
+TOPS = 8
 
 
-def contexts(spans_s: NDArray[np.float64], duration_s: float) -> tuple[list[tuple[float, float]], list[int]]:
-    """Stretches long enough to show the rhythm of breathing, and the index of the one around each span.
-
-    The stretch is the whole of a recording of up to 30 s. In a longer one it is the span widened to at least 30 s,
-    on a grid that lets neighbouring spans share it.
-    """
-    if duration_s <= _CONTEXT_S:
-        return [(0.0, duration_s)], [0] * len(spans_s)
-    found: dict[tuple[float, float], int] = {}
-    which = []
-    step_s = _CONTEXT_S / 3
-    for start_s, end_s in np.asarray(spans_s).tolist():
-        if end_s - start_s < _CONTEXT_S:
-            first_s = min(max((start_s // step_s - 1) * step_s, 0.0), duration_s - _CONTEXT_S)
-            start_s, end_s = first_s, max(first_s + _CONTEXT_S, end_s)
-        which.append(found.setdefault((start_s, end_s), len(found)))
-    return list(found), which
-
-
-def decibels(power: NDArray[np.floating]) -> NDArray[np.floating]:
-    """Ten times the log of a power or a ratio of powers; NaN for none."""
-    return 10 * np.log10(np.where(power > 0, power, np.nan))
-
-
-def ratio(above: NDArray[np.floating], below: NDArray[np.floating]) -> NDArray[np.floating]:
-    """`above` over `below`; NaN where `below` is not positive."""
-    return above / np.where(below > 0, below, np.nan)
+@njit(cache=True, fastmath={"reassoc", "nsz"})
+def _sums(values: NDArray[np.float32], first: NDArray[np.int64], stop: NDArray[np.int64], out: Array) -> None:
+    for row in range(len(values)):
+        for span in range(len(first)):
+            part, total = values[row, first[span] : stop[span]], 0.0
+            for i in range(len(part)):
+                total += part[i]
+            out[row, span] = total
 
 
 @njit(cache=True)
-def span_means(values: NDArray[np.float32], ranges: NDArray[np.int64]) -> NDArray[np.float64]:
-    """The mean of the rows of `values` in each range."""
-    means = np.zeros((len(ranges), values.shape[1]))
-    for span in range(len(ranges)):
-        total = means[span]
-        for frame in range(ranges[span, 0], ranges[span, 1]):
-            row = values[frame]
-            for column in range(len(row)):
-                total[column] += row[column]
-        for column in range(len(total)):
-            total[column] /= ranges[span, 1] - ranges[span, 0]
-    return means
+def _tops(values: NDArray[np.float32], first: NDArray[np.int64], stop: NDArray[np.int64], out: Array) -> None:
+    for row in range(len(values)):
+        for span in range(len(first)):
+            best, last = out[row, span], out.shape[2] - 1
+            for i in range(first[span], stop[span]):
+                value = values[row, i]
+                if value > best[last]:
+                    place = last
+                    while place and value > best[place - 1]:
+                        best[place] = best[place - 1]
+                        place -= 1
+                    best[place] = value
 
 
-@njit(cache=True, fastmath=True)
-def span_moments(values: NDArray[np.float32], ranges: NDArray[np.int64]) -> NDArray[np.float64]:
-    """For each range: the mean absolute deviation, and the second, third and fourth central moments."""
-    moments = np.zeros((len(ranges), 4))
-    for span in range(len(ranges)):
-        part = values[ranges[span, 0] : ranges[span, 1]]
-        mean = first = second = third = fourth = 0.0
-        for index in range(len(part)):
-            mean += part[index]
-        mean /= len(part)
-        for index in range(len(part)):
-            deviation = part[index] - mean
-            square = deviation * deviation
-            first += abs(deviation)
-            second += square
-            third += square * deviation
-            fourth += square * square
-        moments[span, 0] = first / len(part)
-        moments[span, 1] = second / len(part)
-        moments[span, 2] = third / len(part)
-        moments[span, 3] = fourth / len(part)
-    return moments
+class Within:
+    """The points, in order of time, that fall in each span. Values have a row per quantity and a column per point.
+
+    >>> Within(np.array([0.1, 0.5, 1.5]), np.array([[0.0, 1.0], [1.0, 2.0]])).sums([[1, 2, 4]])
+    array([[3., 4.]])
+    """
+
+    def __init__(self, times_s: Array, spans_s: Array, *, at_least_one: bool = False) -> None:
+        self.first, self.stop = np.searchsorted(times_s, spans_s[:, 0]), np.searchsorted(times_s, spans_s[:, 1])
+        if at_least_one:
+            self.first = np.minimum(self.first, len(times_s) - 1)
+        self.stop = np.maximum(self.stop, self.first + at_least_one)
+        self.count = self.stop - self.first
+
+    def sums(self, values: ArrayLike) -> Array:
+        rows = np.ascontiguousarray(values, np.float32)
+        out = np.empty((len(rows), len(self.first)))
+        _sums(rows, self.first, self.stop, out)
+        return out
+
+    def means(self, values: ArrayLike) -> Array:
+        return ratio(self.sums(values), self.count)
+
+    def weighted_means(self, values: ArrayLike, weights: ArrayLike) -> Array:
+        return ratio(self.sums(np.multiply(values, weights)), self.sums([weights]))
+
+    def tops(self, values: ArrayLike, count: int, *, floor: float) -> Array:
+        """The `count` highest values, highest first along a new last axis; `floor` stands in for lower ones."""
+        rows = np.ascontiguousarray(values, np.float32)
+        out = np.full((len(rows), len(self.first), count), float(floor))
+        _tops(rows, self.first, self.stop, out)
+        return out
+
+    def medians(self, values: ArrayLike) -> Array:
+        """Medians that leave NaN out."""
+        rows = np.asarray(values, np.float64)
+        out = np.full((len(rows), len(self.first)), np.nan)
+        each = np.arange(len(rows))
+        for span in np.flatnonzero(self.count):
+            ranked = np.sort(rows[:, self.first[span] : self.stop[span]], axis=1)
+            known = (ranked == ranked).sum(axis=1)
+            out[:, span] = (ranked[each, (known - 1) // 2] + ranked[each, known // 2]) / 2
+        return out
+
+
+def ratio(above: ArrayLike, below: ArrayLike) -> Array:
+    """A quotient that is NaN where the divisor is not positive."""
+    return np.divide(above, np.where(np.greater(below, 0), below, np.nan))
+
+
+def clipped(spans_s: ArrayLike, duration_s: float) -> Array:
+    """Spans as rows of (start, end), cut to the recording."""
+    return np.clip(np.asarray(spans_s, np.float64).reshape(-1, 2), 0, duration_s)
+
+
+def surroundings(spans_s: Array, duration_s: float) -> Array:
+    """Each span with `CONTEXT_S` more on both sides."""
+    return clipped(spans_s + np.array([-CONTEXT_S, CONTEXT_S]), duration_s)

@@ -1,0 +1,132 @@
+"""Crackles: found in the band envelopes, measured on the waveform, classified after Holford (1981).
+
+A crackle is a peak that stands over the breath's own noise, comes and goes within some 20 ms (rubbing lasts
+longer), and is not confined to the frequencies of the heart. Times are onsets in seconds, widths are in ms.
+A crackle that overlaps another is counted, but its widths are NaN and its kind is ``unknown``.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+
+from stetho.measure import crackles_waveform as waveform
+from stetho.measure import holford
+from stetho.measure.crackles_peaks import Peaks, find_peaks
+from stetho.measure.signal import ANALYSIS_RATE_HZ, Signal
+
+THRESHOLD_DB = 14.0
+_SPECTRUM_S = 0.02
+_TAPER = np.interp(np.arange(80), (0, 8, 48, 80), (0, 1, 1, 0)).astype(np.float32)
+
+
+@dataclass(frozen=True)
+class Crackle:
+    """One crackle. A value that cannot be measured is NaN."""
+
+    time_s: float  #: onset
+    idw_ms: float  #: initial deflection width
+    two_cycle_ms: float  #: two-cycle duration
+    kind: str  #: fine, coarse or unknown
+    largest_deflection_ms: float  #: width of the tallest deflection of the first two cycles
+    first_to_largest: float  #: height of the first deflection over that of the tallest
+    polarity: int  #: sign of the first deflection; 0 if not measured
+    peak_hz: float  #: where its spectrum is highest
+    upper_hz: float  #: where its spectrum has fallen 20 dB from there
+    height_db: float  #: over the background, in the band where it stands out most
+    overlapping: bool
+    phase: str  #: inspiration, expiration or unknown
+    place: float  #: within its phase of the breath: 0 at the start, 1 at the end
+
+    @property
+    def timing(self) -> str:
+        """``early`` in the first half of its phase, ``late`` in the second, ``unknown`` outside any."""
+        return "unknown" if np.isnan(self.place) else "early" if self.place < 0.5 else "late"
+
+
+@dataclass(frozen=True)
+class CrackleTable:
+    """The crackles of a recording as arrays, named as in `Crackle`."""
+
+    time_s: NDArray[np.float64]
+    idw_ms: NDArray[np.float64]
+    two_cycle_ms: NDArray[np.float64]
+    largest_deflection_ms: NDArray[np.float64]
+    first_to_largest: NDArray[np.float64]
+    polarity: NDArray[np.float64]
+    peak_hz: NDArray[np.float64]
+    upper_hz: NDArray[np.float64]
+    height_db: NDArray[np.float32]
+    overlapping: NDArray[np.bool_]
+
+
+def _select(peaks: Peaks, threshold_db: float) -> NDArray[np.intp]:
+    """The peaks that are crackles."""
+    short = (np.minimum(peaks.rise_db, peaks.fall_db) > 6) & (peaks.width_ms < 20)
+    return np.flatnonzero((peaks.height_db > threshold_db) & short)
+
+
+def _spectral_points(signal: Signal, onsets_s: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The spectral peak of each crackle, and the frequency above which it stays 20 dB under that peak."""
+    starts = np.rint(onsets_s * ANALYSIS_RATE_HZ).astype(np.int64) - 8
+    rows = waveform.excerpts(signal.at(), starts, len(_TAPER))
+    rows -= (rows @ _TAPER / _TAPER.sum())[:, None]
+    lowest, highest, bin_hz = 4, 112, ANALYSIS_RATE_HZ / 256
+    amplitude = np.abs(fft.rfft(rows * _TAPER, 256, axis=1)[:, lowest : highest + 1])
+    upper = highest - (amplitude >= 0.1 * amplitude.max(axis=1, keepdims=True))[:, ::-1].argmax(axis=1)
+    return (lowest + amplitude.argmax(axis=1)) * bin_hz, np.where(upper < highest, upper * bin_hz, np.nan)
+
+
+def crackle_table(signal: Signal, *, threshold_db: float = THRESHOLD_DB) -> CrackleTable:
+    """Find and measure the crackles of a recording."""
+    peaks = signal.shared(find_peaks)
+    chosen = _select(peaks, threshold_db)
+    measured = waveform.measure_waveforms(signal, peaks.time_s[chosen])
+    order = np.argsort(measured[:, waveform.ONSET_S], kind="stable")
+    chosen, measured = chosen[order], measured[order]
+    onsets_s = measured[:, waveform.ONSET_S].copy()
+    touches = np.diff(onsets_s) * 1000 < np.fmin(measured[:-1, waveform.TWO_CYCLE_MS], 20)
+    overlapping = np.zeros(len(chosen), bool)
+    overlapping[:-1] |= touches
+    overlapping[1:] |= touches
+    measured[overlapping] = np.nan
+    peak_hz, upper_hz = _spectral_points(signal, onsets_s)
+    return CrackleTable(
+        time_s=onsets_s,
+        idw_ms=measured[:, waveform.IDW_MS],
+        two_cycle_ms=measured[:, waveform.TWO_CYCLE_MS],
+        largest_deflection_ms=measured[:, waveform.LARGEST_MS],
+        first_to_largest=measured[:, waveform.FIRST_RATIO],
+        polarity=np.nan_to_num(measured[:, waveform.POLARITY]),
+        peak_hz=peak_hz,
+        upper_hz=upper_hz,
+        height_db=peaks.height_db[chosen],
+        overlapping=overlapping,
+    )
+
+
+def find_crackles(signal: Signal, *, threshold_db: float = THRESHOLD_DB, rule: str = "default") -> tuple[Crackle, ...]:
+    """The crackles of a recording, in order of time.
+
+    `threshold_db` is how far a peak must stand over the running median of its band; `rule` is one of `holford.RULES`.
+    """
+    table = signal.shared(crackle_table, threshold_db=threshold_db)
+    return tuple(
+        Crackle(
+            time_s=float(table.time_s[i]),
+            idw_ms=float(table.idw_ms[i]),
+            two_cycle_ms=float(table.two_cycle_ms[i]),
+            kind=holford.classify(table.idw_ms[i], table.two_cycle_ms[i], rule=rule),
+            largest_deflection_ms=float(table.largest_deflection_ms[i]),
+            first_to_largest=float(table.first_to_largest[i]),
+            polarity=int(table.polarity[i]),
+            peak_hz=float(table.peak_hz[i]),
+            upper_hz=float(table.upper_hz[i]),
+            height_db=float(table.height_db[i]),
+            overlapping=bool(table.overlapping[i]),
+            phase="unknown",
+            place=np.nan,
+        )
+        for i in range(len(table.time_s))
+    )

@@ -1,0 +1,127 @@
+"""Holford's widths, read off a crackle's waveform.
+
+The samples are interpolated to 16 kHz and not filtered, since a zero-phase filter rings before the onset. Only
+what lies above 4 kHz is left out, so that hiss in a file of a high rate cannot tilt the tangent. The onset is where
+the tangent at the steepest part of the first deflection meets the baseline; crossings are interpolated.
+"""
+
+from functools import cache
+
+import numpy as np
+from numba import njit
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from stetho.measure.signal import Signal
+
+#: The columns of `measure_waveforms`.
+ONSET_S, IDW_MS, TWO_CYCLE_MS, LARGEST_MS, FIRST_RATIO, POLARITY, PEAK_DB = range(7)
+FINE_RATE_HZ = 16000
+_MS = FINE_RATE_HZ // 1000
+_BEFORE, _AFTER = 24 * _MS, 28 * _MS
+_REACH = 12  # samples of the interpolating kernel on each side
+_CHUNK = 8
+
+
+@cache
+def _interpolator(factor: int) -> NDArray[np.float32]:
+    """A Kaiser-windowed sinc, as the matrix from a chunk of samples and its margins to the finer samples."""
+    lags = np.arange(-_REACH, _CHUNK + _REACH)[:, None] - np.arange(_CHUNK * factor) / factor
+    window = np.i0(6 * np.sqrt(np.maximum(1 - (lags / _REACH) ** 2, 0))) / np.i0(6) * (np.abs(lags) < _REACH)
+    kernel = np.round(np.sinc(lags) * window, 9)
+    return (kernel / kernel.sum(axis=0)).astype(np.float32)
+
+
+def excerpts(samples: NDArray[np.float32], starts: NDArray[np.int64], size: int) -> NDArray[np.float32]:
+    """A row of `size` samples from each start; beyond the ends, the first or last sample."""
+    return samples.take(starts[:, None] + np.arange(size), mode="clip")
+
+
+def fine_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.float32]:
+    """A row per time (a whole number of ms): from 24 ms before it to 28 ms after, at `FINE_RATE_HZ`."""
+    factor = 4 if signal.rate_hz <= FINE_RATE_HZ / 4 else 2
+    rate_hz = FINE_RATE_HZ // factor
+    starts = np.rint(times_s * rate_hz).astype(np.int64) - _BEFORE // factor - _REACH
+    rows = excerpts(signal.at(rate_hz), starts, (_BEFORE + _AFTER) // factor + 2 * _REACH)
+    chunks = sliding_window_view(rows, _CHUNK + 2 * _REACH, axis=1)[:, ::_CHUNK].reshape(-1, _CHUNK + 2 * _REACH)
+    return (chunks @ _interpolator(factor)).reshape(len(times_s), _BEFORE + _AFTER)
+
+
+@njit(cache=True, error_model="numpy")
+def _read_widths(waves: NDArray[np.float32], noise: NDArray[np.float32], out: NDArray[np.float64]) -> None:
+    """Fill `out` from waves less their baseline; `noise` holds the RMS of each one's background and of its slope."""
+    size = waves.shape[1]
+    for row in range(len(waves)):
+        wave = waves[row]
+        # Start from the steepest flank near the envelope's peak, and the deflection that it leads to.
+        steepest, at = 0.0, _BEFORE
+        for i in range(_BEFORE - 2 * _MS, _BEFORE + 3 * _MS):
+            if abs(wave[i + 1] - wave[i]) > steepest:
+                steepest, at = abs(wave[i + 1] - wave[i]), i
+        largest = 0.0
+        for i in range(_BEFORE - 2 * _MS, _BEFORE + 6 * _MS):
+            largest = max(largest, abs(wave[i]))
+        sign = 1.0 if wave[at + 1] > wave[at] else -1.0
+        top = foot = at
+        while top < size - 2 and sign * (wave[top + 1] - wave[top]) > 0:
+            top += 1
+        while foot > 1 and sign * (wave[foot] - wave[foot - 1]) > 0:
+            foot -= 1
+        # Step back flank by flank, while the earlier flank is too steep and too tall to be background.
+        while foot > _BEFORE - 10 * _MS:
+            start, slope, where = foot, 0.0, foot
+            while start > 1 and sign * (wave[start - 1] - wave[start]) > 0:
+                start -= 1
+                if sign * (wave[start] - wave[start + 1]) > slope:
+                    slope, where = sign * (wave[start] - wave[start + 1]), start
+            tall = min(sign * (wave[start] - wave[foot]), -sign * wave[foot] + noise[row, 0])
+            if slope < max(3.2 * noise[row, 1], 0.1 * steepest) or tall < max(2 * noise[row, 0], 0.11 * largest):
+                break
+            top, foot, at, sign = foot, start, where, -sign
+        slope = 0.0
+        for i in range(foot, top):
+            if sign * (wave[i + 1] - wave[i]) > slope:
+                slope, at = sign * (wave[i + 1] - wave[i]), i
+        # The baseline starts where the background stood just before, and returns to the mean within a few ms.
+        lead = max(int(at - (sign * wave[at]) / slope) - _MS // 2, 2) if slope > 0 else 2
+        lead = min(max(lead, foot - _MS // 2, 2), at)
+        base = (wave[lead] + wave[lead - 1] + wave[lead - 2]) / 3
+        base = min(max(base, -2 * noise[row, 0]), 2 * noise[row, 0])
+        first = sign * (wave[top] - base)
+        if not (slope > 0 and first > 0):
+            continue
+        onset = at - sign * (wave[at] - base) / slope
+        out[row, ONSET_S], out[row, POLARITY] = (onset - _BEFORE) / FINE_RATE_HZ, sign
+        began, crossings, tallest, height, previous = onset, 0, 0.0, first, first
+        for i in range(top + 1, size):
+            value = sign * (wave[i] - base * max(0.0, 1 - (i - onset) / (3 * _MS)))
+            height = max(height, value)
+            if value < 0:
+                crossing = i - value / (value - max(previous, 0.0))
+                if crossings == 0:
+                    first, out[row, IDW_MS] = height, (crossing - onset) / _MS
+                if height > tallest:
+                    tallest, out[row, LARGEST_MS] = height, (crossing - began) / _MS
+                crossings += 1
+                if crossings == 4:
+                    out[row, TWO_CYCLE_MS] = (crossing - onset) / _MS
+                    break
+                began, sign, value, height = crossing, -sign, -value, 0.0
+            previous = value
+        if tallest > 0:
+            out[row, FIRST_RATIO] = first / tallest
+            out[row, PEAK_DB] = 20 * np.log10(tallest / max(noise[row, 0], 1e-4 * tallest))
+
+
+def measure_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A row of measurements for the crackle whose envelope peaks at each time; NaN for what cannot be read."""
+    out = np.full((len(times_s), 7), np.nan)
+    if len(times_s):
+        waves = fine_waveforms(signal, times_s)
+        quiet = slice(0, _BEFORE - 6 * _MS)
+        waves -= np.concatenate((waves[:, quiet], waves[:, -12 * _MS :]), axis=1).mean(axis=1, keepdims=True)
+        before = waves[:, quiet]
+        noise = np.sqrt(np.stack((np.square(before).mean(axis=1), np.square(np.diff(before)).mean(axis=1)), axis=1))
+        _read_widths(waves, noise, out)
+    out[:, ONSET_S] = np.maximum(times_s + np.nan_to_num(out[:, ONSET_S]), 0)
+    return out

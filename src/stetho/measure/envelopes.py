@@ -1,0 +1,117 @@
+"""Band envelopes in 1 ms steps, each against its own running median: where short sounds show.
+
+The sound is first whitened by its own smoothed spectrum. That takes out the stethoscope's response, and keeps the
+loud low frequencies from leaking into the faint high bands. Every step looks at most half a second either way.
+Use as ``signal.shared(band_envelopes)``.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+from scipy import fft
+
+from stetho.measure.running import decibels, running_mean, running_median
+from stetho.measure.signal import ANALYSIS_RATE_HZ, Signal
+from stetho.measure.spectrogram import spectrogram
+
+#: Centre and standard deviation in Hz of each Gaussian band: seven narrow ones, then three wide ones.
+BANDS_HZ = (
+    (100, 35), (160, 45), (240, 60), (350, 85), (500, 120), (720, 170), (1100, 260),
+    (250, 120), (450, 220), (800, 400),
+)  # fmt: skip
+NARROW = 7
+STEP_S = 0.001
+STEPS_PER_BLOCK = 8
+BLOCK_S = STEP_S * STEPS_PER_BLOCK
+
+_STEP = round(STEP_S * ANALYSIS_RATE_HZ)
+_BLOCK = _STEP * STEPS_PER_BLOCK
+_REACH = 48  # samples of a filter on each side of its centre
+_DEPTH_DB = 70  # whitening lifts nothing by more, so that an empty band stays empty
+_EMPTY = 1e-3  # whitened power below which a band holds nothing
+
+
+@dataclass(frozen=True)
+class Envelopes:
+    """Levels in dB over the whitened sound's mean. Block ``j`` starts at ``j * BLOCK_S``."""
+
+    level_db: NDArray[np.float32]  #: step within the block, band, block
+    peak_db: NDArray[np.float32]  #: band, block: the highest step
+    mean_db: NDArray[np.float32]  #: band, block: the mean of the steps
+    median_db: NDArray[np.float32]  #: band, block: the running median of `mean_db`
+    removed_db: NDArray[np.float32]  #: band, block: add this to a level to undo the whitening
+
+
+def band_filters() -> NDArray[np.complex128]:
+    """The complex impulse response of each band, scaled to pass white noise at unit power."""
+    times_s = np.arange(-_REACH, _REACH + 1) / ANALYSIS_RATE_HZ
+    centre_hz, width_hz = np.array(BANDS_HZ).T[:, :, None]
+    window = np.exp(-0.5 * (2 * np.pi * width_hz * times_s) ** 2)
+    filters = window * np.exp(2j * np.pi * centre_hz * times_s)
+    return filters / np.linalg.norm(filters, axis=1, keepdims=True)
+
+
+@cache
+def _block_matrix() -> NDArray[np.float32]:
+    """Every filter at every step of a block, so that filtering and decimating are one matrix product."""
+    filters = band_filters()
+    matrix = np.zeros((2, STEPS_PER_BLOCK, len(filters), _BLOCK + 2 * _REACH), np.float32)
+    for step in range(STEPS_PER_BLOCK):
+        matrix[:, step, :, step * _STEP : step * _STEP + filters.shape[1]] = filters.real, filters.imag
+    matrix[np.abs(matrix) < 1e-9] = 0  # subnormal products are slow
+    return matrix.reshape(-1, matrix.shape[-1])
+
+
+def band_power(samples: NDArray[np.float32]) -> NDArray[np.float32]:
+    """The squared envelope of sound at the analysis rate, by step within the block, band and block."""
+    blocks = -(-len(samples) // _BLOCK)
+    padded = np.zeros(blocks * _BLOCK + 2 * _REACH, np.float32)
+    padded[_REACH : _REACH + len(samples)] = samples
+    frames = np.ascontiguousarray(sliding_window_view(padded, _BLOCK + 2 * _REACH)[::_BLOCK])
+    parts = (_block_matrix() @ frames.T).reshape(2, STEPS_PER_BLOCK, -1, blocks)
+    np.square(parts, out=parts)
+    return np.add(parts[0], parts[1], out=parts[0])
+
+
+@cache
+def _whitening_tables(bins: int) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.intp]]:
+    """A smoother across frequency, the pass band, and the bin of each band's centre."""
+    frequencies_hz = np.linspace(0, ANALYSIS_RATE_HZ / 2, bins)
+    smoother = np.maximum(1 - np.abs(frequencies_hz[:, None] - frequencies_hz) / (30 + 0.1 * frequencies_hz), 0)
+    smoother[frequencies_hz > 1750] = 1e-9 * (frequencies_hz > 1700)  # resamplers differ up there
+    smoother /= smoother.sum(axis=0)
+    passed = np.sin(np.pi / 2 * np.interp(frequencies_hz, (20, 80, 1500, 1750), (0, 1, 1, 0))) ** 2
+    centres = np.rint(np.array(BANDS_HZ)[:, 0] / frequencies_hz[1]).astype(np.intp)
+    return smoother.astype(np.float32), passed.astype(np.float32), centres
+
+
+def whiten(signal: Signal) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """The sound divided by its smoothed spectrum, and that spectrum in dB at each band's centre every 32 ms."""
+    short = signal.shared(spectrogram)
+    spectra, size = short.spectra[::2], 2 * (short.spectra.shape[1] - 1)  # Hann frames at half overlap add up to one
+    smoother, passed, centres = _whitening_tables(spectra.shape[1])
+    power = short.power[::2] @ smoother
+    power += power[:, 4:].max(axis=1, keepdims=True) * np.float32(10 ** (-_DEPTH_DB / 10))
+    level_db = decibels(power)
+    # Digital silence would drag the mean far under the sound beside it.
+    loudest_db = decibels(running_mean(power, 17))
+    shape_db = running_mean(np.maximum(level_db, loudest_db - 30), 17)
+    frames = fft.irfft(spectra * (np.exp(shape_db * np.float32(-np.log(10) / 20)) * passed), axis=1)
+    halves = frames[:, size // 2 :].copy()
+    halves[:-1] += frames[1:, : size // 2]
+    return halves.ravel() * np.float32(np.sqrt(3 * size / 8)), shape_db[:, centres].T
+
+
+def band_envelopes(signal: Signal) -> Envelopes:
+    """The envelopes of a recording."""
+    white, shape_db = whiten(signal)
+    power = band_power(white[: len(signal.at())])
+    power += np.float32(_EMPTY)
+    level_db = decibels(power)
+    mean_db = level_db.mean(axis=0)
+    median_db = np.ascontiguousarray(running_median(mean_db.T).T)
+    removed_db = np.repeat(shape_db, 4, axis=1)[:, : mean_db.shape[1]]
+    return Envelopes(level_db, level_db.max(axis=0), mean_db, median_db, removed_db)
