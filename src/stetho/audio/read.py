@@ -1,0 +1,132 @@
+"""Reads a whole recording. Whatever `read_sound` returns can be measured.
+
+Samples are float32 in units of full scale, at the file's own rate. A file that cannot be used raises `AudioError`,
+whose message gives the cause and the cure. Oddities that do not prevent measuring become `FLAGS`.
+"""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stetho.audio.blocks import open_stream
+from stetho.audio.channels import pick_channel
+from stetho.audio.limits import MIN_DURATION_S, MIN_RATE_HZ, TooLongError, check_format, no_sound
+from stetho.audio.source import file_name
+from stetho.errors import AudioError
+from stetho.files import PathLike
+
+__all__ = ["FLAGS", "Channels", "Sound", "TooLongError", "audio_hash", "pick_channel", "read_channels", "read_sound"]
+
+#: The flags that reading can raise: what each means, and what to do about it.
+FLAGS = {
+    "lossy": "Compressed with loss, or only 8 bits deep, which blurs crackles. Record as 16-bit WAV or FLAC.",
+    "truncated": "The file ends early, and the part that is there was read. Copy it again.",
+    "damaged": "Parts of the file could not be decoded. Copy it again.",
+    "header_repaired": "The header gave no length, so all the bytes present were read. Nothing needs doing.",
+    "unread_bytes": "Over a second's worth of bytes follows the declared sound. If it seems short, export it again.",
+    "gaps": "The record has missing samples or pauses, which were bridged. Times after a pause run early.",
+    "channels_differ": "The channels differ, and the loudest was used. Choose with preprocess.channel=1, 2 or mix.",
+    "rescaled": "Floating-point samples far above full scale were scaled down. Export them between -1 and 1.",
+}
+
+
+@dataclass(frozen=True)
+class Sound:
+    """One channel. `channel` says which: ``mono``, ``2 of 2 (loudest)``, ``mix of 2`` or its name."""
+
+    samples: NDArray[np.float32]
+    rate_hz: float
+    channel: str
+    flags: tuple[str, ...]
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.samples) / self.rate_hz
+
+
+@dataclass(frozen=True)
+class Channels:
+    """All channels, as (channels, n). `rates_hz`, `scales` and `units` are as in `Stream`."""
+
+    samples: NDArray[np.float32]
+    rate_hz: float
+    names: tuple[str, ...]
+    flags: tuple[str, ...]
+    rates_hz: tuple[float, ...] = ()
+    scales: tuple[float, ...] = ()
+    units: tuple[str, ...] = ()
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples.shape[1] / self.rate_hz
+
+
+def read_sound(path: PathLike, *, channel: str | int = "auto") -> Sound:
+    """Read one channel of a recording, by path or fsspec URL. See `stetho.audio.channels` for `channel`.
+
+    >>> import tempfile
+    >>> from stetho.audio.write import write_wav
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     write_wav(f"{folder}/a.wav", [np.zeros(4000), np.sin(np.arange(4000)) / 2], 4000)
+    ...     sound = read_sound(f"{folder}/a.wav")
+    >>> sound.duration_s, sound.channel, sound.flags
+    (1.0, 'mono', ())
+    """
+    name = file_name(path)
+    held = _read(path, companions=False, min_rate_hz=MIN_RATE_HZ)
+    pick = pick_channel(held, channel, name=name)
+    if pick.weights == (1.0,):
+        check_format(name, held.rates_hz[pick.rows[0]], 1, min_rate_hz=MIN_RATE_HZ)
+    samples = pick(held.samples)
+    if pick.flags == () and len(held.names) > 1 and np.ptp(samples) == 0:
+        _checked(name, held.samples)  # names NaN in the other channel as the cause
+    samples, flags = _checked(name, samples.copy() if len(held.names) > 1 else samples)
+    return Sound(samples, held.rate_hz, pick.label, held.flags + pick.flags + flags)
+
+
+def read_channels(path: PathLike) -> Channels:
+    """Read every channel of an audio file, an EDF file or a WFDB record. Some channels may be silent, not all."""
+    held = _read(path, companions=True, min_rate_hz=1)
+    samples, flags = _checked(file_name(path), held.samples)
+    return Channels(samples, held.rate_hz, held.names, held.flags + flags, held.rates_hz, held.scales, held.units)
+
+
+def audio_hash(samples: ArrayLike, rate_hz: float) -> str:
+    """A digest of decoded sound: the same for a WAV file and its FLAC copy, whatever their names and tags."""
+    digest = hashlib.sha256(f"{float(rate_hz)}:".encode())
+    digest.update(np.ascontiguousarray(samples, dtype="<f4").data)
+    return digest.hexdigest()[:32]
+
+
+def _read(path: PathLike, *, companions: bool, min_rate_hz: float) -> Channels:
+    with open_stream(path, whole=True, companions=companions) as stream:
+        check_format(stream.name, stream.rate_hz, len(stream.names), min_rate_hz=min_rate_hz)
+        samples = stream.read()
+    if not stream.count:
+        raise no_sound(stream.name)
+    if stream.duration_s < MIN_DURATION_S:
+        cure = "It was cut off: copy it again." if "truncated" in stream.flags else "Use a longer recording."
+        raise AudioError(
+            f"{stream.name} is too short to measure: {1000 * stream.duration_s:.0f} ms, "
+            f"where the least is {1000 * MIN_DURATION_S:.0f} ms. {cure}"
+        )
+    return Channels(samples, stream.rate_hz, stream.names, stream.flags, stream.rates_hz, stream.scales, stream.units)
+
+
+def _checked(name: str, samples: NDArray[np.float32]) -> tuple[NDArray[np.float32], tuple[str, ...]]:
+    low, high = samples.min(axis=-1), samples.max(axis=-1)
+    peak = float(np.maximum(-low, high).max())
+    if not np.isfinite(peak):
+        count = samples.size - np.count_nonzero(np.isfinite(samples))
+        raise AudioError(f"{name} has NaN or infinite samples ({count:,}). Export it again from the original.")
+    if peak == 0:
+        raise AudioError(f"{name} is silent: all its samples are zero. Check the microphone, and record again.")
+    if np.all(low == high):
+        raise AudioError(f"{name} holds one constant value, and no sound. Check the microphone, and record again.")
+    if peak <= 16:
+        return samples, ()
+    # Integers saved as floats: take the narrowest usual width that holds them.
+    scale = next((2.0**bits for bits in (15, 23, 31) if peak <= 2**bits), peak)
+    return samples / np.float32(scale), ("rescaled",)

@@ -1,0 +1,195 @@
+"""Reads a sheet as people save it. All sheets come in through here.
+
+The format (CSV, TSV, XLSX, Parquet), the encoding, the delimiter and the header row are told from the content. Cells
+stay text, so ``007`` and ``None`` survive. A sheet that cannot be used raises `SheetError`; a guess becomes a note,
+and a note that is a warning starts with ``Warning: ``.
+"""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stetho.audio.source import file_name, locate
+from stetho.errors import SheetError
+from stetho.files import PathLike
+from stetho.tables.cells import MISSING, decimal_mark, header_key, is_ambiguous, to_number
+from stetho.tables.grids import Grid, Row, check_size, parquet_grid, text_grid, workbook_grid
+from stetho.tables.text import decode, read_bytes
+
+#: Endings of the files that count as sheets in a folder.
+SHEET_SUFFIXES = frozenset({".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet"})
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """`table` holds trimmed text (``""`` for an empty cell), indexed by the row numbers that a spreadsheet shows."""
+
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+    path: str
+    delimiter: str = ""
+
+    @property
+    def name(self) -> str:
+        return file_name(self.path)
+
+    def find(self, *aliases: str) -> str | None:
+        """The column named by the first alias that names any, whatever its case, spaces and punctuation."""
+        by_key = {header_key(column): column for column in reversed(self.table.columns)}
+        for alias in aliases:
+            if alias in self.table.columns:
+                return alias
+            if (key := header_key(alias)) and key in by_key:
+                return by_key[key]
+        return None
+
+    def numbers(self, column: str, *, strict: bool = True) -> pd.Series:
+        """A column as floats, with decimal points or commas. Empty cells, ``NA`` and the like are NaN.
+
+        Other text raises a `SheetError` that names its row, or is NaN if not `strict`.
+        """
+        cells = self.table[column]
+        distinct = cells.unique().tolist()
+        decimal = self._decimal_mark(column, distinct)
+        values = {cell: to_number(cell, decimal=decimal) for cell in distinct}
+        wrong = [cell for cell, value in values.items() if value != value and cell.casefold() not in MISSING]
+        if strict and wrong:
+            raise SheetError(f"{self._cell(column, wrong[0])}, which is not a number. Correct it, or leave it empty.")
+        return pd.Series(np.array([values[cell] for cell in cells.tolist()], float), index=cells.index, name=column)
+
+    def _decimal_mark(self, column: str, cells: list[str]) -> str:
+        doubtful = [cell for cell in cells if is_ambiguous(cell)]
+        if not doubtful:
+            return "."
+        marks = set(map(decimal_mark, cells)) - {""}
+        shown = {"," if "," in cell else "." for cell in doubtful}
+        if len(shown) == 1 and (marks == shown or (not marks and (shown == {"."} or self.delimiter == ";"))):
+            return shown.pop()
+        if not marks and shown == {","}:  # the other columns may tell
+            marks = set(map(decimal_mark, self.table.head(200).to_numpy().ravel())) - {""}
+            if marks == {","}:
+                return ","
+        if marks == {"."} and shown == {","} and self.delimiter == ",":
+            return "."
+        cell = next((cell for cell in doubtful if not any(mark in cell for mark in marks)), doubtful[0])
+        raise SheetError(
+            f"{self._cell(column, cell)}, which may be {to_number(cell.replace(',', '.')):g} or "
+            f"{cell.replace(',', '').replace('.', '')}. Use one decimal mark throughout, and no thousands separators."
+        )
+
+    def _cell(self, column: str, text: str) -> str:
+        return f"{self.name} row {(self.table[column] == text).idxmax()} has '{text}' under '{column}'"
+
+
+def read_sheet(
+    path: PathLike, *, expect: Iterable[str] = (), header: bool = True, known: Callable[[], Iterable[str]] = tuple
+) -> Sheet:
+    """Read a CSV, TSV, XLSX or Parquet file, by path or fsspec URL.
+
+    Headers in `expect` need not be there; they help to find the header row and the worksheet. Without a `header`,
+    columns are named ``column 1``, ``column 2``, ... `known` gives words that may occur, to settle a code page.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = pathlib.Path(folder, "a.csv").write_text("Ward 3\\n\\nPatient ID;Age\\n007;1,5\\n")
+    ...     sheet = read_sheet(f"{folder}/a.csv")
+    >>> sheet.table[sheet.find("patient_id")].to_dict(), sheet.numbers("Age").tolist()
+    ({4: '007'}, [1.5])
+    """
+    name, expected = file_name(path), {header_key(alias) for alias in expect} - {""}
+    grid = _grid(read_bytes(path), name, expected, known)
+    if not grid.rows:
+        raise SheetError(f"{name} has no rows. Fill it in, or choose another sheet.")
+    rows, notes = grid.rows, grid.notes
+    titles: list[str] = []
+    if header:
+        start = _header_position(rows, expected)
+        if start:
+            notes.append(f"{name}: row {rows[start][0]} was taken as the header, and the text above it left out.")
+        titles = rows[start][1]
+        rows = [row for row in rows[start + 1 :] if row[1] != titles or len(titles) == 1]  # joined files repeat it
+        if grid.delimiter:
+            rows = [row for row in rows if not (len(row[1]) == 1 < len(titles) and row[1][0].startswith("# "))]
+            titles = _check_widths(rows, titles, name, grid.delimiter)
+    return Sheet(_table(rows, titles, name, notes), tuple(notes), locate(path), grid.delimiter)
+
+
+def _grid(data: bytes, name: str, expected: Collection[str], known: Callable[[], Iterable[str]]) -> Grid:
+    if data.startswith(b"PK\x03\x04"):
+        return workbook_grid(data, name, expected)
+    if data.startswith(b"PAR1") and b"\x00" in data[:4096]:
+        return parquet_grid(data, name)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise SheetError(f"{name} is an old Excel file (.xls), or has a password. Save it as XLSX without one, or CSV.")
+    if data.startswith(b"{\\rtf"):
+        raise SheetError(f"{name} is rich text (RTF). Save it as plain text, or as CSV from a spreadsheet program.")
+    text, notes = decode(data, name, known=known)
+    grid = text_grid(text, name, expected)
+    grid.notes[:0] = notes
+    return grid
+
+
+def _header_position(rows: list[Row], expected: Collection[str]) -> int:
+    """The first row that spans the table, unless a later one looks more like the expected header."""
+    filled = [sum(map(bool, cells)) for _, cells in rows[:200]]
+    usual = sorted(filled)[len(filled) * 3 // 4]
+    hits = [len({header_key(cell) for cell in cells}.intersection(expected)) for _, cells in rows[:50]]
+
+    def spans(position: int) -> bool:
+        first = next(cell for cell in rows[position][1] if cell)
+        if first.endswith(":") or (first.startswith("#") and len(first) > 1):
+            return filled[position] >= usual and (hits[position] > 0 or filled[position] > 2)
+        return filled[position] > usual / 2 or (usual == 2 and rows[position][1][0] == "" and position == 0)
+
+    best = next(filter(spans, range(len(hits))), 0)
+    for position in range(len(hits)):
+        gain = hits[position] - hits[best]
+        apart = position > best and rows[position][0] > rows[position - 1][0] + 1  # below an empty row
+        wider = filled[position] > filled[best]
+        if (
+            gain > 1
+            or (gain == 1 and (wider or apart or usual == 1))
+            or (position == best + 1 and not hits[best] and (apart or wider) and _is_caption(rows, filled, best, usual))
+        ):
+            best = position
+    return best
+
+
+def _is_caption(rows: list[Row], filled: list[int], position: int, usual: int) -> bool:
+    """A title that a comma split in two stops short of the table's last column, and words follow it."""
+    cells, below = rows[position][1], rows[position + 1][1]
+    reach = max(n for n, cell in enumerate(cells, 1) if cell)
+    return reach < usual <= filled[position + 1] and all(np.isnan(to_number(cell)) for cell in below)
+
+
+def _check_widths(rows: list[Row], titles: list[str], name: str, delimiter: str) -> list[str]:
+    """Refuse a row that spills past the header, since its cells may have slid under the wrong names."""
+    if rows and all(len(cells) == len(titles) + 1 and cells[0] == str(n) for n, (_, cells) in enumerate(rows, 1)):
+        return ["", *titles]  # R writes row numbers without a header
+    for number, cells in rows:
+        if any(cells[len(titles) :]):
+            raise SheetError(
+                f"{name} row {number} has {len(cells)} cells, but the header has {len(titles)}. Put quotes around "
+                f"text that holds {delimiter!r}, or save the sheet from a spreadsheet program."
+            )
+    return titles
+
+
+def _table(rows: list[Row], titles: list[str], name: str, notes: list[str]) -> pd.DataFrame:
+    width = max([len(titles), *(len(cells) for _, cells in rows)])
+    check_size(name, len(rows), width, len(rows) * width)
+    columns: dict[str, list[str]] = {}
+    for position in range(width):
+        values = [cells[position] if position < len(cells) else "" for _, cells in rows]
+        title = " ".join(titles[position].split()) if position < len(titles) else ""
+        if (not title and not any(values)) or columns.get(title) == values:
+            continue
+        unique = title or f"column {position + 1}"
+        while unique in columns:
+            unique = f"{unique} ({position + 1})"
+        if title and unique != title:
+            notes.append(f"Warning: {name} has two different columns named '{title}'. The later is now '{unique}'.")
+        columns[unique] = values
+    return pd.DataFrame(columns, index=pd.Index([number for number, _ in rows], name="row", dtype=int), dtype=str)

@@ -1,0 +1,143 @@
+"""Turns the bytes of a text file into text, whatever program saved it. A guess is always noted."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+from stetho.audio.source import file_name, impostor, open_bytes
+from stetho.errors import SheetError
+from stetho.files import PathLike
+
+#: Largest sheet or annotation file, and largest unpacked content of a workbook or Parquet file.
+MAX_BYTES = 256 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+)  # fmt: skip
+_LATIN_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257", "mac_roman", "cp850")
+_OTHER_PAGES = ("cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1253", "cp1256", "cp1255", "cp874")
+#: The letters beyond ASCII of some languages. Text that keeps to one of these is probably decoded rightly.
+_ALPHABETS = (
+    "äöüßé", "àâæçéèêëîïôœùûü", "áéíñóúü", "áàâãçéêíóôõú", "àèéìòù", "åäöé", "æøåé", "éèëïöü",
+    "ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áéíóöőúüű", "ăâîşţ", "čćđšž", "çğıi̇öşüâ", "ąčęėįšųūž", "āčēģīķļņšūž",
+)  # fmt: skip
+_SIGNS = "°µ±²³–—‘’“”„…€£§×·«»\u00a0"
+
+
+def read_bytes(path: PathLike, *, may_be_empty: bool = False) -> bytes:
+    """The content of a sheet or an annotation file. Refuses one that is too large, or is a stand-in for the file."""
+    with open_bytes(path, error=SheetError) as file:
+        data = file.read(2**16)
+        size = file.seek(0, 2) if len(data) == 2**16 and file.seekable() else len(data)
+        if len(data) == 2**16 and size <= MAX_BYTES:
+            if file.seekable():
+                file.seek(len(data))
+            data = b"".join([data, *_blocks(file.read)])
+    if max(size, len(data)) > MAX_BYTES:
+        raise SheetError(f"{file_name(path)} is larger than the limit of {MAX_BYTES >> 20} MiB. Split it into parts.")
+    if (data or not may_be_empty) and (cause := impostor(data[:512])):
+        raise SheetError(f"{file_name(path)} {cause}")
+    return data
+
+
+def _blocks(read: Callable[[int], bytes]) -> Iterable[bytes]:
+    size = 0
+    while size <= MAX_BYTES and (block := read(2**22)):
+        size += len(block)
+        yield block
+
+
+def decode(data: bytes, name: str, *, known: Callable[[], Iterable[str]] = tuple) -> tuple[str, list[str]]:
+    """The text with ``\\n`` line ends, and notes. Words that `known` gives, such as file names, settle a code page.
+
+    >>> decode("Müller;Größe".encode("cp1252"), "a.csv")[0]
+    'Müller;Größe'
+    """
+    notes: list[str] = []
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None) or _wide_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise SheetError(
+                f"{name} is damaged or cut off {encoding.upper()} text. Save it again as UTF-8."
+            ) from error
+        text = ""
+    if not text and data:
+        _refuse_binary(data[:4096].decode("latin-1"), name)
+        text, encoding = _legacy(data.removeprefix(codecs.BOM_UTF8), known)
+        example = re.search(r"[^\s,;\"]{0,20}[^\x00-\x7f][^\s,;\"]{0,20}", text)
+        notes.append(
+            f"{name} is not UTF-8. It was read as {encoding}, which gives '{example[0] if example else ''}'. "
+            "If that is wrong, save it as 'CSV UTF-8'."
+        )
+    text = text.rstrip("\x00\x1a")
+    _refuse_binary(text, name)
+    if "\r" in text:
+        text = re.sub(r"\r+\n|\r", "\n", text)
+    return text.lstrip("\ufeff"), notes
+
+
+def read_text(path: PathLike) -> tuple[str, list[str]]:
+    """`decode` for a file, which may be empty."""
+    return decode(read_bytes(path, may_be_empty=True), file_name(path))
+
+
+def _refuse_binary(text: str, name: str) -> None:
+    if "\x00" in text or len(re.findall(r"[\x01-\x08\x0e-\x19]", text[:4096])) > 8:
+        raise SheetError(f"{name} is neither text nor a workbook. Save it as CSV or XLSX.")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """UTF-16 without a byte-order mark shows as zeros in every other place."""
+    head = data[:2000]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _legacy(data: bytes, known: Callable[[], Iterable[str]]) -> tuple[str, str]:
+    lines = [line for line in data.splitlines() if not line.isascii()]
+    sample = b"\n".join(lines[:2000])
+    readings = {}
+    for page in _LATIN_PAGES + _OTHER_PAGES:
+        with suppress(UnicodeDecodeError):
+            readings[page] = sample.decode(page)
+    if 4 * sum(map(_is_utf8, lines[:2000])) >= len(lines[:2000]):  # two files joined, or one edited in two programs
+        parts = (line.decode("utf-8" if _is_utf8(line) else "cp1252", "replace") for line in data.splitlines())
+        return "\n".join(parts), "a mixture of UTF-8 and cp1252"
+    words = [unicodedata.normalize("NFC", word) for word in known() if not word.isascii()][:200]
+    hits = {page: sum(word in text for word in words) for page, text in readings.items()}
+    page = max(hits, key=hits.__getitem__) if any(hits.values()) else _likeliest(sample, readings)
+    return data.decode(page, "replace"), page
+
+
+def _is_utf8(line: bytes) -> bool:
+    return "\ufffd" not in line.decode("utf-8", "replace")
+
+
+def _likeliest(sample: bytes, readings: dict[str, str]) -> str:
+    """Accents stand alone among ASCII letters, where other scripts come in runs. Only those need statistics."""
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    if sum(len(run) for run in runs if len(run) > 2) < sum(map(len, runs)) / 2:
+        misfits = {page: _misfits(readings[page]) for page in _LATIN_PAGES if page in readings}
+        if min(misfits.values()) <= 0.34:
+            # Western Windows is by far the commonest, and names from many languages meet in one sheet.
+            return min(misfits, key=lambda page: misfits[page] - 0.2 * (page == "cp1252"))
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", sample))
+    best = from_bytes(words, cp_isolation=[page for page in (*_OTHER_PAGES, "cp1252") if page in readings]).best()
+    return best.encoding if best else "cp1252"
+
+
+def _misfits(text: str) -> float:
+    """The share of the characters beyond ASCII that do not suit the best-fitting alphabet."""
+    inside_words = re.findall(rf"(?<=[a-z])[{_SIGNS.replace('’', '')}](?=[a-z])|(?<=[a-z])[À-ÞŠŽŸŒ]", text)
+    letters = [c for c in text.lower() if not c.isascii()]
+    strangers = min(sum(c not in alphabet and c not in _SIGNS for c in letters) for alphabet in _ALPHABETS)
+    return (strangers + len(inside_words)) / max(len(letters), 1)
