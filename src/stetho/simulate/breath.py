@@ -77,6 +77,11 @@ def standard_model(kind: str) -> BreathModel:
     return BreathModel.from_slopes(inspiration, expiration, expiration_db=expiration_db)
 
 
+def breath_band(frequencies_hz: Floats) -> Floats:
+    """The power gain of a high-pass at 75 Hz, where Gavriely's spectra begin and heart and muscle sounds end."""
+    return frequencies_hz**8 / (frequencies_hz**8 + 75.0**8)
+
+
 def flow_at(positions: Floats, inspiration_share: float) -> Floats:
     """Airflow, positive inwards, peaking near 1 and scaled so that as much air leaves as came in."""
     inward, outward = _FLOW[:8], _FLOW[8:]
@@ -131,4 +136,4 @@ def _cyclic(positions: Floats, values: Floats) -> Floats:
 def _two_lines_db(frequencies_hz: Floats, shape: Slopes) -> Floats:
     octaves = np.log2(frequencies_hz / shape.corner_hz)
     lines_db = np.where(octaves < 0, shape.low_db_per_octave, shape.high_db_per_octave) * octaves
-    return lines_db - 10 * np.log10(1 + (75 / frequencies_hz) ** 8)  # Gavriely's spectra begin at 75 Hz
+    return lines_db + 10 * np.log10(breath_band(frequencies_hz))

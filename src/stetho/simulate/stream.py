@@ -48,7 +48,7 @@ class Simulator:
         self._breath_state, self._noise_state = np.zeros(breath.ORDER + 1), np.zeros(_NOISE_ORDER + 1)
         self._breath = _Resampled(self._breath_samples, BREATH_RATE_HZ, rate_hz)
         self._noise = _Resampled(self._noise_samples, NOISE_RATE_HZ, rate_hz)
-        self._edges_s = [-scene.breath.start * scene.breath.cycle_s]  # where each phase begins
+        self._edges_s = [0.0 - scene.breath.start * scene.breath.cycle_s]  # where each phase begins
         self._loudness = [1.0]  # of the breath, at each edge
         self._cycles_filled = 0
         self._next_beat_s = float(self._heart_rng.uniform(0.1, 0.6))

@@ -56,7 +56,7 @@ def template_crackle(idw_ms: float = TEMPLATE_MS[0], two_cycle_ms: float = TEMPL
 
 @lru_cache(maxsize=64)
 def airway_crackle(airway_mm: float, *, level_db: float = 85.0, angle_deg: float = 0.0) -> CrackleShape:
-    """The quadrupole's crackle, from the distance at which it has `level_db`, with the widths that it turns out to have."""
+    """The quadrupole's crackle at the distance where it has `level_db`, and the widths that it has there."""
     distance_cm = quadrupole.distance_at_level_cm(level_db, airway_mm=airway_mm, angle_deg=angle_deg)
     times_s, pressure = quadrupole.crackle_pa(
         airway_mm=airway_mm, distance_cm=distance_cm, angle_deg=angle_deg, rate_hz=_DENSE_RATE_HZ
