@@ -1,0 +1,81 @@
+import numpy as np
+import pandas as pd
+import pytest
+from outcomes import make_outcome, make_units, predict
+from sklearn.metrics import precision_recall_curve, roc_curve
+
+from stetho.evaluate.audit import audit
+from stetho.evaluate.summary import summarise
+from stetho.report.summary import text_summary
+from stetho.report.training import training_report
+from stetho.report.training_figures import operating_points
+
+HOSTILE = ("Normal", "<script>alert(1)</script>", "=1+1", "$x^2$ & _y", "喘息", "items", "long" * 40, *"abcde")
+
+
+def page_of(outcome):
+    metrics = summarise(outcome)
+    return training_report(outcome, metrics, audit(outcome, metrics))
+
+
+def full_outcome(classes):
+    """An outcome that fills every section of the page."""
+    rng = np.random.default_rng(0)
+    units = make_units(rng, patients=96, classes=classes).assign(split=["train"] * 190 + ["test"] * 194)
+    units.loc[3, ["status", "reason"]] = "skipped", "It is <b>silent</b>."
+    features = pd.DataFrame({"wheezes.share": rng.random(len(units)) + units["label"].eq(classes[1]), "flat": 1.0})
+    importance = pd.DataFrame({"feature": features.columns, "unit": "%", "meaning": "Made up.", "importance": [2, 1]})
+    return make_outcome(
+        units,
+        evaluation={"prevalence": 0.05},
+        features=features,
+        importance=importance,
+        covariates_only=predict(units, classes, rng, skill=0).iloc[190:],
+        null_scores=(0.2,) * 19,
+        simulated=True,
+    )
+
+
+def test_a_full_page_with_twelve_hostile_classes(browser, tmp_path):
+    outcome = full_outcome(HOSTILE)
+    (tmp_path / "report.html").write_text(page_of(outcome), encoding="utf-8")
+    page, requests = browser.new_page(viewport={"width": 420, "height": 800}), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "report.html").as_uri())
+    text = page.inner_text("main")
+    assert all(name in text for name in (*HOSTILE, "It is <b>silent</b>.", "Simulated sound", "PPV at 5% prevalence"))
+    assert f"{summarise(outcome)['score']['value']:.3f}" in page.inner_text(".cards")
+    assert "1 patient on both sides (P047)" in page.inner_text("#findings")
+    assert "383 simulated events from 96 patients" in page.inner_text("#methods")
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+    assert page.evaluate("document.scripts.length") == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= 420
+    assert len([url for url in requests if not url.startswith("data:")]) == 1
+
+
+def test_a_cohort_of_one_class_says_what_is_undefined():
+    units = make_units(np.random.default_rng(0), patients=3).assign(label="Normal", age=np.nan, sex="")
+    outcome = make_outcome(units, classes=("Normal", "Wheeze"), splits=None)
+    for text in (page_of(outcome), text_summary(outcome, summarise(outcome))):
+        assert "No tested unit is abnormal." in text
+        assert "a model trained earlier" in text
+
+
+def test_without_a_normal_class_no_sensitivity_is_printed():
+    outcome = make_outcome(
+        make_units(np.random.default_rng(0), classes=tuple("xyz")), normal=None, evaluation={"repeats": 2}
+    )
+    assert "means over 2 repeats" in page_of(outcome)
+    text = text_summary(outcome, summarise(outcome))
+    assert "Balanced accuracy" in text
+    assert "Sensitivity" not in text
+
+
+def test_curves_agree_with_scikit_learn():
+    rng = np.random.default_rng(0)
+    positive = rng.random(80) < 0.4
+    scores = (rng.normal(size=80) + positive).round(1)
+    false_alarms, recall, precision = operating_points(positive, scores)
+    expected = roc_curve(positive, scores, drop_intermediate=False)
+    assert (false_alarms, recall) == (pytest.approx(expected[0][1:]), pytest.approx(expected[1][1:]))
+    assert precision == pytest.approx(precision_recall_curve(positive, scores)[0][-2::-1])
