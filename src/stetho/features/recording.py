@@ -1,0 +1,140 @@
+"""Measuring one recording: what a worker does. The file is read and resampled once for all sets and spans."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stetho.errors import AudioError, StethoError
+from stetho.features.records import Measured, RecordingInfo, Request, Rows
+from stetho.features.spans import SILENT, as_spans, cover, fit_spans, is_silent
+from stetho.features.spec import FeatureSpec
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stetho.measure.signal import Signal
+
+
+def measure_request(request: Request, spec: FeatureSpec) -> Measured:
+    """Read and measure a recording, without the cache. Whatever goes wrong with it becomes its `reason`."""
+    try:
+        return _measure_file(request, spec)
+    except AudioError as error:
+        return unusable(request, spec, str(error))
+    except StethoError:
+        raise
+    except Exception as error:
+        if os.environ.get("STETHO_DEBUG"):
+            raise
+        cause = f"{type(error).__name__}: {error}"
+        reason = f"{request.path} could not be measured ({cause}). Set STETHO_DEBUG=1 to see where."
+        return unusable(request, spec, reason)
+
+
+def unusable(request: Request, spec: FeatureSpec, reason: str) -> Measured:
+    """The answer for a recording that cannot be measured at all."""
+    spans, nothing = as_spans(request.spans_s), no_rows(len(spec.names))
+    given = Rows(spans, np.full((len(spans), len(spec.names)), np.nan, np.float32), (reason,) * len(spans))
+    return Measured(given, nothing, nothing, reason=reason)
+
+
+def no_rows(width: int) -> Rows:
+    return Rows(np.empty((0, 2)), np.empty((0, width), np.float32), ())
+
+
+def measure_signal(request: Request, spec: FeatureSpec, raw: Signal, info: RecordingInfo) -> Measured:
+    """Measure sound that is already in memory. `info` gains the bandwidth and the flags of its quality."""
+    from stetho.measure.bandwidth import signal_quality
+
+    quality = raw.shared(signal_quality)
+    flags = tuple(dict.fromkeys((*info.flags, *quality.flags)))
+    signal = vary(spec.prepare(raw), info.audio_hash, request.variant)
+    parts = plan_spans(request, raw.duration_s, phases_of(signal) if request.breaths else ())
+    spans = np.concatenate([part for part, _ in parts])
+    reasons = [reason for _, part in parts for reason in part]
+    for row, (start_s, end_s) in enumerate(spans.tolist()):
+        if not reasons[row] and is_silent(raw.samples, raw.rate_hz, start_s, end_s):
+            reasons[row] = SILENT
+    usable = np.array([not reason for reason in reasons], dtype=bool)
+    values = np.full((len(spans), len(spec.names)), np.nan, np.float32)
+    values[usable] = spec.compute(signal, spans[usable])
+    info = replace(info, bandwidth_hz=float(quality.bandwidth_hz), flags=flags)
+    return split_rows(Rows(spans, values, tuple(reasons)), [len(part) for part, _ in parts], info)
+
+
+def plan_spans(
+    request: Request, duration_s: float, phases_s: Sequence[tuple[float, float]]
+) -> list[tuple[NDArray[np.float64], list[str]]]:
+    """The given spans, the windows and the breaths, each as `fit_spans` returns them."""
+    windows = cover(duration_s, *request.windows_s) if request.windows_s else ()
+    return [fit_spans(spans, duration_s) for spans in (request.spans_s, windows, phases_s)]
+
+
+def split_rows(rows: Rows, counts: Sequence[int], info: RecordingInfo) -> Measured:
+    """Divide rows among the given spans, the windows and the breaths."""
+    ends = np.cumsum(counts).tolist()
+    given, windows, breaths = (
+        Rows(rows.spans_s[end - n : end], rows.values[end - n : end], rows.reasons[end - n : end])
+        for n, end in zip(counts, ends, strict=True)
+    )
+    return Measured(given, windows, breaths, info)
+
+
+def phases_of(signal: Signal) -> list[tuple[float, float]]:
+    """The spans of the breath sounds."""
+    from stetho.measure.breathing import find_breaths
+
+    return [(phase.start_s, phase.end_s) for phase in signal.shared(find_breaths).phases]
+
+
+def vary(signal: Signal, audio_hash: str, variant: int) -> Signal:
+    """The signal itself for variant 0, and otherwise a copy through a device that the hash and the number choose."""
+    if not variant:
+        return signal
+    from stetho.measure.device import random_device
+
+    return random_device(signal, np.random.default_rng([int(audio_hash, 16), variant]))
+
+
+def hash_audio(samples: NDArray[np.floating], rate_hz: float) -> str:
+    """Equal for equal samples at an equal rate, whatever the file's format."""
+    digest = hashlib.sha256(f"{rate_hz:g}".encode())
+    digest.update(np.ascontiguousarray(samples, dtype="<f4").data)
+    return digest.hexdigest()[:32]
+
+
+def warm_up(spec: FeatureSpec) -> None:
+    """Import and compile what `spec` needs, on made-up sound, so that workers inherit it."""
+    import stetho.audio.read  # noqa: F401
+    from stetho.measure.signal import Signal
+
+    time_s = np.arange(32000) / 8000
+    breath = np.random.default_rng(0).normal(0, 0.02, len(time_s)) * (0.1 + np.sin(np.pi * time_s / 1.3) ** 2)
+    wheeze = 0.05 * np.sin(2 * np.pi * 400 * time_s) * (abs(time_s - 2) < 0.4)
+    crackles = 0.5 * np.sin(2 * np.pi * 350 * time_s) * np.exp(-(time_s % 0.7) * 300)
+    request = Request("", ((0.0, 4.0), (1.0, 2.0)), breaths=True)
+    try:
+        measure_signal(request, spec, Signal(breath + wheeze + crackles, 8000), RecordingInfo())
+    except AudioError:
+        pass
+    except StethoError:
+        raise
+    except Exception:  # a fault that is real shows again, with the name of a recording
+        pass
+
+
+def _measure_file(request: Request, spec: FeatureSpec) -> Measured:
+    from stetho.audio.read import read_sound
+    from stetho.measure.signal import Signal
+
+    sound = read_sound(request.path, channel=spec.channel)
+    raw = Signal(sound.samples, sound.rate_hz)
+    audio_hash = hash_audio(sound.samples, sound.rate_hz)
+    info = RecordingInfo(audio_hash, sound.rate_hz, raw.duration_s, channel=sound.channel, flags=tuple(sound.flags))
+    return measure_signal(request, spec, raw, info)

@@ -1,0 +1,146 @@
+"""Which features to measure, in which versions and with which settings: all that a table or a model depends on."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from stetho.errors import SettingsError, StethoError
+from stetho.features.base import Column, FeatureSet
+from stetho.features.preprocess import preprocess, resolve
+from stetho.features.registry import find_set
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, NDArray
+
+    from stetho.measure.signal import Signal
+
+
+@dataclass(frozen=True)
+class SetSpec:
+    """One feature set. Its settings are kept as canonical JSON, so that equal settings compare and hash equal."""
+
+    name: str
+    version: int
+    settings_json: str
+
+    @cached_property
+    def feature_set(self) -> FeatureSet:
+        kind = find_set(self.name, self.version)
+        try:
+            return kind(**json.loads(self.settings_json))
+        except TypeError as error:
+            raise SettingsError(f"The feature set '{self.name}' cannot take its settings: {error}.") from error
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        return tuple(replace(column, name=f"{self.name}.{column.name}") for column in self.feature_set.columns())
+
+    def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.float32]:
+        """A row per span. Infinities become NaN."""
+        shape = (len(spans_s), len(self.columns))
+        if not len(spans_s):
+            return np.empty(shape, np.float32)
+        values = np.array(self.feature_set.compute(signal, spans_s), dtype=np.float32)
+        if values.shape != shape:
+            raise StethoError(
+                f"The feature set '{self.name}' gave values of shape {values.shape}, not {shape}. "
+                "Its compute() must return a row per span and a column per feature."
+            )
+        values[np.isinf(values)] = np.nan
+        return values
+
+
+@dataclass(frozen=True)
+class FeatureSpec:
+    """Feature sets in the order of their columns, and the preprocessing that comes before them.
+
+    >>> from stetho.settings import load_settings
+    >>> spec = FeatureSpec.from_settings(load_settings(["features=crackles,wheezes"]))
+    >>> spec.set_names
+    ('crackles', 'wheezes')
+    >>> FeatureSpec.from_dict(spec.to_dict()) == spec
+    True
+    """
+
+    sets: tuple[SetSpec, ...]
+    preprocess_json: str = "{}"
+
+    @classmethod
+    def from_settings(cls, settings: Mapping[str, Any]) -> FeatureSpec:
+        """From the ``features`` and ``preprocess`` settings. A set is in its newest version unless it has a ``version``."""
+        sets = []
+        for name, given in (settings.get("features") or {}).items():
+            own = dict(given or {})
+            sets.append(SetSpec(name, find_set(name, own.pop("version", None)).version, _canonical(own)))
+        if not sets:
+            raise SettingsError("No feature set is chosen. Name one, as in features=acoustic.")
+        spec = cls(tuple(sets), _canonical(resolve(settings.get("preprocess") or {})))
+        _ = spec.columns  # a set refuses bad settings now, not once for each recording
+        return spec
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> FeatureSpec:
+        """The reverse of `to_dict`. Only installed sets are looked up; nothing that `stored` names is imported."""
+        try:
+            sets = [SetSpec(str(s["name"]), int(s["version"]), _canonical(dict(s["settings"]))) for s in stored["sets"]]
+            spec = cls(tuple(sets), _canonical(dict(stored["preprocess"])))
+            _ = spec.columns
+            if any(isinstance(value, str) for key, value in spec.preprocess.items() if key.endswith("_response")):
+                raise ValueError("a device response is stored as a path, not as numbers")
+        except StethoError:
+            raise
+        except (KeyError, TypeError, ValueError) as error:
+            raise SettingsError(f"The stored feature settings are damaged ({error!r}).") from error
+        return spec
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values: the name, version and settings of each set, and the preprocessing."""
+        sets = [{"name": s.name, "version": s.version, "settings": json.loads(s.settings_json)} for s in self.sets]
+        return {"sets": sets, "preprocess": self.preprocess}
+
+    @property
+    def preprocess(self) -> dict[str, Any]:
+        return json.loads(self.preprocess_json)
+
+    @property
+    def channel(self) -> Any:
+        """Which channel of a file to read."""
+        return self.preprocess.get("channel", "auto")
+
+    @property
+    def set_names(self) -> tuple[str, ...]:
+        return tuple(one.name for one in self.sets)
+
+    @cached_property
+    def columns(self) -> tuple[Column, ...]:
+        """Every column, under its full name ``<set>.<name>``."""
+        return tuple(column for one in self.sets for column in one.columns)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns)
+
+    def only(self, set_names: Iterable[str]) -> FeatureSpec:
+        """The same with just the named sets."""
+        wanted = set(set_names)
+        return replace(self, sets=tuple(one for one in self.sets if one.name in wanted))
+
+    def prepare(self, signal: Signal) -> Signal:
+        """The signal after the preprocessing."""
+        return preprocess(signal, self.preprocess)
+
+    def compute(self, signal: Signal, spans_s: ArrayLike) -> NDArray[np.float32]:
+        """A row per span (start, end) of a signal that `prepare` has given, and a column per name."""
+        spans = np.asarray(spans_s, dtype=np.float64).reshape(-1, 2)
+        return np.hstack([np.empty((len(spans), 0), np.float32), *(one.compute(signal, spans) for one in self.sets)])
+
+
+def _canonical(settings: Mapping[str, Any]) -> str:
+    # Nested order is kept: it can be the order of a set's columns.
+    return json.dumps(dict(sorted(settings.items())), separators=(",", ":"))

@@ -1,0 +1,180 @@
+"""A table of features, with a row for every input.
+
+The unit is the event where events are marked, and the recording elsewhere. A patient's row holds the median over
+their usable recordings.
+"""
+
+from __future__ import annotations
+
+import logging
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from stetho.cohort.table import Cohort
+from stetho.cohort.task import UNITS, Task
+from stetho.cohort.units import find_units
+from stetho.errors import SettingsError, did_you_mean
+from stetho.features.records import Request
+from stetho.features.spec import FeatureSpec
+from stetho.files import PathLike, check_output
+from stetho.settings import Settings, load_settings
+from stetho.stages.executors import Executor, open_executor
+from stetho.stages.measuring import measure_all
+from stetho.stages.opening import open_cohort
+from stetho.tables.write import TableWriter
+
+log = logging.getLogger(__name__)
+
+#: The columns before the features.
+ID_COLUMNS = ("patient", "recording", "start_s", "end_s", "status", "reason", "flags", "channel")
+
+#: The flag of a patient's row that lacks some of their recordings.
+PARTLY_SKIPPED = "recordings_skipped"
+
+_ROWS_PER_CHUNK = 2000
+_REASONS_SHOWN = 5
+
+
+class Row(NamedTuple):
+    """One measured stretch of sound."""
+
+    start_s: float
+    end_s: float
+    reason: str
+    flags: tuple[str, ...]
+    channel: str
+    values: np.ndarray
+
+
+def extract(
+    cohort: Cohort | PathLike | Sequence[PathLike],
+    *,
+    out: PathLike | None = None,
+    overrides: Sequence[str] = (),
+    overwrite: bool = False,
+) -> pd.DataFrame:
+    """Measure a cohort, and return `ID_COLUMNS` and a column per feature. `out` also gets them, as CSV or Parquet.
+
+    A row that could not be measured has the status ``skipped``, a reason, and NaN for every feature.
+    """
+    return pd.concat(_extract(cohort, out, overrides, overwrite), ignore_index=True)
+
+
+def extract_to_file(
+    cohort: Cohort | PathLike | Sequence[PathLike],
+    out: PathLike,
+    *,
+    overrides: Sequence[str] = (),
+    overwrite: bool = False,
+) -> tuple[int, int]:
+    """As `extract`, without holding the table in memory. Return the number of rows, and how many lack some input."""
+    rows = skipped = 0
+    for chunk in _extract(cohort, out, overrides, overwrite):
+        rows += len(chunk)
+        skipped += int(((chunk["status"] != "ok") | chunk["flags"].str.contains(PARTLY_SKIPPED, regex=False)).sum())
+    return rows, skipped
+
+
+def measure_rows(table: pd.DataFrame, spec: FeatureSpec, executor: Executor) -> Iterator[Row]:
+    """Yield a `Row` for each row of a table with ``path``, ``start_s``, ``end_s`` and ``problem``, in order."""
+    spans = table[["start_s", "end_s"]].to_numpy(dtype=float)
+    problems = table["problem"].tolist()
+    positions: dict[str, list[int]] = {}
+    for position, path in enumerate(table["path"].tolist()):
+        if not problems[position]:
+            positions.setdefault(path, []).append(position)
+    requests = (Request(path, tuple(map(tuple, spans[rows].tolist()))) for path, rows in positions.items())
+    answers = zip(positions.values(), measure_all(requests, spec, executor, total=len(positions)), strict=True)
+    nothing = np.full(len(spec.names), np.nan, np.float32)
+    early: dict[int, Row] = {}
+    for position, problem in enumerate(problems):
+        if problem:
+            yield Row(spans[position, 0], spans[position, 1], problem, (), "", nothing)
+            continue
+        if position not in early:
+            rows, measured = next(answers)
+            given, info = measured.given, measured.info
+            for row, span, reason, values in zip(
+                rows, given.spans_s.tolist(), given.reasons, given.values, strict=True
+            ):
+                early[row] = Row(span[0], span[1], reason, info.flags, info.channel, values)
+        yield early.pop(position)
+    next(answers, None)  # lets the cache and the workers close
+
+
+def _extract(source: Any, out: PathLike | None, overrides: Sequence[str], overwrite: bool) -> Iterator[pd.DataFrame]:
+    settings = load_settings(overrides)
+    spec = FeatureSpec.from_settings(settings)
+    unit = _unit(settings)
+    if out is not None:
+        check_output(out, overwrite=overwrite)
+    cohort, hide = open_cohort(source, settings)
+    units, members = find_units(cohort, Task("extract", "", unit), labelled=False)
+    with ExitStack() as stack:
+        executor = stack.enter_context(open_executor(settings["executor"]))
+        writer = None if out is None else stack.enter_context(TableWriter(out, overwrite=overwrite))
+        members = members.sort_values("unit", kind="stable")
+        rows = measure_rows(members, spec, executor)
+        if unit == "patient":
+            rows = _pooled(rows, np.bincount(members["unit"]).tolist(), hide)
+        skipped = 0
+        for first in range(0, max(len(units), 1), _ROWS_PER_CHUNK):
+            named = units.iloc[first : first + _ROWS_PER_CHUNK]
+            chunk = _frame(named, [next(rows) for _ in range(len(named))], spec, hide)
+            for position in np.flatnonzero(chunk["status"] != "ok"):
+                if (skipped := skipped + 1) <= _REASONS_SHOWN:
+                    origin = named["origin"].iloc[position]
+                    log.warning("%s", hide(f"Skipped {origin}: ") + chunk["reason"].iloc[position])
+            if writer is not None:
+                writer.write(chunk)
+            yield chunk
+        next(rows, None)
+    if skipped > _REASONS_SHOWN:
+        log.warning("%d more rows were skipped; the column 'reason' says why.", skipped - _REASONS_SHOWN)
+
+
+def _unit(settings: Settings) -> str:
+    unit = settings["task"].get("unit") or "event"
+    if unit not in UNITS:
+        hint = did_you_mean(str(unit), UNITS)
+        raise SettingsError(f"task.unit is '{unit}'; it must be event, recording or patient.{hint}")
+    return unit
+
+
+def _pooled(rows: Iterator[Row], counts: Sequence[int], hide: Callable[[str], str]) -> Iterator[Row]:
+    for count in counts:
+        members = [next(rows) for _ in range(count)]
+        usable = [row for row in members if not row.reason]
+        if not usable:
+            yield members[0]._replace(start_s=math.nan, end_s=math.nan)
+            continue
+        flags = [flag for row in usable for flag in row.flags]
+        if len(usable) < count:
+            log.warning("Left out of a patient's median: %s", hide(next(row.reason for row in members if row.reason)))
+            flags.append(PARTLY_SKIPPED)
+        channel = ";".join(dict.fromkeys(row.channel for row in usable))
+        values = np.ma.median(np.ma.masked_invalid([row.values for row in usable]), axis=0).filled(np.nan)
+        yield Row(math.nan, math.nan, "", tuple(dict.fromkeys(flags)), channel, values)
+    next(rows, None)
+
+
+def _frame(units: pd.DataFrame, rows: list[Row], spec: FeatureSpec, hide: Callable[[str], str]) -> pd.DataFrame:
+    identity = pd.DataFrame(
+        {
+            "patient": units["patient"].tolist(),
+            "recording": units["recording"].tolist(),
+            "start_s": [row.start_s for row in rows],
+            "end_s": [row.end_s for row in rows],
+            "status": ["skipped" if row.reason else "ok" for row in rows],
+            "reason": [hide(row.reason) if row.reason else "" for row in rows],
+            "flags": [";".join(row.flags) for row in rows],
+            "channel": [row.channel for row in rows],
+        }
+    )
+    values = np.array([row.values for row in rows], dtype=np.float32).reshape(len(rows), len(spec.names))
+    return pd.concat([identity, pd.DataFrame(values, columns=list(spec.names))], axis=1)
