@@ -51,6 +51,10 @@ class Signal:
             self._results[key] = transform(self, **options)
         return self._results[key]
 
+    def provide(self, transform: Callable[..., T], result: T) -> None:
+        """Have ``shared(transform)`` give a result that is known otherwise, such as breaths from a flow channel."""
+        self._results[transform, ()] = result
+
 
 def _resampled(signal: Signal, *, rate_hz: float) -> NDArray[np.float32]:
     return resample(signal.samples, signal.rate_hz, rate_hz)
