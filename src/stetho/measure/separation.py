@@ -6,6 +6,7 @@ above 1 kHz stays with the lungs.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -83,7 +84,7 @@ def _masked(samples: NDArray[np.float32], masks_of: Masks) -> list[NDArray[np.fl
     outputs: list[NDArray[np.float32]] = []
     blocks = -(-len(frames) // _BLOCK)
     edges = np.arange(blocks + 1) * len(frames) // blocks
-    for start, end in zip(edges[:-1], edges[1:], strict=True):
+    for start, end in pairwise(edges):
         first = max(start - _MARGIN, 0)
         spectra = fft.rfft(frames[first : end + _MARGIN] * window, axis=1)[:, :_BINS]
         power = np.square(np.abs(spectra) / (np.abs(spectra).max() or 1)) + np.float32(1e-10)
