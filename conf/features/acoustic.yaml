@@ -2,3 +2,8 @@
 defaults:
   - crackles
   - wheezes
+  - spectrum
+  - bands
+  - wavelets
+  - bicoherence
+  - breathing

@@ -1,0 +1,1 @@
+breathing: {} # Has no settings.

@@ -1,0 +1,92 @@
+"""The rhythm of breathing, the balance of its phases, and how clearly it is heard."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stetho.features.base import Column, FeatureSet
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stetho.measure.signal import Signal
+
+_BURST_DB = 6.0
+
+
+class Breathing(FeatureSet):
+    """All but the last two columns are for the whole recording, or for about 30 s around the span in a long one."""
+
+    name = "breathing"
+
+    def columns(self) -> tuple[Column, ...]:
+        return (
+            Column("rate_per_min", "1/min", "Breathing rate, from the peaks of the 150-200 Hz envelope"),
+            Column("rate_variability", "", "SD of the intervals between breaths over their mean"),
+            Column("slow_power_s2", "s^2", "Variance of those intervals in 0.002-0.0075 Hz; needs 500 s", learn=False),
+            Column("periodicity", "", "How well the breath's envelope repeats, from 0 to 1"),
+            Column("inspiration_s", "s", "Median length of the audible inspirations"),
+            Column("expiration_s", "s", "Median length of the audible expirations"),
+            Column("ei_ratio", "", "Expiratory over inspiratory power, 100-195 Hz", learn=False),
+            Column("ei_ratio_db", "dB", "Expiratory over inspiratory power, 100-195 Hz"),
+            Column("ei_ratio_200_600_db", "dB", "Expiratory over inspiratory power, 200-600 Hz"),
+            Column("contrast_db", "dB", "Loud over quiet moments of the breath's envelope (90th over 10th percentile)"),
+            Column("median_over_quiet_db", "dB", "Median of the breath's envelope over its quiet moments"),
+            Column("roughness_db", "dB", "Mean distance of the sound's level from the breath's smooth envelope"),
+            Column("audible_fraction", "", "Share of the span that lies in a phase of breathing"),
+            Column(
+                "burst_fraction", "", "Share of the span 6 dB over the breath's envelope: rubbing, knocks, crackles"
+            ),
+        )
+
+    def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
+        from stetho.measure.breathing import find_breaths
+        from stetho.measure.breathing_envelope import breath_envelope
+        from stetho.measure.frames import contexts, frame_ranges, span_means
+
+        envelope = signal.shared(breath_envelope)
+        count = len(envelope.level_db)
+        audible = np.zeros(count, np.float32)
+        for phase in signal.shared(find_breaths).phases:
+            audible[round(phase.start_s / envelope.hop_s) : round(phase.end_s / envelope.hop_s)] = 1
+        frames = np.column_stack([audible, envelope.raw_db > envelope.level_db + _BURST_DB])
+        around_s, which = contexts(spans_s, signal.duration_s)
+        rhythms = np.array([_around(signal, *context_s) for context_s in around_s])
+        return np.hstack([rhythms[which], span_means(frames, frame_ranges(spans_s, envelope.hop_s, count))])
+
+
+def _around(signal: Signal, start_s: float, end_s: float) -> list[float]:
+    from stetho.measure import breathing_rate
+    from stetho.measure.breathing import find_breaths
+    from stetho.measure.breathing_envelope import breath_envelope, find_period
+    from stetho.measure.spectrogram import spectrogram
+
+    breathing, envelope = signal.shared(find_breaths), signal.shared(breath_envelope)
+    peaks_s = signal.shared(breathing_rate.envelope_peaks)
+    rhythm = breathing_rate.rhythm(peaks_s[(peaks_s >= start_s) & (peaks_s <= end_s)])
+    phases = [phase for phase in breathing.phases if phase.end_s > start_s and phase.start_s < end_s]
+    whole = [phase for phase in phases if phase.start_s > 0 and phase.end_s < signal.duration_s] or phases
+    low = breathing_rate.ei_ratio(signal, phases, end_s=end_s)
+    high = breathing_rate.ei_ratio(signal, phases, end_s=end_s, band_hz=(200.0, 600.0))
+    frames = signal.shared(spectrogram).frames(start_s, end_s)
+    level_db = envelope.level_db[frames]
+    quiet_db, median_db, loud_db = np.sort(level_db)[np.array([1, 5, 9]) * len(level_db) // 10]
+    in_part = end_s - start_s < signal.duration_s and breathing.phases
+    return [
+        rhythm.rate_per_min,
+        rhythm.variability,
+        rhythm.slow_power_s2,
+        find_period(level_db, envelope.hop_s)[1] if in_part else breathing.periodicity,
+        breathing_rate.usual_length_s(whole, "inspiration"),
+        breathing_rate.usual_length_s(whole, "expiration"),
+        low,
+        *(10 * np.log10(value) if value > 0 else np.nan for value in (low, high)),
+        loud_db - quiet_db,
+        median_db - quiet_db,
+        np.abs(envelope.raw_db[frames] - level_db).mean(),
+    ]
+
+
+VERSIONS = (Breathing,)

@@ -1,0 +1,112 @@
+"""The breath spectrum: the two lines of Gavriely et al. (1995), and quantile and edge frequencies."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stetho.features.base import Column, FeatureSet
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stetho.measure.signal import Signal
+
+_PHASES = ("inspiration", "expiration")
+
+
+class Spectrum(FeatureSet):
+    """The columns of one phase are for the whole recording, or for about 30 s around the span in a long one."""
+
+    name = "spectrum"
+
+    def columns(self) -> tuple[Column, ...]:
+        # Over a fixed floor these are levels in disguise, and move with the gain.
+        fixed = self.settings.get("floor_db") is not None
+
+        def lines(prefix: str, of: str, learn: bool) -> tuple[Column, ...]:
+            return (
+                Column(f"{prefix}alow_db_per_octave", "dB/octave", f"Slope from 75 to 160 Hz{of}", learn=learn),
+                Column(f"{prefix}ahigh_db_per_octave", "dB/octave", f"Slope of the straight part above 162 Hz{of}"),
+                Column(f"{prefix}fint_hz", "Hz", f"Frequency where the two lines meet{of}", learn=learn),
+                Column(f"{prefix}pint_db", "dB/Hz", f"Level where the two lines meet{of}", level=True, learn=False),
+                Column(
+                    f"{prefix}fmax_hz",
+                    "Hz",
+                    f"Frequency where the high line reaches the floor{of}",
+                    fixed,
+                    False,
+                    not fixed,
+                ),
+            )
+
+        return (
+            *lines("", "", True),
+            Column("ptot_db_octaves", "dB octaves", "Area between spectrum and floor", level=fixed, learn=not fixed),
+            Column("fit_r", "", "Correlation of the spectrum with its high line"),
+            Column("fit_rat", "", "Agreement of the areas under the spectrum and its high line; at most 1", fixed),
+            Column("fit_accepted", "", "1 if the fit passes Gavriely's quality rule, else 0", fixed, learn=False),
+            Column("convergence_percent", "%", "Scatter left in the averaged spectrum, 100-200 Hz", learn=False),
+            *(column for phase in _PHASES for column in lines(f"{phase}_", f", in {phase}", False)),
+            *(
+                Column(f"f{q}_hz", "Hz", f"Frequency under which {q}% of the 100-1500 Hz power lies")
+                for q in (25, 50, 75, 90)
+            ),
+            *(
+                Column(f"sef{q}_hz", "Hz", f"Spectral edge: {q}% of the 150-1200 Hz power lies under it")
+                for q in (95, 99)
+            ),
+            *(Column(f"sef{q}_net_hz", "Hz", f"SEF{q} after the background is subtracted") for q in (95, 99)),
+            Column("rms_db", "dB", "Level from 100 to 1500 Hz", level=True, learn=False),
+        )
+
+    def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
+        return np.column_stack([self._lines(signal, spans_s), _quantiles(signal, spans_s)])
+
+    def _lines(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
+        from stetho.measure import spectrum
+        from stetho.measure.breathing import find_breaths
+        from stetho.measure.frames import contexts
+        from stetho.measure.spectrum_fit import fit_many, passes_quality_rule
+
+        segments, noise = signal.shared(spectrum.segment_amplitudes), signal.shared(spectrum.background)
+        kinds = signal.shared(find_breaths).kinds_at(segments.times_s)
+        around_s, which = contexts(spans_s, signal.duration_s)
+        cells, bins, _ = spectrum.gated_means(segments, spans_s, kinds != "", strict=False)
+        phases = [spectrum.gated_means(segments, np.array(around_s), kinds == kind, strict=True)[0] for kind in _PHASES]
+        floor_db = self.settings.get("floor_db")
+        levels_db = spectrum.net_levels_db(np.vstack([cells, *phases]), noise)
+        fits = fit_many(levels_db, noise.floor_db if floor_db is None else floor_db)
+        own, by_phase = fits[: len(cells)], fits[len(cells) :, :5].reshape(len(_PHASES), -1, 5)
+        accepted = np.where(np.isnan(own[:, 6]), np.nan, passes_quality_rule(own[:, 6], own[:, 7]))
+        return np.column_stack([own[:, :8], accepted, spectrum.convergence_percent(bins), *by_phase[:, which]])
+
+
+def _quantiles(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
+    from stetho.measure import spectrum_quantiles as quantiles
+    from stetho.measure.breathing import find_breaths
+    from stetho.measure.frames import decibels
+    from stetho.measure.spectrogram import spectrogram
+    from stetho.measure.spectrum import background_power
+
+    step_hz = float(signal.shared(spectrogram).frequencies_hz[1])
+    power = quantiles.mean_power(signal, spans_s)
+    if signal.shared(find_breaths).phases:
+        net = np.maximum(power - signal.shared(background_power), 0)
+    else:
+        net = np.full_like(power, np.nan)
+    edges = quantiles.quantile_frequencies(
+        np.vstack([power, net]), step_hz, (0.95, 0.99), band_hz=quantiles.EDGE_BAND_HZ
+    )
+    return np.column_stack(
+        [
+            quantiles.quantile_frequencies(power, step_hz, (0.25, 0.5, 0.75, 0.9), band_hz=quantiles.QUANTILE_BAND_HZ),
+            edges[: len(power)],
+            edges[len(power) :],
+            decibels(power @ quantiles.band_weights(power.shape[1], step_hz, *quantiles.QUANTILE_BAND_HZ)),
+        ]
+    )
+
+
+VERSIONS = (Spectrum,)

@@ -1,0 +1,50 @@
+"""Power and peakedness of the wavelet coefficients in each octave from 62 to 1000 Hz."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stetho.features.base import Column, FeatureSet
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from stetho.measure.signal import Signal
+
+_OCTAVES = ("62_125", "125_250", "250_500", "500_1000")
+
+
+class Wavelets(FeatureSet):
+    name = "wavelets"
+
+    def columns(self) -> tuple[Column, ...]:
+        kinds = (
+            ("share_{}_db", "dB", "Wavelet power in {} Hz over that in all four octaves"),
+            ("log_kurtosis_{}", "", "Log10 of the kurtosis in {} Hz over 3; 0 for Gaussian noise, high for clicks"),
+            ("mean_over_rms_{}", "", "Mean magnitude over RMS in {} Hz; 0.8 for Gaussian noise, 0.9 for a tone"),
+        )
+        return (
+            *(
+                Column(name.format(octave), unit, meaning.format(octave.replace("_", "-")))
+                for name, unit, meaning in kinds
+                for octave in _OCTAVES
+            ),
+            Column("entropy_bits", "bit", "Entropy of the shares of the octaves; 2 when all are equal"),
+        )
+
+    def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
+        from stetho.measure.frames import decibels
+        from stetho.measure.spans import ratio
+        from stetho.measure.wavelets import scale_statistics
+
+        found = scale_statistics(signal, spans_s, wavelet=self.settings.get("wavelet", "sym6"))
+        total = np.nansum(found.power, axis=1)
+        shares = ratio(found.power, total[:, None])
+        shares_db = decibels(shares)
+        entropy = np.where(total > 0, np.nansum(shares * shares_db, axis=1) / (-10 * np.log10(2)), np.nan)
+        return np.column_stack([shares_db, decibels(found.kurtosis / 3) / 10, found.mean_over_rms, entropy])
+
+
+VERSIONS = (Wavelets,)

@@ -1,0 +1,89 @@
+"""The shape of the spectrum in a span and how it moves, in adjacent bands under 1.8 kHz.
+
+All values are in dB, a row per span, and free of gain. Those relative to the recording's own background or mean
+are also free of the stethoscope's frequency response. A typical level is a mean in dB, which a knock barely moves.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stetho.measure.bands import band_power
+from stetho.measure.breathing_envelope import breath_envelope, log_spectrogram
+from stetho.measure.frames import decibels, frame_ranges, span_means
+from stetho.measure.signal import Signal
+from stetho.measure.spans import ratio
+from stetho.measure.spectrogram import spectrogram
+
+#: The mean squared ripple of Gaussian noise, times the number of frames averaged.
+_NOISE_RIPPLE_DB2 = 80.0
+
+
+class BandShape(NamedTuple):
+    share_db: NDArray[np.floating]
+    over_background_db: NDArray[np.floating]
+
+
+class BandMotion(NamedTuple):
+    over_mean_db: NDArray[np.floating]
+    swing_db: NDArray[np.floating]
+    flux_db: NDArray[np.floating]
+
+
+def band_shape(signal: Signal, spans_s: NDArray[np.float64], edges_hz: tuple[float, ...]) -> BandShape:
+    """Each band's share of the power, and its typical level over that in the quietest tenth of the recording."""
+    power, hop_s = band_power(signal, edges_hz)
+    levels_db, ranges = _levels_db(power), frame_ranges(spans_s, hop_s, len(power))
+    envelope = signal.shared(breath_envelope)
+    means = span_means(power, ranges)
+    return BandShape(
+        decibels(ratio(means, np.nansum(means, axis=1, keepdims=True))),
+        span_means(levels_db, ranges) - levels_db[envelope.level_db <= envelope.quiet_db].mean(axis=0),
+    )
+
+
+def band_motion(signal: Signal, spans_s: NDArray[np.float64], edges_hz: tuple[float, ...]) -> BandMotion:
+    """Each band's power over the recording's typical level, and the slow and fast changes of its level."""
+    power, hop_s = band_power(signal, edges_hz)
+    levels_db, ranges = _levels_db(power), frame_ranges(spans_s, hop_s, len(power))
+    typical_db = span_means(levels_db, np.array([[0, len(power)]]))
+    centred = levels_db - typical_db.astype(np.float32)
+    change = np.zeros_like(centred)
+    change[1:-1] = np.abs(centred[2:] - centred[:-2])
+    mean, square, flux = np.split(span_means(np.hstack([centred, centred**2, change]), ranges), 3, axis=1)
+    return BandMotion(
+        decibels(span_means(power, ranges)) - typical_db,
+        np.sqrt(np.maximum(square - mean**2, 0)),
+        flux,
+    )
+
+
+def ripple_db(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
+    """How far the typical spectrum of a span is from smooth: the RMS of its ripple from 100 to 800 Hz.
+
+    The ripple that noise leaves in so short an average is taken off, so that the span's length does not show.
+    """
+    frames, levels_db = signal.shared(spectrogram), signal.shared(log_spectrogram)
+    low, high = np.searchsorted(frames.frequencies_hz, (100.0, 800.0))
+    ranges = frame_ranges(spans_s, frames.hop_s, len(levels_db))
+    typical = span_means(levels_db, ranges)
+    ripple = typical[:, low:high] - (typical[:, low - 3 : high - 3] + typical[:, low + 3 : high + 3]) / 2
+    excess = (ripple**2).mean(axis=1) - _NOISE_RIPPLE_DB2 / (ranges[:, 1] - ranges[:, 0] + 1)
+    return np.sign(excess) * np.sqrt(np.abs(excess))
+
+
+def envelope_shape(signal: Signal, spans_s: NDArray[np.float64]) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
+    """The tilt and the arch of the breath's envelope, from its mean level in the thirds of each span."""
+    envelope = signal.shared(breath_envelope)
+    cuts_s = spans_s[:, :1] + np.diff(spans_s) * np.array([0, 1, 1, 2, 2, 3]) / 3
+    ranges = frame_ranges(cuts_s, envelope.hop_s, len(envelope.raw_db))
+    first, middle, last = span_means(envelope.raw_db.reshape(-1, 1), ranges).reshape(-1, 3).T
+    return last - first, middle - (first + last) / 2
+
+
+def _levels_db(power: NDArray[np.float32]) -> NDArray[np.float32]:
+    """Levels with a floor 60 dB under each band's mean, which keeps digital silence finite."""
+    floor = 1e-6 * span_means(power, np.array([[0, len(power)]])) + 1e-36
+    return np.log(power + floor.astype(np.float32)) * np.float32(10 / math.log(10))
