@@ -88,7 +88,7 @@ def load_installed_set(name: str) -> tuple[Any, ...]:
         target = entry.load()
     except Exception as error:
         raise SettingsError(
-            f"The feature set '{name}' could not be loaded from {entry.value}: {error}. Repair or reinstall its package."
+            f"The feature set '{name}' could not be loaded from {entry.value}: {error}. Reinstall its package."
         ) from error
     found = getattr(target, "VERSIONS", target)
     versions = tuple(found) if isinstance(found, list | tuple) else (found,)

@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
+import ctypes
 import os
+import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,6 +21,7 @@ from stetho.features.spec import FeatureSpec
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from stetho.audio.read import Sound
     from stetho.measure.signal import Signal
 
 
@@ -102,16 +106,9 @@ def vary(signal: Signal, audio_hash: str, variant: int) -> Signal:
     return random_device(signal, np.random.default_rng([int(audio_hash, 16), variant]))
 
 
-def hash_audio(samples: NDArray[np.floating], rate_hz: float) -> str:
-    """Equal for equal samples at an equal rate, whatever the file's format."""
-    digest = hashlib.sha256(f"{rate_hz:g}".encode())
-    digest.update(np.ascontiguousarray(samples, dtype="<f4").data)
-    return digest.hexdigest()[:32]
-
-
 def warm_up(spec: FeatureSpec) -> None:
     """Import and compile what `spec` needs, on made-up sound, so that workers inherit it."""
-    import stetho.audio.read  # noqa: F401
+    import stetho.features.long  # noqa: F401
     from stetho.measure.signal import Signal
 
     time_s = np.arange(32000) / 8000
@@ -129,12 +126,31 @@ def warm_up(spec: FeatureSpec) -> None:
         pass
 
 
-def _measure_file(request: Request, spec: FeatureSpec) -> Measured:
-    from stetho.audio.read import read_sound
+def _measure_sound(request: Request, spec: FeatureSpec, sound: Sound) -> Measured:
+    from stetho.audio.quality import has_dc_offset
+    from stetho.audio.read import audio_hash
     from stetho.measure.signal import Signal
 
-    sound = read_sound(request.path, channel=spec.channel)
-    raw = Signal(sound.samples, sound.rate_hz)
-    audio_hash = hash_audio(sound.samples, sound.rate_hz)
-    info = RecordingInfo(audio_hash, sound.rate_hz, raw.duration_s, channel=sound.channel, flags=tuple(sound.flags))
-    return measure_signal(request, spec, raw, info)
+    flags = (*sound.flags, *(["dc_offset"] if has_dc_offset(sound.samples) else []))
+    digest = audio_hash(sound.samples, sound.rate_hz)
+    info = RecordingInfo(digest, sound.rate_hz, sound.duration_s, channel=sound.channel, flags=flags)
+    return measure_signal(request, spec, Signal(sound.samples, sound.rate_hz), info)
+
+
+def _measure_file(request: Request, spec: FeatureSpec) -> Measured:
+    from stetho.features.long import measure_long, read_unless_long
+
+    _keep_freed_memory()
+    sound = read_unless_long(request.path, channel=spec.channel)
+    return measure_long(request, spec) if sound is None else _measure_sound(request, spec, sound)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning numpy's temporaries to the system: getting them back takes a third of the time."""
+    trim_threshold, mmap_threshold = -1, -3
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            libc = ctypes.CDLL(None)
+            libc.mallopt(trim_threshold, 128 << 20)
+            libc.mallopt(mmap_threshold, 32 << 20)

@@ -73,7 +73,7 @@ class FeatureSpec:
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> FeatureSpec:
-        """From the ``features`` and ``preprocess`` settings. A set is in its newest version unless it has a ``version``."""
+        """From the ``features`` and ``preprocess`` settings. A set without a ``version`` is in its newest."""
         sets = []
         for name, given in (settings.get("features") or {}).items():
             own = dict(given or {})
