@@ -19,6 +19,9 @@ Estimate = dict[str, Any]
 
 _Z = 1.959964
 _NO_SPREAD = 1e-9
+# Near a perfect score the errors come from a few hard patients, and resampling cannot show those whom a cohort
+# happens to lack. So a patient is never worth more observations than this.
+_MOST_PER_PATIENT = 8
 
 
 class Resamples:
@@ -63,7 +66,7 @@ def bounded(draws: Floats, patients: float, reason: str, *, lowest: float = 0.0)
     if not np.isfinite(draws[0]):
         return undefined(reason)
     scaled = (draws - lowest) / (1 - lowest)
-    limits = _wilson(scaled[0], _worth(scaled, patients) or patients)
+    limits = _wilson(scaled[0], min(_worth(scaled, patients) or patients, _MOST_PER_PATIENT * patients))
     low, high = (lowest + limits[side] * (1 - lowest) for side in ("low", "high"))
     return {"value": float(draws[0]), "low": min(low, float(draws[0])), "high": max(high, float(draws[0]))}
 
