@@ -1,0 +1,149 @@
+"""From rows of features to calibrated log-probabilities: scaling, one estimator or several, and their tuning."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+from scipy.special import log_softmax
+
+from stetho.classify.calibration import Calibration
+from stetho.classify.scaling import Scaler
+from stetho.classify.scorers import Array, Scorer
+from stetho.errors import SettingsError, did_you_mean
+
+#: Logits this far below the best are drawn in, so that one wild distance cannot outvote the other estimators.
+_KNEE = 6.0
+#: How far below every other class one is put that training never saw.
+_UNSEEN = 6.0
+
+
+@dataclass(frozen=True)
+class Member:
+    """A fitted estimator. `present` marks the classes that it saw; `scorer` is None if that was only one."""
+
+    scorer: Scorer | None
+    present: Array
+    parameters: dict[str, Any]
+
+    def logits(self, z: Array) -> Array:
+        seen = np.zeros((len(z), 1)) if self.scorer is None else self.scorer.logits(z)
+        seen = _KNEE * np.arcsinh((seen - seen.max(axis=1, keepdims=True)) / _KNEE)
+        logits = np.repeat(seen.min(axis=1, keepdims=True) - _UNSEEN, len(self.present), axis=1)
+        logits[:, self.present] = seen
+        return log_softmax(logits, axis=1)
+
+
+@dataclass(frozen=True)
+class Classifier:
+    """The mean of its members' calibrated log-probabilities."""
+
+    scaler: Scaler
+    members: tuple[Member, ...]
+    calibrations: tuple[Calibration, ...]
+
+    def logits(self, x: Array) -> Array:
+        z = self.scaler.transform(x)
+        return np.mean([c.apply(m.logits(z)) for m, c in zip(self.members, self.calibrations, strict=True)], axis=0)
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """Rows to learn from. A row with class `y` of -1 teaches nothing, but still gets a held-out prediction.
+
+    `fold` is each row's inner fold and `group` its patient.
+    """
+
+    x: Array
+    y: Array
+    classes: int
+    fold: Array
+    group: Array
+
+
+def fit_classifier(lesson: Lesson, settings: Mapping[str, Any], seed: int) -> tuple[Classifier, Array]:
+    """Fit the model that `settings` describe. Also return each row's held-out logits, NaN where there are none."""
+    taught = lesson.y >= 0
+    scaler = Scaler.fit(lesson.x[taught])
+    z = scaler.transform(lesson.x)
+    members, calibrations, held_out = [], [], []
+    for trainer, grid in estimators(settings):
+        trials = []
+        for parameters in grid:
+            logits = _cross_predict(trainer, parameters, z, lesson, seed)
+            calibration, loss = Calibration.fit(logits[taught], lesson.y[taught])
+            trials.append((loss, parameters, calibration, logits))
+        _, parameters, calibration, logits = min(trials, key=lambda trial: trial[0])
+        members.append(_fit_member(trainer, parameters, z, lesson, taught, seed))
+        calibrations.append(calibration)
+        held_out.append(calibration.apply(logits))
+    return Classifier(scaler, tuple(members), tuple(calibrations)), np.mean(held_out, axis=0)
+
+
+def estimators(settings: Mapping[str, Any]) -> Iterator[tuple[Callable[..., Scorer], list[dict[str, Any]]]]:
+    """Each estimator that the ``model`` settings name, with the parameters to choose among."""
+    from stetho.classify.estimators import TRAINERS
+    from stetho.classify.foreign import train_foreign
+
+    parameters = {key: value for key, value in settings.items() if key != "name"}
+    if "_target_" in parameters:
+        choices = parameters.pop("tune", None) or {}
+        yield train_foreign, [parameters | chosen for chosen in _grid(choices)]
+        return
+    parts = parameters if settings["name"] == "blend" else {settings["name"]: parameters}
+    parts = {name: own for name, own in parts.items() if own is not None}
+    if not parts:
+        raise SettingsError("model=blend needs at least one estimator that is not null.")
+    for name, own in parts.items():
+        if name not in TRAINERS or not isinstance(own, Mapping):
+            raise SettingsError(f"'{name}' is no estimator with settings.{did_you_mean(name, TRAINERS)}")
+        yield TRAINERS[name], _grid({key: value for key, value in own.items() if key != "name"})
+
+
+def _grid(parameters: Mapping[str, Any]) -> list[dict[str, Any]]:
+    options = [value if isinstance(value, list) and value else [value] for value in parameters.values()]
+    return [dict(zip(parameters, chosen, strict=True)) for chosen in product(*options)]
+
+
+def _cross_predict(
+    trainer: Callable[..., Scorer], parameters: dict[str, Any], z: Array, lesson: Lesson, seed: int
+) -> Array:
+    logits = np.full((len(z), lesson.classes), np.nan)
+    for fold in np.unique(lesson.fold):
+        test = lesson.fold == fold
+        train = ~test & (lesson.y >= 0)
+        if len(np.unique(lesson.y[train])) > 1:
+            member = _fit_member(trainer, parameters, z, lesson, train, seed)
+            logits[test] = member.logits(z[test])
+            # A class held out whole says nothing about how well the model knows it.
+            logits[test & (lesson.y >= 0) & ~member.present[lesson.y]] = np.nan
+    return logits
+
+
+def _fit_member(
+    trainer: Callable[..., Scorer], parameters: dict[str, Any], z: Array, lesson: Lesson, rows: Array, seed: int
+) -> Member:
+    seen, y = np.unique(lesson.y[rows], return_inverse=True)
+    present = np.isin(np.arange(lesson.classes), seen)
+    if len(seen) < 2:
+        return Member(None, present, {})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # convergence and collinearity: the held-out loss is the judge of those
+        try:
+            scorer = trainer(z[rows], y, _weights(y, lesson.group[rows]), seed, **parameters)
+        except (TypeError, ValueError) as error:
+            name = parameters.get("_target_", trainer.__name__)
+            raise SettingsError(f"The {name} model cannot be trained with these settings: {error}") from error
+    return Member(scorer, present, parameters)
+
+
+def _weights(y: Array, group: Array) -> Array:
+    """Halfway (in the logarithm) to giving every patient, and then every class, the same weight."""
+    _, cell, sizes = np.unique(group * (y.max() + 1) + y, return_inverse=True, return_counts=True)
+    weight = sizes[cell] ** -0.5
+    weight *= np.bincount(y, weight)[y] ** -0.5
+    return weight / weight.mean()

@@ -1,0 +1,92 @@
+"""Measured units, in the form that models learn from and predict for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from stetho.classify.scorers import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Short stretches of recordings. `row` is each one's recording, and never decreases.
+
+    `mark` is the marked sound that a window holds: ``""`` if that is not known, and `UNMARKED` throughout a
+    recording that has no marks. Marks are labels: only training may read them.
+    """
+
+    values: Array
+    spans_s: Array
+    row: Array
+    mark: Array
+
+
+UNMARKED = "(no marks)"
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Rows of features, each belonging to one of the units 0..`count`-1.
+
+    A row is an event or a whole recording; a patient has several. `context` has each row's covariates and site.
+    `is_copy` marks the rows that were passed through another device response: they are for training alone.
+    """
+
+    names: tuple[str, ...]
+    values: Array
+    unit: Array
+    count: int
+    is_copy: Array
+    context: pd.DataFrame
+    windows: Windows | None = None
+
+    def take(self, units: Array, *, copies: bool = False) -> Self:
+        """The given units, numbered anew in that order."""
+        number = np.full(self.count, -1)
+        number[units] = np.arange(len(units))
+        keep = (number[self.unit] >= 0) & (copies | ~self.is_copy)
+        windows = self.windows
+        if windows is not None:
+            inside = keep[windows.row]
+            row = (np.cumsum(keep) - 1)[windows.row[inside]]
+            windows = Windows(windows.values[inside], windows.spans_s[inside], row, windows.mark[inside])
+        return replace(
+            self,
+            values=self.values[keep],
+            unit=number[self.unit[keep]],
+            count=len(units),
+            is_copy=self.is_copy[keep],
+            context=self.context[keep],
+            windows=windows,
+        )
+
+    def select(self, names: Sequence[str]) -> Self:
+        """Only the named features."""
+        if tuple(names) == self.names:
+            return self
+        columns = [self.names.index(name) for name in names]
+        windows = self.windows and replace(self.windows, values=self.windows.values[:, columns])
+        return replace(self, names=tuple(names), values=self.values[:, columns], windows=windows if names else None)
+
+    def with_value(self, column: int, by_unit: Array) -> Self:
+        """The same examples with one feature replaced by a value for each unit, in its windows too."""
+        values, windows = self.values.copy(), self.windows and replace(self.windows, values=self.windows.values.copy())
+        values[:, column] = by_unit[self.unit]
+        if windows:
+            windows.values[:, column] = values[windows.row, column]
+        return replace(self, values=values, windows=windows)
+
+    def per_unit(self, values: Array) -> Array:
+        """The mean of `values` (a row per row) over each unit's original rows, leaving NaN out."""
+        known = ~np.isnan(values) & ~self.is_copy[:, None]
+        total, count = np.zeros((2, self.count, values.shape[1]))
+        np.add.at(total, self.unit, np.where(known, values, 0))
+        np.add.at(count, self.unit, known)
+        return total / np.where(count > 0, count, np.nan)

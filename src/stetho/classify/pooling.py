@@ -1,0 +1,74 @@
+"""From windows to recordings: a few abnormal breaths must not be averaged away.
+
+A window model learns from the marked events where there are any, and from each recording's own label where there
+are none. Quantiles of its scores then describe the recording. In training those scores are held-out ones.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from stetho.classify.classifier import Classifier, Lesson, fit_classifier
+from stetho.classify.examples import UNMARKED, Windows
+from stetho.classify.scorers import Array
+
+QUANTILES = (0.25, 0.5, 0.75, 0.9, 1.0)
+#: Window classes beyond the commonest few are learned as one.
+_MOST_CLASSES = 5
+
+
+def fit_window_model(
+    windows: Windows, recordings: Lesson, settings: Mapping[str, Any], *, most: int, seed: int
+) -> tuple[Classifier, Array]:
+    """Fit on at most `most` windows. Also return the held-out logits of them all."""
+    own_label = np.char.add(UNMARKED, recordings.y[windows.row].astype(str))
+    labels = np.where(windows.mark == UNMARKED, own_label, windows.mark)
+    names, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    known = names != ""
+    rank = np.argsort(np.argsort(np.where(known, -sizes, 1), kind="stable"))
+    limit = max(_MOST_CLASSES, recordings.classes) if (windows.mark == UNMARKED).all() else _MOST_CLASSES
+    y = np.where(known, np.minimum(rank, limit - 1), -1)[codes]
+    lesson = Lesson(
+        windows.values,
+        _thin(y, most, np.random.default_rng(seed)),
+        max(y.max() + 1, 2),
+        recordings.fold[windows.row],
+        recordings.group[windows.row],
+    )
+    return fit_classifier(lesson, settings, seed)
+
+
+def _thin(y: Array, most: int, rng: np.random.Generator) -> Array:
+    """Set classes to -1 at random, in the largest classes first, until `most` rows remain."""
+    order = rng.permutation(np.flatnonzero(y >= 0))
+    place = np.empty(len(order))
+    for code in np.unique(y[order]):
+        own = y[order] == code
+        place[own] = np.arange(own.sum()) / own.sum() ** 0.3
+    thinned = y.copy()
+    thinned[order[np.argsort(place, kind="stable")[most:]]] = -1
+    return thinned
+
+
+def class_leaning(logits: Array, y: Array, classes: int) -> Array:
+    """For each window class, the share of its windows that came from units of each class."""
+    shared = np.nan_to_num(softmax(logits, axis=1)).T @ np.eye(classes)[y] + 1e-9
+    return shared / shared.sum(axis=1, keepdims=True)
+
+
+def pool_windows(logits: Array, row: Array, rows: int) -> Array:
+    """For each recording and window class, the `QUANTILES` and the soft maximum of its windows' log-odds."""
+    p = np.clip(softmax(logits, axis=1), 1e-6, 1 - 1e-6)
+    sizes = np.bincount(row, minlength=rows)
+    has = sizes > 0
+    first = (np.cumsum(sizes) - sizes)[has]
+    place = first[:, None] + np.array(QUANTILES) * (sizes[has, None] - 1)
+    pooled = np.full((rows, p.shape[1], len(QUANTILES) + 1), np.nan)
+    for code in range(p.shape[1]) if len(row) else ():
+        ordered = p[np.lexsort((p[:, code], row)), code]
+        mean = np.add.reduceat(ordered, first) / sizes[has]
+        quantiles = np.interp(place, np.arange(len(ordered)), np.log(ordered / (1 - ordered)))
+        pooled[has, code] = np.column_stack([quantiles, np.log(mean / (1 - mean))])
+    return pooled.reshape(rows, -1)

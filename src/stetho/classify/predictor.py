@@ -1,0 +1,111 @@
+"""Everything that is learned, from measured units to probabilities and a call.
+
+`fit_predictor` sees training units alone. Tuning, stacking, calibration and the threshold all use one set of inner
+folds by patient.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy.special import softmax
+
+from stetho.classify.calibration import Calibration, choose_offsets
+from stetho.classify.classifier import Classifier, Lesson, fit_classifier
+from stetho.classify.covariates import Covariates
+from stetho.classify.examples import Examples
+from stetho.classify.pooling import class_leaning, fit_window_model, pool_windows
+from stetho.classify.scorers import Array
+from stetho.classify.sites import across_sites
+
+#: The small model that joins the whole recording's scores with those of its windows.
+_STACK = {"name": "logistic", "C": 0.03}
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Probabilities by unit and by row, the class called for each unit, and the logits of any windows."""
+
+    units: Array
+    rows: Array
+    calls: Array
+    windows: Array | None = None
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """`rows` scores events or whole recordings. With `windows`, `stack` joins it with the pooled window scores.
+
+    `leaning` is, for each window class, how its windows were shared among the units' classes. A unit's logits are
+    the mean of its rows'. The call is the class with the largest log-probability plus offset.
+    """
+
+    covariates: Covariates
+    sites: bool
+    rows: Classifier
+    windows: Classifier | None
+    leaning: Array | None
+    stack: Classifier | None
+    calibration: Calibration
+    offsets: Array
+
+    def predict(self, examples: Examples) -> Prediction:
+        logits = self.rows.logits(_inputs(examples, self.covariates, self.sites))
+        by_window = None
+        if self.windows and self.stack and examples.windows:
+            by_window = self.windows.logits(examples.windows.values)
+            logits = self.stack.logits(_stacked(logits, by_window, examples.windows.row))
+        log_p = self.calibration.apply(examples.per_unit(logits))
+        calls = np.argmax(log_p + self.offsets, axis=1)
+        return Prediction(np.exp(log_p), softmax(self.calibration.apply(logits), axis=1), calls, by_window)
+
+
+def fit_predictor(
+    examples: Examples, y: Array, groups: Array, *, classes: int, normal: int | None, settings: Mapping[str, Any]
+) -> Predictor:
+    """Learn from units with class codes `y`; `groups` keeps each patient in one inner fold."""
+    from stetho.classify.folds import assign_folds
+
+    training, seed = settings["training"], settings["seed"]
+    group = np.unique(groups, return_inverse=True)[1]
+    folds = min(training["inner_folds"], group.max() + 1)
+    fold = assign_folds(y, group, folds, seed) if folds > 1 else np.zeros(len(y), dtype=int)
+
+    covariates = Covariates.fit(examples.context, settings["covariates"])
+    sites = bool(training["across_sites"])
+    unit = examples.unit
+    lesson = Lesson(_inputs(examples, covariates, sites), y[unit], classes, fold[unit], group[unit])
+    rows, logits = fit_classifier(lesson, settings["model"], seed)
+
+    windows = leaning = stack = None
+    # Stacking needs held-out scores for nearly every row, and windows that say more than the recording does.
+    if examples.windows and len(examples.windows.row) > 2 * len(unit) and np.isfinite(logits).mean() > 0.9:
+        most = training["max_windows"]
+        windows, by_window = fit_window_model(examples.windows, lesson, settings["model"], most=most, seed=seed)
+        leaning = class_leaning(by_window, lesson.y[examples.windows.row], classes)
+        stack, logits = fit_classifier(
+            replace(lesson, x=_stacked(logits, by_window, examples.windows.row)), _STACK, seed
+        )
+
+    by_unit = examples.per_unit(logits)
+    calibration, _ = Calibration.fit(by_unit, y)
+    offsets = choose_offsets(
+        calibration.apply(by_unit), y, normal=normal, goal=training["goal"], sensitivity=training["sensitivity"]
+    )
+    return Predictor(covariates, sites, rows, windows, leaning, stack, calibration, offsets)
+
+
+def _inputs(examples: Examples, covariates: Covariates, sites: bool) -> Array:
+    return np.hstack(
+        [examples.values, covariates.encode(examples.context), *([across_sites(examples)] if sites else [])]
+    )
+
+
+def _stacked(logits: Array, by_window: Array, row: Array) -> Array:
+    known = ~np.isnan(by_window[:, 0])
+    return np.hstack(
+        [logits - logits.mean(axis=1, keepdims=True), pool_windows(by_window[known], row[known], len(logits))]
+    )

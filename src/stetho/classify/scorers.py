@@ -1,0 +1,124 @@
+"""Fitted estimators as plain arrays, so that a stored model outlives the library that trained it.
+
+Each takes scaled features (rows by columns, no NaN) and gives a logit per class, up to a constant per row.
+The field names are part of the model file's format.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+#: Rows scored at once against a kernel's centres; it bounds the memory.
+_BATCH = 2048
+
+
+class Scorer(Protocol):
+    def logits(self, z: Array) -> Array: ...
+
+
+@dataclass(frozen=True)
+class Linear:
+    """`weights` is features by classes."""
+
+    weights: Array
+    bias: Array
+
+    def logits(self, z: Array) -> Array:
+        return z @ self.weights + self.bias
+
+
+@dataclass(frozen=True)
+class Gaussian:
+    """Minus half the squared Mahalanobis distance to each class, over the selected `columns`."""
+
+    columns: Array
+    means: Array
+    whiteners: Array
+    bias: Array
+
+    def logits(self, z: Array) -> Array:
+        z = z[:, self.columns]
+        squares = [np.square((z - m) @ w).sum(axis=1) for m, w in zip(self.means, self.whiteners, strict=True)]
+        return self.bias - 0.5 * np.column_stack(squares)
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A weighted sum of Gaussian bumps. `weights` is centres by classes; `stretch` weights the features."""
+
+    stretch: Array
+    centres: Array
+    weights: Array
+    bias: Array
+
+    def logits(self, z: Array) -> Array:
+        batches = np.array_split(z * self.stretch, len(z) // _BATCH + 1)
+        return np.concatenate([gaussian_kernel(batch, self.centres) @ self.weights for batch in batches]) + self.bias
+
+
+def gaussian_kernel(a: Array, b: Array) -> Array:
+    """``exp(-|a - b|^2)`` for every pair of rows."""
+    kernel = a @ (2 * b.T)
+    kernel -= np.square(a).sum(axis=1)[:, None]
+    kernel -= np.square(b).sum(axis=1)
+    return np.exp(kernel, out=kernel)
+
+
+@dataclass(frozen=True)
+class Trees:
+    """Decision trees in one table of nodes.
+
+    A row goes `left` if its `feature` is at most the `threshold`, else `right`. A leaf has feature -1, and its
+    `left` is a row of `leaves`. The leaves reached add up to logits, or with `votes` to probabilities.
+    """
+
+    roots: Array
+    feature: Array
+    threshold: Array
+    left: Array
+    right: Array
+    leaves: Array
+    bias: Array
+    votes: bool
+
+    def __post_init__(self) -> None:
+        # The compiled walk checks no bounds, and a model file may come from anyone.
+        count = len(self.feature)
+        inner, place = self.feature >= 0, np.arange(count)
+        indices = (self.roots, self.feature, self.left, self.right)
+        sound = (
+            all(array.dtype.kind == "i" and array.ndim == 1 for array in indices)
+            and self.threshold.shape == self.left.shape == self.right.shape == (count,)
+            and self.leaves.ndim == 2
+            and ((self.roots >= 0) & (self.roots < count)).all()
+            and all(((child > place) & (child < count))[inner].all() for child in (self.left, self.right))
+            and ((self.left >= 0) & (self.left < len(self.leaves)))[~inner].all()
+        )
+        if not sound:
+            raise ValueError("the trees' nodes do not fit together")
+
+    def logits(self, z: Array) -> Array:
+        if self.feature.max() >= z.shape[1]:
+            raise ValueError("a tree asks for a feature that is not there")
+        total = np.zeros((len(z), self.leaves.shape[1]))
+        z = np.ascontiguousarray(z, dtype=np.float64)
+        _walk(z, self.roots, self.feature, self.threshold, self.left, self.right, self.leaves, total)
+        total += self.bias
+        return np.log(total) if self.votes else total
+
+
+@numba.njit(cache=True)
+def _walk(
+    z: Array, roots: Array, feature: Array, threshold: Array, left: Array, right: Array, leaves: Array, total: Array
+) -> None:
+    for row in range(len(z)):
+        for node in roots:
+            while feature[node] >= 0:
+                node = left[node] if z[row, feature[node]] <= threshold[node] else right[node]
+            for column in range(leaves.shape[1]):
+                total[row, column] += leaves[left[node], column]
