@@ -12,3 +12,4 @@ defaults:
 
 seed: 0 # Seeds the folds, the models and the resampling of patients.
 covariates: [] # Cohort columns that the model may see beside the sound, such as [age,sex,site].
+pseudonyms: false # Replace patient ids and file names by salted pseudonyms in every output.

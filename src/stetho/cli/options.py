@@ -27,6 +27,9 @@ CohortArguments = Annotated[
     ),
 ]
 Overrides = Annotated[list[str] | None, typer.Argument(metavar="[SETTING=VALUE]...", help="Settings to override.")]
+ModelArgument = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model.stetho file, builtin:TASK, or an MLflow model URI.")
+]
 Labels = Annotated[Path | None, typer.Option(metavar="SHEET", help="A sheet of labels, a row per patient or file.")]
 Names = Annotated[str | None, typer.Option(metavar="PATTERN", help="What file names mean, as in '{patient}_{site}'.")]
 Where = Annotated[list[str] | None, typer.Option(metavar="CONDITION", help="Keep the rows that match, as in 'age>=5'.")]

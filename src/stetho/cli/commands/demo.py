@@ -1,0 +1,19 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stetho.cli import options
+
+
+def command(
+    overrides: options.Overrides = None,
+    out: Annotated[Path, typer.Option(metavar="RUN", help="The folder for the cohort and the run.")] = Path(
+        "stetho-demo"
+    ),
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Simulate a cohort, train on it, and report."""
+    from stetho.stages.demo import demo
+
+    print(demo(out, overrides=overrides or (), overwrite=overwrite))

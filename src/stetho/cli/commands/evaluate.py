@@ -1,0 +1,27 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stetho.cli import options
+
+
+def command(
+    model: options.ModelArgument,
+    arguments: options.CohortArguments,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures and report.")],
+    target: options.Target = None,
+    labels: options.Labels = None,
+    names: options.Names = None,
+    where: options.Where = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Test a trained model on another labelled cohort."""
+    from stetho.stages.evaluate import evaluate_model
+    from stetho.stages.models import load_model
+
+    opened = load_model(model)
+    cohort, overrides = options.cohort_and_overrides(arguments, labels, names, where)
+    run = evaluate_model(opened, cohort, out=out, overrides=overrides, target=target, overwrite=overwrite)
+    print(run)
+    options.exit_if_skipped(run.skipped)

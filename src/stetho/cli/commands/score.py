@@ -1,0 +1,45 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stetho.cli import options
+
+#: How many measurements ``--reasons`` names.
+_REASONS = 3
+
+
+def command(
+    model: options.ModelArgument,
+    arguments: options.CohortArguments,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The scores: .csv, .parquet or .xlsx.")],
+    reasons: Annotated[
+        bool,
+        typer.Option("--reasons", help="Add the measurements behind each prediction, and the most abnormal times."),
+    ] = False,
+    labels: options.Labels = None,
+    names: options.Names = None,
+    where: options.Where = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Score a cohort with a trained model.
+
+    The model carries its task and features, and the cohort needs no labels. An event model finds the breaths of
+    recordings that have no marks.
+    """
+    from stetho.evaluate.wording import count
+    from stetho.stages.models import load_model
+    from stetho.stages.score import score_to_file, settings_beside_model
+
+    opened = load_model(model)
+    cohort, overrides = options.cohort_and_overrides(arguments, labels, names, where)
+    settings = settings_beside_model(overrides)
+    scored = score_to_file(opened, cohort, settings, out=out, reasons=_REASONS * reasons, overwrite=overwrite)
+    calls = ", ".join(f"{scored.calls[name]:,} {name}" for name in opened.classes)
+    print(f"Scored {count(scored.calls.total(), scored.unit)}: {calls}.")
+    if scored.warned:
+        print(f"Unlike the training data: {scored.warned:,}. See the column 'warning'.")
+    if scored.skipped:
+        print(f"Skipped, wholly or in part: {scored.skipped:,}. See the column 'reason'.")
+    print(f"Scores: {out}")
+    options.exit_if_skipped(scored.skipped)

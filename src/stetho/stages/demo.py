@@ -1,0 +1,25 @@
+"""``demo``: simulate a small cohort, and train on it."""
+
+import logging
+from collections.abc import Sequence
+from pathlib import Path
+
+from stetho.files import PathLike, check_output
+from stetho.stages.results import Run
+from stetho.stages.simulate import simulate_cohort
+from stetho.stages.train import train
+
+log = logging.getLogger(__name__)
+
+#: The demo keeps its cohort inside its run. That also shows that a folder is the demo's own, and may be replaced.
+_COHORT = "simulated-cohort"
+
+
+def demo(out: PathLike, *, overrides: Sequence[str] = (), overwrite: bool = False) -> Run:
+    """Simulate healthy, fine-crackle, coarse-crackle and wheezing patients, and train on their diagnoses."""
+    folder = Path(out)
+    overwrite = overwrite or (folder / _COHORT / "cohort.csv").is_file()
+    check_output(folder, overwrite=overwrite, folder=True)
+    log.info("Simulating a cohort.")
+    sheet = simulate_cohort(folder / _COHORT, overwrite=True)
+    return train(sheet, out=folder, overrides=["task=diagnosis", *overrides], overwrite=True)

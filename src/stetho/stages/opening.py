@@ -1,0 +1,57 @@
+"""The first step of every stage that takes a cohort: read it, show its notes, and hide its names if asked."""
+
+import logging
+import os
+import secrets
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import pandas as pd
+
+from stetho.cohort.read import read_cohort
+from stetho.cohort.table import Cohort
+from stetho.errors import StethoError
+from stetho.files import PathLike, state_folder
+from stetho.settings import Settings
+
+log = logging.getLogger(__name__)
+
+CohortSource = Cohort | PathLike | Sequence[PathLike]
+#: Replaces the patient ids and file names in a message by their pseudonyms, if those are asked for.
+Hide = Callable[[str], str]
+
+
+def open_cohort(source: CohortSource, settings: Settings) -> tuple[Cohort, Hide]:
+    """Read a cohort for a stage.
+
+    Its table gains ``patient_number``, the rank of the true id, so that pseudonyms do not change the folds.
+    """
+    cohort = read_cohort(source)
+    numbers = pd.factorize(cohort.table["patient"], sort=True)[0]
+    hide: Hide = str
+    if settings.get("pseudonyms"):
+        from stetho.cohort.pseudonyms import Pseudonyms
+
+        pseudonyms = Pseudonyms(_salt())
+        cohort, hide = pseudonyms.cohort(cohort), pseudonyms.text
+    for note in cohort.notes:
+        log.log(logging.WARNING if note.startswith("Warning: ") else logging.INFO, "%s", note.removeprefix("Warning: "))
+    return replace(cohort, table=cohort.table.assign(patient_number=numbers)), hide
+
+
+def _salt() -> str:
+    """``STETHO_SALT``, else a random one that is kept in the state folder, so that pseudonyms agree between runs."""
+    if salt := os.environ.get("STETHO_SALT"):
+        return salt
+    from filelock import FileLock
+
+    path = state_folder() / "salt"
+    with suppress(OSError):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with FileLock(path.with_suffix(".lock")):
+            if not path.exists() or not path.stat().st_size:
+                path.touch(mode=0o600)
+                path.write_text(secrets.token_hex(16), encoding="ascii")
+            return path.read_text(encoding="ascii").strip()
+    raise StethoError(f"Cannot keep the pseudonyms' salt in {path}. Set STETHO_SALT, or make that folder writable.")
