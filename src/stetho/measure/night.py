@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stetho.measure.forced_blows import runs
-from stetho.measure.night_frames import FRAME_S, Frames, frames_of
+from stetho.measure.night_frames import FRAME_S, Frames, frames_of_long
 from stetho.measure.night_rate import Rhythm, find_rhythm
 from stetho.measure.night_sounds import Levels, Sounds, find_levels, find_sounds
 from stetho.measure.running import running_mean
@@ -89,7 +89,7 @@ def analyse_night(
     >>> night.apnoeas_s.round().tolist(), round(night.rhythm.breaths_per_min)
     ([[38.0, 56.0]], 15)
     """
-    frames = sound if isinstance(sound, Frames) else sound.shared(frames_of)
+    frames = sound if isinstance(sound, Frames) else sound.shared(frames_of_long)
     levels = find_levels(frames)
     sounds = find_sounds(levels, threshold_db=threshold_db)
     snores, snoring = _snores(frames, levels, sounds, snore_voicing)

@@ -40,7 +40,7 @@ class Frames:
 
 
 def frames_of(signal: Signal, *, ambient: Signal | None = None, wheezes: bool = True) -> Frames:
-    """The frames of a recording that is in memory."""
+    """The frames of up to a few minutes of sound."""
     power = _pooled(signal)
     wheezing = np.zeros(len(power), dtype=bool)
     if wheezes:
@@ -49,6 +49,18 @@ def frames_of(signal: Signal, *, ambient: Signal | None = None, wheezes: bool = 
         for wheeze in find_wheezes(signal):
             wheezing[round(wheeze.start_s / FRAME_S) : round(wheeze.end_s / FRAME_S)] = True
     return Frames(_bands(power), *_voicing(power), wheezing, None if ambient is None else _bands(_pooled(ambient)))
+
+
+def frames_of_long(signal: Signal) -> Frames:
+    """The frames of a recording of any length that is in memory."""
+    if signal.duration_s <= _BLOCK_FRAMES * FRAME_S:
+        return frames_of(signal)
+
+    def read(start_s: float, end_s: float) -> tuple[Signal, None]:
+        block = signal.samples[round(start_s * signal.rate_hz) : round(end_s * signal.rate_hz)]
+        return Signal(block, signal.rate_hz), None
+
+    return frames_in_blocks(read, signal.duration_s)
 
 
 def frames_in_blocks(
@@ -106,7 +118,7 @@ def _voicing(power: Values) -> tuple[Values, Values]:
 
 
 def _has_harmonics(amplitude: Values, pitch_hz: Values) -> NDArray[np.bool_]:
-    """Two of the first six stand out, one of them low. This sets a snore apart from a hump of noise, and from wheezes."""
+    """Two of the first six stand out, one of them low. A hump of noise has only one; wheezes have no low one."""
     hz = pitch_hz[:, None] * np.arange(0.5, 7, 0.5)
     bins = np.clip(np.round(hz * FRAME_S).astype(int) - _COMB_BINS.start, 0, amplitude.shape[1] - 1)
     heights = np.take_along_axis(amplitude, bins, axis=1)
