@@ -22,7 +22,8 @@ _KNOWN = {
 _LIKELY_TARGETS = ("label", "class", "consensus", "disease", "condition", "group", "outcome", "target", "category")
 _DESCRIPTIVE = ("site", "device", "sex")
 _NORMAL = re.compile(
-    r"(normal|healthy|controls?|vesicular)( (normal|healthy|controls?|group|subjects?|volunteers?|sounds?|breath(ing|s)?))*|n|hc|nl"
+    r"n|nl|hc|(normal|healthy|controls?|vesicular)"
+    r"( (normal|healthy|controls?|group|subjects?|volunteers?|sounds?|breath(ing|s)?))*"
 )
 _NEGATIVE = re.compile(r"no|none|neg(ative)?|absent|false|0|(no|non|not|without) .+")
 
@@ -72,7 +73,7 @@ class Task:
 
 
 def resolve_task(cohort: Cohort, settings: Mapping[str, Any], target: str | None = None) -> Task:
-    """The task that `settings` (the ``task`` group) and `target` ask for; what they leave open follows from the cohort."""
+    """The task that `settings` (the ``task`` group) and `target` ask for. The cohort settles the rest."""
     wanted = target or settings["target"]
     column = _guess_target(cohort) if wanted is None else find_target(cohort, str(wanted))
     name, unit = _KNOWN.get(column, (column, None))

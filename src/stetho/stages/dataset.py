@@ -100,7 +100,7 @@ def measure_dataset(
     hide: Hide,
     check: Callable[[pd.DataFrame, Task], None],
 ) -> Dataset:
-    """Measure the units of a task. `check` sees the labelled units before any audio is read, and the usable ones after."""
+    """Measure the units of a task. `check` sees the labelled ones before measuring, and the usable ones after."""
     units, members, notes = _units_to_measure(cohort, task)
     log.info("Task: %s.", task.describe())
     for note in notes:

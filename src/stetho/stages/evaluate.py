@@ -90,7 +90,7 @@ def evaluate_with(
 
 
 def _task_for(model: Model, cohort: Cohort, target: str | None) -> Task:
-    """The model's task on this cohort, where a label that is one of its classes in another letter case is that class."""
+    """The model's task on this cohort. Letter case, and the spelling of normal, need not be the model's."""
     task = replace(model.task, target=find_target(cohort, target or model.task.target), normal=None)
     labels = pd.Series(cohort.table[task.target].unique())
     spelling = {name.casefold(): name for name in model.classes}

@@ -118,7 +118,7 @@ def cross_validate(
 
 
 def validate_and_fit(dataset: Dataset, settings: Settings, splits: Splits, executor: Executor) -> tuple[Outcome, Model]:
-    """`cross_validate`, and the model to keep: trained on every labelled unit, or on the training side of a given split."""
+    """`cross_validate`, and the model to keep: trained on all units, or on a given split's training side."""
     outcome, (model,) = _validate(dataset, settings, splits, executor, extras=True, final=True)
     if outcome.importance is not None:
         model = replace(

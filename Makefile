@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+#: The folder of public recordings, for the benchmarks.
+DATA ?= $(STETHO_TEST_DATA)
+
+.PHONY: demo test lint bench accuracy models reference
+
+demo: .venv/.base
+	$(BIN)/stetho demo
+
+test: .venv/.test
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: .venv/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.bench
+	$(BIN)/python benchmarks/speed.py "$(DATA)"
+
+accuracy: .venv/.bench
+	$(BIN)/python benchmarks/accuracy.py "$(DATA)"
+
+models: .venv/.base
+	$(BIN)/python benchmarks/builtin_models.py "$(DATA)"
+
+reference: .venv/.base
+	$(BIN)/python docs/make_reference.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.base: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) .
+	@touch $@
+
+.venv/.test .venv/.lint .venv/.bench: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[$*]"
+	@touch $@ .venv/.base
