@@ -1,0 +1,64 @@
+"""Makes one cohort of several sources.
+
+The same id in two sources is one patient, since splitting one person in two would leak across folds. The exceptions
+are two different public data sets, and sources whose shared ids disagree on diagnosis, sex or age: there, the later
+source's shared ids get its name as a prefix.
+"""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from stetho.cohort.draft import Draft, counted, listed, stack
+from stetho.cohort.layouts import icbhi, kauh, sprsound
+from stetho.cohort.values import fold
+
+PUBLIC_LAYOUTS = (sprsound, icbhi, kauh)
+_PUBLIC_NAMES = {layout.NAME for layout in PUBLIC_LAYOUTS}
+
+
+def combine(drafts: Sequence[Draft], names: Sequence[str]) -> Draft:
+    """Stack the drafts, whose sources are called `names`."""
+    if len(drafts) == 1:
+        return drafts[0]
+    notes = [note for draft in drafts for note in draft.notes]
+    people = [_people(draft.table) for draft in drafts]
+    ids = [pd.Series(own.index, index=own.index) for own in people]  # each id as given, and as it will be
+    for later, draft in enumerate(drafts):
+        prefix = names[later] if names.count(names[later]) == 1 else f"{names[later]}-{later + 1}"
+        apart, same = pd.Series(dtype=str), pd.Series(dtype=str)
+        for earlier in range(later):
+            shared = people[later].index.intersection(people[earlier].index)
+            if shared.empty:
+                continue
+            which = (
+                f"{names[earlier]} and {names[later]} share {counted(len(shared), 'patient id')} ({listed(shared, 3)})"
+            )
+            layouts = {drafts[earlier].layout, draft.layout}
+            if len(layouts) == 1 and layouts <= _PUBLIC_NAMES:
+                same = same.combine_first(ids[earlier][shared])
+            elif layouts <= _PUBLIC_NAMES or _disagree(people[earlier].loc[shared], people[later].loc[shared]):
+                apart = apart.combine_first(f"{prefix}:" + pd.Series(shared, index=shared))
+                notes.append(f"Warning: {which}, but as different people. The later ones are now '{prefix}:<id>'.")
+            else:
+                same = same.combine_first(ids[earlier][shared])
+                notes.append(f"{which}, taken as the same people. If they are not, give them different ids.")
+        ids[later] = same.combine_first(apart).combine_first(ids[later])
+        draft.table["patient"] = draft.table["patient"].map(ids[later]).fillna("").astype(str)
+    layout = " + ".join(dict.fromkeys(draft.layout for draft in drafts))
+    return Draft(stack([draft.table for draft in drafts]), layout, notes)
+
+
+def _people(table: pd.DataFrame) -> pd.DataFrame:
+    people = table[table["patient"] != ""].drop_duplicates("patient").set_index("patient")
+    return people.reindex(columns=["diagnosis", "sex", "age"], fill_value="")
+
+
+def _disagree(first: pd.DataFrame, second: pd.DataFrame) -> bool:
+    """One disagreement is a slip, which a patient task will name. Many mean that the two were numbered apart."""
+    compared, differ = first["age"].notna() & second["age"].notna(), (first["age"] - second["age"]).abs() > 5
+    for column in ("diagnosis", "sex"):
+        both = (first[column] != "") & (second[column] != "")
+        compared |= both
+        differ |= both & (first[column].map(fold) != second[column].map(fold))
+    return bool(differ.sum() >= max(2, compared.sum() / 3))

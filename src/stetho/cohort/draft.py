@@ -1,0 +1,79 @@
+"""A cohort while it is being read, and the wording that its notes share."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stetho.cohort.table import COLUMNS
+
+NUMBER_COLUMNS = ("start_s", "end_s", "age")
+#: Columns that describe a recording, and so are the same on all its rows.
+FACT_COLUMNS = ("patient", "site", "device", "age", "sex", "split")
+
+
+@dataclass
+class Draft:
+    """Like `Cohort`, but `patient` is ``""`` where unknown, and `recording` is not yet filled in."""
+
+    table: pd.DataFrame
+    layout: str
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def labels(self) -> list[str]:
+        return [column for column in self.table.columns if column not in COLUMNS]
+
+
+def make_table(rows: Sequence[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:
+    """A table with all of `COLUMNS` and then the other columns of `rows`, with no gaps in its text."""
+    given = pd.DataFrame(rows).reset_index(drop=True)
+    columns = {}
+    for name in (*COLUMNS, *(column for column in given.columns if column not in COLUMNS)):
+        blank, kind = (np.nan, float) if name in NUMBER_COLUMNS else (False, bool) if name == "is_event" else ("", str)
+        values = given[name] if name in given else pd.Series(blank, index=given.index)
+        columns[name] = values.where(values.notna(), blank).astype(kind)
+    return pd.DataFrame(columns)
+
+
+def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The rows of several tables. Labels whose names differ only in case become one column."""
+    tables = [table for table in tables if len(table)] or tables[:1]
+    if len(tables) == 1:
+        return tables[0].reset_index(drop=True)
+    names: dict[str, str] = {}
+    renamed = []
+    for table in tables:
+        taken = set(table.columns)
+        wanted = {column: names.setdefault(column.casefold(), column) for column in table.columns}
+        renamed.append(table.rename(columns={old: new for old, new in wanted.items() if new not in taken}))
+    return make_table(pd.concat(renamed, ignore_index=True))
+
+
+def mapped(values: pd.Series, function: Callable[[Any], Any], kind: type = str) -> pd.Series:
+    """`function` of each value, called once for each distinct one."""
+    codes, distinct = pd.factorize(values, use_na_sentinel=False)
+    results = pd.Series([function(value) for value in distinct.tolist()], dtype=kind)
+    return results.take(codes).set_axis(values.index)
+
+
+def is_blank(values: pd.Series) -> pd.Series:
+    return values.isna() if values.dtype.kind == "f" else values == ""
+
+
+def listed(items: Iterable[object], most: int = 5) -> str:
+    """``a, b and c``, or the first few and how many more."""
+    texts = [str(item) for item in items]
+    if len(texts) > most:
+        return f"{', '.join(texts[:most])} and {len(texts) - most:,} more"
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def quoted(items: Iterable[object], most: int = 5) -> str:
+    return listed((f"'{item}'" for item in items), most)
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,180 @@
+"""The last steps of reading, the same for every layout: one spelling for each thing, names, and the warnings."""
+
+import re
+from collections import Counter
+from difflib import SequenceMatcher
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from stetho.audio.source import file_name, is_url
+from stetho.cohort.draft import FACT_COLUMNS, Draft, counted, is_blank, listed, mapped, quoted
+from stetho.cohort.finder import without_suffix
+from stetho.cohort.table import COLUMNS
+from stetho.cohort.values import fold, id_key
+from stetho.errors import AudioError
+from stetho.tables.cells import header_key, trim
+
+#: How far an event may end after its recording: annotation tools round, and lossy formats pad.
+END_SLACK_S = 0.1
+_MOST_CLASSES = 60
+_GRADE = re.compile(r"\d+|[+<>]|-(?!\w)")
+
+
+def even_spellings(draft: Draft) -> None:
+    """Values that differ only in case or spacing become the commonest of their spellings."""
+    table = draft.table
+    for column in ("patient", "site", "device", "split", *draft.labels):
+        counts = table[column].value_counts().to_dict()
+        groups: dict[str, list[str]] = {}
+        for value in sorted(counts, key=lambda value: (-counts[value], value.isupper(), value)):
+            groups.setdefault(fold(value), []).append(value)
+        if merged := [group for group in groups.values() if len(group) > 1]:
+            table[column] = mapped(table[column], lambda value, groups=groups: groups[fold(value)][0])  # type: ignore[misc]
+            changes = listed((f"{quoted(group[1:])} as '{group[0]}'" for group in merged), 4)
+            draft.notes.append(f"Spellings of '{column}' that differ only in case were joined: {changes}.")
+
+
+def complete_rows(draft: Draft) -> None:
+    """Repeat what one row says of its recording on the others, and drop the rows that then say nothing new."""
+    table = draft.table
+    if table["path"].is_unique:
+        return
+    events = table["is_event"]
+    beside_events = ~events & table["path"].isin(table["path"][events]) & (table["problem"] == "")
+    on_own_rows = [c for c in draft.labels if c != "sound" and (table[c][events] == "").all() and beside_events.any()]
+    for column in dict.fromkeys((*FACT_COLUMNS, "finding", "diagnosis", *on_own_rows)):
+        if column in table and (blank := is_blank(table[column])).any() and not blank.all():
+            known = table.loc[~blank, ["path", column]].drop_duplicates().drop_duplicates("path", keep=False)
+            values = table["path"].map(known.set_index("path")[column])
+            table[column] = table[column].where(~blank | values.isna(), values)
+    same = table.duplicated([column for column in table.columns if column != "origin"])
+    if same.any():
+        draft.notes.append(
+            f"Warning: Left out {counted(same.sum(), 'row')} that repeated another: {listed(table['origin'][same], 3)}."
+        )
+    said = table[events].drop_duplicates("path").set_index("path")
+    for column in (*FACT_COLUMNS, *draft.labels) if beside_events.any() else ():
+        beside_events &= is_blank(table[column]) | (table[column] == table["path"].map(said[column]))
+    draft.table = table[~same & ~beside_events].reset_index(drop=True)
+
+
+def name_recordings(table: pd.DataFrame) -> None:
+    """The file's name without its ending; where that repeats, its path from the folder that all recordings share."""
+    paths = table["path"].unique().tolist()
+    names = {path: trim(without_suffix(file_name(path))) or file_name(path) for path in paths}
+    if len(set(names.values())) < len(names):
+        split = {path: re.split(r"[\\/]", path.split("?")[0] if is_url(path) else path) for path in paths}
+        low, high = min(split.values()), max(split.values())
+        shared = next((n for n, (a, b) in enumerate(zip(low[:-1], high[:-1], strict=False)) if a != b), None)
+        shared = min(len(low), len(high)) - 1 if shared is None else shared
+        for spell in (
+            lambda path: trim(without_suffix("/".join(split[path][shared:]))),
+            lambda path: "/".join(split[path][shared:]),
+            str,
+        ):
+            counts = Counter(names.values())
+            names = {path: spell(path) if counts[name] > 1 else name for path, name in names.items()}
+    table["recording"] = mapped(table["path"], names.__getitem__)
+
+
+def check_spans(table: pd.DataFrame) -> None:
+    """Give a problem to each event that lies outside its recording. Only the headers of local files are read."""
+    timed = table[(table["start_s"].notna() | table["end_s"].notna()) & (table["problem"] == "")]
+    if timed.empty:
+        return
+    durations_s = mapped(timed["path"], _duration_s, float)
+    outside = (timed["start_s"] >= durations_s) | (timed["end_s"] > durations_s + END_SLACK_S)
+    rows = timed[outside]
+    spans = zip(rows["origin"], rows["start_s"], rows["end_s"], durations_s[outside], strict=True)
+    table.loc[rows.index, "problem"] = [outside_problem(*span) for span in spans]
+
+
+def outside_problem(origin: str, start_s: float, end_s: float, duration_s: float) -> str:
+    last_s = float(np.fmax(start_s, end_s))
+    if last_s > 10 * duration_s and last_s / 1000 <= duration_s + END_SLACK_S:
+        cure = "The times look like milliseconds: give seconds, or name the columns start_ms and end_ms."
+    elif last_s > 100 * duration_s:
+        cure = "The times look like sample numbers or clock times: give seconds from the start of the recording."
+    else:
+        cure = "Check that the times are in seconds and belong to this file, and that the file is whole."
+    return f"{origin}: the event runs to {last_s:g} s, after the end of its recording ({duration_s:.2f} s). {cure}"
+
+
+def _duration_s(path: str) -> float:
+    from stetho.audio.blocks import open_stream
+
+    if is_url(path) or path.lower().endswith((".m4a", ".mp4", ".aac", ".3gp", ".amr", ".wma", ".webm")):
+        return np.nan  # would be fetched or decoded whole; measuring checks these
+    try:
+        with open_stream(path, companions=False) as stream:
+            return stream.duration_s
+    except AudioError:
+        return np.nan  # measuring gives the reason
+
+
+def settle_patients(table: pd.DataFrame, notes: list[str]) -> bool:
+    """Make each recording without a patient its own. Returns whether the cohort has patients."""
+    unknown = table["patient"] == ""
+    count, total = table["recording"][unknown].nunique(), table["recording"].nunique()
+    if count == total > 1:
+        notes.append(
+            "Warning: No patients are named, so each recording is its own patient, and scores may be inflated if one "
+            "person gave several. Add a 'patient' column, or say where the id is, as in --names '{patient}_*'."
+        )
+    elif 0 < count < total:
+        notes.append(
+            f"Warning: No patient is named for {counted(count, 'recording')}, each of which counts as a patient, so "
+            f"scores may be inflated: {listed(table['recording'][unknown].unique(), 3)}."
+        )
+    alike: dict[tuple[str, ...], list[str]] = {}
+    for patient in table["patient"][~unknown].unique().tolist():
+        alike.setdefault(id_key(patient) or (patient,), []).append(patient)
+    if pairs := [quoted(group) for group in alike.values() if len(group) > 1]:
+        notes.append(
+            f"Warning: These count as different patients: {'; '.join(pairs[:3])}. If they are one, spell them alike."
+        )
+    table["patient"] = table["patient"].where(~unknown, table["recording"])
+    return bool(count <= total / 2)
+
+
+def label_warnings(table: pd.DataFrame) -> list[str]:
+    """Likely slips in the labels. Nothing is changed: ``Astma`` stays a class beside ``Asthma``."""
+    notes = []
+    for column in [column for column in table.columns if column not in COLUMNS and column != "subfolder"]:
+        counts = table[column][table[column] != ""].value_counts().to_dict()
+        if len(counts) > _MOST_CLASSES:
+            continue
+        for common, rare in combinations(sorted(counts, key=lambda value: (-counts[value], value)), 2):
+            if _is_slip(common, rare):
+                origins = listed(table["origin"][table[column] == rare].unique(), 3)
+                notes.append(
+                    f"Warning: '{rare}' ({origins}) and '{common}' are two classes of '{column}'. "
+                    "If one is a typing slip, correct it."
+                )
+        if vague := [value for value in counts if value.casefold() in ("na", "n/a", "nan", "null", "?")]:
+            notes.append(
+                f"Warning: {quoted(vague)} is a class of '{column}'. If it means no label, leave those cells empty."
+            )
+    if "diagnosis" in table:
+        given = table[table["diagnosis"] != ""].drop_duplicates(["patient", "diagnosis"])
+        torn = given[given["patient"].duplicated(keep=False)]
+        for patient, rows in list(torn.groupby("patient", sort=False))[:5]:
+            where = listed(f"'{d}' in {o}" for d, o in zip(rows["diagnosis"], rows["origin"], strict=True))
+            notes.append(f"Warning: Patient {patient} has more than one diagnosis: {where}. A patient task needs one.")
+    return notes
+
+
+def _is_slip(first: str, second: str) -> bool:
+    a, b = header_key(first), header_key(second)
+    if _GRADE.findall(first) != _GRADE.findall(second):
+        return False  # grades: COPD1 and COPD2, or 'wheeze +' and 'wheeze ++'
+    if a == b or min(len(a), len(b)) < 4 or max(len(a), len(b)) > 40:
+        return a == b and a.isalpha()
+    edits = [(a[i:j], b[k:m], i) for kind, i, j, k, m in SequenceMatcher(None, a, b).get_opcodes() if kind != "equal"]
+    if len(edits) == 1 and (first.split()[-1:] != second.split()[-1:]) and len(first.split()[-1]) < 4:
+        return False  # 'type A' and 'type B', 'GOLD II' and 'GOLD III'
+    swapped = sorted(a) == sorted(b) and sum(x != y for x, y in zip(a, b, strict=True)) == 2
+    one = len(edits) == 1 and max(len(edits[0][0]), len(edits[0][1])) == 1
+    return swapped or (one and (edits[0][2] > 0 or len(a) > 5))
