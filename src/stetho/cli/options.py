@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import csv
 import os
 import re
 from collections.abc import Sequence
@@ -57,11 +56,6 @@ def cohort_and_overrides(
 
     paths, overrides = split_arguments(arguments)
     return read_cohort(paths, labels=labels, names=names, where=where or ()), overrides
-
-
-def comma_list(text: str | None) -> list[str]:
-    """The names in an option such as ``--order mild,severe``. Quotes protect a name that holds a comma."""
-    return [name.strip() for row in csv.reader([text or ""], skipinitialspace=True) for name in row if name.strip()]
 
 
 def exit_if_skipped(count: int) -> None:

@@ -1,0 +1,11 @@
+# Settings of stats. It also takes task, features, preprocess and executor, as train does.
+defaults:
+  - task: auto
+  - features: acoustic
+  - executor: local
+  - preprocess: default
+  - _self_
+
+pseudonyms: false # Replace the names of patients and recordings in the output.
+min_patients: 2 # Groups with fewer patients are left out of the comparison.
+false_discovery_rate: 0.05 # The page and the summary count the features whose q-value is below this.

@@ -1,0 +1,60 @@
+"""``stetho stats``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from stetho.cli.lists import comma_list
+from stetho.cli.options import (
+    CohortArguments,
+    Labels,
+    Names,
+    Overwrite,
+    Where,
+    cohort_and_overrides,
+    exit_if_skipped,
+)
+
+
+def command(
+    arguments: CohortArguments,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where to write the tables and the page.", show_default=False)
+    ],
+    target: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The label column that makes the groups.")
+    ] = None,
+    order: Annotated[
+        str | None, typer.Option(metavar="LOW,...,HIGH", help="The order of the groups, to test for a trend.")
+    ] = None,
+    against: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="A numeric column to correlate with.")
+    ] = None,
+    labels: Labels = None,
+    names: Names = None,
+    where: Where = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Test each feature between groups of patients, against a clinical measure, and from test to retest.
+
+    Each patient counts once, and p-values are adjusted for the number of features. For graded disease and spirometry:
+
+    stetho stats cohort.csv --out stats --target grade --order mild,moderate,severe --against fev1
+    """
+    from stetho.report.statistics import statistics_text
+    from stetho.stages.stats import stats
+
+    cohort, overrides = cohort_and_overrides(arguments, labels, names, where)
+    result = stats(
+        cohort,
+        out=out,
+        target=target,
+        order=comma_list(order),
+        against=against or (),
+        overrides=overrides,
+        overwrite=overwrite,
+    )
+    print(statistics_text(result))
+    print(f"\nAll features: {out / 'statistics.csv'} and {out / 'report.html'}")
+    exit_if_skipped(result.skipped)

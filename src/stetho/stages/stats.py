@@ -1,0 +1,236 @@
+"""Statistics of each feature: between groups of patients, against clinical measures, and from test to retest.
+
+A patient counts once. Their value is the median over their recordings, and a recording's the median over its
+events where the label belongs to events.
+"""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from stetho.cohort.panel import known_order
+from stetho.cohort.ratings import fold
+from stetho.cohort.table import Cohort
+from stetho.cohort.task import Task, find_target, resolve_task
+from stetho.cohort.units import find_units
+from stetho.errors import InputError, SettingsError, SheetError, did_you_mean
+from stetho.evaluate.statistics import compare_groups, correlate, retest
+from stetho.evaluate.wording import count, listing
+from stetho.features.spec import FeatureSpec
+from stetho.files import PathLike, atomic_folder, check_output
+from stetho.report.statistics import Statistics, statistics_report
+from stetho.settings import Settings, load_settings
+from stetho.stages.executors import open_executor
+from stetho.stages.extract import measure_rows
+from stetho.stages.opening import CohortSource, Hide, open_cohort
+from stetho.tables.cells import MISSING, to_number
+from stetho.tables.read import Sheet
+from stetho.tables.write import write_table
+
+log = logging.getLogger(__name__)
+
+#: A numeric target with more values than this is a measure to correlate with, not a set of groups.
+_MOST_GROUPS = 6
+
+
+def stats(
+    cohort: CohortSource,
+    *,
+    out: PathLike | None = None,
+    target: str | None = None,
+    order: Sequence[str] = (),
+    against: Sequence[str] = (),
+    overrides: Sequence[str] = (),
+    overwrite: bool = False,
+) -> Statistics:
+    """Test each feature between the groups of `target`, for a trend along `order`, and `against` numeric columns.
+
+    `out` gets ``statistics.csv`` (a row per feature), ``patients.csv`` (the values tested) and ``report.html``.
+    """
+    settings = load_settings(overrides, name="stats")
+    if not 0 < settings["false_discovery_rate"] < 1:
+        raise SettingsError(f"false_discovery_rate is {settings['false_discovery_rate']}. Give a share, such as 0.05.")
+    spec = FeatureSpec.from_settings(settings)
+    if out is not None:
+        check_output(out, overwrite=overwrite, folder=True)
+    cohort, hide = open_cohort(cohort, settings)
+    task, measures = _questions(cohort, settings, target, order, against)
+    units, members = find_units(cohort, task, labelled=bool(task.target))
+    members = members.assign(label=units["label"].to_numpy()[members["unit"]]).reset_index(drop=True)
+    notes = (
+        []
+        if cohort.has_patients
+        else ["Patients are unknown, so each recording counts as one, and p-values may be too small."]
+    )
+    if task.target:
+        _choose_groups(members, task, order, settings["min_patients"], [])  # refuse before the long work
+
+    values, members, skipped = _measure(members, spec, settings, hide, notes)
+    groups, ordered = (
+        _choose_groups(members, task, order, settings["min_patients"], notes) if task.target else ([], False)
+    )
+    group_of = _group_of_patients(members[members["label"].isin(groups)], notes)
+    own = members["patient"].map(group_of)
+    used = members[own.isna() | (members["label"] == own)]
+    recordings = values.loc[used.index].groupby(used["recording"]).median()
+    about = used.drop_duplicates("recording").set_index("recording").loc[recordings.index]
+    patients = recordings.groupby(about["patient"]).median()
+    labels = group_of.reindex(patients.index)
+    if empty := [name for name in groups if not (labels == name).any()]:
+        raise SheetError(
+            f"Every patient with {listing(empty)} also has a rarer '{task.target}'. Use a patient's label."
+        )
+
+    table = pd.DataFrame(
+        [(c.unit, c.meaning) for c in spec.columns], index=list(spec.names), columns=["unit", "meaning"]
+    )
+    parts = [table, patients.count().rename("n_patients")]
+    if groups:
+        parts.append(compare_groups(patients, labels, groups, trend=ordered))
+    clinical = {
+        name: numbers.groupby(cohort.table["patient"]).median().reindex(patients.index)
+        for name, numbers in measures.items()
+    }
+    parts += [correlate(patients, numbers).add_prefix(f"{name}.") for name, numbers in clinical.items()]
+    subjects, repeats = _retest_subjects(about)
+    table = pd.concat([*parts, retest(recordings, subjects)], axis=1).rename_axis("feature")
+    ranked_by = [name for name in ("p_value", *(f"{name}.p_value" for name in clinical)) if name in table]
+    table = table.sort_values(ranked_by, kind="stable") if ranked_by else table
+    simulated = "simulated" in cohort.labels and bool((cohort.table["simulated"] == "yes").any())
+    result = Statistics(
+        table, patients, task.target, labels, tuple(groups), clinical, repeats,
+        settings["false_discovery_rate"], simulated, skipped, tuple(notes),
+    )  # fmt: skip
+    for note in notes:
+        log.warning("%s", note)
+    if out is not None:
+        known = pd.DataFrame(({task.target: labels} if groups else {}) | clinical, index=patients.index)
+        with atomic_folder(out, overwrite=overwrite) as draft:
+            write_table(table.reset_index(), draft / "statistics.csv")
+            write_table(known.join(patients).reset_index(), draft / "patients.csv")
+            (draft / "report.html").write_text(statistics_report(result), encoding="utf-8")
+    return result
+
+
+def _questions(
+    cohort: Cohort, settings: Settings, target: str | None, order: Sequence[str], against: Sequence[str]
+) -> tuple[Task, dict[str, pd.Series]]:
+    """The task whose classes are the groups (with no target if there are none), and the measures to correlate with."""
+    measures = dict(_measure_column(cohort, name) for name in against)
+    no_groups, asked = Task("stats", "", "recording"), target or settings["task"]["target"]
+    if asked and fold(asked) == "age":
+        return no_groups, measures | dict([_measure_column(cohort, asked)])
+    if not asked and not order and not set(cohort.labels) - {*measures, "simulated"}:
+        return no_groups, measures
+    chosen = cohort if asked else replace(cohort, labels=tuple(name for name in cohort.labels if name not in measures))
+    task = resolve_task(chosen, settings["task"], target)
+    distinct = [cell for cell in cohort.table[task.target].unique() if fold(cell) not in MISSING]
+    if len(distinct) > _MOST_GROUPS and not order and pd.Series(distinct).map(to_number).notna().mean() > 0.5:
+        return no_groups, measures | dict([_measure_column(cohort, task.target)])
+    return task, measures
+
+
+def _measure_column(cohort: Cohort, name: str) -> tuple[str, pd.Series]:
+    if fold(name) == "age":
+        if not cohort.table["age"].count():
+            raise SheetError("The cohort has no ages. Add a column 'age', or correlate with another column.")
+        return "age", cohort.table["age"]
+    column = find_target(cohort, name)
+    cells = cohort.table[column]
+    numbers = Sheet(cells.to_frame(), (), "the cohort").numbers(column, strict=False)
+    if len(wrong := cohort.table[numbers.isna() & ~cells.map(fold).isin(MISSING)]):
+        origin, cell = wrong.iloc[0][["origin", column]]
+        raise SheetError(
+            f"{origin} has '{cell}' under '{column}', which is not a number. "
+            "Correct it, or for grades use --target and --order."
+        )
+    return column, numbers
+
+
+def _choose_groups(
+    members: pd.DataFrame, task: Task, order: Sequence[str], fewest: int, notes: list[str]
+) -> tuple[list[str], bool]:
+    """The groups to compare, and whether they are ordered. Unordered, the normal one is first."""
+    sizes = members[members["label"] != ""].groupby("label")["patient"].nunique()
+    spelt = {fold(name): name for name in sizes.index}
+    for name in order:
+        if fold(name) not in spelt:
+            hint = did_you_mean(name, sizes.index)
+            raise InputError(
+                f"--order names '{name}', which is no '{task.target}' of a usable recording.{hint} "
+                f"There are: {', '.join(sizes.index)}."
+            )
+    groups = list(dict.fromkeys(spelt[fold(name)] for name in order)) or list(sizes.index)
+    if outside := [name for name in sizes.index if name not in groups]:
+        notes.append(f"Not in --order, and left out: {listing(outside)}.")
+    if small := [name for name in groups if sizes[name] < fewest]:
+        notes.append(f"Groups of fewer than {fewest} patients are left out: {listing(small)}.")
+    groups = [name for name in groups if name not in small]
+    if len(groups) < 2:
+        found = listing(f"{name} ({size})" for name, size in sizes.items()) or "none"
+        raise SheetError(
+            f"A comparison needs two groups of {fewest} patients or more, but '{task.target}' has: {found}. "
+            "Choose another --target."
+        )
+    if order:
+        return groups, True
+    grades = sorted(groups, key=to_number) if pd.Series(groups).map(to_number).notna().all() else known_order(groups)
+    if grades:
+        notes += [f"The groups are taken as ordered: {' < '.join(grades)}. Change that with --order."] * (
+            len(groups) > 2
+        )
+        return grades, len(groups) > 2
+    normal = task.normal_class(groups)
+    return sorted(groups, key=lambda name: name != normal), False
+
+
+def _measure(
+    members: pd.DataFrame, spec: FeatureSpec, settings: Settings, hide: Hide, notes: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame, int]:
+    """The features and the members that could be measured, and how many could not."""
+    with open_executor(settings["executor"]) as executor:
+        rows = list(measure_rows(members, spec, executor))
+    usable = np.array([not row.reason for row in rows])
+    reasons = [hide(row.reason) for row in rows if row.reason]
+    if not usable.any():
+        raise InputError(f"Nothing could be measured. {reasons[0]}")
+    if reasons:
+        notes.append(
+            f"Skipped {len(reasons)} of {len(rows)} recordings or events; `stetho inspect` lists them. "
+            f"The first: {reasons[0]}"
+        )
+    values = pd.DataFrame(np.array([row.values for row in rows], dtype=float), columns=list(spec.names))
+    return values[usable], members[usable], len(reasons)
+
+
+def _group_of_patients(members: pd.DataFrame, notes: list[str]) -> pd.Series:
+    """One group for each patient, as the tests need independent groups: of several, the one with fewest patients."""
+    pairs = members[["patient", "label"]].drop_duplicates()
+    pairs = pairs.assign(size=pairs["label"].map(pairs["label"].value_counts())).sort_values(["size", "label"])
+    if mixed := pairs["patient"][pairs.duplicated("patient")].nunique():
+        notes.append(
+            f"More than one label occurs in {count(mixed, 'patient')}. Each counts once, in the rarest of their "
+            "groups, with only the sounds that have that label."
+        )
+    return pairs.drop_duplicates("patient").set_index("patient")["label"]
+
+
+def _retest_subjects(recordings: pd.DataFrame) -> tuple[pd.Series, str]:
+    """What counts as the same thing measured again, and a sentence that says so."""
+    sited = (recordings["site"] != "").any()
+    choices = {
+        "at the same site with the same device" if sited else "with the same device, at unknown sites": [
+            "patient",
+            "site",
+            "device",
+        ],
+        "at different sites or with different devices, so it is no pure test and retest": ["patient"],
+    }
+    for meaning, columns in choices.items():
+        subjects = recordings.groupby(columns).ngroup()
+        if (patients := recordings["patient"][subjects.duplicated()].nunique()) > 1:
+            return subjects, f"The test-retest ICC is over the recordings of {count(patients, 'patient')} {meaning}."
+    return subjects, "There is no test-retest ICC: fewer than two patients were recorded twice."
