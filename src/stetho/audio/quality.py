@@ -22,6 +22,9 @@ _FLOOR_RIPPLE_DB = 2.5
 _CHEST_TOP_HZ = 2000.0
 _MAINS_HZ = (50, 60)
 _HUM_PROMINENCE = 10.0
+_HUM_LINES = np.outer(_MAINS_HZ, np.arange(1, 7))
+_HUM_SURROUNDINGS = _HUM_LINES[..., None] + np.r_[-9:-2, 3:10]
+_FRAME_S = 0.064
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,10 @@ def snr_and_silence(samples: NDArray[np.floating], rate_hz: float) -> tuple[floa
     segments = samples[: len(samples) // size * size].reshape(-1, size)
     if len(segments) < 2:
         return math.nan, float(np.ptp(samples) == 0)
-    variances = np.sort(segments.var(axis=1))
+    if np.ptp(segments) == 0:
+        return math.nan, 1.0
+    centred = segments - (segments @ np.full(size, 1 / size, segments.dtype))[:, None]
+    variances = np.sort(np.vecdot(centred, centred))
     audible = variances[variances > 1e-8 * variances[-max(len(variances) // 10, 1) :].mean()]
     silent = 1 - len(audible) / len(variances)
     if len(audible) < 2:
@@ -101,14 +107,16 @@ def find_hum(samples: NDArray[np.floating], rate_hz: float) -> float:
 
     A steady wheeze can sit on one high harmonic and its multiples, so those alone are not taken for hum.
     """
-    size = round(rate_hz)
-    if len(samples) < size or rate_hz < 800:
+    if len(samples) < rate_hz or rate_hz < 800:
         return math.nan
-    spectra = fft.rfft(_spread_frames(samples, size, most=6) * _window(size, 5.0), axis=1)
-    power = np.square(np.abs(spectra[:, :400]))
-    lines = np.outer(_MAINS_HZ, np.arange(1, 7))
-    around = np.sort(power[:, lines[..., None] + np.r_[-9:-2, 3:10]], axis=-1)[..., 7]
-    prominence = power[:, lines] / np.maximum(around, 1e-9 * power.max() + 1e-30)
+    # Sums of adjacent samples bring the rate down to about 2 kHz, where one-second frames are cheap.
+    step = max(int(rate_hz // 2000), 1)
+    size = int(rate_hz / step)
+    frames = _spread_frames(samples, rate_hz, size * step, 1.0, most=6)
+    frames = (frames.reshape(-1, step) @ np.ones(step, frames.dtype)).reshape(-1, size)
+    power = np.square(np.abs(fft.rfft(frames * _window(size, 5.0), round(rate_hz / step), axis=1)[:, :400]))
+    around = np.sort(power[:, _HUM_SURROUNDINGS], axis=-1)[..., 7]
+    prominence = power[:, _HUM_LINES] / np.maximum(around, 1e-9 * power.max() + 1e-30)
     steady = np.sort(prominence, axis=0)[len(power) // 4]
     needed = _HUM_PROMINENCE * (1 if len(power) > 2 else 4)
     strengths = [
@@ -119,11 +127,14 @@ def find_hum(samples: NDArray[np.floating], rate_hz: float) -> float:
 
 def usable_bandwidth(samples: NDArray[np.floating], rate_hz: float) -> float:
     """The highest frequency in Hz that holds sound; the Nyquist frequency if all do, and 0 for silence."""
-    size = fft.next_fast_len(round(0.064 * rate_hz), real=True)
+    size = round(_FRAME_S * rate_hz)
     if len(samples) < size or rate_hz < 500:
         return rate_hz / 2
-    centres_hz, averaging = _bands(size, rate_hz)
-    spectra = fft.rfft(_spread_frames(samples, size, most=512) * _window(size, 11.0), axis=1, overwrite_x=True)
+    padded = fft.next_fast_len(size, real=True)
+    centres_hz, averaging = _bands(padded, rate_hz)
+    frames = _spread_frames(samples, rate_hz, size, _FRAME_S, most=512)
+    frames *= _window(size, 11.0)
+    spectra = fft.rfft(frames, padded, axis=1, overwrite_x=True)
     power = np.sort(averaging @ np.square(np.abs(spectra)).T, axis=1)
     if not power.any():
         return 0.0
@@ -159,10 +170,11 @@ def holds_band(low_hz: float, high_hz: float, *, bandwidth_hz: float, rate_hz: f
     return high_hz <= rate_hz / 2 and needed_hz <= bandwidth_hz
 
 
-def _spread_frames(samples: NDArray[np.floating], size: int, *, most: int) -> NDArray[np.floating]:
-    """Adjacent frames, or `most` of them spread evenly over a longer recording."""
-    count = min(len(samples) // size, most)
-    return sliding_window_view(samples, size)[:: max((len(samples) - size) // max(count - 1, 1), size)][:count]
+def _spread_frames(samples: NDArray[np.floating], rate_hz: float, size: int, frame_s: float, *, most: int) -> NDArray:
+    """Copies of adjacent frames, or of at most `most` spread evenly; they start at the same times at any rate."""
+    count = max(int(len(samples) / rate_hz / frame_s + 1e-3), 1)
+    starts = np.arange(0, count, math.ceil(count / most)) * (frame_s * rate_hz)
+    return sliding_window_view(samples, size)[np.minimum(starts.round().astype(np.intp), len(samples) - size)]
 
 
 @lru_cache(maxsize=16)
@@ -175,6 +187,6 @@ def _bands(size: int, rate_hz: float) -> tuple[NDArray[np.float64], NDArray[np.f
     """Centres of bands 62.5 Hz wide up to 2 kHz and a twelfth of an octave above, and the matrix that averages them."""
     edges = np.r_[np.arange(62.5, _CHEST_TOP_HZ, 62.5), _CHEST_TOP_HZ * 2 ** (np.arange(120) / 12)]
     edges = edges[edges <= rate_hz / 2]
-    frequencies_hz = fft.rfftfreq(size, 1 / rate_hz)
-    inside = (frequencies_hz >= edges[:-1, None]) & (frequencies_hz < edges[1:, None])
+    bins = np.arange(size // 2 + 2) - 0.5
+    inside = np.diff(np.clip(bins * rate_hz / size, edges[:-1, None], edges[1:, None]), axis=1)
     return (edges[:-1] + edges[1:]) / 2, (inside / inside.sum(axis=1, keepdims=True)).astype(np.float32)

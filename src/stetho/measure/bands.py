@@ -69,7 +69,9 @@ def band_power(signal: Signal, edges_hz: Sequence[float]) -> tuple[NDArray[np.fl
         power, hop_s = _wide_band_power(signal, edges)
     else:
         frames = signal.shared(spectrogram)
-        power = frames.power @ band_matrix(len(frames.frequencies_hz), float(frames.frequencies_hz[1]), edges)
+        step_hz = float(frames.frequencies_hz[1])
+        used = slice(int(edges[0] / step_hz), int(edges[np.flatnonzero(held).max(initial=0) + 1] / step_hz) + 2)
+        power = frames.power[:, used] @ band_matrix(len(frames.frequencies_hz), step_hz, edges)[used]
         hop_s = frames.hop_s
     power[:, ~held] = np.nan
     return power, hop_s

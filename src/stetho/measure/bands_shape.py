@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stetho.measure.bands import band_power
-from stetho.measure.breathing_envelope import breath_envelope, log_spectrogram
+from stetho.measure.breathing_envelope import breath_envelope
 from stetho.measure.frames import decibels, frame_ranges, span_means
 from stetho.measure.signal import Signal
 from stetho.measure.spans import ratio
@@ -24,6 +24,7 @@ _NOISE_RIPPLE_DB2 = 80.0
 class BandShape(NamedTuple):
     share_db: NDArray[np.floating]
     over_background_db: NDArray[np.floating]
+    contrast_swing_db: NDArray[np.floating]
 
 
 class BandMotion(NamedTuple):
@@ -33,14 +34,20 @@ class BandMotion(NamedTuple):
 
 
 def band_shape(signal: Signal, spans_s: NDArray[np.float64], edges_hz: tuple[float, ...]) -> BandShape:
-    """Each band's share of the power, and its typical level over that in the quietest tenth of the recording."""
+    """Each band's share of the power, and its typical level over that in the quietest tenth of the recording.
+
+    The contrast of an inner band is its level less the mean of its two neighbours. Its SD over time stays low in a
+    breath that only swells and fades, and rises when resonances come and go, as they do in narrowed airways.
+    """
     power, hop_s = band_power(signal, edges_hz)
     levels_db, ranges = _levels_db(power), frame_ranges(spans_s, hop_s, len(power))
     envelope = signal.shared(breath_envelope)
     means = span_means(power, ranges)
+    contrast_db = levels_db[:, 1:-1] - (levels_db[:, :-2] + levels_db[:, 2:]) / 2
     return BandShape(
         decibels(ratio(means, np.nansum(means, axis=1, keepdims=True))),
         span_means(levels_db, ranges) - levels_db[envelope.level_db <= envelope.quiet_db].mean(axis=0),
+        _span_sds(contrast_db, ranges),
     )
 
 
@@ -49,15 +56,10 @@ def band_motion(signal: Signal, spans_s: NDArray[np.float64], edges_hz: tuple[fl
     power, hop_s = band_power(signal, edges_hz)
     levels_db, ranges = _levels_db(power), frame_ranges(spans_s, hop_s, len(power))
     typical_db = span_means(levels_db, np.array([[0, len(power)]]))
-    centred = levels_db - typical_db.astype(np.float32)
-    change = np.zeros_like(centred)
-    change[1:-1] = np.abs(centred[2:] - centred[:-2])
-    mean, square, flux = np.split(span_means(np.hstack([centred, centred**2, change]), ranges), 3, axis=1)
-    return BandMotion(
-        decibels(span_means(power, ranges)) - typical_db,
-        np.sqrt(np.maximum(square - mean**2, 0)),
-        flux,
-    )
+    change = np.zeros_like(levels_db)
+    change[1:-1] = np.abs(levels_db[2:] - levels_db[:-2])
+    over_mean_db = decibels(span_means(power, ranges)) - typical_db
+    return BandMotion(over_mean_db, _span_sds(levels_db, ranges), span_means(change, ranges))
 
 
 def ripple_db(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
@@ -65,11 +67,12 @@ def ripple_db(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floati
 
     The ripple that noise leaves in so short an average is taken off, so that the span's length does not show.
     """
-    frames, levels_db = signal.shared(spectrogram), signal.shared(log_spectrogram)
+    frames = signal.shared(spectrogram)
     low, high = np.searchsorted(frames.frequencies_hz, (100.0, 800.0))
-    ranges = frame_ranges(spans_s, frames.hop_s, len(levels_db))
-    typical = span_means(levels_db, ranges)
-    ripple = typical[:, low:high] - (typical[:, low - 3 : high - 3] + typical[:, low + 3 : high + 3]) / 2
+    ranges = frame_ranges(spans_s, frames.hop_s, len(frames.power))
+    power = frames.power[:, low - 3 : high + 3]
+    typical = span_means(np.log(power + np.float32(1e-8 * power.mean() + 1e-36)), ranges) * (10 / math.log(10))
+    ripple = typical[:, 3:-3] - (typical[:, :-6] + typical[:, 6:]) / 2
     excess = (ripple**2).mean(axis=1) - _NOISE_RIPPLE_DB2 / (ranges[:, 1] - ranges[:, 0] + 1)
     return np.sign(excess) * np.sqrt(np.abs(excess))
 
@@ -81,6 +84,11 @@ def envelope_shape(signal: Signal, spans_s: NDArray[np.float64]) -> tuple[NDArra
     ranges = frame_ranges(cuts_s, envelope.hop_s, len(envelope.raw_db))
     first, middle, last = span_means(envelope.raw_db.reshape(-1, 1), ranges).reshape(-1, 3).T
     return last - first, middle - (first + last) / 2
+
+
+def _span_sds(values: NDArray[np.float32], ranges: NDArray[np.int64]) -> NDArray[np.float64]:
+    centred = values - values[len(values) // 2]
+    return np.sqrt(np.maximum(span_means(centred**2, ranges) - span_means(centred, ranges) ** 2, 0))
 
 
 def _levels_db(power: NDArray[np.float32]) -> NDArray[np.float32]:

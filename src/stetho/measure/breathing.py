@@ -32,7 +32,10 @@ Kind = Literal["inspiration", "expiration", "unknown"]
 _BLOCK_S = 30.0
 _USUAL_PERIOD_S = 3.0
 _LEAST_PERIODICITY = 0.3
+_LEAST_EVIDENCE = 0.75
 _LONGEST_CYCLE = 1.6
+_TOUCHING_S = 0.15
+_STEP_DB = 6.0
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,10 @@ class _Swell:
     end_s: float
     level_db: float
 
+    @property
+    def size(self) -> float:
+        return self.level_db * (self.end_s - self.start_s)
+
 
 def find_breaths(signal: Signal, *, flow: Signal | ArrayLike | None = None) -> Breathing:
     """Find breaths. `flow`, at any rate, covers the same time as the sound and is positive during inspiration.
@@ -87,22 +94,23 @@ def find_breaths(signal: Signal, *, flow: Signal | ArrayLike | None = None) -> B
     if flow is not None:
         return _from_flow(flow.samples if isinstance(flow, Signal) else np.asarray(flow), signal.duration_s)
     envelope = signal.shared(breath_envelope)
-    ranges = find_swells(envelope)
-    if not ranges:
-        return Breathing()
-    swells = [_swell(envelope, first, end, signal.duration_s) for first, end in ranges]
     # The rate drifts in a long recording, so each block has a period of its own.
     blocks = max(round(signal.duration_s / _BLOCK_S), 1)
     rhythms = [find_period(part, envelope.hop_s) for part in np.array_split(envelope.level_db, blocks)]
+    known_s = [period_s for period_s, _ in rhythms if not math.isnan(period_s)]
+    ranges = find_swells(envelope, median(known_s or [_USUAL_PERIOD_S]))
+    if not ranges:
+        return Breathing()
+    swells = [_swell(envelope, first, end, signal.duration_s) for first, end in ranges]
     local = [rhythms[min(int(swell.start_s / signal.duration_s * blocks), blocks - 1)] for swell in swells]
     periods_s = [_USUAL_PERIOD_S if math.isnan(period_s) else period_s for period_s, _ in local]
     leads = _leading_swells(swells, periods_s)
     evidence = _evidence_of_inspiration(swells, leads, signal.duration_s)
-    if evidence < 0:
-        leads = _other_swells(swells, leads)
-    told = [abs(evidence) >= 0.75 and periodicity >= _LEAST_PERIODICITY for _, periodicity in local]
+    if evidence <= -_LEAST_EVIDENCE:
+        alone = [following for lead, following in pairwise(leads) if following == lead + 1]
+        leads = sorted(_other_swells(swells, leads) + alone)
+    told = [abs(evidence) >= _LEAST_EVIDENCE and periodicity >= _LEAST_PERIODICITY for _, periodicity in local]
     breaths, phases = _cycles(swells, leads, periods_s, told, envelope, signal.duration_s)
-    known_s = [period_s for period_s, _ in rhythms if not math.isnan(period_s)]
     return Breathing(breaths, phases, median(known_s or [math.nan]), median(rhythm[1] for rhythm in rhythms))
 
 
@@ -135,7 +143,7 @@ def _leading_swells(swells: list[_Swell], periods_s: list[float]) -> list[int]:
 def _other_swells(swells: list[_Swell], leads: list[int]) -> list[int]:
     """The largest swell before, between and after the leading ones."""
     gaps = (range(lead + 1, following) for lead, following in pairwise([-1, *leads, len(swells)]))
-    return [max(gap, key=lambda i: swells[i].level_db * (swells[i].end_s - swells[i].start_s)) for gap in gaps if gap]
+    return [max(gap, key=lambda index: swells[index].size) for gap in gaps if gap]
 
 
 def _evidence_of_inspiration(swells: list[_Swell], leads: list[int], duration_s: float) -> float:
@@ -175,24 +183,51 @@ def _cycles(
         joined = following < len(swells) and next_s - start_s <= _LONGEST_CYCLE * period_s
         limit_s = next_s if joined else min(start_s + period_s, next_s)
         inside = [swell for swell in swells[lead + 1 : following] if (swell.start_s + swell.end_s) / 2 < limit_s]
-        cycle = [Phase(start_s, swells[lead].end_s, "inspiration" if told[lead] else "unknown")]
-        if told[lead] and inside:
-            cycle.append(Phase(inside[0].start_s, inside[-1].end_s, "expiration"))
-        elif told[lead]:
-            cycle += _fading_expiration(envelope, swells[lead].end_s, limit_s)
+        if not told[lead]:
+            cycle = [Phase(swell.start_s, swell.end_s) for swell in (swells[lead], *inside)]
+        elif inside:
+            cycle = [Phase(start_s, swells[lead].end_s, "inspiration"), *_expiration_among(inside)]
         else:
-            cycle += [Phase(swell.start_s, swell.end_s) for swell in inside]
+            cycle = _lone_swell(swells[lead], envelope, period_s, limit_s)
         breaths.append(Breath(start_s, max(cycle[-1].end_s, limit_s if joined or told[lead] else 0.0)))
         phases += cycle + [Phase(swell.start_s, swell.end_s) for swell in swells[lead + 1 + len(inside) : following]]
     return tuple(breaths), tuple(phases)
 
 
-def _fading_expiration(envelope: Envelope, start_s: float, limit_s: float) -> list[Phase]:
-    """An expiration that follows the inspiration with no dip between them, and so is no swell of its own."""
-    level_db = envelope.level_db[round(start_s / envelope.hop_s) : int(limit_s / envelope.hop_s)]
-    faded = np.flatnonzero(level_db < envelope.quiet_db + 1.5)
-    length_s = float(faded[0] if len(faded) else len(level_db)) * envelope.hop_s
-    return [Phase(start_s, start_s + length_s, "expiration")] if length_s >= 2 * SHORTEST_PHASE_S else []
+def _expiration_among(swells: list[_Swell]) -> list[Phase]:
+    """Of the swells between two inspirations, the largest is the expiration, with those that touch it."""
+    first = last = max(range(len(swells)), key=lambda index: swells[index].size)
+    while first > 0 and swells[first].start_s - swells[first - 1].end_s < _TOUCHING_S:
+        first -= 1
+    while last + 1 < len(swells) and swells[last + 1].start_s - swells[last].end_s < _TOUCHING_S:
+        last += 1
+    phases = [Phase(swell.start_s, swell.end_s) for swell in swells]
+    phases[first : last + 1] = [Phase(swells[first].start_s, swells[last].end_s, "expiration")]
+    return phases
+
+
+def _lone_swell(swell: _Swell, envelope: Envelope, period_s: float, limit_s: float) -> list[Phase]:
+    """The only swell of a cycle: an inspiration, or both phases with no dip between them.
+
+    Both are told apart only if the sound steps down and then holds. A swell that stays loud for much of the cycle
+    and has no such step is of unknown kind.
+    """
+    hop_s, first = envelope.hop_s, round(swell.start_s / envelope.hop_s)
+    level_db = envelope.level_db[first : round(swell.end_s / hop_s)]
+    top_db = level_db.max()
+    loud = np.flatnonzero(level_db >= top_db - min(_STEP_DB, (top_db - envelope.quiet_db) / 2))
+    if not len(loud) or len(loud) * hop_s > 0.5 * period_s:
+        return [Phase(swell.start_s, swell.end_s)]
+    step = first + int(loud[-1]) + 1
+    after_db = envelope.level_db[step : int(limit_s / hop_s)]
+    faded = np.flatnonzero(after_db < envelope.quiet_db + max(1.5, 0.1 * (top_db - envelope.quiet_db)))
+    held = int(faded[0]) if len(faded) else len(after_db)
+    if held * hop_s >= max(0.25 * period_s, 2 * SHORTEST_PHASE_S) and held >= 0.8 * len(loud):
+        return [
+            Phase(swell.start_s, step * hop_s, "inspiration"),
+            Phase(step * hop_s, (step + held) * hop_s, "expiration"),
+        ]
+    return [Phase(swell.start_s, swell.end_s, "inspiration" if len(level_db) * hop_s < 0.6 * period_s else "unknown")]
 
 
 def _from_flow(flow: NDArray, duration_s: float) -> Breathing:

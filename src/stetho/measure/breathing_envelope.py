@@ -15,14 +15,18 @@ from scipy import fft
 from stetho.measure.signal import Signal
 from stetho.measure.spectrogram import spectrogram
 
-_BAND_HZ = (150.0, 700.0)
+_BAND_HZ = (150.0, 600.0)
 _MEDIAN_S = 0.24
 _SMOOTHING_S = 0.24
 _PERIODS_S = (0.75, 10.0)
 _LEAST_SWELL_DB = 2.0
+#: The envelope of steady noise wanders by up to this much, the more the narrower its band.
+_STEADY_DB = 2.5
 _SWELL_SHARE = 0.12
-_EDGE_SHARE = 0.25
-_DEEPEST_EDGE_DB = 15.0
+_EDGE_SHARE = 0.1
+_PERIOD_SHARE = 0.2
+_MOST_SMOOTHING_S = 0.5
+_DEEPEST_EDGE_DB = 20.0
 SHORTEST_PHASE_S = 0.2
 
 
@@ -37,22 +41,16 @@ class Envelope:
     loud_db: float
 
 
-def log_spectrogram(signal: Signal) -> NDArray[np.float32]:
-    """The shared spectrogram up to 1 kHz in dB, with a floor far under its mean that keeps digital silence finite."""
-    frames = signal.shared(spectrogram)
-    power = frames.power[:, : np.searchsorted(frames.frequencies_hz, 1000.0, side="right")]
-    levels = power + np.float32(1e-9 * power.mean() + 1e-36)
-    np.log(levels, out=levels)
-    levels *= np.float32(10 / math.log(10))
-    return levels
-
-
 def breath_envelope(signal: Signal) -> Envelope:
-    """The envelope of the breath noise from 150 to 700 Hz."""
+    """The envelope of the breath noise from 150 to 600 Hz."""
     frames = signal.shared(spectrogram)
     low, high = np.searchsorted(frames.frequencies_hz, _BAND_HZ)
     weights = 1 / frames.frequencies_hz[low:high]
-    raw_db = signal.shared(log_spectrogram)[:, low:high] @ (weights / weights.sum()).astype(np.float32)
+    shares, power = (weights / weights.sum()).astype(np.float32), frames.power[:, low:high]
+    means = power @ shares
+    # Bins 30 dB under their frame hold only leakage, and digital silence must stay finite.
+    floors = np.float32(1e-3) * means + np.float32(1e-7 * means.mean() + 1e-36)
+    raw_db = np.log(power + floors[:, None]) @ shares * np.float32(10 / math.log(10))
     level_db = smooth(running_median(raw_db, round(_MEDIAN_S / frames.hop_s / 2)), _SMOOTHING_S / frames.hop_s)
     ordered = np.sort(level_db)
     quiet_db, loud_db = ordered[len(ordered) // 10], ordered[len(ordered) * 9 // 10]
@@ -119,11 +117,15 @@ def find_period(level_db: NDArray[np.float64], hop_s: float) -> tuple[float, flo
     return float(lag * hop_s), float(np.clip(correlation[lag] * count / (count - lag), 0, 1))
 
 
-def find_swells(envelope: Envelope) -> list[tuple[int, int]]:
-    """Frame ranges in which the envelope rises and falls again. Steady noise has none."""
-    level, contrast_db = envelope.level_db, envelope.loud_db - envelope.quiet_db
+def find_swells(envelope: Envelope, period_s: float) -> list[tuple[int, int]]:
+    """Frame ranges in which the envelope rises and falls again. Steady noise has none.
+
+    The slower the breathing, the more the envelope is smoothed first, so that a long phase stays in one piece.
+    """
+    level = smooth(envelope.level_db, min(_PERIOD_SHARE * period_s, _MOST_SMOOTHING_S) / envelope.hop_s)
+    contrast_db = envelope.loud_db - envelope.quiet_db
     least_db = max(_LEAST_SWELL_DB, _SWELL_SHARE * min(contrast_db, 25.0))
-    if contrast_db < 0.75 * _LEAST_SWELL_DB and level.max() < envelope.loud_db + 2 * least_db:
+    if contrast_db < _STEADY_DB and level.max() < envelope.loud_db + 2 * least_db:
         return []
     swells = _swells(level, envelope.quiet_db, least_db, _EDGE_SHARE, _DEEPEST_EDGE_DB)
     return [(first, end) for first, end in swells.tolist() if (end - first) * envelope.hop_s >= SHORTEST_PHASE_S]

@@ -3,6 +3,8 @@
 Spans are rows of (start, end) in seconds. Frame ranges are rows of (first, one past the last).
 """
 
+import math
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -12,9 +14,15 @@ _CONTEXT_S = 30.0
 
 def frame_ranges(spans_s: NDArray[np.float64], hop_s: float, count: int) -> NDArray[np.int64]:
     """For frames centred on multiples of `hop_s`, those inside each span; at least one."""
-    ranges = np.ceil(np.asarray(spans_s) / hop_s - 1e-6).astype(np.int64).reshape(-1, 2)
-    ranges[:, 0] = np.minimum(np.maximum(ranges[:, 0], 0), count - 1)
-    ranges[:, 1] = np.minimum(np.maximum(ranges[:, 1], ranges[:, 0] + 1), count)
+    return _frame_ranges(np.ascontiguousarray(spans_s, dtype=np.float64).reshape(-1, 2), float(hop_s), count)
+
+
+@njit(cache=True)
+def _frame_ranges(spans_s: NDArray[np.float64], hop_s: float, count: int) -> NDArray[np.int64]:
+    ranges = np.empty((len(spans_s), 2), np.int64)
+    for span in range(len(spans_s)):
+        ranges[span, 0] = min(max(math.ceil(spans_s[span, 0] / hop_s - 1e-6), 0), count - 1)
+        ranges[span, 1] = min(max(math.ceil(spans_s[span, 1] / hop_s - 1e-6), ranges[span, 0] + 1), count)
     return ranges
 
 

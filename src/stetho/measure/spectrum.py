@@ -9,6 +9,7 @@ least a tenth. Levels are in dB re full scale squared per Hz.
 import math
 from dataclasses import dataclass
 from functools import cache
+from statistics import median
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -29,6 +30,7 @@ _SIZE = round(SEGMENT_S * ANALYSIS_RATE_HZ)
 _HOP_S = SEGMENT_S / 2
 _CONVERGENCE_BINS = slice(math.ceil(100 * SEGMENT_S), math.floor(200 * SEGMENT_S) + 1)
 _RANGE_DB = 70.0
+_KNOCK = 4.0
 #: The squared mean of a Rayleigh amplitude is this share of its mean square.
 _RAYLEIGH = math.pi / 4
 
@@ -97,7 +99,7 @@ def breath_spectrum(
     if kind not in (None, "inspiration", "expiration", "unknown"):
         raise InputError(f"A phase is inspiration, expiration or unknown, not {kind!r}.")
     segments = signal.shared(segment_amplitudes)
-    kinds = (breathing or signal.shared(find_breaths)).kinds_at(segments.times_s)
+    kinds = segment_kinds(signal, breathing or signal.shared(find_breaths))
     spans_s = np.array([span_s or (0.0, signal.duration_s)])
     cells, bins, counts = gated_means(segments, spans_s, kinds == kind if kind else kinds != "", strict=bool(kind))
     if not counts[0]:
@@ -128,6 +130,28 @@ def segment_amplitudes(signal: Signal) -> Segments:
 def _window() -> NDArray[np.float32]:
     window = np.hanning(_SIZE + 1)[:-1]
     return (window * np.sqrt(2 / (ANALYSIS_RATE_HZ * np.sum(window**2)))).astype(np.float32)
+
+
+def segment_kinds(signal: Signal, breathing: Breathing) -> NDArray[np.str_]:
+    """The kind of phase of each segment; ``""`` in a pause, and in the faint start and end of a phase.
+
+    The paper records only above a flow of 1 l/s. Here a segment may lie 3 dB under the median of its phase.
+    The paper also discards artefacts. Here those are segments far louder above 1 kHz than the rest of the breath.
+    """
+    envelope, times_s = signal.shared(breath_envelope), signal.shared(segment_amplitudes).times_s
+    kinds = breathing.kinds_at(times_s)
+    levels_db = envelope.level_db[:: round(_HOP_S / envelope.hop_s)].tolist()
+    for phase in breathing.phases:
+        inside = range(math.ceil(phase.start_s / _HOP_S), min(math.ceil(phase.end_s / _HOP_S), len(kinds)))
+        least_db = median([levels_db[index] for index in inside] or [0.0]) - 3
+        for index in inside:
+            if levels_db[index] < least_db:
+                kinds[index] = ""
+    gated = kinds != ""
+    if gated.any():
+        tops = signal.shared(segment_amplitudes).cells[:, FREQUENCIES_HZ > 1000].sum(axis=1)
+        kinds[tops > _KNOCK * np.sort(tops[gated])[gated.sum() * 3 // 4]] = ""
+    return kinds
 
 
 def gated_means(

@@ -23,6 +23,8 @@ _OCTAVES = np.log2(FREQUENCIES_HZ)
 _MARGIN_DB = 10.0
 #: A stretch is straight while its RMS residual, and the residual at its end, are within these.
 _STRAIGHT_RMS_DB, _STRAIGHT_END_DB = 2.5, 3.5
+#: What is left after subtraction has gone when it is this far under the floor.
+_GONE_DB = 3.0
 _FEWEST_CELLS = 8
 _FINT_RANGE_HZ = (40.0, 1000.0)
 
@@ -32,7 +34,7 @@ class TwoLineFit:
     """The parameters of one spectrum. `reason` says why any of them is NaN.
 
     The lines meet at (`fint_hz`, `pint_db`). `fmax_hz` is where the high line reaches the floor, or where the
-    spectrum does if it drops away first. `ptot_db_octaves` is the area between spectrum and floor up to there.
+    spectrum does if it drops away first; at most 1.8 kHz, where the cells end. `ptot_db_octaves` is the area between spectrum and floor up to there.
     `r` and `rat` are the paper's measures of how straight the high part is. `low_160_db` and `high_160_db` are
     the levels of the lines at 160 Hz, which place them even when they do not meet.
     """
@@ -160,17 +162,19 @@ def _fit_many(levels_db: NDArray, floor_db: float, x: NDArray, weights: NDArray)
         while clear < cells and not _stays_under(y, clear, floor_db + _MARGIN_DB):
             clear += 1
         reached = clear
-        while reached < cells and not _stays_under(y, reached, floor_db):
+        while reached < cells and not _stays_under(y, reached, floor_db - _GONE_DB):
             reached += 1
         falls = clear > _LOW_CELLS + 2
         clear = max(clear, _LOW_CELLS + _FEWEST_CELLS) if falls else cells
         # The running regression: give up cells from the top until what is left is straight.
-        end = clear
+        end, high, high_at_0 = clear, 0.0, -math.inf
         for trial in range(clear, _LOW_CELLS + _FEWEST_CELLS - 1, -1):
-            high, high_at_0, r, residual = _line(x, y, weights, _LOW_CELLS, trial)
-            if residual <= _STRAIGHT_RMS_DB and abs(y[trial - 1] - high_at_0 - high * x[trial - 1]) <= _STRAIGHT_END_DB:
-                end = trial
+            slope, at_0, _, residual = _line(x, y, weights, _LOW_CELLS, trial)
+            if residual <= _STRAIGHT_RMS_DB and abs(y[trial - 1] - at_0 - slope * x[trial - 1]) <= _STRAIGHT_END_DB:
+                end, high, high_at_0 = trial, slope, at_0
                 break
+        if end < cells and y[end] < high_at_0 + high * x[end] - 3 * _STRAIGHT_END_DB:
+            end -= 1  # A cliff follows, and may have begun inside the last cell.
         high, high_at_0, r, residual = _line(x, y, weights, _LOW_CELLS, end)
         low, low_at_0, _, _ = _line(x, y, weights, 0, _LOW_CELLS)
         x_int = (high_at_0 - low_at_0) / (low - high)
@@ -178,10 +182,11 @@ def _fit_many(levels_db: NDArray, floor_db: float, x: NDArray, weights: NDArray)
             x_int = math.nan
         x_max = (floor_db - high_at_0) / high if high < 0 else math.inf
         if _LOW_CELLS < reached < cells:
-            share = (y[reached - 1] - floor_db) / (y[reached - 1] - y[reached])
-            x_max = min(x_max, x[reached - 1] + min(max(share, 0.0), 1.0) * (x[reached] - x[reached - 1]))
-        if not (falls and x[_LOW_CELLS] < x_max < x[cells - 1] + 1):
-            x_max = math.nan
+            share = (y[reached - 1] - floor_db + _GONE_DB) / (y[reached - 1] - y[reached])
+            x_gone = x[reached - 1] + min(max(share, 0.0), 1.0) * (x[reached] - x[reached - 1])
+            # The line counts if it ends within a quarter octave of the spectrum; from half an octave, the spectrum.
+            x_max = x_gone + min(x_max - x_gone, max(0.5 - (x_max - x_gone), 0.0))
+        x_max = min(x_max, math.log2(EDGES_HZ[-1])) if falls and high < 0 and x_max > x[_LOW_CELLS] else math.nan
         total = measured = fitted = 0.0
         for cell in range(cells):
             if x[cell] <= x_max:

@@ -30,7 +30,11 @@ class Bands(FeatureSet):
 
     name = "bands"
 
-    def _edges(self, key: str) -> tuple[float, ...]:
+    @cached_property
+    def _edges(self) -> dict[str, tuple[float, ...]]:
+        return {key: self._checked_edges(key) for key in _DEFAULTS}
+
+    def _checked_edges(self, key: str) -> tuple[float, ...]:
         given = self.settings.get(key, _DEFAULTS[key])
         numbers = isinstance(given, list | tuple) and all(isinstance(edge, int | float) for edge in given)
         if not (numbers and len(given) > 1 and given[0] >= 0 and all(low < high for low, high in pairwise(given))):
@@ -42,14 +46,14 @@ class Bands(FeatureSet):
     def _per_band(self, key: str, name: str, meaning: str) -> list[Column]:
         return [
             Column(f"{name}_{low:g}_{high:g}_db", "dB", meaning.format(f"{low:g}-{high:g} Hz"))
-            for low, high in pairwise(self._edges(key))
+            for low, high in pairwise(self._edges[key])
         ]
 
     def _work_columns(self) -> tuple[list[Column], list[int]]:
         """The columns of both presets, and their places among all the values: a shared band is given once."""
         columns = []
         for key in _PRESETS:
-            edges = self._edges(key)
+            edges = self._edges[key]
             bands = [f"{low:g}_{high:g}" for low, high in pairwise(edges)]
             for band in bands:
                 meaning = f"Acoustic work per second, {band.replace('_', '-')} Hz"
@@ -65,6 +69,7 @@ class Bands(FeatureSet):
             *self._work_columns()[0],
             *self._per_band("shape_edges_hz", "share", "Power in {} over the power in all these bands"),
             *self._per_band("shape_edges_hz", "over_background", "Typical level in {} over the recording's background"),
+            *self._per_band("shape_edges_hz", "contrast_swing", "SD over time of {} against its neighbours")[1:-1],
             *self._per_band("motion_edges_hz", "over_mean", "Power in {} over the recording's typical level there"),
             *self._per_band("motion_edges_hz", "swing", "SD over time of the level in {}"),
             *self._per_band("motion_edges_hz", "flux", "Mean change of the level in {} within 32 ms"),
@@ -79,14 +84,14 @@ class Bands(FeatureSet):
 
         work: list[NDArray[np.floating]] = []
         for key in _PRESETS:
-            found = acoustic_work(signal, spans_s, edges_hz=self._edges(key))
+            found = acoustic_work(signal, spans_s, edges_hz=self._edges[key])
             work += (
                 [found.levels_db, found.k_percent, found.k_total_percent]
                 if found.k_percent.shape[1]
                 else [found.levels_db]
             )
-        shape = bands_shape.band_shape(signal, spans_s, self._edges("shape_edges_hz"))
-        motion = bands_shape.band_motion(signal, spans_s, self._edges("motion_edges_hz"))
+        shape = bands_shape.band_shape(signal, spans_s, self._edges["shape_edges_hz"])
+        motion = bands_shape.band_motion(signal, spans_s, self._edges["motion_edges_hz"])
         ripple, envelope = bands_shape.ripple_db(signal, spans_s), bands_shape.envelope_shape(signal, spans_s)
         return np.column_stack([np.column_stack(work)[:, self._work_places], *shape, *motion, ripple, *envelope])
 

@@ -1,4 +1,4 @@
-"""The baseline: the mean and SD over time of librosa's mel-frequency cepstral coefficients."""
+"""The baseline: librosa's mel-frequency cepstral coefficients, as their mean, SD and the SD of their change."""
 
 from __future__ import annotations
 
@@ -22,10 +22,10 @@ class Mfcc(FeatureSet):
     name = "mfcc"
 
     def _sizes(self) -> tuple[int, int]:
-        coefficients, bands = self.settings.get("coefficients", 20), self.settings.get("mel_bands", 40)
-        if not (isinstance(coefficients, int) and isinstance(bands, int) and 1 <= coefficients <= bands <= 100):
+        coefficients, bands = self.settings.get("coefficients", 13), self.settings.get("mel_bands", 26)
+        if not (isinstance(coefficients, int) and isinstance(bands, int) and 1 <= coefficients <= bands <= 60):
             raise SettingsError(
-                "features.mfcc needs whole numbers with 1 <= coefficients <= mel_bands <= 100, "
+                "features.mfcc needs whole numbers with 1 <= coefficients <= mel_bands <= 60, "
                 f"but has {coefficients} and {bands}."
             )
         return coefficients, bands
@@ -38,6 +38,7 @@ class Mfcc(FeatureSet):
                 for n in orders
             ),
             *(Column(f"c{n}_sd", "dB", f"SD over time of cepstral coefficient {n}") for n in orders),
+            *(Column(f"c{n}_delta_sd", "dB", f"SD of the change of coefficient {n} in 10 ms") for n in orders),
         )
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
@@ -46,12 +47,16 @@ class Mfcc(FeatureSet):
         from stetho.measure.spectrogram import spectrogram
 
         coefficients, bands = self._sizes()
-        frames = signal.shared(spectrogram)
+        frames = signal.shared(spectrogram, frame_s=0.032, hop_s=0.01)
         mel = _mel_filters(2 * (len(frames.frequencies_hz) - 1), bands) @ frames.power.T
         cepstra = librosa.feature.mfcc(S=librosa.power_to_db(mel, amin=1e-30), n_mfcc=coefficients)
         cepstra[0] /= np.sqrt(bands)
-        parts = (cepstra[:, frames.frames(start_s, end_s)] for start_s, end_s in spans_s)
-        return np.array([np.r_[part.mean(axis=1), part.std(axis=1)] for part in parts]).reshape(-1, 2 * coefficients)
+        deltas = np.diff(cepstra, prepend=cepstra[:, :1])
+        parts = (frames.frames(start_s, end_s) for start_s, end_s in spans_s)
+        rows = [
+            [cepstra[:, part].mean(axis=1), cepstra[:, part].std(axis=1), deltas[:, part].std(axis=1)] for part in parts
+        ]
+        return np.array(rows).reshape(-1, 3 * coefficients)
 
 
 @cache

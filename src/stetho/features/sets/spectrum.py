@@ -71,7 +71,7 @@ class Spectrum(FeatureSet):
         from stetho.measure.spectrum_fit import fit_many, passes_quality_rule
 
         segments, noise = signal.shared(spectrum.segment_amplitudes), signal.shared(spectrum.background)
-        kinds = signal.shared(find_breaths).kinds_at(segments.times_s)
+        kinds = spectrum.segment_kinds(signal, signal.shared(find_breaths))
         around_s, which = contexts(spans_s, signal.duration_s)
         cells, bins, _ = spectrum.gated_means(segments, spans_s, kinds != "", strict=False)
         phases = [spectrum.gated_means(segments, np.array(around_s), kinds == kind, strict=True)[0] for kind in _PHASES]
