@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
 
+NEEDS_NORMAL = ("score", "sensitivity", "specificity", "icbhi_score")
+
 _BLOCK = 2_000_000  # weights expanded at a time, to bound the memory
 
 

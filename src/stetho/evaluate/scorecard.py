@@ -13,9 +13,7 @@ import pandas as pd
 
 from stetho.evaluate import intervals, metrics
 from stetho.evaluate.intervals import Estimate, Resamples
-from stetho.evaluate.metrics import Floats
-
-NEEDS_NORMAL = ("score", "sensitivity", "specificity", "icbhi_score")
+from stetho.evaluate.metrics import NEEDS_NORMAL, Floats
 
 _ONE_CLASS = "The tested units are all of one class."
 _REASONS = {

@@ -88,6 +88,16 @@ def shuffle_labels(units: pd.DataFrame, rng: np.random.Generator) -> pd.Series:
     return pd.Series(labels, index=units.index, name="label", dtype=units["label"].dtype)
 
 
+def with_fewer_patients(splits: Splits, units: pd.DataFrame, eighths: int, seed: int) -> Splits:
+    """The same test rows, with about `eighths`/8 of each fold's training patients. Smaller sets lie inside larger."""
+    folds = []
+    for fold in splits.folds:
+        training = units.iloc[fold.train]
+        parts = assign_folds(training["label"], training["group"], 8, seed + fold.repeat)
+        folds.append(replace(fold, train=fold.train[parts < eighths * (parts.max() + 1) / 8]))
+    return replace(splits, folds=tuple(folds))
+
+
 def _check_classes(units: pd.DataFrame) -> None:
     classes = sorted(set(units["label"]))
     if not classes:

@@ -10,6 +10,30 @@ from stetho.evaluate.wording import count, listing
 from stetho.report.summary import split_description
 
 _ALL = 50
+_FEATURE_SETS = {
+    "crackles": "crackles",
+    "wheezes": "wheezes",
+    "spectrum": "spectral shape",
+    "wavelets": "wavelet sub-bands",
+    "bicoherence": "bicoherence",
+    "bands": "band energies",
+    "breathing": "the timing of breaths",
+    "quality": "signal quality",
+    "mfcc": "mel-frequency cepstral coefficients",
+}
+_MODELS = {
+    "mahalanobis": "a minimum Mahalanobis distance classifier",
+    "lda": "linear discriminant analysis",
+    "logistic": "ridge logistic regression",
+    "svm": "a support vector machine with a Gaussian kernel",
+    "forest": "a forest of extremely randomised trees",
+    "boosting": "gradient-boosted trees",
+}
+_PREPROCESSING = {
+    "undo_response": "the recording device's response was removed",
+    "remove_heart": "heart sounds were removed",
+    "apply_response": "another device's response was applied",
+}
 
 
 def methods_paragraph(outcome: Outcome, metrics: dict[str, Any]) -> str:
@@ -76,16 +100,63 @@ def about_the_software(outcome: Outcome) -> str:
     return f"The analysis used stetho {__version__} with random seed {outcome.settings.get('seed', 0)}."
 
 
+def about_the_training(outcome: Outcome) -> list[str]:
+    """What every model that learns has in common."""
+    training, sentences = outcome.settings.get("training"), []
+    if not training:
+        return []
+    if covariates := outcome.settings.get("covariates"):
+        sentences.append(f"The covariates were {listing(covariates, most=_ALL)}.")
+    if outcome.unit != "event" and training.get("window_s"):
+        sentences.append(
+            f"Where recordings were long enough, windows of {training['window_s']:g} s every "
+            f"{training['window_step_s']:g} s were classified too, and quantiles of their scores were combined with "
+            "the whole recording's by logistic regression."
+        )
+    if outcome.unit == "patient":
+        sites = ", with each feature's spread and left-right difference added" if training.get("across_sites") else ""
+        sentences.append(f"A patient's log-odds were the mean over their recordings{sites}.")
+    if copies := training.get("copies"):
+        sentences.append(f"Training also used {count(copies, 'simulated device response')} of each recording.")
+    wanted = training.get("sensitivity")
+    goal = f"a sensitivity of {100 * wanted:g}%" if wanted else training["goal"].replace("_", " ")
+    if goal == "score":
+        goal = "the score" if outcome.normal else "balanced accuracy"
+    sentences.append(
+        "Features were scaled robustly and missing values set to the training median. Any tuning, the calibration of "
+        f"the probabilities and the decision threshold (set for {goal}) used {training['inner_folds']} inner folds "
+        "of the training data."
+    )
+    return sentences
+
+
 def _about_the_model(outcome: Outcome) -> list[str]:
     settings, sentences = outcome.settings, []
+    preprocess = settings.get("preprocess") or {}
+    if steps := [text for key, text in _PREPROCESSING.items() if preprocess.get(key)]:
+        sentences.append(f"Before measuring, {listing(steps)}.")
     if features := settings.get("features"):
-        sentences.append(f"The feature sets were {listing(features, most=_ALL)}.")
-    if covariates := settings.get("covariates"):
-        sentences.append(f"The model also saw {listing(covariates, most=_ALL)}.")
-    if model := settings.get("model"):
-        sentences.append(f"The classifier was {_classifier(model)}.")
+        number = "" if outcome.importance is None else f", giving {count(len(outcome.importance), 'feature')}"
+        measured = listing((_FEATURE_SETS.get(name, f"the feature set '{name}'") for name in features), most=_ALL)
+        sentences.append(f"We measured {measured}{number}.")
+    model = settings.get("model") or {}
+    if "rule" in model:
+        sentences.append(f"The classifier was the fixed rule '{model['name']}', which learns nothing from the data.")
+    elif model:
+        sentences += [f"The classifier was {_classifier(model)}.", *about_the_training(outcome)]
     return sentences
 
 
 def _classifier(model: Mapping[str, Any]) -> str:
-    return str(model.get("_target_") or model.get("name"))
+    parameters = {key: value for key, value in model.items() if key not in ("name", "_target_") and value is not None}
+    name = model.get("_target_") or model["name"]
+    if name == "blend":
+        parts = (_classifier({**part, "name": key}) for key, part in parameters.items())
+        return f"the mean of the calibrated log-probabilities of {listing(parts)}"
+    shown = "; ".join(
+        f"{key} tuned among {listing(value, most=_ALL)}"
+        if isinstance(value, list) and value[1:]
+        else f"{key} = {value}"
+        for key, value in parameters.items()
+    )
+    return _MODELS.get(name, name) + (f" ({shown})" if shown else "")

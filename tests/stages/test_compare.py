@@ -1,0 +1,136 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from stetho.errors import InputError
+from stetho.stages.compare import compare
+from stetho.stages.compare_contestants import read_contestants
+from stetho.stages.simulate import simulate_cohort
+
+QUICK = ["task.target=sound", "evaluation.folds=2", "evaluation.resamples=100", "training.inner_folds=2"]
+QUIET = [*QUICK, "tracking.enabled=false", "executor.jobs=1"]
+
+
+@pytest.fixture(scope="module")
+def cohort(tmp_path_factory):
+    return simulate_cohort(tmp_path_factory.mktemp("cohort"), patients=16, recordings=1, events=True, easy=True)
+
+
+@pytest.fixture
+def own(cohort):
+    """A user's table in another order, with one useful feature, and the cohort's own columns beside it."""
+    sheet, rng = pd.read_csv(cohort), np.random.default_rng(0)
+    return sheet.assign(useful=pd.factorize(sheet["sound"])[0] + rng.normal(0, 0.01, len(sheet)), remark="fine")[::-1]
+
+
+def test_the_command_ranks_tracks_and_draws(cli, cohort, tmp_path, monkeypatch, browser):
+    from mlflow import MlflowClient
+
+    uri = f"sqlite:///{tmp_path / 'runs.db'}"
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
+    choices = ["features=[crackles,wheezes],bands", "model=lda,logistic", "executor.jobs=1"]
+    result = cli("compare", cohort, "--out", tmp_path / "out", "--ablate", "--learning-curve", *choices, *QUICK)
+    assert result.status == 0, result.err
+    board, predictions, ablation, curve = (
+        pd.read_csv(tmp_path / "out" / f"{name}.csv")
+        for name in ("leaderboard", "predictions", "ablation", "learning_curve")
+    )
+    assert list(board.columns[:3]) == ["features", "model", "score"]
+    assert sorted(board["features"]) == ["bands"] * 2 + ["crackles+wheezes"] * 2
+    assert board["score"].is_monotonic_decreasing
+    assert board["p_holm"][1:].ge(board["p_value"][1:]).all()
+    assert predictions.groupby(["recording", "start_s"])["fold"].agg(["nunique", "size"]).eq([1, 4]).all(axis=None)
+    right = predictions["label"].eq(predictions["prediction"]).groupby([predictions["features"], predictions["model"]])
+    assert right.mean().to_dict() == pytest.approx(board.set_index(["features", "model"])["accuracy"].to_dict())
+    assert list(ablation["left_out"].fillna("")) == ["", "crackles", "wheezes", "bands"]
+    assert ablation["n_features"][1:].lt(ablation["n_features"][0]).all()
+    assert list(curve["score"][curve["share"] == 1]) == list(board["score"][:3])
+
+    client = MlflowClient(uri)
+    runs = client.search_runs([experiment.experiment_id for experiment in client.search_experiments()])
+    (parent,) = (run for run in runs if "mlflow.parentRunId" not in run.data.tags)
+    children = [run for run in runs if run.data.tags.get("mlflow.parentRunId") == parent.info.run_id]
+    assert sorted(run.data.metrics["score"] for run in children) == pytest.approx(sorted(board["score"]))
+
+    page = browser.new_page()
+    page.goto((tmp_path / "out" / "report.html").as_uri())
+    assert page.inner_text("#verdict") in result.out
+    assert page.locator("#leaderboard tr").count() == 5
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+    assert "Simulated sound" in page.inner_text("main")
+
+
+def test_the_figures_are_those_of_train_with_any_number_of_workers(cohort, tmp_path):
+    from stetho.stages.train import train
+
+    overrides = [*QUIET, "features=bands,wheezes", "model=lda", "executor.jobs=2"]
+    board = compare(cohort, out=tmp_path / "compared", overrides=overrides).leaderboard.set_index("features")
+    run = train(cohort, out=tmp_path / "trained", overrides=[*QUIET, "features=bands", "model=lda"])
+    for name in ("score", "auroc"):
+        assert list(board.loc["bands", [name, f"{name}_low"]]) == [run.metrics[name]["value"], run.metrics[name]["low"]]
+
+
+def test_one_failure_does_not_end_the_rest(cli, cohort, tmp_path):
+    result = cli("compare", cohort, "--out", tmp_path, "features=bands", "model=lda,logistic", "model.C=-1", *QUIET)
+    board = pd.read_csv(tmp_path / "leaderboard.csv")
+    assert result.status == 3
+    assert list(zip(board["model"], board["status"], strict=True)) == [("lda", "ok"), ("logistic", "failed")]
+    assert "cannot be trained" in board["reason"][1]
+    assert "bands / logistic failed" in result.err
+
+
+@pytest.mark.parametrize("pseudonyms", ["false", "true"])
+def test_a_users_table_is_joined_by_recording_and_time(cohort, own, tmp_path, pseudonyms):
+    own.iloc[1:].to_csv(tmp_path / "mine.csv", index=False)
+    overrides = [*QUIET, "features=bands", "model=lda", f"pseudonyms={pseudonyms}"]
+    compared = compare(cohort, out=tmp_path / "out", overrides=overrides, tables=[tmp_path / "mine.csv"])
+    row = compared.leaderboard.set_index("features").loc["mine.csv"]
+    assert row["n_features"] == 1
+    assert row["auroc"] > 0.95
+    assert any("has no row for 1 of" in finding for finding in compared.findings)
+    assert any("'useful' alone separates a class" in finding for finding in compared.findings)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda table: table.drop(columns=["path", "patient"]), "whose each row is"),
+        (lambda table: table.drop(columns="useful"), "no column of numbers"),
+        (lambda table: table.drop(columns=["start_s", "end_s"]), "Tell events apart"),
+        (lambda table: table.assign(path="other.wav"), "rows for only 0 of"),
+    ],
+)
+def test_a_table_that_does_not_fit_is_refused(cohort, own, tmp_path, spoil, message):
+    spoil(own).to_csv(tmp_path / "mine.csv", index=False)
+    with pytest.raises(InputError, match=message):
+        compare(cohort, out=tmp_path / "out", overrides=[*QUIET, "features=bands"], tables=[tmp_path / "mine.csv"])
+
+
+def test_settings_go_to_the_contestants_that_have_them():
+    overrides = ["features=mfcc,bands+mfcc", "model=lda,svm,holford", "model.C=2", "seed=3"]
+    settings, found = read_contestants([*overrides, "model._target_=sklearn.naive_bayes.GaussianNB"])
+    assert list(settings["features"]) == ["mfcc", "bands", "crackles"]
+    assert [one.model for one in found] == [*["lda", "svm", "GaussianNB"] * 2, "holford"]
+    assert {one.model: one.settings["model"].get("C") for one in found[:3]} == {
+        "lda": None,
+        "svm": 2,
+        "GaussianNB": None,
+    }
+    assert [list(one.settings["features"]) for one in found[::3]] == [["mfcc"], ["bands", "mfcc"], ["crackles"]]
+    assert {one.settings["seed"] for one in found} == {3}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["features=mfcc,weezes"], "Did you mean 'wheezes'"),
+        (["model=lda,svn"], "Did you mean 'svm'"),
+        (["model=lda", "model.shrinkge=0.5"], "Did you mean 'model.shrinkage'"),
+        (["--metric", "auc"], "Did you mean 'auroc'"),
+        (["features=mfcc", "--ablate"], "two or more feature sets"),
+    ],
+)
+def test_mistakes_are_caught_before_any_work(cli, cohort, tmp_path, arguments, message):
+    result = cli("compare", cohort, "--out", tmp_path / "out", *arguments)
+    assert result.status == 2
+    assert message in result.err
