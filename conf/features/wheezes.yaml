@@ -1,2 +1,2 @@
 wheezes:
-  threshold_db_s: 0.7  # tonal excess beyond that of noise, summed along a ridge, that makes a continuous sound
+  threshold_db_s: 0.5  # tonal excess beyond 6 dB, summed along a ridge, that makes a continuous sound

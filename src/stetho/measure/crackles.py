@@ -13,11 +13,12 @@ from scipy import fft
 
 from stetho.measure import crackles_waveform as waveform
 from stetho.measure import holford
+from stetho.measure.breathing import Breathing, find_breaths
 from stetho.measure.crackles_peaks import Peaks, find_peaks
+from stetho.measure.envelopes import NARROW
 from stetho.measure.signal import ANALYSIS_RATE_HZ, Signal
 
-THRESHOLD_DB = 14.0
-_SPECTRUM_S = 0.02
+THRESHOLD_DB = 11.2
 _TAPER = np.interp(np.arange(80), (0, 8, 48, 80), (0, 1, 1, 0)).astype(np.float32)
 
 
@@ -61,10 +62,19 @@ class CrackleTable:
     overlapping: NDArray[np.bool_]
 
 
+def is_heart(peaks: Peaks) -> NDArray[np.bool_]:
+    """Peaks that are the upper edge of a thud below 120 Hz."""
+    lowest_db, above_db = peaks.levels_db[0], peaks.levels_db[2:NARROW].max(axis=0)
+    return (peaks.heights_db[0] > 8) & (lowest_db > peaks.levels_db[1] - 1) & (lowest_db > above_db + 6)
+
+
 def _select(peaks: Peaks, threshold_db: float) -> NDArray[np.intp]:
     """The peaks that are crackles."""
-    short = (np.minimum(peaks.rise_db, peaks.fall_db) > 6) & (peaks.width_ms < 20)
-    return np.flatnonzero((peaks.height_db > threshold_db) & short)
+    dip_db = np.minimum(peaks.rise_db, peaks.fall_db)
+    # Inside a burst of rubbing the sound does not come down to the background on both sides.
+    alone = (dip_db > threshold_db + 1.3) & (dip_db > np.minimum(peaks.height_db + 0.5, 16)) & (peaks.width_ms < 20)
+    audible = (peaks.levels_db - peaks.loud_db)[1:NARROW].max(axis=0) > 5  # not a faint tick in a pause
+    return np.flatnonzero((peaks.height_db > threshold_db) & alone & audible & ~is_heart(peaks))
 
 
 def _spectral_points(signal: Signal, onsets_s: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -106,12 +116,31 @@ def crackle_table(signal: Signal, *, threshold_db: float = THRESHOLD_DB) -> Crac
     )
 
 
-def find_crackles(signal: Signal, *, threshold_db: float = THRESHOLD_DB, rule: str = "default") -> tuple[Crackle, ...]:
+def place_in_breath(breathing: Breathing, times_s: NDArray[np.float64]) -> tuple[NDArray[np.str_], NDArray[np.float64]]:
+    """The kind of phase at each time, and how far through that phase it lies; ``unknown`` and NaN in a pause."""
+    edges_s = np.array([*(edge for phase in breathing.phases for edge in (phase.start_s, phase.end_s)), np.inf])
+    kinds, after = breathing.kinds_at(times_s), np.searchsorted(edges_s, times_s, side="right")
+    start_s = np.where(kinds == "", np.nan, edges_s[after - 1])
+    return np.where(kinds == "", "unknown", kinds), (times_s - start_s) / (edges_s[after] - start_s)
+
+
+def find_crackles(
+    signal: Signal, *, threshold_db: float = THRESHOLD_DB, rule: str = "default", breathing: Breathing | None = None
+) -> tuple[Crackle, ...]:
     """The crackles of a recording, in order of time.
 
     `threshold_db` is how far a peak must stand over the running median of its band; `rule` is one of `holford.RULES`.
+    Pass `breathing` if it is known better than the sound alone tells it, as from a flow channel.
+
+    >>> time_s = np.arange(16000) / 8000
+    >>> since_s = np.maximum(time_s - 1, 0)
+    >>> sound = np.sin(2 * np.pi * 400 * since_s) * np.exp(-since_s / 0.003)
+    >>> (crackle,) = find_crackles(Signal(sound + np.random.default_rng(0).normal(0, 0.002, 16000), 8000))
+    >>> round(crackle.time_s, 3), round(crackle.two_cycle_ms), crackle.kind
+    (1.0, 5, 'fine')
     """
     table = signal.shared(crackle_table, threshold_db=threshold_db)
+    phases, places = place_in_breath(breathing or signal.shared(find_breaths), table.time_s)
     return tuple(
         Crackle(
             time_s=float(table.time_s[i]),
@@ -125,8 +154,8 @@ def find_crackles(signal: Signal, *, threshold_db: float = THRESHOLD_DB, rule: s
             upper_hz=float(table.upper_hz[i]),
             height_db=float(table.height_db[i]),
             overlapping=bool(table.overlapping[i]),
-            phase="unknown",
-            place=np.nan,
+            phase=str(phases[i]),
+            place=float(places[i]),
         )
         for i in range(len(table.time_s))
     )

@@ -1,7 +1,7 @@
 """Band envelopes in 1 ms steps, each against its own running median: where short sounds show.
 
 The sound is first whitened by its own smoothed spectrum. That takes out the stethoscope's response, and keeps the
-loud low frequencies from leaking into the faint high bands. Every step looks at most half a second either way.
+loud low frequencies from leaking into the faint high bands. Every step looks less than a second either way.
 Use as ``signal.shared(band_envelopes)``.
 """
 
@@ -17,11 +17,8 @@ from stetho.measure.running import decibels, running_mean, running_median
 from stetho.measure.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.spectrogram import spectrogram
 
-#: Centre and standard deviation in Hz of each Gaussian band: seven narrow ones, then three wide ones.
-BANDS_HZ = (
-    (100, 35), (160, 45), (240, 60), (350, 85), (500, 120), (720, 170), (1100, 260),
-    (250, 120), (450, 220), (800, 400),
-)  # fmt: skip
+#: Centre and standard deviation in Hz of each Gaussian band: seven narrow ones, then two wide ones.
+BANDS_HZ = ((100, 35), (165, 48), (250, 68), (360, 95), (520, 140), (750, 210), (1100, 300), (450, 240), (1200, 500))
 NARROW = 7
 STEP_S = 0.001
 STEPS_PER_BLOCK = 8
@@ -29,20 +26,21 @@ BLOCK_S = STEP_S * STEPS_PER_BLOCK
 
 _STEP = round(STEP_S * ANALYSIS_RATE_HZ)
 _BLOCK = _STEP * STEPS_PER_BLOCK
-_REACH = 48  # samples of a filter on each side of its centre
+_REACH = 40  # samples of a filter on each side of its centre
 _DEPTH_DB = 70  # whitening lifts nothing by more, so that an empty band stays empty
-_EMPTY = 1e-3  # whitened power below which a band holds nothing
+_SMOOTH_FRAMES = 33
+_EMPTY = np.float32(1e-3)  # whitened power below which a band holds nothing
 
 
 @dataclass(frozen=True)
 class Envelopes:
-    """Levels in dB over the whitened sound's mean. Block ``j`` starts at ``j * BLOCK_S``."""
+    """Levels of the whitened sound, by band and block. Block ``j`` starts at ``j * BLOCK_S``."""
 
-    level_db: NDArray[np.float32]  #: step within the block, band, block
-    peak_db: NDArray[np.float32]  #: band, block: the highest step
-    mean_db: NDArray[np.float32]  #: band, block: the mean of the steps
-    median_db: NDArray[np.float32]  #: band, block: the running median of `mean_db`
-    removed_db: NDArray[np.float32]  #: band, block: add this to a level to undo the whitening
+    power: NDArray[np.float32]  #: the squared envelope, by step within the block, band and block
+    peak_db: NDArray[np.float32]  #: the highest step
+    mean_db: NDArray[np.float32]  #: the mean power of the steps
+    median_db: NDArray[np.float32]  #: the median of `mean_db` over 72 ms
+    removed_db: NDArray[np.float32]  #: add this to a level to undo the whitening
 
 
 def band_filters() -> NDArray[np.complex128]:
@@ -81,9 +79,9 @@ def _whitening_tables(bins: int) -> tuple[NDArray[np.float32], NDArray[np.float3
     """A smoother across frequency, the pass band, and the bin of each band's centre."""
     frequencies_hz = np.linspace(0, ANALYSIS_RATE_HZ / 2, bins)
     smoother = np.maximum(1 - np.abs(frequencies_hz[:, None] - frequencies_hz) / (30 + 0.1 * frequencies_hz), 0)
-    smoother[frequencies_hz > 1750] = 1e-9 * (frequencies_hz > 1700)  # resamplers differ up there
+    smoother[frequencies_hz > 1850] *= 1e-6  # resamplers differ up there
     smoother /= smoother.sum(axis=0)
-    passed = np.sin(np.pi / 2 * np.interp(frequencies_hz, (20, 80, 1500, 1750), (0, 1, 1, 0))) ** 2
+    passed = np.sin(np.pi / 2 * np.interp(frequencies_hz, (20, 80, 1700, 1850), (0, 1, 1, 0))) ** 2
     centres = np.rint(np.array(BANDS_HZ)[:, 0] / frequencies_hz[1]).astype(np.intp)
     return smoother.astype(np.float32), passed.astype(np.float32), centres
 
@@ -95,10 +93,9 @@ def whiten(signal: Signal) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     smoother, passed, centres = _whitening_tables(spectra.shape[1])
     power = short.power[::2] @ smoother
     power += power[:, 4:].max(axis=1, keepdims=True) * np.float32(10 ** (-_DEPTH_DB / 10))
-    level_db = decibels(power)
     # Digital silence would drag the mean far under the sound beside it.
-    loudest_db = decibels(running_mean(power, 17))
-    shape_db = running_mean(np.maximum(level_db, loudest_db - 30), 17)
+    power += running_mean(power[:, 4:].sum(axis=1), _SMOOTH_FRAMES)[:, None] * np.float32(1e-9)
+    shape_db = running_mean(decibels(power), _SMOOTH_FRAMES)
     frames = fft.irfft(spectra * (np.exp(shape_db * np.float32(-np.log(10) / 20)) * passed), axis=1)
     halves = frames[:, size // 2 :].copy()
     halves[:-1] += frames[1:, : size // 2]
@@ -109,9 +106,7 @@ def band_envelopes(signal: Signal) -> Envelopes:
     """The envelopes of a recording."""
     white, shape_db = whiten(signal)
     power = band_power(white[: len(signal.at())])
-    power += np.float32(_EMPTY)
-    level_db = decibels(power)
-    mean_db = level_db.mean(axis=0)
+    mean_db = decibels(power.sum(axis=0) * np.float32(1 / STEPS_PER_BLOCK) + _EMPTY)
     median_db = np.ascontiguousarray(running_median(mean_db.T).T)
     removed_db = np.repeat(shape_db, 4, axis=1)[:, : mean_db.shape[1]]
-    return Envelopes(level_db, level_db.max(axis=0), mean_db, median_db, removed_db)
+    return Envelopes(power, decibels(power.max(axis=0) + _EMPTY), mean_db, median_db, removed_db)

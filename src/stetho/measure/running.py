@@ -1,6 +1,7 @@
 """Running means and medians along the first axis, with the ends mirrored, in float32."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Values = NDArray[np.float32]
@@ -49,6 +50,18 @@ def running_median(values: Values, *, stride: int = 1) -> Values:
     middles = _thirds(np.maximum(lesser, np.minimum(greater, third, out=greater), out=lesser), 3 * stride)
     low, high = np.maximum(lows[0], lows[1]), np.minimum(highs[0], highs[1])
     return _middle(np.maximum(low, lows[2], out=low), _middle(*middles), np.minimum(high, highs[2], out=high))
+
+
+def running_quantiles(values: Values, shares: tuple[float, ...], *, every: int, count: int) -> Values:
+    """For each share, a row per `every` rows: that quantile of the `count` means of such rows that lie nearest.
+
+    Near an end the window stays whole and stops moving.
+    """
+    blocks = max(len(values) // every, 1)
+    means = values[: blocks * every].reshape(blocks, -1, *values.shape[1:]).mean(axis=1)
+    count = min(count, blocks)
+    ranked = np.sort(sliding_window_view(means, count, axis=0).copy())[..., [round(s * (count - 1)) for s in shares]]
+    return np.moveaxis(ranked.take(np.arange(blocks + 1) - count // 2, axis=0, mode="clip"), -1, 0)
 
 
 def _thirds(values: Values, apart: int) -> tuple[Values, Values, Values]:

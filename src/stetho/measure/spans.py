@@ -1,5 +1,7 @@
 """Reducing values that stand at points in time to one row per span."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike, NDArray
@@ -7,7 +9,6 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 #: How far the surroundings of a span reach to each side.
 CONTEXT_S = 6.0
-TOPS = 8
 
 
 @njit(cache=True, fastmath={"reassoc", "nsz"})
@@ -35,6 +36,21 @@ def _tops(values: NDArray[np.float32], first: NDArray[np.int64], stop: NDArray[n
                     best[place] = value
 
 
+@njit(cache=True)
+def _moments(
+    times_s: Array, weights: NDArray[np.float32], first: NDArray[np.int64], stop: NDArray[np.int64], out: Array
+) -> None:
+    """Times count from each span's first point, so that hours into a recording they lose no precision."""
+    for span in range(len(first)):
+        total = linear = square = 0.0
+        for i in range(first[span], stop[span]):
+            since_s = times_s[i] - times_s[first[span]]
+            total += weights[i]
+            linear += weights[i] * since_s
+            square += weights[i] * since_s * since_s
+        out[0, span], out[1, span], out[2, span] = total, linear, square
+
+
 class Within:
     """The points, in order of time, that fall in each span. Values have a row per quantity and a column per point.
 
@@ -43,11 +59,12 @@ class Within:
     """
 
     def __init__(self, times_s: Array, spans_s: Array, *, at_least_one: bool = False) -> None:
+        self.times_s = times_s
         self.first, self.stop = np.searchsorted(times_s, spans_s[:, 0]), np.searchsorted(times_s, spans_s[:, 1])
         if at_least_one:
             self.first = np.minimum(self.first, len(times_s) - 1)
         self.stop = np.maximum(self.stop, self.first + at_least_one)
-        self.count = self.stop - self.first
+        self.count, self.length_s = self.stop - self.first, spans_s[:, 1] - spans_s[:, 0]
 
     def sums(self, values: ArrayLike) -> Array:
         rows = np.ascontiguousarray(values, np.float32)
@@ -58,8 +75,18 @@ class Within:
     def means(self, values: ArrayLike) -> Array:
         return ratio(self.sums(values), self.count)
 
+    def rates_per_s(self, values: ArrayLike) -> Array:
+        return ratio(self.sums(values), self.length_s)
+
     def weighted_means(self, values: ArrayLike, weights: ArrayLike) -> Array:
         return ratio(self.sums(np.multiply(values, weights)), self.sums([weights]))
+
+    def moments(self, weights: ArrayLike) -> tuple[Array, Array]:
+        """The weighted mean and standard deviation of the times."""
+        out = np.empty((3, len(self.first)))
+        _moments(self.times_s, np.ascontiguousarray(weights, np.float32), self.first, self.stop, out)
+        mean_s, square_s2 = ratio(out[1:], out[0])
+        return np.append(self.times_s, 0)[self.first] + mean_s, np.sqrt(np.maximum(square_s2 - mean_s**2, 0))
 
     def tops(self, values: ArrayLike, count: int, *, floor: float) -> Array:
         """The `count` highest values, highest first along a new last axis; `floor` stands in for lower ones."""
@@ -93,3 +120,13 @@ def clipped(spans_s: ArrayLike, duration_s: float) -> Array:
 def surroundings(spans_s: Array, duration_s: float) -> Array:
     """Each span with `CONTEXT_S` more on both sides."""
     return clipped(spans_s + np.array([-CONTEXT_S, CONTEXT_S]), duration_s)
+
+
+def ramp(values: NDArray[np.floating], low: float, high: float) -> NDArray[np.floating]:
+    """A soft threshold: 0 up to `low`, rising evenly to 1 at `high`."""
+    return np.minimum(np.maximum((values - low) / (high - low), 0), 1)
+
+
+def by_band(name: str, bands: Iterable[object], rows: Array) -> dict[str, Array]:
+    """Name each row by putting its band into `name`."""
+    return {name.format(band): row for band, row in zip(bands, rows, strict=True)}

@@ -1,8 +1,9 @@
 """Tonal excess, and the ridges that run through it. ``signal.shared(tonal_map)``, ``signal.shared(find_ridges)``.
 
-The excess is how far the spectrum, smoothed over 48 ms, stands over its own median across 250 Hz. A median follows
-slopes and band edges, so neither the breath's spectrum nor the stethoscope's response leaves any. A line that
-never lets up for six seconds, such as mains hum, belongs to the background.
+The excess is how far the spectrum, smoothed over 48 ms, stands over both its median across 250 Hz and the mean of
+its flanks 47 Hz away. The median follows slopes and band edges and the flanks follow broad resonances, so neither
+the breath's spectrum nor the stethoscope's response leaves any. A line that never lets up for six seconds, such
+as mains hum, belongs to the background.
 """
 
 from dataclasses import dataclass
@@ -11,15 +12,16 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from stetho.measure.running import decibels, running_mean, running_median
+from stetho.measure.running import decibels, running_mean, running_median, running_quantiles
 from stetho.measure.signal import Signal
 from stetho.measure.spectrogram import spectrogram
 
 LOWEST_HZ, HIGHEST_HZ = 70, 1800
 _DEPTH_DB = 70  # a line this far under the frame's strongest is an artefact of rounding
 _STEADY_FRAMES, _STEADY_BLOCKS = 16, 24  # hum is the least of 24 means over 16 frames
-_POINT_DB = 3.5
-_NOISE_DB = 4.5  # the excess that a ridge through plain noise keeps up
+_HUMP_DB = 6  # the most that a fixed hump in the spectrum is taken to add
+_POINT_DB = 2.5
+NOISE_DB = 4.0  # the excess that a ridge through plain noise keeps up
 _GAP = 3  # frames from one point of a ridge to the next, at most
 
 
@@ -29,6 +31,7 @@ class TonalMap:
 
     level_db: NDArray[np.float32]
     excess_db: NDArray[np.float32]
+    broad_db: NDArray[np.float32]  #: over the median alone, which also shows gliding and rough tones
     total_db: NDArray[np.float32]  #: per frame, from `LOWEST_HZ` up
     bin_hz: float
     hop_s: float
@@ -39,15 +42,20 @@ class Ridges:
     """Ridge ``r`` is made of the points ``bounds[r]:bounds[r + 1]``, in order of time."""
 
     bounds: NDArray[np.int64]
-    strength: NDArray[np.float64]  #: per ridge: the excess beyond that of noise, summed over time, in dB s
+    strength_db_s: NDArray[np.float64]  #: per ridge: the excess beyond that of noise, summed over time
+    held_s: NDArray[np.float64]  #: per ridge: time within 12 dB of its loudest point
+    mean_hz: NDArray[np.float64]  #: per ridge
     frame: NDArray[np.int64]
     pitch_hz: NDArray[np.float64]
     excess_db: NDArray[np.float32]
     level_db: NDArray[np.float32]
 
+    def points(self, ridge: int) -> slice:
+        return slice(self.bounds[ridge], self.bounds[ridge + 1])
+
 
 def _steady_db(power: NDArray[np.float32], bin_hz: float) -> NDArray[np.float32]:
-    """Per block of frames and bin, the level that is never undercut in the six seconds around."""
+    """Per block of frames and bin, twice the level that is never undercut in the six seconds around."""
     blocks = max(len(power) // _STEADY_FRAMES, 1)
     means = power[: blocks * _STEADY_FRAMES].reshape(blocks, -1, power.shape[1]).mean(axis=1)
     size, width = min(_STEADY_BLOCKS, blocks), 1
@@ -56,7 +64,7 @@ def _steady_db(power: NDArray[np.float32], bin_hz: float) -> NDArray[np.float32]
         means, width = np.minimum(means[:-shift], means[shift:]), width + shift
     if blocks < _STEADY_BLOCKS * 2 // 3:  # a short clip may wheeze from end to end
         means[:, round((130 if blocks >= 8 else 0) / bin_hz) :] = 0
-    return decibels(means).take(np.arange(blocks) - size // 2, axis=0, mode="clip")
+    return decibels(2 * means).take(np.arange(blocks) - size // 2, axis=0, mode="clip")
 
 
 def tonal_map(signal: Signal) -> TonalMap:
@@ -66,11 +74,20 @@ def tonal_map(signal: Signal) -> TonalMap:
     power = running_mean(short.power, 3)
     total = power[:, round(LOWEST_HZ / bin_hz) : round(HIGHEST_HZ / bin_hz)].sum(axis=1)
     power += total[:, None] * np.float32(10 ** (-_DEPTH_DB / 10))
-    level_db = np.ascontiguousarray(decibels(power).T)
-    floor_db = running_mean(running_median(level_db, stride=2).T, 3)
-    steady_db = _steady_db(short.power, bin_hz).take(np.arange(len(power)) // _STEADY_FRAMES, axis=0, mode="clip")
-    np.maximum(floor_db, steady_db, out=floor_db)
-    return TonalMap(level_db, level_db - floor_db.T, decibels(total), bin_hz, short.hop_s)
+    frames_db = decibels(power)
+    level_db = np.ascontiguousarray(frames_db.T)
+    floor_db = running_median(level_db, stride=2)
+    broad_db = level_db - floor_db
+    flanks_db = level_db[:-6] + level_db[6:]
+    flanks_db *= np.float32(0.5)
+    np.maximum(floor_db[3:-3], flanks_db, out=floor_db[3:-3])
+    floor_db = running_mean(floor_db.T, 3)
+    block = np.arange(len(power)) // _STEADY_FRAMES
+    excess_db = frames_db - floor_db
+    (usual_db,) = running_quantiles(excess_db, (0.4,), every=_STEADY_FRAMES, count=_STEADY_BLOCKS)
+    excess_db -= np.clip(usual_db + 1, 0, _HUMP_DB)[block]
+    np.minimum(excess_db, frames_db - _steady_db(short.power, bin_hz).take(block, axis=0, mode="clip"), out=excess_db)
+    return TonalMap(level_db, np.ascontiguousarray(excess_db.T), broad_db, decibels(total), bin_hz, short.hop_s)
 
 
 @njit(cache=True)
@@ -134,12 +151,20 @@ def find_ridges(signal: Signal) -> Ridges:
 
     before, ridge = np.empty_like(frame), np.empty_like(frame)
     _link(frame, place, before)
-    _best_stretches(frame, excess_db - np.float32(_NOISE_DB), before, ridge)
+    _best_stretches(frame, excess_db - np.float32(NOISE_DB), before, ridge)
     points = np.flatnonzero(ridge >= 0)
     points = points[np.argsort(ridge[points], kind="stable")]
     starts = np.flatnonzero(np.diff(ridge[points], prepend=-1))
-    strength = np.add.reduceat(excess_db[points] - _NOISE_DB, starts, dtype=np.float64) * tonal.hop_s
+    bounds = np.append(starts, len(points))
+    sizes, pitch_hz, excess_db, top = np.diff(bounds), place[points] * tonal.bin_hz, excess_db[points], top[points]
+    held = top > np.repeat(np.maximum.reduceat(top, starts) - 12, sizes)
     return Ridges(
-        np.append(starts, len(points)), strength, frame[points], place[points] * tonal.bin_hz,
-        excess_db[points], top[points],
-    )  # fmt: skip
+        bounds=bounds,
+        strength_db_s=np.add.reduceat(excess_db - NOISE_DB, starts, dtype=np.float64) * tonal.hop_s,
+        held_s=np.add.reduceat(held, starts, dtype=np.float64) * tonal.hop_s,
+        mean_hz=np.add.reduceat(pitch_hz, starts) / sizes,
+        frame=frame[points],
+        pitch_hz=pitch_hz,
+        excess_db=excess_db,
+        level_db=top,
+    )

@@ -1,87 +1,117 @@
-"""The crackles set."""
+"""Crackles: the detected ones with their widths, and graded evidence that also counts the doubtful ones."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from stetho.features.base import Column, FeatureSet
 
 if TYPE_CHECKING:
-    import numpy as np
     from numpy.typing import NDArray
 
     from stetho.measure.signal import Signal
 
-NAMES = (
-    "rate_per_s",
-    "idw_ms_median",
-    "two_cycle_ms_median",
-    "largest_deflection_ms_median",
-    "first_to_largest_median",
-    "peak_hz_median",
-    "upper_hz_median",
-    "fine_fraction",
-    "spikiness_100hz_db",
-    "spikiness_100hz_around_db",
-    "height_100hz_db",
-    "spikiness_160hz_db",
-    "spikiness_160hz_around_db",
-    "height_160hz_db",
-    "spikiness_240hz_db",
-    "spikiness_240hz_around_db",
-    "height_240hz_db",
-    "spikiness_350hz_db",
-    "spikiness_350hz_around_db",
-    "height_350hz_db",
-    "spikiness_500hz_db",
-    "spikiness_500hz_around_db",
-    "height_500hz_db",
-    "spikiness_720hz_db",
-    "spikiness_720hz_around_db",
-    "height_720hz_db",
-    "spikiness_1100hz_db",
-    "spikiness_1100hz_around_db",
-    "height_1100hz_db",
-    "spikiness_250hz_db",
-    "spikiness_250hz_around_db",
-    "height_250hz_db",
-    "spikiness_450hz_db",
-    "spikiness_450hz_around_db",
-    "height_450hz_db",
-    "spikiness_800hz_db",
-    "spikiness_800hz_around_db",
-    "height_800hz_db",
-    "peaks_12db_per_s",
-    "peaks_12db_around_per_s",
-    "peaks_15db_per_s",
-    "peaks_15db_around_per_s",
-    "peaks_20db_per_s",
-    "peaks_20db_around_per_s",
-    "height_rank1_db",
-    "height_rank3_db",
-    "height_rank8_db",
-    "rise_db",
-    "fall_db",
-    "width_ms",
-    "spread_bands",
+_HZ = (100, 165, 250, 360, 520, 750, 1100)
+_THREE = (165, 360, 750)
+_AROUND = ", in the span and 6 s each side"
+_COUNTS = {
+    "peaks": "Envelope peaks, each counted from 0 at 9.5 dB over the background to 1 at 17 dB",
+    "bright_peaks": "Peaks with sound at 360 Hz rather than at 100 Hz, as crackles have and heart sounds have not",
+    "audible_peaks": "Peaks louder than the breaths nearby",
+    "clear_peaks": "Bright peaks that stand far over the pauses",
+    "clear_breath_peaks": "Bright, audible peaks during breath sound",
+    "weak_breath_peaks": "Bright but low peaks during breath sound",
+    "peaks_15db": "Peaks 15 dB over the background",
+    "peaks_20db": "Peaks 20 dB over the background",
+    "breath_peaks": "Peaks during breath sound",
+    "pause_peaks": "Peaks in the pauses: mostly handling noise",
+    "sharp_peaks": "Peaks that stand higher at 520 and 750 Hz than at 100 Hz",
+    "heart_peaks": "Peaks set aside as heart sounds or thuds",
+}
+_TRAITS = (
+    ("peak_width{}_ms", "ms", "Time that a peak stays within 6 dB of its top"),
+    ("backdrop_over_loud{}_db", "dB", "Breath sound under the peaks over the loudest nearby"),
+    ("peak_share_100hz{}_db", "dB", "Height of the peaks at 100 Hz over that in their best band"),
+    ("peak_tilt_165_250hz{}_db", "dB", "Level of the peaks at 250 Hz over that at 165 Hz"),
+    ("backdrop_over_quiet{}_db", "dB", "Breath sound under the peaks over the pauses nearby"),
+    ("peak_over_loud{}_db", "dB", "Level of the peaks over the loudest breath sound nearby"),
+    ("dip_before{}_db", "dB", "How far under the background the sound dips in the 32 ms before a peak"),
+    ("dip_after{}_db", "dB", "How far under the background the sound dips in the 32 ms after a peak"),
+    *(
+        (f"peak_share_{hz}hz{{}}_db", "dB", f"Height of the peaks at {hz} Hz over that in their best band")
+        for hz in (250, 520, 1100)
+    ),
+    *(
+        (f"peak_tilt_{low}_{high}hz{{}}_db", "dB", f"Level of the peaks at {high} Hz over that at {low} Hz")
+        for low, high in ((100, 165), (250, 360), (520, 750))
+    ),
+)
+
+
+def _per_band(name: str, meaning: str, bands_hz: Iterable[int]) -> list[Column]:
+    return [Column(name.format(hz), "dB", meaning.format(hz)) for hz in bands_hz]
+
+
+_COLUMNS = (
+    Column("count", "", "Crackles found", learn=False),
+    Column("rate_per_s", "1/s", "Crackles per second"),
+    Column("rate_around_per_s", "1/s", "Crackles per second" + _AROUND),
+    Column("idw_ms_median", "ms", "Initial deflection width (IDW), from the onset by Holford's tangent"),
+    Column("two_cycle_ms_median", "ms", "Two-cycle duration (2CD)"),
+    Column("largest_deflection_ms_median", "ms", "Width of a crackle's tallest deflection"),
+    Column("first_to_largest_median", "", "Height of the first deflection over that of the tallest"),
+    Column("peak_hz_median", "Hz", "Peak of a crackle's spectrum"),
+    Column("upper_hz_median", "Hz", "Where a crackle's spectrum has fallen 20 dB from its peak"),
+    Column("fine_fraction", "", "Share of the measured crackles that the rule calls fine; the rest are coarse"),
+    Column("overlapping_fraction", "", "Share of the crackles that overlap another: counted but not measured"),
+    Column("positive_fraction", "", "Share of the crackles whose first deflection is up", signed=True, learn=False),
+    Column("inspiratory_fraction", "", "Share in inspiration, of the crackles whose phase is known", learn=False),
+    Column("place_in_phase_median", "", "Place of the crackles in their phase: 0 early, 1 late", learn=False),
+    Column("reverse_s_db", "dB", "Power near 1 kHz over that near 500 Hz; over 0 with fine crackles", learn=False),
+    *_per_band("spikiness_{}hz_db", "Spikiness: how far the {} Hz envelope tops its running median plus 7 dB", _HZ),
+    *_per_band("breath_spikiness_{}hz_db", "Spikiness at {} Hz during breath sound", _HZ[1:]),
+    *_per_band("breath_spikiness_{}hz_around_db", "Spikiness at {} Hz during breath sound" + _AROUND, _HZ[2:6]),
+    *_per_band("pause_spikiness_{}hz_db", "Spikiness at {} Hz in the pauses", (250, 520)),
+    *_per_band("height_{}hz_db", "The six highest moments of the {} Hz envelope over its running median", _HZ[2::2]),
+    *_per_band("peak_over_loud_{}hz_db", "The loudest moments at {} Hz over the loudest breath sound nearby", _THREE),
+    *_per_band("swell_over_loud_{}hz_db", "The loudest lasting sound at {} Hz over the loudest nearby", _THREE),
+    *_per_band("level_over_quiet_{}hz_db", "Mean level at {} Hz over the pauses nearby", _THREE),
+    *_per_band("loud_over_quiet_{}hz_db", "The loudest breath sound nearby over the pauses, at {} Hz", _THREE),
+    Column("swell_360hz_db", "dB", "The loudest lasting sound at 360 Hz over the span's mean level"),
+    *_per_band("flux_{}hz_db", "Mean change in 48 ms of the level under the peaks, at {} Hz", (100, *_THREE)),
+    Column("flux_360hz_around_db", "dB", "Mean change in 48 ms of the level under the peaks, at 360 Hz" + _AROUND),
+    *(Column(f"{name}_per_s", "1/s", meaning) for name, meaning in _COUNTS.items()),
+    *(Column(f"{name}_around_per_s", "1/s", meaning + _AROUND) for name, meaning in list(_COUNTS.items())[:6]),
+    *(Column(name.format(""), unit, meaning) for name, unit, meaning in _TRAITS),
+    *(Column(name.format("_around"), unit, meaning + _AROUND) for name, unit, meaning in _TRAITS[:4]),
+    Column("clarity_best", "", "How tall, bright and far over the pauses the clearest peak is, from 0 to 1"),
+    Column("clarity_third", "", "The same for the third clearest peak"),
+    Column("burst_per_s", "1/s", "Rate of peaks, weighted by clarity, in the densest 0.24 s"),
+    Column("burst_around_per_s", "1/s", "Rate of peaks, weighted by clarity, in the densest bursts" + _AROUND),
+    Column("place_mean", "", "Where in the span the clear peaks lie: 0 at its start, 1 at its end"),
+    Column("place_spread", "", "Standard deviation of that place"),
 )
 
 
 class Crackles(FeatureSet):
-    """Crackles."""
+    """Crackles with Holford's widths, and the short envelope peaks that they are picked from.
+
+    "Nearby" is the six seconds around a moment. The settings bear on the detected crackles, not on the peaks.
+    """
 
     name = "crackles"
 
     def columns(self) -> tuple[Column, ...]:
-        return tuple(Column(name, "dB" if name.endswith("db") else "1", name.replace("_", " ")) for name in NAMES)
+        return _COLUMNS
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        import numpy as np
-
         from stetho.measure.crackles_summary import summarise_crackles
 
         values = summarise_crackles(signal, spans_s, **self.settings)
-        return np.stack([values[name] for name in NAMES], axis=1)
+        return np.array([values[column.name] for column in _COLUMNS]).T
 
 
 VERSIONS = (Crackles,)

@@ -1,63 +1,76 @@
-"""The wheezes set."""
+"""Continuous sounds: the detected ones, and graded evidence that also counts faint, short and rough ones."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from stetho.features.base import Column, FeatureSet
 
 if TYPE_CHECKING:
-    import numpy as np
     from numpy.typing import NDArray
 
     from stetho.measure.signal import Signal
 
-NAMES = (
-    "rate_percent",
-    "pitch_hz",
-    "excess_80_160hz_db",
-    "excess_top_80_160hz_db",
-    "excess_around_80_160hz_db",
-    "ridge_80_160hz_db_s",
-    "ridge_mean_80_160hz_db_s",
-    "excess_160_250hz_db",
-    "excess_top_160_250hz_db",
-    "excess_around_160_250hz_db",
-    "ridge_160_250hz_db_s",
-    "ridge_mean_160_250hz_db_s",
-    "excess_250_400hz_db",
-    "excess_top_250_400hz_db",
-    "excess_around_250_400hz_db",
-    "ridge_250_400hz_db_s",
-    "ridge_mean_250_400hz_db_s",
-    "excess_400_650hz_db",
-    "excess_top_400_650hz_db",
-    "excess_around_400_650hz_db",
-    "ridge_400_650hz_db_s",
-    "ridge_mean_400_650hz_db_s",
-    "excess_650_1200hz_db",
-    "excess_top_650_1200hz_db",
-    "excess_around_650_1200hz_db",
-    "ridge_650_1200hz_db_s",
-    "ridge_mean_650_1200hz_db_s",
+_BANDS_HZ = ((80, 160), (160, 250), (250, 400), (400, 650), (650, 1200), (160, 650))
+_AROUND = ", in the span and 6 s each side"
+_EXCESS = [
+    *((f"excess_{low}_{high}hz", f"Tonal excess in {low}-{high} Hz") for low, high in _BANDS_HZ),
+    *((f"broad_{low}_{high}hz", f"Excess of broad tones in {low}-{high} Hz") for low, high in _BANDS_HZ[2::3]),
+]
+_RIDGES = [
+    *((f"ridge_{low}_{high}hz", f"ridge in {low}-{high} Hz") for low, high in _BANDS_HZ),
+    ("ridge_loud", "ridge over 160 Hz that is nearly as loud as the breaths nearby"),
+    ("ridge_dominant", "ridge over 160 Hz that holds much of the sound"),
+]
+_COLUMNS = (
+    Column("rate_percent", "%", "Wheeze rate: share of the time with a continuous sound; under 3 is normal"),
+    Column("rate_around_percent", "%", "Wheeze rate" + _AROUND),
+    Column("inspiratory_rate_percent", "%", "Wheeze rate during inspiration", learn=False),
+    Column("expiratory_rate_percent", "%", "Wheeze rate during expiration", learn=False),
+    Column("frequency_hz", "Hz", "Fundamental pitch of the continuous sounds, averaged over their time"),
+    Column("duration_s", "s", "Length of the continuous sounds, averaged over their time"),
+    Column("polyphonic_fraction", "", "Share of the wheezing time with two or more independent pitches"),
+    Column("rhonchus_fraction", "", "Share of the wheezing time that is a rhonchus"),
+    *(Column(f"{name}_db", "dB", f"{what}: mean of what lies beyond 5 dB") for name, what in _EXCESS),
+    *(Column(f"{name}_around_db", "dB", f"{what} beyond 5 dB{_AROUND}") for name, what in _EXCESS[:6]),
+    *(Column(f"{name}_top_db", "dB", f"{what}: the highest held for 80 ms") for name, what in _EXCESS),
+    *(Column(f"{name}_loud_db", "dB", f"{what}, weighted by loudness") for name, what in _EXCESS[1:4] + _EXCESS[5:]),
+    *(Column(f"{name}_db_s", "dB s", f"Mean strength (up to 2) of the strongest {what}") for name, what in _RIDGES),
+    *(Column(f"{name}_around_db_s", "dB s", f"Mean strength of the {what}{_AROUND}") for name, what in _RIDGES[5:]),
+    *(
+        Column(f"{name}_top_db_s", "dB s", f"Strength of the strongest {what}")
+        for name, what in _RIDGES[:1] + _RIDGES[5:]
+    ),
+    Column("ridge_pitch_hz", "Hz", "Pitch of the strong ridges, harmonics included"),
+    Column("ridge_over_loud_db", "dB", "Level of the strong ridges over the loudest sound nearby"),
+    Column("ridge_over_quiet_db", "dB", "Level of the strong ridges over the pauses nearby"),
+    Column("ridge_share_db", "dB", "Level of the strong ridges over the whole sound of that moment"),
+    Column("ridge_excess_db", "dB", "Tonal excess along the strong ridges"),
+    Column("ridge_held_s", "s", "Time that the strong ridges stay within 12 dB of their loudest"),
+    Column("ridge_glide", "", "Range of pitch along the strong ridges, over their mean pitch"),
+    Column("ridge_slope_per_s", "1/s", "Relative rise in pitch per second along the strong ridges"),
 )
 
 
 class Wheezes(FeatureSet):
-    """Wheezes."""
+    """Wheezes, rhonchi and whistles, and the tonal excess and ridges that they are picked from.
+
+    Tonal excess is how far the spectrum's most prominent line stands over the spectrum beside it. A ridge follows a
+    line through time; its strength is its excess beyond 5 dB, summed along it. The setting bears on the first eight columns.
+    """
 
     name = "wheezes"
 
     def columns(self) -> tuple[Column, ...]:
-        return tuple(Column(name, "dB" if name.endswith("db") else "1", name.replace("_", " ")) for name in NAMES)
+        return _COLUMNS
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        import numpy as np
-
         from stetho.measure.wheezes_summary import summarise_wheezes
 
         values = summarise_wheezes(signal, spans_s, **self.settings)
-        return np.stack([values[name] for name in NAMES], axis=1)
+        return np.array([values[column.name] for column in _COLUMNS]).T
 
 
 VERSIONS = (Wheezes,)
