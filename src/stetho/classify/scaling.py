@@ -24,6 +24,8 @@ class Scaler:
 
     @classmethod
     def fit(cls, x: Array) -> Self:
+        if not x.shape[1]:
+            return cls(np.empty(0), np.empty(0))
         x = np.where(np.isfinite(x), x, np.nan).astype(np.float64)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", RuntimeWarning)  # a feature may be missing throughout

@@ -20,7 +20,7 @@ from stetho.stages.dataset import Dataset, measure_dataset
 from stetho.stages.executors import open_executor
 from stetho.stages.models import MODEL_FILE, load_model
 from stetho.stages.opening import CohortSource, open_cohort
-from stetho.stages.results import Run, write_results
+from stetho.stages.results import RESULT_FILES, Run, write_results
 from stetho.stages.score import settings_beside_model
 from stetho.stages.scoring import score_units
 from stetho.stages.tracking import log_run
@@ -80,11 +80,16 @@ def evaluate_with(
     outcome = replace(dataset.outcome(predictions, settings), recording_scores=by_recording)
     with atomic_folder(folder, overwrite=overwrite) as draft:
         run = write_results(outcome, model.classes, draft, folder)
-    tags = {"stage": "evaluate", "task": task.name, "data_hash": dataset.data_hash}
+    tags = {"command": "evaluate", "task": task.name, "data_hash": dataset.data_hash}
     return replace(
         run,
         run_id=log_run(
-            name=f"{task.name} evaluation", settings=settings, metrics=run.metrics, folder=folder, tags=tags
+            name=f"{task.name} evaluation",
+            settings=settings,
+            metrics=run.metrics,
+            folder=folder,
+            tags=tags,
+            files=RESULT_FILES,
         ),
     )
 

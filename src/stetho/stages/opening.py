@@ -28,6 +28,8 @@ def open_cohort(source: CohortSource, settings: Settings) -> tuple[Cohort, Hide]
     Its table gains ``patient_number``, the rank of the true id, so that pseudonyms do not change the folds.
     """
     cohort = read_cohort(source)
+    for note in cohort.notes:
+        log.log(logging.WARNING if note.startswith("Warning: ") else logging.INFO, "%s", note.removeprefix("Warning: "))
     numbers = pd.factorize(cohort.table["patient"], sort=True)[0]
     hide: Hide = str
     if settings.get("pseudonyms"):
@@ -35,8 +37,6 @@ def open_cohort(source: CohortSource, settings: Settings) -> tuple[Cohort, Hide]
 
         pseudonyms = Pseudonyms(_salt())
         cohort, hide = pseudonyms.cohort(cohort), pseudonyms.text
-    for note in cohort.notes:
-        log.log(logging.WARNING if note.startswith("Warning: ") else logging.INFO, "%s", note.removeprefix("Warning: "))
     return replace(cohort, table=cohort.table.assign(patient_number=numbers)), hide
 
 

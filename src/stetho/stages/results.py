@@ -19,6 +19,9 @@ from stetho.tables.write import write_table
 
 log = logging.getLogger(__name__)
 
+#: What `write_results` writes. Only these go to MLflow: the folder may hold the user's own files too.
+RESULT_FILES = ("predictions.csv", "metrics.json", "audit.json", "config.yaml", "report.html")
+
 
 @dataclass(frozen=True, repr=False)
 class Run:

@@ -15,7 +15,7 @@ from stetho.stages.executors import open_executor
 from stetho.stages.fitting import validate_and_fit
 from stetho.stages.models import MODEL_FILE
 from stetho.stages.opening import CohortSource
-from stetho.stages.results import Run, write_results
+from stetho.stages.results import RESULT_FILES, Run, write_results
 from stetho.stages.scoring import score_columns, score_units
 from stetho.stages.tracking import log_run
 from stetho.stages.training_settings import check_training
@@ -64,9 +64,15 @@ def train_with(
             write_table(scores[score_columns(model.classes)], draft / "unlabelled.csv")
     if not len(unlabelled) and overwrite:
         (folder / "unlabelled.csv").unlink(missing_ok=True)  # an earlier model's scores
-    tags = {"stage": "train", "task": task.name, "data_hash": dataset.data_hash}
+    tags = {"command": "train", "task": task.name, "data_hash": dataset.data_hash}
     name = f"{task.name} {settings['model'].get('_target_') or settings['model']['name']}"
     run_id = log_run(
-        name=name, settings=settings, metrics=run.metrics, folder=folder, tags=tags, model=folder / MODEL_FILE
+        name=name,
+        settings=settings,
+        metrics=run.metrics,
+        folder=folder,
+        tags=tags,
+        model=folder / MODEL_FILE,
+        files=(*RESULT_FILES, MODEL_FILE),
     )
     return replace(run, run_id=run_id)
