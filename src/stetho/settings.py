@@ -1,16 +1,19 @@
 """Composing settings from ``conf/``: Hydra chooses and merges the files, and `stetho.overrides` changes values."""
 
+import hashlib
 import inspect
 import json
 import re
 import sys
+import zlib
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
-from stetho.errors import SettingsError, did_you_mean
-from stetho.files import PathLike
+from stetho.errors import SettingsError, StethoError, did_you_mean
+from stetho.files import PathLike, atomic_file, state_folder
 from stetho.overrides import Override, apply_override
 
 Settings = dict[str, Any]
@@ -25,11 +28,14 @@ def conf_folder() -> Path:
     return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
 
 
-def load_settings(overrides: Sequence[str] = (), *, name: str = "config", conf_dir: PathLike | None = None) -> Settings:
+def load_settings(
+    overrides: Sequence[str] = (), *, name: str = "config", conf_dir: PathLike | None = None, remember: bool = False
+) -> Settings:
     """Compose ``conf/<name>.yaml`` with overrides into plain dicts and lists.
 
     `conf_dir` is a study's own copy of ``conf/``. An override that names no setting, or gives one a value of the
-    wrong kind, raises `SettingsError`.
+    wrong kind, raises `SettingsError`. `remember` keeps the composition in the cache folder until a file of
+    ``conf/`` changes, which spares the next process the half second that Hydra takes.
 
     >>> settings = load_settings(["features=wheezes,crackles", "evaluation.folds=3"])
     >>> list(settings["features"]), settings["evaluation"]["folds"]
@@ -47,7 +53,9 @@ def load_settings(overrides: Sequence[str] = (), *, name: str = "config", conf_d
         else f"{groups[key]}={picked[0]}"
         for key, picked in choices.items()
     ]
-    settings: Settings = json.loads(_composed(folder, name, tuple(picks), _state(folder)))
+    settings: Settings = json.loads(
+        (_remembered if remember else _composed)(folder, name, tuple(picks), _state(folder))
+    )
     for plugin in plugins:
         settings.setdefault("features", {})[plugin] = _plugin_defaults(plugin)
     target = next((one.text for one in reversed(changes) if one.key == "model._target_"), None)
@@ -148,6 +156,21 @@ def _state(folder: Path) -> tuple[tuple[str, int, int], ...]:
     """Changes when any file of the folder does."""
     statuses = ((str(path), path.stat()) for path in sorted(folder.rglob("*.yaml")))
     return tuple((path, status.st_ctime_ns, status.st_size) for path, status in statuses)
+
+
+def _remembered(folder: Path, name: str, picks: tuple[str, ...], files: object) -> str:
+    def checksum(text: str) -> str:
+        return hashlib.sha256(f"{(folder, name, picks, files, text)!a}".encode()).hexdigest()
+
+    path = state_folder() / "cache" / f"settings-{zlib.crc32(ascii((name, picks)).encode()):08x}.txt"
+    with suppress(OSError, ValueError):
+        stored, text = path.read_text(encoding="ascii").split("\n")
+        if stored == checksum(text):
+            return text
+    text = _composed(folder, name, picks, files)
+    with suppress(StethoError, OSError), atomic_file(path) as draft:
+        draft.write_text(f"{checksum(text)}\n{text}", encoding="ascii")
+    return text
 
 
 @lru_cache(maxsize=64)

@@ -8,25 +8,24 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from stetho.cohort.table import Cohort
 from stetho.cohort.task import UNITS, Task
 from stetho.cohort.units import find_units
 from stetho.errors import SettingsError, did_you_mean
 from stetho.features.records import Request
 from stetho.features.spec import FeatureSpec
-from stetho.files import PathLike, check_output
+from stetho.files import PathLike
 from stetho.settings import Settings, load_settings
 from stetho.stages.executors import Executor, open_executor
 from stetho.stages.measuring import measure_all
-from stetho.stages.opening import open_cohort
-from stetho.tables.write import TableWriter
+from stetho.stages.opening import CohortSource, Hide, open_cohort
+from stetho.tables.write import TableWriter, check_table_path
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +51,7 @@ class Row(NamedTuple):
 
 
 def extract(
-    cohort: Cohort | PathLike | Sequence[PathLike],
+    cohort: CohortSource,
     *,
     out: PathLike | None = None,
     overrides: Sequence[str] = (),
@@ -66,7 +65,7 @@ def extract(
 
 
 def extract_to_file(
-    cohort: Cohort | PathLike | Sequence[PathLike],
+    cohort: CohortSource,
     out: PathLike,
     *,
     overrides: Sequence[str] = (),
@@ -107,12 +106,14 @@ def measure_rows(table: pd.DataFrame, spec: FeatureSpec, executor: Executor) -> 
     next(answers, None)  # lets the cache and the workers close
 
 
-def _extract(source: Any, out: PathLike | None, overrides: Sequence[str], overwrite: bool) -> Iterator[pd.DataFrame]:
-    settings = load_settings(overrides)
+def _extract(
+    source: CohortSource, out: PathLike | None, overrides: Sequence[str], overwrite: bool
+) -> Iterator[pd.DataFrame]:
+    settings = load_settings(overrides, remember=True)
     spec = FeatureSpec.from_settings(settings)
     unit = _unit(settings)
     if out is not None:
-        check_output(out, overwrite=overwrite)
+        check_table_path(out, overwrite=overwrite)
     cohort, hide = open_cohort(source, settings)
     units, members = find_units(cohort, Task("extract", "", unit), labelled=False)
     with ExitStack() as stack:
@@ -146,7 +147,7 @@ def _unit(settings: Settings) -> str:
     return unit
 
 
-def _pooled(rows: Iterator[Row], counts: Sequence[int], hide: Callable[[str], str]) -> Iterator[Row]:
+def _pooled(rows: Iterator[Row], counts: Sequence[int], hide: Hide) -> Iterator[Row]:
     for count in counts:
         members = [next(rows) for _ in range(count)]
         usable = [row for row in members if not row.reason]
@@ -163,7 +164,7 @@ def _pooled(rows: Iterator[Row], counts: Sequence[int], hide: Callable[[str], st
     next(rows, None)
 
 
-def _frame(units: pd.DataFrame, rows: list[Row], spec: FeatureSpec, hide: Callable[[str], str]) -> pd.DataFrame:
+def _frame(units: pd.DataFrame, rows: list[Row], spec: FeatureSpec, hide: Hide) -> pd.DataFrame:
     identity = pd.DataFrame(
         {
             "patient": units["patient"].tolist(),
