@@ -1,7 +1,7 @@
 """The frequency response of a stethoscope: measure it, apply it, undo it, or draw one at random.
 
 A response is the device's output over a reference's, as Nakano and Nakano (ILSA 2015) measured it against an
-air-coupled microphone. Gains are in dB and phases in degrees. The bulk delay between the two recordings is no part
+air-coupled microphone. Gains are in dB and phases in degrees. A delay of over 5 ms between the recordings is no part
 of it, so a filtered sound stays aligned with its input.
 """
 
@@ -20,6 +20,8 @@ TRUSTED_COHERENCE = 0.5
 
 _FEWEST_FRAMES = 16
 _FILTER_S = 0.256
+#: A shorter delay is the device's own, and stays in its phase.
+_OWN_DELAY_S = 0.005
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ def estimate_response(
     """
     size = 2 * round(frame_s * rate_hz / 2)
     lag = _lag(reference, device, rate_hz)
+    lag = lag if abs(lag) > _OWN_DELAY_S * rate_hz else 0
     reference, device = reference[max(-lag, 0) :], device[max(lag, 0) :]
     count = min(len(reference), len(device))
     if count < (_FEWEST_FRAMES + 1) * size // 2:

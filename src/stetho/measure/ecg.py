@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from stetho.errors import AudioError
 
 _REFRACTORY_S = 0.25
+_T_WAVE_S = 0.4
 
 
 def find_r_peaks(ecg: ArrayLike, rate_hz: float) -> NDArray[np.intp]:
@@ -42,16 +43,23 @@ def find_r_peaks(ecg: ArrayLike, rate_hz: float) -> NDArray[np.intp]:
     second = round(rate_hz)
     tops = np.maximum.reduceat(energy, np.arange(0, len(energy) - second // 2, second))
     typical = ndimage.median_filter(ndimage.maximum_filter1d(tops, 2), 9, mode="reflect")
-    if np.median(typical) < 5 * np.percentile(energy, 25):
-        return np.zeros(0, dtype=np.intp)
     height = np.interp(np.arange(len(energy)), (np.arange(len(typical)) + 0.5) * second, typical)
     height = 0.2 * np.maximum(height, 0.02 * np.median(typical))
     peaks = signal.find_peaks(energy, height=height, distance=round(_REFRACTORY_S * rate_hz))[0]
-    if not len(peaks):
-        return peaks
-
     reach = round(0.07 * rate_hz)
-    around = np.clip(peaks[:, None] + np.arange(-reach, reach + 1), 0, len(lead) - 1)
+    peaks = peaks[(peaks >= reach) & (peaks < len(lead) - reach)]  # amplifiers start with a jump
+    if not len(peaks) or np.median(energy[peaks]) < 5.5 * np.percentile(energy, 25):
+        return peaks[:0]
+    # A weaker peak soon after a complex is its T wave.
+    is_t_wave = (np.diff(peaks) < _T_WAVE_S * rate_hz) & (energy[peaks[1:]] < 0.6 * energy[peaks[:-1]])
+    peaks = peaks[np.concatenate(([True], ~is_t_wave))]
+    if len(peaks) > 4:
+        # A weaker peak that cuts one ordinary beat in two is noise.
+        heights, usual = energy[peaks], np.percentile(np.diff(peaks), 75)
+        extra = (heights[1:-1] < np.minimum(heights[:-2], heights[2:])) & (peaks[2:] - peaks[:-2] < 1.2 * usual)
+        peaks = peaks[np.concatenate(([True], ~extra, [True]))]
+
+    around = peaks[:, None] + np.arange(-reach, reach + 1)
     complexes = band(1, 45)[around]
     direction = 1 if np.median(complexes.max(1) + complexes.min(1)) >= 0 else -1
     return around[np.arange(len(peaks)), (direction * complexes).argmax(1)]

@@ -175,7 +175,8 @@ def _measure(sound: Track, span: Span, held: Sequence[bool]) -> Blow:
         bins = (sound.frequencies_hz >= BANDS_HZ[i][0]) & (sound.frequencies_hz < BANDS_HZ[i][1])
         band, background = power[:, bins].sum(axis=1), sound.background[bins].sum()
         times_s[i] = fet_s * np.mean(running_mean(band, SMOOTH) > 2 * background)
-        energies[i] = max(np.sum(band - background, dtype=np.float64), 0) * HOP_S
+        covered = bins.sum() * (sound.frequencies_hz[1] - sound.frequencies_hz[0]) / 200  # 12 bins, or 13
+        energies[i] = max(np.sum(band - background, dtype=np.float64), 0) * HOP_S / covered
     pitches = [_pitches(power, sound, round(fraction * len(power))) for fraction in FRACTIONS]
     return Blow(
         start_s=span.start_s,
@@ -192,11 +193,11 @@ def _measure(sound: Track, span: Span, held: Sequence[bool]) -> Blow:
 
 
 def _pitches(power: NDArray[np.float32], sound: Track, frame: int) -> dict[str, float]:
-    """Peaks 10 dB above the spectrum on both sides and above the background, and within 35 dB of the blow's top."""
-    spectrum = power[max(frame - 5, 0) : frame + 6].mean(axis=0) + np.float32(1e-30)
+    """Peaks 9 dB above the spectrum on both sides and above the background, and within 35 dB of the blow's top."""
+    spectrum = power[max(frame - 8, 0) : frame + 9].mean(axis=0) + np.float32(1e-30)
     sides = np.median(sliding_window_view(np.pad(spectrum, 12, mode="reflect"), 10), axis=1)
     beside = np.maximum(np.maximum(sides[: len(spectrum)], sides[15:]), sound.background)
-    tonal = (spectrum > 10 * beside) & (spectrum > power.max() * 10**-3.5)
+    tonal = (spectrum > 8 * beside) & (spectrum > power.max() * 10**-3.5)
     peaks = 1 + np.flatnonzero(tonal[1:-1] & (spectrum[1:-1] >= spectrum[:-2]) & (spectrum[1:-1] > spectrum[2:]))
     below, top, above = (np.log(spectrum[peaks + k].astype(np.float64)) for k in (-1, 0, 1))
     places = peaks + (below - above) / (2 * (below - 2 * top + above))

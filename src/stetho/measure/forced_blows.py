@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from stetho.measure.running import decibels, running_mean
-from stetho.measure.signal import Signal
+from stetho.measure.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.spectrogram import spectrogram
 
 BAND_HZ = (200.0, 2000.0)
@@ -61,9 +61,12 @@ class Span:
 
 def track(signal: Signal, *, range_db: float = 60.0) -> Track:
     """The spectrogram in the band. The background is raised to `range_db` under the peak where it is lower."""
-    frames = signal.shared(spectrogram, hop_s=HOP_S)
-    inside = (frames.frequencies_hz >= BAND_HZ[0]) & (frames.frequencies_hz < min(BAND_HZ[1], signal.rate_hz / 2))
-    inside[np.searchsorted(frames.frequencies_hz, BAND_HZ[0])] = True
+    # Resampling to 4 kHz would dull the top band, so the sound is taken at 5 kHz and handed over as if slowed down.
+    slowed = 1.0 if signal.rate_hz == ANALYSIS_RATE_HZ else 1.25
+    sound = Signal(signal.at(slowed * ANALYSIS_RATE_HZ), ANALYSIS_RATE_HZ)
+    frames = spectrogram(sound, frame_s=0.064 * slowed, hop_s=HOP_S * slowed)
+    hz = frames.frequencies_hz * slowed
+    inside = (hz >= BAND_HZ[0]) & (hz < min(BAND_HZ[1], max(signal.rate_hz / 2, 2 * BAND_HZ[0])))
     power = frames.power[:, inside]
     total = running_mean(power.sum(axis=1), SMOOTH)
     least = np.float32(max(total.max() * 10 ** (-range_db / 10) / power.shape[1], 1e-25))
@@ -75,7 +78,7 @@ def track(signal: Signal, *, range_db: float = 60.0) -> Track:
         quiet = usable & (level <= 1.4 * np.percentile(level[usable], 1.5))
     background = np.maximum(power[quiet].mean(axis=0), least)
     # A background taken from a few frames is rough, and its chance dips would pass for sound.
-    return Track(power, frames.frequencies_hz[inside], np.maximum(background, 0.8 * running_mean(background, 5)), quiet)
+    return Track(power, hz[inside], np.maximum(background, 0.8 * running_mean(background, 5)), quiet)
 
 
 def find_spans(sound: Track, *, shortest_s: float = 0.4, within_db: float = 15.0) -> tuple[Span, ...]:
@@ -153,10 +156,12 @@ class _Edges:
         """Take off what the running mean and the frame's own length have smeared past each end."""
 
         def spill(inward: NDArray[np.float32]) -> int:
-            count = min(2 * SMOOTH, len(inward) - 5)
+            count = min(2 * SMOOTH, len(inward) - SMOOTH)
             if count <= 0:
                 return 0
-            return int(np.argmax(inward[:count] > np.maximum(0.1 * inward[4 : count + 4], self.margin)))
+            # Beside a loud sound, a chance flicker of the background must not pass for its edge.
+            least = np.clip(0.01 * inward[SMOOTH : count + SMOOTH], self.margin, 8 * self.margin)
+            return int(np.argmax(inward[:count] > np.maximum(0.1 * inward[4 : count + 4], least)))
 
         excess = self.excess[first:stop]
         first, stop = first + spill(excess), stop - spill(excess[::-1])

@@ -92,7 +92,7 @@ def filter_recording(
 def convert_recording(
     recording: PathLike, source: str, target: str, *, out: PathLike, low_hz: float = 20.0, overwrite: bool = False
 ) -> float:
-    """Turn displacement, velocity or acceleration into another of them. Returns the factor that fitted it to the file."""
+    """Convert between displacement, velocity and acceleration. Returns the factor that fits the result to the file."""
     return _rewrite(
         recording,
         out,

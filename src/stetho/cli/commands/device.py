@@ -29,7 +29,7 @@ def estimate(
         to_json(found)
         if json
         else f"{out}: coherent from {found['trusted_from_hz']:.0f} to {found['trusted_to_hz']:.0f} Hz; strongest at "
-        f"{found['peak_hz']:.0f} Hz ({found['peak_gain_db']:+.1f} dB); delay {1000 * found['delay_s']:.1f} ms, taken out"
+        f"{found['peak_hz']:.0f} Hz ({found['peak_gain_db']:+.1f} dB); delay {1000 * found['delay_s']:.1f} ms"
     )
 
 
