@@ -80,8 +80,9 @@ def read_sound(path: PathLike, *, channel: str | int = "auto") -> Sound:
     if pick.weights == (1.0,):
         check_format(name, held.rates_hz[pick.rows[0]], 1, min_rate_hz=MIN_RATE_HZ)
     samples = pick(held.samples)
-    if pick.flags == () and len(held.names) > 1 and np.ptp(samples) == 0:
-        _checked(name, held.samples)  # names NaN in the other channel as the cause
+    if len(held.names) > 1 and samples.min() == samples.max():
+        _checked(name, held.samples)  # names NaN in another channel as the cause
+        raise AudioError(f"{name} is silent in channel {pick.label}. Choose another with preprocess.channel=auto.")
     samples, flags = _checked(name, samples.copy() if len(held.names) > 1 else samples)
     return Sound(samples, held.rate_hz, pick.label, held.flags + pick.flags + flags)
 

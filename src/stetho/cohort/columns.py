@@ -202,7 +202,7 @@ def _add_times(table: pd.DataFrame, sheet: Sheet, roles: dict[str, str]) -> None
 
 
 def _labels(sheet: Sheet, column: str) -> pd.Series:
-    """Labels stay text. Only a column of numbers is evened out: ``2,5`` is ``2.5``, ``1.0`` is ``1``, ``NA`` is empty."""
+    """Labels stay text. But in a column of numbers, ``2,5`` is ``2.5``, ``1.0`` is ``1`` and ``NA`` is empty."""
     cells = mapped(sheet.table[column], lambda cell: "" if _EXCEL_ERROR.fullmatch(cell) else " ".join(cell.split()))
     absent = ("", "na", "n/a", "nan", "<na>", "null", ".")
     numbers = [cell for cell in cells.unique().tolist() if cell.casefold() not in absent]

@@ -66,7 +66,8 @@ def _join_files(draft: Draft, entries: Entries, *, keep_missing: bool) -> bool:
         return False
     if not keep_missing and not known.all():
         entries.notes.append(
-            f"Warning: {counted((~known).sum(), 'row')} of {name} matched no recording. {new['problem'][~known].iloc[0]}"
+            f"Warning: {counted((~known).sum(), 'row')} of {name} matched no recording. "
+            + new["problem"][~known].iloc[0]
         )
         new = new[known]
     draft.notes += entries.notes
@@ -174,7 +175,7 @@ def _spelling(patient: str, ids: ById[int]) -> str:
 def _rows_for(
     table: pd.DataFrame, sheet: pd.DataFrame, ids: ById[int], spellings: dict[str, str]
 ) -> list[tuple[int, ...]]:
-    """The sheet's rows for each row of the table: the patient's, narrowed to the site if the sheet has a row for each."""
+    """The sheet's rows for each row of the table: the patient's, or the site's if each site has a row."""
     sites = [id_key(site) for site in sheet["site"].tolist()]
     pairs = list(zip(table["patient"].tolist(), table["site"].tolist(), strict=True))
     rows = {}
@@ -206,7 +207,7 @@ def _copy_rows(draft: Draft, sheet: pd.DataFrame, groups: list[tuple[int, ...]],
                 f"Warning: '{column}' is left empty for {counted(len(torn), unit)} with several values: {rows}."
             )
         new = pd.Series(values, dtype=object).take(codes).set_axis(table.index)
-        new = new.where(new.notna(), table[column] if column in table else "")
+        new = new.where(new.notna(), table.get(column, ""))
         table[column] = new.astype(float if column == "age" else str)
     if "sound" in labels and not table["is_event"].any():
         table["is_event"] = table["sound"] != ""

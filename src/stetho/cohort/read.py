@@ -45,6 +45,7 @@ def read_cohort(
     [['P1_L1', 'P1', 'Asthma'], ['P2_L1', 'P2', 'Healthy']]
     """
     conditions = [where] if isinstance(where, str) else list(where or ())
+    paths: list[PathLike] = []
     if isinstance(sources, Cohort):
         if labels is None and names is None and not conditions:
             return sources
@@ -52,16 +53,18 @@ def read_cohort(
         if names is not None:
             _check_names(names, [apply_names(draft, names)])
     else:
-        draft = _read_sources([sources] if isinstance(sources, str | os.PathLike) else list(sources), labels, names)
+        paths = [sources] if isinstance(sources, str | os.PathLike) else list(sources)
+        draft = _read_sources(paths, labels, names)
     if labels is not None:
-        paths = draft.table["path"]
-        join_labels(draft, open_sheet(labels, known=lambda: map(file_name, paths.unique())))
+        join_labels(draft, open_sheet(labels, known=lambda: map(file_name, draft.table["path"].unique())))
     tidy.even_spellings(draft)
-    tidy.complete_rows(draft)
-    if not isinstance(sources, Cohort):
+    public = labels is None and draft.layout in {layout.NAME for layout in PUBLIC_LAYOUTS}
+    if not public or len(paths) > 1:
+        tidy.complete_rows(draft)
+    if paths:
         tidy.name_recordings(draft.table)
     table = select_rows(draft.table, conditions)
-    if labels is not None or draft.layout not in {layout.NAME for layout in PUBLIC_LAYOUTS}:
+    if not public:  # their thousands of files are left to the check made while measuring
         tidy.check_spans(table)
     has_patients = tidy.settle_patients(table, draft.notes)
     notes = dict.fromkeys(map(printable, [*draft.notes, *tidy.label_warnings(table)]))

@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from difflib import SequenceMatcher
 from itertools import combinations
 
@@ -12,12 +13,10 @@ from stetho.audio.source import file_name, is_url
 from stetho.cohort.draft import FACT_COLUMNS, Draft, counted, is_blank, listed, mapped, quoted
 from stetho.cohort.finder import without_suffix
 from stetho.cohort.table import COLUMNS
-from stetho.cohort.values import fold, id_key
+from stetho.cohort.values import END_SLACK_S, fold, id_key
 from stetho.errors import AudioError
 from stetho.tables.cells import header_key, trim
 
-#: How far an event may end after its recording: annotation tools round, and lossy formats pad.
-END_SLACK_S = 0.1
 _MOST_CLASSES = 60
 _GRADE = re.compile(r"\d+|[+<>]|-(?!\w)")
 
@@ -81,17 +80,22 @@ def name_recordings(table: pd.DataFrame) -> None:
 
 def check_spans(table: pd.DataFrame) -> None:
     """Give a problem to each event that lies outside its recording. Only the headers of local files are read."""
+    mark_outside(table, _duration_s)
+
+
+def mark_outside(table: pd.DataFrame, duration_s_of: Callable[[str], float]) -> None:
+    """`check_spans`, with each path's duration (NaN if unknown) from the caller."""
     timed = table[(table["start_s"].notna() | table["end_s"].notna()) & (table["problem"] == "")]
     if timed.empty:
         return
-    durations_s = mapped(timed["path"], _duration_s, float)
+    durations_s = mapped(timed["path"], duration_s_of, float)
     outside = (timed["start_s"] >= durations_s) | (timed["end_s"] > durations_s + END_SLACK_S)
     rows = timed[outside]
     spans = zip(rows["origin"], rows["start_s"], rows["end_s"], durations_s[outside], strict=True)
-    table.loc[rows.index, "problem"] = [outside_problem(*span) for span in spans]
+    table.loc[rows.index, "problem"] = [_outside_problem(*span) for span in spans]
 
 
-def outside_problem(origin: str, start_s: float, end_s: float, duration_s: float) -> str:
+def _outside_problem(origin: str, start_s: float, end_s: float, duration_s: float) -> str:
     last_s = float(np.fmax(start_s, end_s))
     if last_s > 10 * duration_s and last_s / 1000 <= duration_s + END_SLACK_S:
         cure = "The times look like milliseconds: give seconds, or name the columns start_ms and end_ms."
@@ -136,7 +140,8 @@ def settle_patients(table: pd.DataFrame, notes: list[str]) -> bool:
             f"Warning: These count as different patients: {'; '.join(pairs[:3])}. If they are one, spell them alike."
         )
     table["patient"] = table["patient"].where(~unknown, table["recording"])
-    return bool(count <= total / 2)
+    labelled = (table.drop(columns=list(COLUMNS)) != "").any(axis=1)
+    return bool((unknown[labelled] if labelled.any() else unknown).mean() <= 0.5)
 
 
 def label_warnings(table: pd.DataFrame) -> list[str]:

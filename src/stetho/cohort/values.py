@@ -21,6 +21,8 @@ _SPLITS = (
     ("validation", r"val(id(ation)?)?|dev"),
 )
 _AGE = re.compile(r"(\d+(?:[.,]\d+)?)\s*([ymwd])[a-z/.]*[\s,]*(?:old)?")
+#: How far an event may reach outside its recording: annotation tools round, and lossy formats pad.
+END_SLACK_S = 0.5
 #: Years in a year, month, week and day.
 YEARS = {"y": 1.0, "m": 1 / 12, "w": 7 / 365.25, "d": 1 / 365.25}
 
@@ -102,7 +104,7 @@ def parse_time_s(text: str) -> float:
 
 def span_problem(origin: str, start_s: float, end_s: float) -> str:
     """Why an event's times cannot be right, or ``""``."""
-    if start_s < 0 or end_s < 0:
+    if start_s < -END_SLACK_S or end_s < 0:
         return f"{origin}: the event has a negative time. Count seconds from the start of the recording."
     if end_s < start_s:
         return (

@@ -1,7 +1,8 @@
 """``--where``: keeps the rows that meet every condition.
 
 A condition is a column, an operator and a value. ``=`` and ``!=`` ignore case and take alternatives (``site=L1,L2``),
-``~`` and ``!~`` look for text inside, and ``<``, ``<=``, ``>`` and ``>=`` compare numbers. Nothing is evaluated as code.
+``~`` and ``!~`` look for text inside, and ``<``, ``<=``, ``>`` and ``>=`` compare numbers.
+Nothing is evaluated as code.
 """
 
 import math

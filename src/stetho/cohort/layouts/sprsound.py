@@ -7,7 +7,8 @@ finding and its events in milliseconds. Diagnoses come from any sheet with ``pat
 import json
 import math
 import re
-from functools import cache
+from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +54,7 @@ def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Dra
     return Draft(table.drop(columns=empty), NAME, notes)
 
 
-@cache
+@lru_cache(maxsize=64)
 def _split(folders: tuple[str, ...], root: str) -> dict[str, str]:
     """The release's own split, from the names of the folders. Its two test sets are told apart by `test_set`."""
     for name in map(fold, (*reversed(folders), "" if is_url(root) else Path(root).name)):
@@ -67,6 +68,8 @@ def _split(folders: tuple[str, ...], root: str) -> dict[str, str]:
 
 def _read_events(file: File, notes: list[str]) -> list[dict[str, Any]]:
     name = file.stem + file.suffix
+    with suppress(OSError, UnicodeError, SheetError), open(file.path, "rb", buffering=0) as plain:  # noqa: PTH123
+        return parse_annotation(plain.read(2**16).decode(), name)  # the usual file, thousands of times over
     try:
         text, guesses = decode(read_bytes(file.path), name)
         notes += guesses
@@ -95,8 +98,13 @@ def _label(value: str | None) -> str:
     return trim((value or "").encode(errors="replace").decode())
 
 
+def _seconds(milliseconds: str) -> float:
+    plain = milliseconds.isdecimal() and len(milliseconds) < 12
+    return (int(milliseconds) if plain else to_number(milliseconds.strip())) / 1000
+
+
 def _event(event: dict[str, Any], origin: str) -> dict[str, Any]:
-    start_s, end_s = (to_number(str(event.get(key)).strip()) / 1000 for key in ("start", "end"))
+    start_s, end_s = _seconds(str(event.get("start"))), _seconds(str(event.get("end")))
     problem = span_problem(origin, start_s, end_s)
     if math.isnan(start_s + end_s):
         problem = f"{origin} has no start and end in milliseconds. Correct the file."

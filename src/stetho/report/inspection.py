@@ -1,0 +1,120 @@
+"""The text that ``stetho inspect`` prints. Every problem is listed; only ``--json`` lists every flagged file."""
+
+import textwrap
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from stetho.cohort.draft import counted, listed
+
+_WIDTH = 118
+_MOST_DUPLICATES = 10
+
+
+def inspection_text(found: Mapping[str, Any]) -> str:
+    """Lay out the result of `stetho.stages.inspect.inspect`."""
+    flags = [
+        f"{flag}, {counted(len(entry['recordings']), 'recording')}: {entry['cure']} ({_some(entry['recordings'], 2)})"
+        for flag, entry in found["flags"].items()
+    ]
+    sections = [
+        list(_overview(found)),
+        *(list(_label(name, label)) for name, label in found["labels"].items()),
+        _bullets("How it was read", found["notes"]),
+        _bullets("Flags (these recordings are still measured)", flags),
+        _duplicates(found["duplicates"]),
+        _bullets("Warnings", found["warnings"]),
+        _bullets(
+            f"Problems ({len(found['problems']):,}; these will be skipped)", [p["problem"] for p in found["problems"]]
+        ),
+        _next(found),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in sections if lines)
+
+
+def _overview(found: Mapping[str, Any]) -> Iterator[str]:
+    unusable = found["recordings"] - found["usable_recordings"]
+    total_s = found["total_duration_s"]
+    total = f"{total_s / 3600:.1f} hours" if total_s >= 5400 else f"{total_s / 60:.1f} minutes"
+    people = [f"{found['patients']:,}", _tally(found["sexes"]), _range(found["age_years"], "years")]
+    rows = {
+        "Layout": found["layout"],
+        "Patients": "; ".join(filter(None, people)) if found["has_patients"] else "not named",
+        "Recordings": f"{found['recordings']:,}" + (f", of which {unusable:,} cannot be used" if unusable else ""),
+        "Events": found["events"]
+        and "; ".join(filter(None, [f"{found['events']:,}", _range(found["event_duration_s"], "s")])),
+        "Durations": found["duration_s"] and f"{_range(found['duration_s'], 's')}; {total} in all",
+        "Sample rates": _tally({f"{float(rate):,g} Hz": count for rate, count in found["rates_hz"].items()}),
+        "Bandwidth": found["bandwidth_hz"] and f"sound reaches {_range(found['bandwidth_hz'], 'Hz')}",
+        "Channels": _tally(found["channels"]) if set(found["channels"]) - {"mono"} else "",
+        "Devices": _tally(found["devices"]) or "not named",
+        "Sites": _tally(found["sites"]),
+        "Split": _tally(found["splits"]),
+    }
+    return (_wrapped(text, f"{title:<14}") for title, text in rows.items() if text)
+
+
+def _label(name: str, label: Mapping[str, Any]) -> Iterator[str]:
+    if not label["classes"]:
+        yield f"Label '{name}': {counted(label['distinct'], 'different value')}"
+        return
+    rows = dict(label["classes"])
+    if any(label["unlabelled"].values()):
+        rows["(no label)"] = label["unlabelled"]
+    columns = ["patients", "recordings", *(["events"] if any(row["events"] for row in rows.values()) else [])]
+    width = max(28, len(name) + 8, *(len(text) + 2 for text in rows))
+    yield f"Label '{name}'".ljust(width) + "".join(f"{column:>12}" for column in columns)
+    for text, row in rows.items():
+        yield f"  {text}".ljust(width) + "".join(f"{row[c]:>12,}" if c in row else " " * 12 for c in columns)
+
+
+def _duplicates(groups: list[dict[str, Any]]) -> list[str]:
+    lines = []
+    for group in sorted(groups, key=lambda g: (not g["differing_labels"], len(g["patients"]) < 2))[:_MOST_DUPLICATES]:
+        line = " = ".join(group["recordings"][:4]) + (" = ..." if len(group["recordings"]) > 4 else "")
+        if len(group["patients"]) > 1 and group["patients"] != group["recordings"]:
+            line += f"; patients {listed(group['patients'])}"
+        lines.append(line + "".join(f"; '{name}' is {listed(v)}" for name, v in group["differing_labels"].items()))
+    if len(groups) > _MOST_DUPLICATES:
+        lines.append(f"and {len(groups) - _MOST_DUPLICATES:,} more, which --json lists")
+    title = f"Duplicates ({len(groups):,}): the same audio twice. Remove the copies; until then they share a fold"
+    return _bullets(title, lines)
+
+
+def _next(found: Mapping[str, Any]) -> list[str]:
+    if not found["usable_recordings"]:
+        return ["No recording can be used. Mend the problems above, and inspect again."]
+    if found["next"]:
+        task = found["task"]
+        return [f"Next, to predict '{task['target']}' for each {task['unit']}:", f"  {found['next']}"]
+    if any(label["distinct"] for label in found["labels"].values()):
+        return []
+    return [
+        "There are no labels, which 'stetho extract' and 'stetho score' do not need.",
+        "For 'stetho train', add --labels SHEET, or put the recordings in a folder per class.",
+    ]
+
+
+def _bullets(title: str, items: list[str]) -> list[str]:
+    # Not wrapped, so that a message can be searched for and a path copied.
+    return [title, *(f"  - {item}" for item in items)] if items else []
+
+
+def _wrapped(text: str, lead: str) -> str:
+    return textwrap.fill(text, _WIDTH, initial_indent=lead, subsequent_indent=" " * len(lead), break_long_words=False)
+
+
+def _some(names: list[str], most: int) -> str:
+    return "; ".join(names[:most]) + ("; ..." if len(names) > most else "")
+
+
+def _tally(counts: Mapping[str, int]) -> str:
+    return listed((f"{name} ({count:,})" for name, count in counts.items()), 12)
+
+
+def _range(spread: Mapping[str, float] | None, unit: str) -> str:
+    if spread is None:
+        return ""
+    low, middle, high = (
+        f"{v:,.0f}" if v >= 100 else f"{v:.3g}" for v in (spread["min"], spread["median"], spread["max"])
+    )
+    return f"{low} {unit}" if low == high else f"{low} to {high} {unit}, median {middle}"
