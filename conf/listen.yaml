@@ -4,7 +4,7 @@ instructions: Use headphones in a quiet room. Listen to each sound as often as y
 cases: null # The most cases to include; null takes all. They are drawn at random, or are those a model is least sure of.
 unit: recording # A case is a whole recording, or a marked event.
 repeat_fraction: 0.1 # Share of the cases that are played twice, for self-agreement. Above 0, at least one is.
-spectrogram: true # Offer a spectrogram, hidden until the rater asks for it.
+spectrogram: true # When labelling, offer a spectrogram, hidden until the rater asks for it.
 rate_hz: 8000 # Every sound is converted to this rate, so that the rate cannot give away the device.
 max_duration_s: 60 # Longer cases are cut to this length.
 channel: auto # Which channel of a file with several to play: auto, mix, or its number from 1.

@@ -38,6 +38,7 @@ def agree(cli, tmp_path):
         lines("case,rater,rating", CELLS),
         lines("Subject,Observer,Score,Comment", [(*cell, "fine") for cell in reversed(CELLS)]),
         lines("A,B,C,D", JUDGES),
+        lines("doctor,nurse,student,parent", JUDGES),
         lines("Rater 1,Rater 2,Rater 3,Rater 4", JUDGES),
         lines("case,1,2,3,4", [(n, *row) for n, row in enumerate(JUDGES)]),
         lines(",A,B,C,D", [(n, *row) for n, row in enumerate(JUDGES)]),
@@ -112,6 +113,13 @@ def test_duplicates_are_named_and_never_averaged_unasked(agree):
     assert "row 26" in agree(text, "duplicates=refuse", status=2)
 
 
+def test_a_slip_in_a_raters_name_and_a_row_without_ratings_are_named(agree):
+    result = agree(lines("case,rater,rating", [(1, "Aa", 9), *CELLS[1:], (7, "A", "")]))
+    assert result["n_cases"] == 6
+    assert "'Aa' gave only one rating (ratings.csv row 2)" in " ".join(result["notes"])
+    assert "nobody rated are left out: '7'" in " ".join(result["notes"])
+
+
 def test_grades_have_an_icc_and_plain_categories_do_not(agree):
     numbers = [(0, 0), (0, 1), (1, 1), (2, 1), (2, 2), (0, 2), (1, 0)]
     expected = agree(lines("A,B", numbers))
@@ -181,6 +189,7 @@ def test_each_column_beside_case_and_rater_is_a_question(agree):
         ("case,A,B\n1,2,3\n2,4,3x\n3,1,1\n", [], "row 3: B gave '3x', which is not a number"),
         ("case,rater,rating\n1,A,2\n2,,3\n", [], "row 3 has a rating but no rater"),
         ("case,rater,rating\n1,A,2\n2,A,3\n", [], "two raters or more"),
+        ("case,who,rating\n1,A,2\n1,B,3\n", [], "no rater column"),
         ("case,rater,rating\n", [], "holds no ratings"),
         ("case,A,B\n1,,\n", [], "no ratings"),
         ("case,Anne,B\n1,x,y\n", ["--experts", "Ann"], "Did you mean 'Anne'"),

@@ -56,10 +56,14 @@ def make_panel(
     """`order` gives grades from lowest to highest. `choices` are those of a listening study: its spellings are no
     slips, and its repeats are planned."""
     rows = ratings.table[ratings.table["question"] == question]
-    cases, given = rows["case"].unique(), rows[rows["rating"] != ""]
+    given = rows[rows["rating"] != ""]
+    rated = rows["case"].isin(given["case"])
+    cases, unrated = rows["case"][rated].unique(), rows["case"][~rated].unique()
     given = given.assign(rating=first_spelling(given["rating"]))
     notes = [f"{name} gave no rating." for name in rows["rater"].unique() if name not in set(given["rater"])]
     raters = [name for name in rows["rater"].unique() if name in set(given["rater"])]
+    if len(unrated) and not choices:
+        notes.append(f"Cases that nobody rated are left out: '{unrated[0]}' ({len(unrated)} in all).")
     if not raters:
         raise SheetError(f"There are no answers to '{question}': every cell is empty.")
     scale, numbers = _scale(given, scale, order, choices, notes)
@@ -164,7 +168,7 @@ def _without_duplicates(
 
 
 def _strangers(given: pd.DataFrame, categorical: bool) -> list[str]:
-    """Warnings of a rare answer that looks like a slip, and of a column that looks like no rater's."""
+    """Warnings of a rare answer that looks like a slip, and of a name or a column that looks like no rater's."""
     counts, notes = given["rating"].value_counts(), []
     words = [name for name in counts.index if not NUMBER.fullmatch(name)]
     for position, name in enumerate(words):
@@ -172,6 +176,10 @@ def _strangers(given: pd.DataFrame, categorical: bool) -> list[str]:
             notes.append(
                 f"'{name}' and '{near[0]}' count as two categories. If they are one, add --merge '{name}={near[0]}'."
             )
+    sizes = given["rater"].value_counts()
+    if sizes.median() > 3:
+        for row in given[given["rater"].map(sizes) == 1].itertuples():
+            notes.append(f"{row.rater!r} gave only one rating ({row.origin}). Check the spelling of the name.")
     if categorical and words and given["rater"].nunique() > 1:
         for rater, rows in given.groupby("rater", sort=False):
             if not set(rows["rating"]) & set(given["rating"][given["rater"] != rater]):

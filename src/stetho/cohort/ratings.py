@@ -107,6 +107,8 @@ def from_sheet(sheet: Sheet, *, raters: Sequence[str] = ()) -> Ratings:
     named = [column for column in sheet.table if fold(column) in map(fold, raters)]
     rest = replace(sheet, table=sheet.table.drop(columns=named))
     case, rater = rest.find(*_CASE), rest.find(*_RATER)
+    if rater and not rest.find(*_RATING) and _holds_ratings(sheet, rater, case):
+        rater = None
     notes = list(sheet.notes)
     known = {
         column for column in rest.table if header_key(column) in map(header_key, (*_CASE, *_ABOUT, *_GROUP, *_QUESTION))
@@ -132,6 +134,8 @@ def from_sheet(sheet: Sheet, *, raters: Sequence[str] = ()) -> Ratings:
 
     table, cases = sheet.table, _cases(sheet, case)
     question, group, patient = (rest.find(*names) for names in (_QUESTION, _GROUP, _PATIENT))
+    if own and not question and cases[cases != ""].duplicated().mean() >= 0.5:
+        raise SheetError(f"{sheet.name} rates each case several times, but has no rater column. Name it 'rater'.")
     parts = []
     for column in columns:
         asked = table[question] if question else column if rater and not by_rater and not rating else "rating"
@@ -171,6 +175,14 @@ def read_groups(path: Path) -> dict[str, str]:
     if len(twice := pairs[pairs.duplicated(rater)]):
         raise SheetError(f"{path} row {twice.index[0]} puts {twice[rater].iloc[0]} in a second group. Keep one.")
     return dict(zip(pairs[rater], pairs[group], strict=True))
+
+
+def _holds_ratings(sheet: Sheet, column: str, case: str | None) -> bool:
+    """Whether a column called doctor or observer is one rater's ratings, beside a nurse's, and not raters' names."""
+    cells, others = sheet.table[column], sheet.table.drop(columns=[column, *filter(None, [case])])
+    if header_key(column) == "rater" or cells.nunique() < 2 or (case and not sheet.table[case].is_unique):
+        return False
+    return bool(set(cells) & set(others.to_numpy().ravel()) - {""}) or cells.map(to_number).notna().all()
 
 
 def _names_rows(sheet: Sheet, columns: list[str]) -> bool:

@@ -127,7 +127,7 @@ def latest_answers(answers: Sequence[Answers], key: Key) -> tuple[list[Answers],
             for name, choice in entry["answers"].items():
                 if choice not in key.questions.get(name, {}).get("choices", ()):
                     raise InputError(
-                        f"{one.path} answers '{choice}' to '{name}', which was no choice. Ask for it again."
+                        f"{one.path} answers {choice!r} to '{name}', which was no choice. Ask for it again."
                     )
     return list(latest.values()), notes
 
@@ -149,7 +149,7 @@ def _load(path: Path, wanted: str, meaning: str, cure: str) -> dict[str, Any]:
         raise InputError(f"{path} is not {meaning}. {cure}")
     if content.get("version") != VERSION:
         raise InputError(
-            f"{path} has format version {content.get('version')}; this stetho reads {VERSION}. Upgrade it."
+            f"{path} has format version {content.get('version')!r}; this stetho reads {VERSION}. Upgrade it."
         )
     return content
 

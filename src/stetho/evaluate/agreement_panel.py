@@ -123,7 +123,7 @@ class _Judge:
     def __init__(self, panel: Panel, icc_cases: str, confidence: float) -> None:
         self.panel, self.icc_cases, self.confidence = panel, icc_cases, confidence
         self.options: dict[str, Any] = {"clusters": panel.patients, "confidence": confidence}
-        self.continuous = undefined("the ratings are continuous measurements: see the ICC")
+        self.continuous = undefined("the ratings are continuous measurements, which the ICC is for")
 
     def cohen(self, first: pd.Series, second: pd.Series) -> Estimate:
         return agreement.cohen_kappa(first, second, **self.options) if self.panel.categories else self.continuous

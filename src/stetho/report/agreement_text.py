@@ -98,7 +98,8 @@ def _coefficients(summary: Result) -> Section:
     forms = {f"{form} {meaning}": summary["icc"][form] for form, meaning in FORMS.items()}
     entries |= forms if any("reason" not in entry for entry in forms.values()) else {"ICC": summary["icc"]["ICC(1,1)"]}
     rows = [["", f"Estimate ({100 * summary['confidence']:g}% interval)"]]
-    rows.append(["Percent agreement", _percent(summary["percent_agreement"])])
+    if summary["categories"]:
+        rows.append(["Percent agreement", _percent(summary["percent_agreement"])])
     rows += [[name, shown(entry)] for name, entry in entries.items()]
     reasons: dict[str, list[str]] = {}
     for name, entry in entries.items():
@@ -117,10 +118,12 @@ def _percent(value: float) -> str:
 def _raters(summary: Result) -> Section:
     name, raters, vote = measure_of(summary), summary["raters"], summary["consensus"]
     repeated = any(rater["self_agreement"] for rater in raters.values())
-    rows = [["Rater", "Cases", f"Against the consensus: {name}", *[f"Self-agreement: {name}"] * repeated]]
+    rows = [["Rater", "Cases", "Compared", f"Against the consensus: {name}", *[f"Self-agreement: {name}"] * repeated]]
     for rater, values in raters.items():
         against = values["against_other_voters"] if values["votes"] else values["against_consensus"]
-        rows.append([rater, str(values["n_cases"]), shown(against and against[name])])
+        rows.append(
+            [rater, str(values["n_cases"]), str(against["n_cases"] if against else 0), shown(against and against[name])]
+        )
         if own := values["self_agreement"]:
             alike = f"; {own['percent_agreement']:.0f}% alike" if summary["categories"] else ""
             rows[-1].append(f"{shown(own[name])}{alike} in {count(own['n_cases'], 'repeat')}")
@@ -132,7 +135,7 @@ def _raters(summary: Result) -> Section:
     lines = [
         f"The consensus is {rule} of {listing(vote['raters'])}{otherwise}; "
         f"{vote['n_agreed']} of {count(summary['n_cases'], 'case')} have one.",
-        "Each of those raters is compared with the consensus of the others.",
+        "Each of those raters is compared with the consensus of the others, where they have one.",
     ]
     return Section("Raters", rows, lines)
 

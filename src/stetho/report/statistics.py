@@ -77,11 +77,8 @@ def _columns(result: Statistics) -> dict[str, list[str]]:
     def chance(column: str) -> list[str]:
         return ["–" if pd.isna(value) else p_value(value) for value in table[column]]
 
-    columns["Patients"] = [str(value) for value in table["n_patients"]]
-    for group in result.groups:
-        columns[f"Median, {group}"] = [
-            "–" if pd.isna(value) else f"{float(f'{value:.3g}'):g}" for value in table[f"median_{group}"]
-        ]
+    sizes = table[[f"n_{group}" for group in result.groups] or ["n_patients"]].sum(axis=1)
+    columns["Patients"] = [str(size) for size in sizes]
     if result.groups:
         columns |= {"Effect": fixed("effect"), "p": chance("p_value"), "q": chance("q_value")}
     if "trend_effect" in table:
@@ -90,12 +87,16 @@ def _columns(result: Statistics) -> dict[str, list[str]]:
         columns |= {f"Rho, {name}": fixed(f"{name}.rho"), f"q, {name}": chance(f"{name}.q_value")}
     if table["retest_icc"].count():
         columns["Retest ICC"] = fixed("retest_icc")
+    for group in result.groups:
+        columns[f"Median, {group}"] = [
+            "–" if pd.isna(value) else f"{float(f'{value:.3g}'):g}" for value in table[f"median_{group}"]
+        ]
     return columns
 
 
-def _panels(fig: Any, result: Statistics, q_column: str) -> list[tuple[Any, str]]:
-    """Axes for each of the features with the smallest q-values."""
-    leading = result.table[q_column].dropna().sort_values(kind="stable").head(_DRAWN)
+def _panels(fig: Any, result: Statistics, prefix: str) -> list[tuple[Any, str]]:
+    """Axes for each of the features with the smallest values in the column ``<prefix>p_value``."""
+    leading = result.table.sort_values(f"{prefix}p_value", kind="stable")[f"{prefix}q_value"].dropna().head(_DRAWN)
     panels = []
     for position, (name, q) in enumerate(leading.items(), 1):
         axes = fig.add_subplot(2, 3, position)
@@ -104,10 +105,14 @@ def _panels(fig: Any, result: Statistics, q_column: str) -> list[tuple[Any, str]
     return panels
 
 
+def _unit(result: Statistics, feature: str) -> str:
+    return "" if (unit := result.table.loc[feature, "unit"]) == "1" else unit
+
+
 def _by_group(result: Statistics) -> tuple[str, str]:
     rng, rows = np.random.default_rng(0), range(len(result.groups))
     with figure(10, min(2.6 + 0.55 * len(result.groups), 14)) as fig:
-        for position, (axes, name) in enumerate(_panels(fig, result, "q_value")):
+        for position, (axes, name) in enumerate(_panels(fig, result, "")):
             for row, group in enumerate(result.groups):
                 values = result.patients[name][result.labels == group].dropna()
                 jitter = rng.uniform(-0.25, 0.25, len(values))
@@ -122,7 +127,7 @@ def _by_group(result: Statistics) -> tuple[str, str]:
                 )
                 axes.vlines(values.median(), row - 0.38, row + 0.38, color="black")
             axes.set_yticks(rows, [group[:28] if position % 3 == 0 else "" for group in result.groups])
-            axes.set(xlabel=result.table.loc[name, "unit"], ylim=(len(rows) - 0.5, -0.5))
+            axes.set(xlabel=_unit(result, name), ylim=(len(rows) - 0.5, -0.5))
         return embed(
             fig
         ), f"The features that differ most clearly by {result.target}: a dot per patient, and a line at the median."
@@ -130,10 +135,10 @@ def _by_group(result: Statistics) -> tuple[str, str]:
 
 def _scatter(result: Statistics, measure: str) -> tuple[str, str]:
     with figure(10, 5) as fig:
-        for axes, name in _panels(fig, result, f"{measure}.q_value"):
+        for axes, name in _panels(fig, result, f"{measure}."):
             many = len(result.patients) > 600
             axes.scatter(
                 result.measures[measure], result.patients[name], s=9, alpha=0.55, linewidths=0, rasterized=many
             )
-            axes.set(xlabel=measure, ylabel=result.table.loc[name, "unit"])
+            axes.set(xlabel=measure, ylabel=_unit(result, name))
         return embed(fig), f"The features that correlate most clearly with {measure}: a dot per patient."

@@ -159,5 +159,5 @@ def _consensus_sheet(labels: pd.DataFrame, ratings: Ratings, study: Key | None) 
     if study is None or not set(labels.index) <= set(study.cases):
         return labels.rename_axis(ratings.case_column).reset_index()
     cases = pd.DataFrame([study.cases[name] for name in labels.index], index=labels.index)
-    cases = cases[[name for name in _CASE_COLUMNS if name in cases and (cases[name].fillna("") != "").any()]]
+    cases = cases[[name for name in _CASE_COLUMNS if name in cases and set(cases[name].dropna()) - {""}]]
     return cases.join(labels).sort_values([name for name in ("path", "start_s") if name in cases])

@@ -5,6 +5,7 @@ import os
 import secrets
 import shutil
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -91,6 +92,8 @@ def listen(
         size_bytes = _write_site(draft / "site", key, plan, settings)
         study.write_key(key, draft / "key.json")
         _keep_earlier_key(out / "key.json", draft)
+    with suppress(OSError):
+        (out / "answers").mkdir(exist_ok=True)  # outside the draft, which would replace answers already there
     study.remember_key(key.study, out / "key.json")
     return Study(
         out / "site" / "index.html", out / "key.json", len(plan.cases), len(plan.items), plan.skipped, size_bytes
@@ -126,7 +129,7 @@ def _write_site(site: Path, key: study.Key, plan: Plan, settings: Settings) -> i
     """Write the files in the order of their random names, so that their times and places on disk say nothing."""
     (site / "audio").mkdir(parents=True)
     rng, rate_hz = np.random.default_rng(secrets.randbits(128)), settings["rate_hz"]
-    spectrogram = settings["spectrogram"] and key.protocol != "exam"
+    spectrogram = settings["spectrogram"] and key.protocol == "label"  # the other two are tests of the ear
     for name in track(sorted(plan.sounds), "Writing sounds", total=len(plan.sounds)):
         samples = plan.sounds[name]()
         if key.protocol == "label":  # a repeat must not have the size of its twin's file
