@@ -6,10 +6,10 @@ A crackle that overlaps another is counted, but its widths are NaN and its kind 
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from stetho.measure import crackles_waveform as waveform
 from stetho.measure import holford
@@ -19,7 +19,9 @@ from stetho.measure.envelopes import NARROW
 from stetho.measure.signal import ANALYSIS_RATE_HZ, Signal
 
 THRESHOLD_DB = 11.2
-_TAPER = np.interp(np.arange(80), (0, 8, 48, 80), (0, 1, 1, 0)).astype(np.float32)
+_EDGE_S = 0.0125  # where a recording is cut, it clicks
+_TAIL_S = 0.0215
+_SPECTRUM_HZ = np.arange(60.0, 1760, 15)
 
 
 @dataclass(frozen=True)
@@ -68,35 +70,51 @@ def is_heart(peaks: Peaks) -> NDArray[np.bool_]:
     return (peaks.heights_db[0] > 8) & (lowest_db > peaks.levels_db[1] - 1) & (lowest_db > above_db + 6)
 
 
-def _select(peaks: Peaks, threshold_db: float) -> NDArray[np.intp]:
+def _select(peaks: Peaks, threshold_db: float, duration_s: float) -> NDArray[np.intp]:
     """The peaks that are crackles."""
     dip_db = np.minimum(peaks.rise_db, peaks.fall_db)
     # Inside a burst of rubbing the sound does not come down to the background on both sides.
     alone = (dip_db > threshold_db + 1.3) & (dip_db > np.minimum(peaks.height_db + 0.5, 16)) & (peaks.width_ms < 20)
     audible = (peaks.levels_db - peaks.loud_db)[1:NARROW].max(axis=0) > 5  # not a faint tick in a pause
-    return np.flatnonzero((peaks.height_db > threshold_db) & alone & audible & ~is_heart(peaks))
+    whole = (peaks.time_s > _EDGE_S) & (peaks.time_s < duration_s - _EDGE_S)
+    chosen = np.flatnonzero((peaks.height_db > threshold_db) & alone & audible & whole & ~is_heart(peaks))
+    # A peak just beside a far louder one is that crackle's own tail or lead.
+    time_s, band, own = peaks.time_s[chosen], peaks.band[chosen], np.ones(len(chosen), bool)
+    level_db = peaks.levels_db[band, chosen]
+    for lag in (1, 2):
+        apart_s = time_s[lag:] - time_s[:-lag]
+        own[lag:] &= (apart_s > _TAIL_S) | (peaks.levels_db[band[lag:], chosen[:-lag]] < level_db[lag:] + 6)
+        own[:-lag] &= (apart_s > _TAIL_S / 2) | (peaks.levels_db[band[:-lag], chosen[lag:]] < level_db[:-lag] + 12)
+    return chosen[own]
+
+
+@cache
+def _spectrum_matrix() -> NDArray[np.float32]:
+    """The Fourier transform of 20 ms from just before an onset, less its mean: real and imaginary parts in turn."""
+    taper = np.interp(np.arange(80), (0, 8, 48, 80), (0, 1, 1, 0))[:, None]
+    waves = taper * np.exp(2j * np.pi * np.arange(80)[:, None] * _SPECTRUM_HZ / ANALYSIS_RATE_HZ)
+    return (waves - taper * waves.sum(axis=0) / taper.sum()).astype(np.complex64).view(np.float32)
 
 
 def _spectral_points(signal: Signal, onsets_s: NDArray[np.float64]) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The spectral peak of each crackle, and the frequency above which it stays 20 dB under that peak."""
-    starts = np.rint(onsets_s * ANALYSIS_RATE_HZ).astype(np.int64) - 8
-    rows = waveform.excerpts(signal.at(), starts, len(_TAPER))
-    rows -= (rows @ _TAPER / _TAPER.sum())[:, None]
-    lowest, highest, bin_hz = 4, 112, ANALYSIS_RATE_HZ / 256
-    amplitude = np.abs(fft.rfft(rows * _TAPER, 256, axis=1)[:, lowest : highest + 1])
-    upper = highest - (amplitude >= 0.1 * amplitude.max(axis=1, keepdims=True))[:, ::-1].argmax(axis=1)
-    return (lowest + amplitude.argmax(axis=1)) * bin_hz, np.where(upper < highest, upper * bin_hz, np.nan)
+    rows = waveform.excerpts(signal.at(), (onsets_s * ANALYSIS_RATE_HZ + 0.5).astype(np.int64) - 8, 80)
+    amplitude = np.abs((rows @ _spectrum_matrix()).view(np.complex64))
+    from_top = (amplitude[:, ::-1] >= 0.1 * amplitude.max(axis=1, keepdims=True)).argmax(axis=1)
+    return _SPECTRUM_HZ[amplitude.argmax(axis=1)], np.where(from_top, _SPECTRUM_HZ[-1 - from_top], np.nan)
 
 
 def crackle_table(signal: Signal, *, threshold_db: float = THRESHOLD_DB) -> CrackleTable:
     """Find and measure the crackles of a recording."""
     peaks = signal.shared(find_peaks)
-    chosen = _select(peaks, threshold_db)
+    chosen = _select(peaks, threshold_db, signal.duration_s)
     measured = waveform.measure_waveforms(signal, peaks.time_s[chosen])
     order = np.argsort(measured[:, waveform.ONSET_S], kind="stable")
-    chosen, measured = chosen[order], measured[order]
+    distinct = np.ones(len(order), bool)  # two peaks of one crackle lead back to the same onset
+    distinct[1:] = measured[order[1:], waveform.ONSET_S] - measured[order[:-1], waveform.ONSET_S] > 0.001
+    chosen, measured = chosen[order[distinct]], measured[order[distinct]]
     onsets_s = measured[:, waveform.ONSET_S].copy()
-    touches = np.diff(onsets_s) * 1000 < np.fmin(measured[:-1, waveform.TWO_CYCLE_MS], 20)
+    touches = (onsets_s[1:] - onsets_s[:-1]) * 1000 < np.fmin(measured[:-1, waveform.TWO_CYCLE_MS], 20)
     overlapping = np.zeros(len(chosen), bool)
     overlapping[:-1] |= touches
     overlapping[1:] |= touches
@@ -108,7 +126,7 @@ def crackle_table(signal: Signal, *, threshold_db: float = THRESHOLD_DB) -> Crac
         two_cycle_ms=measured[:, waveform.TWO_CYCLE_MS],
         largest_deflection_ms=measured[:, waveform.LARGEST_MS],
         first_to_largest=measured[:, waveform.FIRST_RATIO],
-        polarity=np.nan_to_num(measured[:, waveform.POLARITY]),
+        polarity=np.where(overlapping, 0, measured[:, waveform.POLARITY]),
         peak_hz=peak_hz,
         upper_hz=upper_hz,
         height_db=peaks.height_db[chosen],

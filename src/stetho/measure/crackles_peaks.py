@@ -46,51 +46,73 @@ def backdrop(signal: Signal) -> Backdrop:
     """The level under the peaks, and its range nearby."""
     envelopes = signal.shared(band_envelopes)
     level_db = envelopes.median_db + envelopes.removed_db
-    quiet_db, loud_db = running_quantiles(level_db.T, (0.1, 0.9), every=RANGE_BLOCKS, count=47)
-    return Backdrop(level_db, quiet_db.T, loud_db.T)
+    quiet_db, loud_db = running_quantiles(level_db, (0.1, 0.9), every=RANGE_BLOCKS, count=47)
+    return Backdrop(level_db, quiet_db, loud_db)
 
 
 def background_db(median_db: NDArray[np.float32]) -> NDArray[np.float32]:
     """The greater of the backgrounds just before and just after each block, so that a breath's onset is no peak."""
-    smooth = running_mean(median_db.T, 15).T
+    smooth = running_mean(median_db, 15, axis=1)
     greater = smooth.copy()
     np.maximum(smooth[:, :-10], smooth[:, 10:], out=greater[:, 5:-5])
     return greater
 
 
 @njit(cache=True)
-def _describe(
+def _pick(
     power: NDArray[np.float32],
+    over_db: NDArray[np.float32],
     relative_db: NDArray[np.float32],
-    steps: NDArray[np.int64],
-    bands: NDArray[np.int64],
+    where: NDArray[np.int64],
     out: NDArray[np.float32],
-) -> None:
-    """Each column of `out`: every band's top power within 2 ms, the dips before and after, and the width in steps.
+) -> int:
+    """Find the peaks, at most one a block, and return how many.
 
-    A dip is read in the peak's own band and in the two wide ones, as one band alone dips by chance.
+    A row of `where` gets the step and band. A row of `out` gets every band's top power within 2 ms, then the height,
+    rise, fall and width. A dip is read in the peak's own band and in the two wide ones, as one alone dips by chance.
     """
-    count, blocks = relative_db.shape
-    last = blocks * 8 - 1
-    for peak in range(len(steps)):
-        at, band = steps[peak], bands[peak]
+    count, blocks = over_db.shape
+    found, last = 0, blocks * 8 - 1
+    for block in range(blocks):
+        band = 1
+        for other in range(2, count):
+            if over_db[other, block] > over_db[band, block]:
+                band = other
+        height = over_db[band, block]
+        if height <= LOWEST_DB:
+            continue
+        at = top_at = block * 8
+        for step in range(block * 8, block * 8 + 8):
+            if power[step & 7, band, block] > power[at & 7, band, block]:
+                at = top_at = step
+        for step in range(max(at - 2, 0), min(at + 2, last) + 1):
+            if power[step & 7, band, step >> 3] > power[at & 7, band, block]:
+                top_at = step
+        if top_at != at:  # the shoulder of a peak in the next block
+            continue
+        if found and at - where[found - 1, 0] <= _APART:
+            if height <= out[found - 1, count]:
+                continue
+            found -= 1
         for other in range(count):
             top = np.float32(0)
             for step in range(max(at - 2, 0), min(at + 2, last) + 1):
                 top = max(top, power[step & 7, other, step >> 3])
-            out[other, peak] = top
+            out[found, other] = top
         width = 1
         for side in range(2):
-            direction, dip = 2 * side - 1, 300.0
+            direction, dip = 2 * side - 1, np.float32(900)
             for lag in range(1, 5):
-                block = min(max((at >> 3) + direction * lag, 0), blocks - 1)
-                dip = min(dip, relative_db[band, block] + relative_db[count - 2, block] + relative_db[count - 1, block])
-            out[count + side, peak] = dip / 3
+                near = min(max(block + direction * lag, 0), blocks - 1)
+                dip = min(dip, relative_db[band, near] + relative_db[count - 2, near] + relative_db[count - 1, near])
+            out[found, count + 1 + side] = height - dip / 3
             step = at + direction
-            while 0 <= step <= last and width < 60 and 4 * power[step & 7, band, step >> 3] > out[band, peak]:
+            while 0 <= step <= last and width < 60 and 4 * power[step & 7, band, step >> 3] > out[found, band]:
                 step += direction
                 width += 1
-        out[count + 2, peak] = width
+        where[found, 0], where[found, 1], out[found, count], out[found, count + 3] = at, band, height, width
+        found += 1
+    return found
 
 
 def find_peaks(signal: Signal) -> Peaks:
@@ -98,32 +120,25 @@ def find_peaks(signal: Signal) -> Peaks:
 
     The lowest band describes peaks but starts none, since it holds the heart sounds.
     """
-    envelopes = signal.shared(band_envelopes)
+    envelopes, behind = signal.shared(band_envelopes), signal.shared(backdrop)
     floor_db = background_db(envelopes.median_db)
-    over_db = envelopes.peak_db - floor_db
-    blocks = np.flatnonzero(over_db[1:].max(axis=0) > LOWEST_DB)
-    bands = 1 + over_db[1:, blocks].argmax(axis=0)
-    height_db, within = over_db[bands, blocks], envelopes.power[:, bands, blocks]
-    steps = blocks * STEPS_PER_BLOCK + within.argmax(axis=0)
-
-    described = np.empty((len(floor_db) + 3, len(steps)), np.float32)
-    _describe(envelopes.power, envelopes.mean_db - floor_db, steps, bands, described)
-    keep = described[bands, np.arange(len(steps))] <= within.max(axis=0)  # not the shoulder of the next block's peak
-    near, higher = steps[1:] - steps[:-1] <= _APART, height_db[1:] > height_db[:-1]
-    keep[:-1] &= ~(near & higher & keep[1:])
-    keep[1:] &= ~(near & ~higher & keep[:-1])
-    blocks, height_db, described = blocks[keep], height_db[keep], described[:, keep]
-    tops_db, behind = decibels(described[:-3]), signal.shared(backdrop)
+    where, out = (
+        np.empty((floor_db.shape[1], 2), np.int64),
+        np.empty((floor_db.shape[1], len(floor_db) + 4), np.float32),
+    )
+    found = _pick(envelopes.power, envelopes.peak_db - floor_db, envelopes.mean_db - floor_db, where, out)
+    (steps, bands), described = where[:found].T, out[:found].T.copy()
+    tops_db, blocks = decibels(described[:-4]), steps // STEPS_PER_BLOCK
     return Peaks(
-        time_s=steps[keep] * STEP_S,
-        band=bands[keep],
-        height_db=height_db,
-        heights_db=tops_db - floor_db[:, blocks],
+        time_s=steps * STEP_S,
+        band=bands,
+        height_db=described[-4],
+        heights_db=tops_db - floor_db.take(blocks, axis=1),
         levels_db=tops_db + envelopes.removed_db[:, blocks],
-        rise_db=height_db - described[-3],
-        fall_db=height_db - described[-2],
+        rise_db=described[-3],
+        fall_db=described[-2],
         width_ms=described[-1],
-        under_db=behind.level_db[:, blocks],
-        quiet_db=behind.quiet_db[:, blocks // RANGE_BLOCKS],
-        loud_db=behind.loud_db[:, blocks // RANGE_BLOCKS],
+        under_db=behind.level_db.take(blocks, axis=1),
+        quiet_db=behind.quiet_db.take(blocks // RANGE_BLOCKS, axis=1),
+        loud_db=behind.loud_db.take(blocks // RANGE_BLOCKS, axis=1),
     )

@@ -46,7 +46,7 @@ def _detected(signal: Signal, spans_s: Array, around_s: Array, threshold_db: flo
         [*kinds, phases == "inspiration", phases == "expiration"]
     )
     return {
-        "count": inside.count.astype(np.float64),
+        "count": inside.count,
         "rate_per_s": ratio(inside.count, inside.length_s),
         "rate_around_per_s": ratio(around.count, around.length_s),
         **by_band("{}_median", _MEDIANS, np.array(medians)),

@@ -9,18 +9,19 @@ from functools import cache
 
 import numpy as np
 from numba import njit
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from stetho.measure.signal import Signal
 
 #: The columns of `measure_waveforms`.
-ONSET_S, IDW_MS, TWO_CYCLE_MS, LARGEST_MS, FIRST_RATIO, POLARITY, PEAK_DB = range(7)
+ONSET_S, IDW_MS, TWO_CYCLE_MS, LARGEST_MS, FIRST_RATIO, POLARITY = range(6)
 FINE_RATE_HZ = 16000
 _MS = FINE_RATE_HZ // 1000
 _BEFORE, _AFTER = 24 * _MS, 28 * _MS
+_QUIET = _BEFORE - 6 * _MS  # samples of background before any crackle
+_BASELINE = np.float32([1] * _QUIET + [0] * (22 * _MS) + [1] * (12 * _MS)) / (_QUIET + 12 * _MS)
 _REACH = 12  # samples of the interpolating kernel on each side
-_CHUNK = 8
+_CHUNK = 16
 
 
 @cache
@@ -32,8 +33,15 @@ def _interpolator(factor: int) -> NDArray[np.float32]:
     return (kernel / kernel.sum(axis=0)).astype(np.float32)
 
 
+def windows(samples: NDArray[np.float32], size: int) -> NDArray[np.float32]:
+    """A view whose row ``i`` is ``samples[i : i + size]``, for contiguous samples."""
+    return np.ndarray((samples.size - size + 1, size), np.float32, samples.data, strides=(4, 4))
+
+
 def excerpts(samples: NDArray[np.float32], starts: NDArray[np.int64], size: int) -> NDArray[np.float32]:
     """A row of `size` samples from each start; beyond the ends, the first or last sample."""
+    if len(starts) and starts.min() >= 0 and starts.max() + size <= len(samples):
+        return windows(samples, size)[starts]
     return samples.take(starts[:, None] + np.arange(size), mode="clip")
 
 
@@ -43,7 +51,9 @@ def fine_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.f
     rate_hz = FINE_RATE_HZ // factor
     starts = np.rint(times_s * rate_hz).astype(np.int64) - _BEFORE // factor - _REACH
     rows = excerpts(signal.at(rate_hz), starts, (_BEFORE + _AFTER) // factor + 2 * _REACH)
-    chunks = sliding_window_view(rows, _CHUNK + 2 * _REACH, axis=1)[:, ::_CHUNK].reshape(-1, _CHUNK + 2 * _REACH)
+    size = _CHUNK + 2 * _REACH
+    shape, strides = (len(rows), (_BEFORE + _AFTER) // factor // _CHUNK, size), (4 * rows.shape[1], 4 * _CHUNK, 4)
+    chunks = np.ndarray(shape, np.float32, rows.data, strides=strides).reshape(-1, size)
     return (chunks @ _interpolator(factor)).reshape(len(times_s), _BEFORE + _AFTER)
 
 
@@ -110,18 +120,18 @@ def _read_widths(waves: NDArray[np.float32], noise: NDArray[np.float32], out: ND
             previous = value
         if tallest > 0:
             out[row, FIRST_RATIO] = first / tallest
-            out[row, PEAK_DB] = 20 * np.log10(tallest / max(noise[row, 0], 1e-4 * tallest))
 
 
 def measure_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
     """A row of measurements for the crackle whose envelope peaks at each time; NaN for what cannot be read."""
-    out = np.full((len(times_s), 7), np.nan)
+    out = np.full((len(times_s), 6), np.nan)
+    out[:, ONSET_S] = out[:, POLARITY] = 0
     if len(times_s):
         waves = fine_waveforms(signal, times_s)
-        quiet = slice(0, _BEFORE - 6 * _MS)
-        waves -= np.concatenate((waves[:, quiet], waves[:, -12 * _MS :]), axis=1).mean(axis=1, keepdims=True)
-        before = waves[:, quiet]
-        noise = np.sqrt(np.stack((np.square(before).mean(axis=1), np.square(np.diff(before)).mean(axis=1)), axis=1))
+        waves -= (waves @ _BASELINE)[:, None]
+        before = waves[:, :_QUIET]
+        slopes = before[:, 1:] - before[:, :-1]
+        noise = np.sqrt(np.array([np.vecdot(before, before), np.vecdot(slopes, slopes)]).T.copy() / _QUIET)
         _read_widths(waves, noise, out)
-    out[:, ONSET_S] = np.maximum(times_s + np.nan_to_num(out[:, ONSET_S]), 0)
+    out[:, ONSET_S] = np.maximum(times_s + out[:, ONSET_S], 0)
     return out

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -27,7 +26,8 @@ BLOCK_S = STEP_S * STEPS_PER_BLOCK
 _STEP = round(STEP_S * ANALYSIS_RATE_HZ)
 _BLOCK = _STEP * STEPS_PER_BLOCK
 _REACH = 40  # samples of a filter on each side of its centre
-_DEPTH_DB = 70  # whitening lifts nothing by more, so that an empty band stays empty
+_KNOTS = 32
+_DEPTH_DB = 77  # whitening lifts nothing by more, so that an empty band stays empty
 _SMOOTH_FRAMES = 33
 _EMPTY = np.float32(1e-3)  # whitened power below which a band holds nothing
 
@@ -68,38 +68,43 @@ def band_power(samples: NDArray[np.float32]) -> NDArray[np.float32]:
     blocks = -(-len(samples) // _BLOCK)
     padded = np.zeros(blocks * _BLOCK + 2 * _REACH, np.float32)
     padded[_REACH : _REACH + len(samples)] = samples
-    frames = np.ascontiguousarray(sliding_window_view(padded, _BLOCK + 2 * _REACH)[::_BLOCK])
+    frames = np.ndarray((blocks, _BLOCK + 2 * _REACH), np.float32, padded.data, strides=(4 * _BLOCK, 4)).copy()
     parts = (_block_matrix() @ frames.T).reshape(2, STEPS_PER_BLOCK, -1, blocks)
     np.square(parts, out=parts)
     return np.add(parts[0], parts[1], out=parts[0])
 
 
 @cache
-def _whitening_tables(bins: int) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.intp]]:
-    """A smoother across frequency, the pass band, and the bin of each band's centre."""
+def _whitening_tables(bins: int) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float32]]:
+    """Matrices from the bins to a smoothed spectrum at a few knots, from there to the pass band, and to the bands."""
     frequencies_hz = np.linspace(0, ANALYSIS_RATE_HZ / 2, bins)
-    smoother = np.maximum(1 - np.abs(frequencies_hz[:, None] - frequencies_hz) / (30 + 0.1 * frequencies_hz), 0)
-    smoother[frequencies_hz > 1850] *= 1e-6  # resamplers differ up there
+    knots_hz = np.geomspace(40 + 300, 1750 + 300, _KNOTS) - 300
+    smoother = np.maximum(1 - np.abs(frequencies_hz[:, None] - knots_hz) / (30 + 0.1 * knots_hz), 0)
+    smoother[frequencies_hz > 1850] = 0  # resamplers differ up there
     smoother /= smoother.sum(axis=0)
+    smoother += (frequencies_hz[:, None] > 50) * 10 ** (-_DEPTH_DB / 10)
     passed = np.sin(np.pi / 2 * np.interp(frequencies_hz, (20, 80, 1700, 1850), (0, 1, 1, 0))) ** 2
-    centres = np.rint(np.array(BANDS_HZ)[:, 0] / frequencies_hz[1]).astype(np.intp)
-    return smoother.astype(np.float32), passed.astype(np.float32), centres
+    to_bins = np.array([np.interp(frequencies_hz, knots_hz, knot) for knot in np.eye(_KNOTS)])
+    to_bands = np.array([np.interp(np.array(BANDS_HZ)[:, 0], knots_hz, knot) for knot in np.eye(_KNOTS)])
+    to_bins = np.repeat(to_bins * passed * np.sqrt(3 * (bins - 1) / 4), 2, axis=1)  # real and imaginary parts
+    return smoother.astype(np.float32), to_bins.astype(np.float32), to_bands.T.astype(np.float32)
 
 
 def whiten(signal: Signal) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """The sound divided by its smoothed spectrum, and that spectrum in dB at each band's centre every 32 ms."""
     short = signal.shared(spectrogram)
-    spectra, size = short.spectra[::2], 2 * (short.spectra.shape[1] - 1)  # Hann frames at half overlap add up to one
-    smoother, passed, centres = _whitening_tables(spectra.shape[1])
+    spectra, half = short.spectra[::2], short.spectra.shape[1] - 1  # Hann frames at half overlap add up to one
+    smoother, to_bins, to_bands = _whitening_tables(half + 1)
     power = short.power[::2] @ smoother
-    power += power[:, 4:].max(axis=1, keepdims=True) * np.float32(10 ** (-_DEPTH_DB / 10))
     # Digital silence would drag the mean far under the sound beside it.
-    power += running_mean(power[:, 4:].sum(axis=1), _SMOOTH_FRAMES)[:, None] * np.float32(1e-9)
-    shape_db = running_mean(decibels(power), _SMOOTH_FRAMES)
-    frames = fft.irfft(spectra * (np.exp(shape_db * np.float32(-np.log(10) / 20)) * passed), axis=1)
-    halves = frames[:, size // 2 :].copy()
-    halves[:-1] += frames[1:, : size // 2]
-    return halves.ravel() * np.float32(np.sqrt(3 * size / 8)), shape_db[:, centres].T
+    power += running_mean(power, _SMOOTH_FRAMES, axis=0) * np.float32(1e-5)
+    shape_db = running_mean(decibels(power), _SMOOTH_FRAMES, axis=0)
+    whitened = np.exp(shape_db * np.float32(-np.log(10) / 20)) @ to_bins
+    whitened *= spectra.view(np.float32)
+    frames = fft.irfft(whitened.view(np.complex64), axis=1)
+    halves = frames[:, half:].copy()
+    halves[:-1] += frames[1:, :half]
+    return halves.ravel(), to_bands @ shape_db.T
 
 
 def band_envelopes(signal: Signal) -> Envelopes:
@@ -107,6 +112,5 @@ def band_envelopes(signal: Signal) -> Envelopes:
     white, shape_db = whiten(signal)
     power = band_power(white[: len(signal.at())])
     mean_db = decibels(power.sum(axis=0) * np.float32(1 / STEPS_PER_BLOCK) + _EMPTY)
-    median_db = np.ascontiguousarray(running_median(mean_db.T).T)
-    removed_db = np.repeat(shape_db, 4, axis=1)[:, : mean_db.shape[1]]
-    return Envelopes(power, decibels(power.max(axis=0) + _EMPTY), mean_db, median_db, removed_db)
+    removed_db = shape_db.repeat(4, axis=1)[:, : mean_db.shape[1]]
+    return Envelopes(power, decibels(power.max(axis=0) + _EMPTY), mean_db, running_median(mean_db), removed_db)

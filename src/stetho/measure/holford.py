@@ -44,9 +44,9 @@ def is_fine(idw_ms: ArrayLike, two_cycle_ms: ArrayLike, *, rule: str = "default"
     """True where the rule calls a crackle fine; False where it is coarse or a width that the rule needs is NaN."""
     if rule not in RULES:
         raise SettingsError(f"There is no crackle rule called {rule!r}. Choose one of: {', '.join(RULES)}.")
-    idw_ms, two_cycle_ms = np.broadcast_arrays(idw_ms, two_cycle_ms)
+    idw_ms, two_cycle_ms = np.asarray(idw_ms), np.asarray(two_cycle_ms)
     if rule == "10ms":
-        return two_cycle_ms < 10
+        return np.broadcast_arrays(idw_ms, two_cycle_ms < 10)[1]
     to_fine, to_coarse = squared_distances(idw_ms, two_cycle_ms)
     if rule == "holford":
         return to_fine <= to_coarse

@@ -1,7 +1,12 @@
-"""Running means and medians along the first axis, with the ends mirrored, in float32."""
+"""Running means, medians and quantiles of float32 arrays along one axis. Ends are mirrored.
+
+Each window is summed afresh, so a value depends on its own window alone and not on rounding errors from before it.
+"""
+
+from math import prod
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numba import njit
 from numpy.typing import NDArray
 
 Values = NDArray[np.float32]
@@ -15,59 +20,104 @@ def decibels(power: Values) -> Values:
     return level
 
 
-def mirrored(values: Values, reach: int) -> Values:
-    """`values` with `reach` more rows at each end."""
-    if len(values) <= reach:
-        return np.pad(values, [(reach, reach)] + [(0, 0)] * (values.ndim - 1), mode="symmetric")
-    return np.concatenate((values[:reach][::-1], values, values[len(values) - reach :][::-1]))
+@njit(cache=True)
+def _mirror(row: Values, inner: int, reach: int, padded: Values) -> None:
+    """Copy `row`, made of items of `inner` values, with `reach` mirrored items at each end."""
+    items, middle = len(row) // inner, padded[reach * inner :]
+    for i in range(len(row)):
+        middle[i] = row[i]
+    for k in range(reach):
+        source = min(k, items - 1)
+        for i in range(inner):
+            padded[(reach - 1 - k) * inner + i] = row[source * inner + i]
+            middle[(items + k) * inner + i] = row[(items - 1 - source) * inner + i]
 
 
-def running_mean(values: Values, size: int) -> Values:
-    """The mean of an odd number of rows around each.
+@njit(cache=True)
+def _means(rows: Values, inner: int, size: int, padded: Values, out: Values) -> None:
+    share = np.float32(1 / size)
+    for r in range(len(rows)):
+        _mirror(rows[r], inner, size // 2, padded)
+        total = out[r]
+        for k in range(size):
+            shifted = padded[k * inner :]
+            for i in range(len(total)):
+                total[i] += share * shifted[i]
 
-    Sums are doubled up, not accumulated, so a loud passage leaves no rounding error in a quiet one after it.
+
+@njit(cache=True, fastmath=True)
+def _medians(rows: Values, stride: int, padded: Values, triples: Values, out: Values) -> None:
+    """Of three sorted triples, the median is the middle one of the greatest low, middle middle and least high."""
+    low, middle, high, far = triples[0], triples[1], triples[2], 3 * stride
+    second, third = padded[stride:], padded[2 * stride :]
+    low2, middle2, high2 = low[far:], middle[far:], high[far:]
+    low3, middle3, high3 = low2[far:], middle2[far:], high2[far:]
+    for r in range(len(rows)):
+        _mirror(rows[r], np.int64(1), 4 * stride, padded)
+        for i in range(len(third)):
+            a, b, c = min(padded[i], second[i]), max(padded[i], second[i]), third[i]
+            low[i], middle[i], high[i] = min(a, c), max(a, min(b, c)), max(b, c)
+        median = out[r]
+        for i in range(len(median)):
+            a, c = max(max(low[i], low2[i]), low3[i]), min(min(high[i], high2[i]), high3[i])
+            b = max(min(middle[i], middle2[i]), min(max(middle[i], middle2[i]), middle3[i]))
+            median[i] = max(min(a, b), min(max(a, b), c))
+
+
+@njit(cache=True)
+def _ranked(rows: Values, window: Values, low: int, high: int, out: Values) -> None:
+    """Slide a sorted `window` along each row, and note two of its ranks."""
+    size, count = len(window), rows.shape[1]
+    for r in range(len(rows)):
+        for i in range(count):
+            value, place = rows[r, i], min(i, size - 1)
+            if i >= size:
+                place = 0
+                while place < size - 1 and window[place] != rows[r, i - size]:
+                    place += 1
+                while place < size - 1 and window[place + 1] < value:
+                    window[place] = window[place + 1]
+                    place += 1
+            while place and window[place - 1] > value:
+                window[place] = window[place - 1]
+                place -= 1
+            window[place] = value
+            if i >= size - 1:
+                centre = i - (size - 1) // 2
+                for j in range(centre if i >= size else 0, centre + 1 if i < count - 1 else count + 1):
+                    out[0, r, j], out[1, r, j] = window[low], window[high]
+
+
+def running_mean(values: Values, size: int, *, axis: int = 0) -> Values:
+    """The mean of an odd number of values around each.
+
+    >>> running_mean(np.float32([3, 0, 0, 6]), 3).tolist()
+    [2.0, 1.0, 2.0, 4.0]
     """
-    sums, width, taken = mirrored(values, size // 2), 1, 1
-    total = sums[: len(values)].copy()
-    while 2 * width <= size:
-        sums, width = sums[:-width] + sums[width:], 2 * width
-        if size & width:
-            total += sums[taken : taken + len(values)]
-            taken += width
-    total *= np.float32(1 / size)
-    return total
+    if not values.size:
+        return values.astype(np.float32)
+    rows = np.ascontiguousarray(values, np.float32).reshape(prod(values.shape[:axis]), -1)
+    inner = prod(values.shape[axis + 1 :])
+    out = np.zeros(rows.shape, np.float32)
+    _means(rows, inner, size, np.empty(rows.shape[1] + (size - 1) * inner, np.float32), out)
+    return out.reshape(values.shape)
 
 
-def running_median(values: Values, *, stride: int = 1) -> Values:
-    """The median of nine rows, `stride` apart, around each.
+def running_median(rows: Values, *, stride: int = 1) -> Values:
+    """Along each row, the median of nine values, `stride` apart, around each."""
+    work, out = np.empty((4, rows.shape[1] + 8 * stride), np.float32), np.empty(rows.shape, np.float32)
+    _medians(np.ascontiguousarray(rows), stride, work[0], work[1:], out)
+    return out
 
-    With three sorted triples, it is the middle one of the greatest low, the middle middle and the least high.
+
+def running_quantiles(rows: Values, shares: tuple[float, float], *, every: int, count: int) -> Values:
+    """Two quantiles along each row, by share, row and ``index // every``.
+
+    They are taken over the `count` nearest means of `every` values. Near an end the window stays whole and stops.
     """
-    first, second, third = _thirds(mirrored(values, 4 * stride), stride)
-    lesser, greater = np.minimum(first, second), np.maximum(first, second)
-    lows = _thirds(np.minimum(lesser, third), 3 * stride)
-    highs = _thirds(np.maximum(greater, third), 3 * stride)
-    middles = _thirds(np.maximum(lesser, np.minimum(greater, third, out=greater), out=lesser), 3 * stride)
-    low, high = np.maximum(lows[0], lows[1]), np.minimum(highs[0], highs[1])
-    return _middle(np.maximum(low, lows[2], out=low), _middle(*middles), np.minimum(high, highs[2], out=high))
-
-
-def running_quantiles(values: Values, shares: tuple[float, ...], *, every: int, count: int) -> Values:
-    """For each share, a row per `every` rows: that quantile of the `count` means of such rows that lie nearest.
-
-    Near an end the window stays whole and stops moving.
-    """
-    blocks = max(len(values) // every, 1)
-    means = values[: blocks * every].reshape(blocks, -1, *values.shape[1:]).mean(axis=1)
-    count = min(count, blocks)
-    ranked = np.sort(sliding_window_view(means, count, axis=0).copy())[..., [round(s * (count - 1)) for s in shares]]
-    return np.moveaxis(ranked.take(np.arange(blocks + 1) - count // 2, axis=0, mode="clip"), -1, 0)
-
-
-def _thirds(values: Values, apart: int) -> tuple[Values, Values, Values]:
-    return values[: -2 * apart], values[apart:-apart], values[2 * apart :]
-
-
-def _middle(first: Values, second: Values, third: Values) -> Values:
-    greater = np.maximum(first, second)
-    return np.maximum(np.minimum(first, second), np.minimum(greater, third, out=greater), out=greater)
+    blocks = max(rows.shape[1] // every, 1)
+    grouped = rows[:, : blocks * every].reshape(len(rows), blocks, -1)
+    means = np.ascontiguousarray(np.add.reduce(grouped, axis=2) / np.float32(grouped.shape[2]))
+    window, out = np.empty(min(count, blocks), np.float32), np.empty((2, len(rows), blocks + 1), np.float32)
+    _ranked(means, window, round(shares[0] * (len(window) - 1)), round(shares[1] * (len(window) - 1)), out)
+    return out

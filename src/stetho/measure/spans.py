@@ -11,14 +11,50 @@ Array = NDArray[np.float64]
 CONTEXT_S = 6.0
 
 
-@njit(cache=True, fastmath={"reassoc", "nsz"})
-def _sums(values: NDArray[np.float32], first: NDArray[np.int64], stop: NDArray[np.int64], out: Array) -> None:
+_EVEN = np.ones(0, np.float32)
+
+
+@njit(cache=True, fastmath={"reassoc", "nsz"}, error_model="numpy")
+def _means(
+    values: NDArray[np.float32],
+    weights: NDArray[np.float32],
+    first: NDArray[np.int64],
+    stop: NDArray[np.int64],
+    divisors: Array,
+    out: Array,
+) -> None:
+    """Sums over each span, with `weights` if there are any, divided by `divisors`; NaN where those are 0."""
+    for span in range(len(first)):
+        share = weights[first[span] : stop[span]]
+        for row in range(len(values)):
+            part, total = values[row, first[span] : stop[span]], 0.0
+            if len(weights):
+                for i in range(len(part)):
+                    total += part[i] * share[i]
+            else:
+                for i in range(len(part)):
+                    total += part[i]
+            out[row, span] = total / divisors[span] if divisors[span] > 0 else np.nan
+
+
+@njit(cache=True)
+def _medians(values: Array, first: NDArray[np.int64], stop: NDArray[np.int64], ranked: Array, out: Array) -> None:
     for row in range(len(values)):
         for span in range(len(first)):
-            part, total = values[row, first[span] : stop[span]], 0.0
-            for i in range(len(part)):
-                total += part[i]
-            out[row, span] = total
+            known = 0
+            for i in range(first[span], stop[span]):
+                ranked[known] = values[row, i]
+                known += values[row, i] == values[row, i]
+            gap = known
+            while gap > 1:  # Shell's sort, which compiles far faster than numba's own
+                gap = gap // 3 + 1
+                for i in range(gap, known):
+                    value, place = ranked[i], i
+                    while place >= gap and ranked[place - gap] > value:
+                        ranked[place] = ranked[place - gap]
+                        place -= gap
+                    ranked[place] = value
+            out[row, span] = (ranked[(known - 1) // 2] + ranked[known // 2]) / 2 if known else np.nan
 
 
 @njit(cache=True)
@@ -36,19 +72,18 @@ def _tops(values: NDArray[np.float32], first: NDArray[np.int64], stop: NDArray[n
                     best[place] = value
 
 
-@njit(cache=True)
+@njit(cache=True, error_model="numpy")
 def _moments(
     times_s: Array, weights: NDArray[np.float32], first: NDArray[np.int64], stop: NDArray[np.int64], out: Array
 ) -> None:
-    """Times count from each span's first point, so that hours into a recording they lose no precision."""
     for span in range(len(first)):
         total = linear = square = 0.0
         for i in range(first[span], stop[span]):
-            since_s = times_s[i] - times_s[first[span]]
             total += weights[i]
-            linear += weights[i] * since_s
-            square += weights[i] * since_s * since_s
-        out[0, span], out[1, span], out[2, span] = total, linear, square
+            linear += weights[i] * times_s[i]
+        for i in range(first[span], stop[span]):
+            square += weights[i] * (times_s[i] - linear / total) * (times_s[i] - linear / total)
+        out[0, span], out[1, span] = linear / total, np.sqrt(square / total)
 
 
 class Within:
@@ -60,33 +95,36 @@ class Within:
 
     def __init__(self, times_s: Array, spans_s: Array, *, at_least_one: bool = False) -> None:
         self.times_s = times_s
-        self.first, self.stop = np.searchsorted(times_s, spans_s[:, 0]), np.searchsorted(times_s, spans_s[:, 1])
+        self.first, self.stop = times_s.searchsorted(spans_s[:, 0]), times_s.searchsorted(spans_s[:, 1])
         if at_least_one:
             self.first = np.minimum(self.first, len(times_s) - 1)
         self.stop = np.maximum(self.stop, self.first + at_least_one)
-        self.count, self.length_s = self.stop - self.first, spans_s[:, 1] - spans_s[:, 0]
+        self.count, self.length_s = np.subtract(self.stop, self.first, dtype=np.float64), spans_s[:, 1] - spans_s[:, 0]
 
-    def sums(self, values: ArrayLike) -> Array:
+    def _divided(self, values: ArrayLike, divisors: Array, weights: NDArray[np.float32] = _EVEN) -> Array:
         rows = np.ascontiguousarray(values, np.float32)
         out = np.empty((len(rows), len(self.first)))
-        _sums(rows, self.first, self.stop, out)
+        _means(rows, weights, self.first, self.stop, divisors, out)
         return out
 
+    def sums(self, values: ArrayLike) -> Array:
+        return self._divided(values, np.ones(len(self.first)))
+
     def means(self, values: ArrayLike) -> Array:
-        return ratio(self.sums(values), self.count)
+        return self._divided(values, self.count)
 
     def rates_per_s(self, values: ArrayLike) -> Array:
-        return ratio(self.sums(values), self.length_s)
+        return self._divided(values, self.length_s)
 
     def weighted_means(self, values: ArrayLike, weights: ArrayLike) -> Array:
-        return ratio(self.sums(np.multiply(values, weights)), self.sums([weights]))
+        shares = np.ascontiguousarray(weights, np.float32)
+        return self._divided(values, self.sums(shares[None])[0], shares)
 
     def moments(self, weights: ArrayLike) -> tuple[Array, Array]:
         """The weighted mean and standard deviation of the times."""
-        out = np.empty((3, len(self.first)))
+        out = np.empty((2, len(self.first)))
         _moments(self.times_s, np.ascontiguousarray(weights, np.float32), self.first, self.stop, out)
-        mean_s, square_s2 = ratio(out[1:], out[0])
-        return np.append(self.times_s, 0)[self.first] + mean_s, np.sqrt(np.maximum(square_s2 - mean_s**2, 0))
+        return out[0], out[1]
 
     def tops(self, values: ArrayLike, count: int, *, floor: float) -> Array:
         """The `count` highest values, highest first along a new last axis; `floor` stands in for lower ones."""
@@ -97,13 +135,9 @@ class Within:
 
     def medians(self, values: ArrayLike) -> Array:
         """Medians that leave NaN out."""
-        rows = np.asarray(values, np.float64)
-        out = np.full((len(rows), len(self.first)), np.nan)
-        each = np.arange(len(rows))
-        for span in np.flatnonzero(self.count):
-            ranked = np.sort(rows[:, self.first[span] : self.stop[span]], axis=1)
-            known = (ranked == ranked).sum(axis=1)
-            out[:, span] = (ranked[each, (known - 1) // 2] + ranked[each, known // 2]) / 2
+        rows = np.ascontiguousarray(values, np.float64)
+        out = np.empty((len(rows), len(self.first)))
+        _medians(rows, self.first, self.stop, np.empty(rows.shape[1]), out)
         return out
 
 
@@ -114,7 +148,7 @@ def ratio(above: ArrayLike, below: ArrayLike) -> Array:
 
 def clipped(spans_s: ArrayLike, duration_s: float) -> Array:
     """Spans as rows of (start, end), cut to the recording."""
-    return np.clip(np.asarray(spans_s, np.float64).reshape(-1, 2), 0, duration_s)
+    return np.minimum(np.maximum(np.asarray(spans_s, np.float64).reshape(-1, 2), 0), duration_s)
 
 
 def surroundings(spans_s: Array, duration_s: float) -> Array:
@@ -129,4 +163,4 @@ def ramp(values: NDArray[np.floating], low: float, high: float) -> NDArray[np.fl
 
 def by_band(name: str, bands: Iterable[object], rows: Array) -> dict[str, Array]:
     """Name each row by putting its band into `name`."""
-    return {name.format(band): row for band, row in zip(bands, rows, strict=True)}
+    return dict(zip(map(name.format, bands), rows, strict=True))

@@ -96,17 +96,17 @@ def _along(
 ) -> NDArray[np.float64]:
     """The mean of a map along each course of pitches, whose last axis runs with `frames`; 0 outside the band."""
     bins = (np.minimum(pitches_hz, HIGHEST_HZ) / tonal.bin_hz + 0.5).astype(np.intp)
-    return (values[bins, frames] * ((pitches_hz >= LOWEST_HZ) & (pitches_hz < HIGHEST_HZ))).sum(axis=-1) / len(frames)
+    return (values[frames, bins] * ((pitches_hz >= LOWEST_HZ) & (pitches_hz < HIGHEST_HZ))).sum(axis=-1) / len(frames)
 
 
 def _followed(tonal: TonalMap, frames: NDArray[np.int64], pitches_hz: NDArray[np.float64]) -> NDArray[np.float64]:
     """For each course of pitches, the share of the frames in which a tonal peak lies right on it."""
     places = np.minimum(pitches_hz, HIGHEST_HZ) / tonal.bin_hz
     bins = (places + 0.5).astype(np.intp)
-    under, top, over = (tonal.level_db[bins + shift, frames] for shift in (-1, 0, 1))
+    under, top, over = (tonal.level_db[frames, bins + shift] for shift in (-1, 0, 1))
     bend = 2 * top - under - over
     on_course = np.abs(0.5 * (over - under) - (places - bins) * bend) < (0.3 + 0.004 * places) * bend
-    hits = on_course & (tonal.excess_db[bins, frames] > 3) & (pitches_hz < HIGHEST_HZ)
+    hits = on_course & (tonal.excess_db[frames, bins] > 3) & (pitches_hz < HIGHEST_HZ)
     return hits.sum(axis=-1) / len(frames)
 
 
@@ -209,7 +209,7 @@ def find_wheezes(
     if ambient is not None:
         if abs(ambient.duration_s - signal.duration_s) > 0.1:
             raise AudioError(
-                f"The ambient channel lasts {ambient.duration_s:.1f} s and the chest channel {signal.duration_s:.1f} s. "
+                f"The ambient channel lasts {ambient.duration_s:.1f} s, the chest channel {signal.duration_s:.1f} s. "
                 "Give two channels that were recorded together."
             )
         kinds = [_kind_with_room(track, tonal, ambient.shared(tonal_map)) for track in tracks]

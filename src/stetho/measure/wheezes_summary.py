@@ -12,10 +12,9 @@ from stetho.measure.running import running_mean, running_quantiles
 from stetho.measure.signal import Signal
 from stetho.measure.spans import Array, Within, by_band, clipped, ramp, ratio, surroundings
 from stetho.measure.wheezes import THRESHOLD_DB_S, find_tracks
-from stetho.measure.wheezes_ridges import find_ridges, tonal_map
+from stetho.measure.wheezes_ridges import EDGES_HZ, MIDDLE_LEVEL, find_ridges, tonal_map
 
-_EDGES_HZ = (80, 160, 250, 400, 650, 1200)
-_BANDS = [*(f"{low}_{high}hz" for low, high in pairwise(_EDGES_HZ)), "160_650hz"]
+_BANDS = [*(f"{low}_{high}hz" for low, high in pairwise(EDGES_HZ)), "160_650hz"]
 _RANGE_FRAMES = 16
 
 
@@ -35,16 +34,18 @@ def summarise_wheezes(signal: Signal, spans_s: Array, *, threshold_db_s: float =
 
 def _detected(signal: Signal, inside: Within, around: Within, threshold_db_s: float) -> dict[str, Array]:
     hop_s = signal.shared(tonal_map).hop_s
-    voices, rhonchi, pitch_hz, lasting_s, excess_db = np.zeros((5, len(inside.times_s)), np.float32)
+    voices, rhonchi, pitch_hz, lasting_s = np.zeros((4, len(inside.times_s)), np.float32)
     # Where sounds overlap, the strongest is written last and gives the pitch.
     for track in sorted(signal.shared(find_tracks, threshold_db_s=threshold_db_s), key=lambda track: track.excess_db):
         frames = slice(track.frames[0], track.frames[-1] + 1)
         voices[frames] += 1
         rhonchi[frames] = track.kind == "rhonchus"
-        pitch_hz[frames], excess_db[frames] = track.frequency_hz, track.excess_db
+        pitch_hz[frames] = track.frequency_hz
         lasting_s[frames] = (track.frames[-1] - track.frames[0]) * hop_s
-    kinds, on = signal.shared(find_breaths).kinds_at(inside.times_s), voices > 0
-    inward, outward = kinds == "inspiration", kinds == "expiration"
+    on, (inward, outward) = voices > 0, np.zeros((2, len(voices)), bool)
+    for phase in signal.shared(find_breaths).phases:
+        frames = slice(round(phase.start_s / hop_s), round(phase.end_s / hop_s))
+        inward[frames], outward[frames] = phase.kind == "inspiration", phase.kind == "expiration"
     sums = inside.sums([on, voices > 1, rhonchi, pitch_hz, lasting_s, inward, outward, on & inward, on & outward])
     polyphonic, rhonchus, pitch, lasting = ratio(sums[1:5], sums[0])
     return {
@@ -59,15 +60,10 @@ def _detected(signal: Signal, inside: Within, around: Within, threshold_db_s: fl
 
 
 def _excess(signal: Signal, inside: Within, around: Within) -> dict[str, Array]:
-    tonal = signal.shared(tonal_map)
-    edges = [round(edge_hz / tonal.bin_hz) for edge_hz in _EDGES_HZ]
-    bands = [slice(*pair) for pair in pairwise(edges)]
-    narrow_db = np.array([tonal.excess_db[band].max(axis=0) for band in bands])
-    broad_db = [tonal.broad_db[band].max(axis=0) for band in (bands[2], slice(edges[1], edges[4]))]
-    excess_db = np.vstack((narrow_db, narrow_db[1:4].max(axis=0), broad_db))
-    held_db = running_mean(excess_db.T, 5).T
+    bands_db = signal.shared(tonal_map).bands_db
+    excess_db, amplitude = bands_db[:MIDDLE_LEVEL], np.exp(bands_db[MIDDLE_LEVEL] * np.float32(np.log(10) / 20))
+    held_db = running_mean(excess_db, 5, axis=1)
     beyond_db = np.maximum(held_db - 5, 0)
-    amplitude = np.exp(tonal.level_db[edges[1] : edges[4]].max(axis=0) * np.float32(np.log(10) / 20))
     names = [*(f"excess_{band}" for band in _BANDS), "broad_250_400hz", "broad_160_650hz"]
     return {
         **by_band("{}_db", names, inside.means(beyond_db)),
@@ -98,12 +94,12 @@ def _ridges(signal: Signal, spans_s: Array, inside: Within, around: Within) -> d
     points = points[np.argsort(ridges.frame[points], kind="stable")]
     frame, pitch_hz, level_db = ridges.frame[points], ridges.pitch_hz[points], ridges.level_db[points]
     strength, *shape = np.array(per_ridge)[:, ridge[points]]
-    range_db = running_quantiles(tonal.total_db, (0.1, 0.9), every=_RANGE_FRAMES, count=23)
+    range_db = running_quantiles(tonal.total_db[None], (0.1, 0.9), every=_RANGE_FRAMES, count=23)[:, 0]
     over_quiet_db, over_loud_db = level_db - range_db[:, frame // _RANGE_FRAMES]
     share_db = level_db - tonal.total_db[frame]
 
     best = np.zeros((8, len(tonal.total_db)))
-    band = np.searchsorted(_EDGES_HZ[1:-1], pitch_hz)
+    band = np.searchsorted(EDGES_HZ[1:-1], pitch_hz)
     np.maximum.at(best.ravel(), band * best.shape[1] + frame, strength)
     np.maximum.at(best[6], frame, strength * ramp(over_loud_db, -35, -10) * (band > 0))
     np.maximum.at(best[7], frame, strength * ramp(share_db, -25, -8) * (band > 0))

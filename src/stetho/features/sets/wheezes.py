@@ -58,7 +58,8 @@ class Wheezes(FeatureSet):
     """Wheezes, rhonchi and whistles, and the tonal excess and ridges that they are picked from.
 
     Tonal excess is how far the spectrum's most prominent line stands over the spectrum beside it. A ridge follows a
-    line through time; its strength is its excess beyond 5 dB, summed along it. The setting bears on the first eight columns.
+    line through time; its strength is its excess beyond 5 dB, summed along it.
+    The setting bears on the first eight columns.
     """
 
     name = "wheezes"
