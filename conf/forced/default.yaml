@@ -1,6 +1,6 @@
 range_db: 60.0 # A blow ends where it sinks into the background, or this far under the peak if that comes first.
 shortest_s: 0.4 # A shorter sound is no blow.
-within_db: 15.0 # A sound that is weaker than the loudest blow by more than this is no blow.
+within_db: 12.0 # A sound that is weaker than the loudest blow by more than this is no blow.
 flow_channel: auto # The airflow channel, by name or number from 1; auto takes one called flow; null, none.
 fet_limit_s: 2.26 # Obstruction rule: the noise time above which it fires. The paper's value, for its own sensor.
 share_limit: 0.117 # Obstruction rule: the share of the energy at 800-1,000 Hz above which it fires.

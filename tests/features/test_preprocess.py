@@ -17,7 +17,8 @@ SOUND = Signal(np.random.default_rng(0).normal(size=16000), 8000)
 
 def test_nothing_is_done_or_imported_when_off():
     assert preprocess(SOUND, load_settings()["preprocess"]) is SOUND
-    code = "import sys, stetho.features.preprocess as p; p.resolve({'remove_heart': True}); sys.exit('numpy' in sys.modules)"
+    code = "import sys, stetho.features.preprocess as p; p.resolve({'remove_heart': 'emd'})"
+    code += "; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
 
 

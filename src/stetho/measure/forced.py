@@ -51,7 +51,7 @@ class Blow:
 
 
 def find_blows(
-    signal: Signal, *, range_db: float = 60.0, shortest_s: float = 0.4, within_db: float = 15.0
+    signal: Signal, *, range_db: float = 60.0, shortest_s: float = 0.4, within_db: float = 12.0
 ) -> tuple[Blow, ...]:
     """Find and measure the blows of a recording, in order.
 
@@ -174,7 +174,7 @@ def _measure(sound: Track, span: Span, held: Sequence[bool]) -> Blow:
     for i in np.flatnonzero(held):
         bins = (sound.frequencies_hz >= BANDS_HZ[i][0]) & (sound.frequencies_hz < BANDS_HZ[i][1])
         band, background = power[:, bins].sum(axis=1), sound.background[bins].sum()
-        times_s[i] = fet_s * np.mean(running_mean(band, SMOOTH) > 2 * background)
+        times_s[i] = fet_s * np.mean(running_mean(band, SMOOTH, axis=0) > 2 * background)
         covered = bins.sum() * (sound.frequencies_hz[1] - sound.frequencies_hz[0]) / 200  # 12 bins, or 13
         energies[i] = max(np.sum(band - background, dtype=np.float64), 0) * HOP_S / covered
     pitches = [_pitches(power, sound, round(fraction * len(power))) for fraction in FRACTIONS]

@@ -68,26 +68,26 @@ def track(signal: Signal, *, range_db: float = 60.0) -> Track:
     hz = frames.frequencies_hz * slowed
     inside = (hz >= BAND_HZ[0]) & (hz < min(BAND_HZ[1], max(signal.rate_hz / 2, 2 * BAND_HZ[0])))
     power = frames.power[:, inside]
-    total = running_mean(power.sum(axis=1), SMOOTH)
+    total = running_mean(power.sum(axis=1), SMOOTH, axis=0)
     least = np.float32(max(total.max() * 10 ** (-range_db / 10) / power.shape[1], 1e-25))
 
     usable = _not_padding(total)
     quiet = usable & (total <= 1.6 * np.percentile(total[usable], 1.5))
     for _ in range(2):
-        level = running_mean((power / np.maximum(power[quiet].mean(axis=0), least)).mean(axis=1), SMOOTH)
+        level = running_mean((power / np.maximum(power[quiet].mean(axis=0), least)).mean(axis=1), SMOOTH, axis=0)
         quiet = usable & (level <= 1.4 * np.percentile(level[usable], 1.5))
     background = np.maximum(power[quiet].mean(axis=0), least)
     # A background taken from a few frames is rough, and its chance dips would pass for sound.
-    return Track(power, hz[inside], np.maximum(background, 0.8 * running_mean(background, 5)), quiet)
+    return Track(power, hz[inside], np.maximum(background, 0.8 * running_mean(background, 5, axis=0)), quiet)
 
 
-def find_spans(sound: Track, *, shortest_s: float = 0.4, within_db: float = 15.0) -> tuple[Span, ...]:
-    """The blows, in order: sounds that start abruptly and come within `within_db` of the loudest such sound.
+def find_spans(sound: Track, *, shortest_s: float = 0.4, within_db: float = 12.0) -> tuple[Span, ...]:
+    """The blows, in order: sounds that start abruptly and come within `within_db` of the loudest.
 
-    The deep breath before a blow and quiet breathing are left out. Without any abrupt start, the loudest sounds
-    are returned, with a doubt.
+    The deep breath before a blow and quiet breathing are left out. A sound that starts slowly counts, with a doubt,
+    if it is nearly the loudest or the loudest starts slowly too.
     """
-    level_db = decibels(running_mean(np.maximum(sound.noise_rise, sound.rise / 30), SMOOTH))
+    level_db = decibels(running_mean(np.maximum(sound.noise_rise, sound.rise / 30), SMOOTH, axis=0))
     overall, noise = _Edges(sound.rise, sound.quiet), _Edges(sound.noise_rise, sound.quiet)
     candidates = []
     for run in runs(overall.active):
@@ -108,9 +108,11 @@ def find_spans(sound: Track, *, shortest_s: float = 0.4, within_db: float = 15.0
         climb = np.argmax(level_db[first:stop] > peaks_db[i] - 4)
         abrupt[i] = climb * HOP_S <= max(0.15, 0.17 * (stop - first) * HOP_S)
         if i + 1 < len(candidates):
-            leads_in[i] = (candidates[i + 1][0] - stop) * HOP_S < 0.8 and peaks_db[i + 1] > peaks_db[i] + 6
+            gap_s, step_db = (candidates[i + 1][0] - stop) * HOP_S, peaks_db[i + 1] - peaks_db[i]
+            leads_in[i] = (gap_s < 0.8 and step_db > 6) or (gap_s < 2 and step_db > 9)
     loudest_db = peaks_db.max()
-    blows = abrupt & (peaks_db > loudest_db - within_db) | (peaks_db > loudest_db - 6)
+    may_be_slow = (peaks_db > loudest_db - 6) | ~abrupt[peaks_db.argmax()]
+    blows = (peaks_db > loudest_db - within_db) & (abrupt | may_be_slow)
 
     spans = []
     for i in np.flatnonzero(blows & ~leads_in):
@@ -145,7 +147,7 @@ class _Edges:
     """Where a rise over the background begins and ends."""
 
     def __init__(self, rise: NDArray[np.float32], quiet: NDArray[np.bool_]) -> None:
-        smooth = running_mean(rise, SMOOTH)
+        smooth = running_mean(rise, SMOOTH, axis=0)
         resting = smooth[smooth < 2 * max(np.median(smooth[quiet]), 0.5)]
         centre = float(np.median(resting))
         self.margin = max(0.25, 4 * (centre - float(np.percentile(resting, 16))))
@@ -174,7 +176,7 @@ class _Edges:
 
 def _not_padding(total: NDArray[np.float32]) -> NDArray[np.bool_]:
     """All frames, unless digital silence stands beside a true background that is heard before and after the peak."""
-    sounding = running_mean((total < 1e-11 * total.max()).astype(np.float32), 2 * SMOOTH + 1) == 0
+    sounding = running_mean((total < 1e-11 * total.max()).astype(np.float32), 2 * SMOOTH + 1, axis=0) == 0
     if sounding.any() and not sounding.all():
         low = np.percentile(total[sounding], 10)
         flat, peak = sounding & (total < 1.4 * low) & (total > low / 1.4), total.argmax()
@@ -202,7 +204,7 @@ def _attack(level_db: NDArray[np.float32], excess: NDArray[np.float32], first: i
     if loud < 2 * reach:
         return first
     before_db = float(np.median(part[loud - 2 * reach : loud - reach]))
-    steady = part[loud - reach] - part[max(loud - 3 * reach, 0) : loud - reach].max() < 1.5
+    steady = part[loud - reach] - part[loud - 2 * reach] < 3
     if part[loud] - part[loud - reach] < 8 or not steady:
         return first
     ahead = excess[first + loud - reach : first + loud + SMOOTH]

@@ -100,12 +100,12 @@ def analyse_night(
     for first, stop in lost:
         usable[first:stop] = False
     snoring &= usable
-    near_snore = running_mean(snoring.astype(np.float32), 5) > 0
+    near_snore = running_mean(snoring.astype(np.float32), 5, axis=0) > 0
     return Night(
         snores=tuple(snore for snore in snores if usable[int((snore.start_s + snore.end_s) / 2 / FRAME_S)]),
         apnoeas_s=apnoeas * FRAME_S,
         lost_s=lost * FRAME_S,
-        room_noise_s=runs(running_mean(levels.in_room.astype(np.float32), 15) > 0.2) * FRAME_S,
+        room_noise_s=runs(running_mean(levels.in_room.astype(np.float32), 15, axis=0) > 0.2) * FRAME_S,
         rhythm=find_rhythm(sounds, levels.rise_db, pause_s=apnoea_s, sounds_per_breath=sounds_per_breath),
         rise_db=levels.rise_db,
         usable=usable,
@@ -116,11 +116,11 @@ def analyse_night(
 
 def _snores(frames: Frames, levels: Levels, sounds: Sounds, voicing: float) -> tuple[list[Snore], NDArray[np.bool_]]:
     """A snore has a low pitch for a quarter of a second, or stands out from the breaths around it."""
-    power = running_mean(levels.excess.sum(axis=1), 3)
-    clear = power > 1.5 * (running_mean(frames.bands.sum(axis=1), 3) - power)
+    power = running_mean(levels.excess.sum(axis=1), 3, axis=0)
+    clear = power > 1.5 * (running_mean(frames.bands.sum(axis=1), 3, axis=0) - power)
     voiced = (frames.voicing > voicing) & clear
     steady = np.abs(np.diff(np.log2(frames.pitch_hz), prepend=0) % 1 - 0.5) > 0.35
-    pitched = runs(running_mean(voiced.astype(np.float32), 5) > 0.5)
+    pitched = runs(running_mean(voiced.astype(np.float32), 5, axis=0) > 0.5)
     stretches = [(a, b) for a, b in pitched.tolist() if (voiced[a:b] & steady[a:b]).sum() * FRAME_S >= 0.25]
 
     loud = _stands_out(sounds)

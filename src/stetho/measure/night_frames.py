@@ -105,7 +105,7 @@ def _voicing(power: Values) -> tuple[Values, Values]:
     power = power[:, _COMB_BINS]
     if len(power) * FRAME_S > 4:
         power = np.maximum(power - np.sort(power[::2], axis=0)[len(power) // 12], np.float32(0.05) * power)
-    amplitude = np.sqrt(running_mean(power, 3))
+    amplitude = np.sqrt(running_mean(power, 3, axis=0))
     pitches_hz, combs, low = _combs()
     match = amplitude @ combs / (amplitude.sum(axis=1, keepdims=True) + np.float32(1e-20))
     # The comb of half a pitch fits as well as its own, so take the highest pitch that comes close to the best.

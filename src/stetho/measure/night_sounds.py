@@ -69,8 +69,8 @@ def find_levels(frames: Frames) -> Levels:
         # A snore is heard in the room too, but stands out more on the patient. Room noise does the opposite.
         in_room = (room_rise_db > 6) & (room_rise_db >= rise_db)
         if in_room.any():
-            outside = np.maximum(running_mean(frames.ambient, 3) - room_background, 0)
-            inside = np.maximum(running_mean(frames.bands, 3) - background, 0)
+            outside = np.maximum(running_mean(frames.ambient, 3, axis=0) - room_background, 0)
+            inside = np.maximum(running_mean(frames.bands, 3, axis=0) - background, 0)
             for band in range(leak.shape[1]):
                 loud = in_room & (outside[:, band] > 3 * room_background[:, band])
                 if loud.any():
@@ -88,7 +88,7 @@ def find_sounds(levels: Levels, *, threshold_db: float = 2.0) -> Sounds:
     pieces = []
     for first, stop in runs(rise_db > 0.7 * threshold_db).tolist():
         pieces += _split(rise_db, first, stop)
-    power = running_mean(levels.excess[:, 1:].sum(axis=1), 3)
+    power = running_mean(levels.excess[:, 1:].sum(axis=1), 3, axis=0)
     octaves = levels.excess[:, 1:] @ np.log2(np.sqrt(np.multiply(EDGES_HZ[1:-1], EDGES_HZ[2:])), dtype=np.float32)
     rows = []
     for first, stop in pieces:
@@ -105,7 +105,7 @@ def find_sounds(levels: Levels, *, threshold_db: float = 2.0) -> Sounds:
 
 
 def _background(bands: Values) -> Values:
-    smooth = running_mean(bands, 5)
+    smooth = running_mean(bands, 5, axis=0)
     lasting = ndimage.maximum_filter1d(ndimage.minimum_filter1d(smooth, _BACKGROUND, axis=0), _BACKGROUND, axis=0)
     loudest = ndimage.maximum_filter1d(smooth.max(axis=1), 4 * _BACKGROUND)
     return np.maximum(lasting / _LOWEST_SHARE, np.maximum(_RANGE * loudest, np.float32(1e-25))[:, None])
@@ -114,7 +114,7 @@ def _background(bands: Values) -> Values:
 def _rise_db(bands: Values, background: Values) -> Values:
     """The mean rise over the breath bands. A running median takes out heartbeats and clicks."""
     rise = np.maximum((bands[:, 1:] / background[:, 1:]).mean(axis=1), 1)
-    return running_mean(decibels(ndimage.median_filter(rise, 5, mode="nearest")), 3)
+    return running_mean(decibels(ndimage.median_filter(rise, 5, mode="nearest")), 3, axis=0)
 
 
 def _split(rise_db: Values, first: int, stop: int) -> list[tuple[int, int]]:

@@ -33,7 +33,7 @@ def forced_figures(
         grid = fig.subplots(len(recordings), 2, squeeze=False, width_ratios=(3, 2))
         for (level, detail), (name, signal, blows) in zip(grid, recordings, strict=True):
             sound, best = signal.shared(track, range_db=range_db), best_blow(blows)
-            rise_db = decibels(running_mean(sound.rise, SMOOTH)).clip(-3)
+            rise_db = decibels(running_mean(sound.rise, SMOOTH, axis=0)).clip(-3)
             level.plot(np.arange(len(rise_db)) * HOP_S, rise_db, color="black", linewidth=0.8)
             level.set(title=name, xlabel="Time (s)", ylabel="Over the background (dB)", xlim=(0, signal.duration_s))
             level.margins(y=0.12)
