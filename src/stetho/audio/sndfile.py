@@ -61,7 +61,8 @@ class SoundFileStream(Stream):
     def _verify_length(self, most: int) -> None:
         """Make `count` the number of samples present, or any number above `most` if there are more."""
         probe = min(self.count, most + 1)
-        if probe and len(self._decode(probe - 1, 1)):
+        start = max(0, probe - (_BLOCK if self._file.format == "OGG" else 1))
+        if probe and len(self._decode(start, probe - start)) == probe - start:
             self.count = self.count if self.count < _UNKNOWN_LENGTH and probe == self.count else probe
             return
         self._open()
@@ -103,8 +104,10 @@ class SoundFileStream(Stream):
         return out
 
     def _read(self, first: int, last: int, rows: list[int]) -> NDArray[np.float32]:
-        # An MP3 frame leans on the frames before it, so decoding starts early after a jump.
-        lead = min(first, 11520) if self._file.format == "MP3" and first != self._position else 0
+        # After a jump, decoding starts early: a lossy frame leans on those before it, and libsndfile lands off the
+        # mark in the last page of an Ogg file.
+        jumps = self._file.format in ("MP3", "OGG") and first != self._position
+        lead = first - max(0, min(first - 11520, self.count - _BLOCK)) if jumps else 0
         block = self._decode(first - lead, last - first + lead)[lead:]
         if len(block) < last - first:
             if first or last < self.count:

@@ -96,9 +96,10 @@ def _guess_patient_column(draft: Draft, sheet: Sheet) -> tuple[Sheet, dict[str, 
     roles = find_roles(sheet)
     for column in [column for column in sheet.table.columns[:4] if column not in roles.values()]:
         cells = sheet.table[column].tolist()
-        ids = ById((plain_id(cell), 0) for cell in cells)
+        headless = not roles and not column.startswith("column ") and _looks_like(column, cells)
+        ids = ById((plain_id(cell), 0) for cell in cells + [column] * headless)
         if len(ids.entries) > len(cells) / 2 and _count_known(draft, ids) >= min(2, len(ids.entries)):
-            if not roles and not column.startswith("column ") and _looks_like(column, cells):
+            if headless:
                 position = sheet.table.columns.get_loc(column)
                 sheet = without_header(sheet)
                 column = sheet.table.columns[position]
@@ -137,6 +138,10 @@ def _join_patients(draft: Draft, entries: Entries) -> None:
         for column, values in (("patient", matches.patients), ("site", matches.sites)):
             found = mapped(table["path"], lambda path, values=values: values.get(path, ""))  # type: ignore[misc]
             table[column] = table[column].where(table[column] != "", found)
+        for label in {"finding", "subfolder"}.intersection(table.columns):
+            if (table[label] == table["patient"]).all():  # folders that were taken for classes
+                del table[label]
+                draft.notes[:] = [note for note in draft.notes if f"label '{label}'" not in note]
         sites = ", and the rest is the site" if matches.sites else ""
         notes.append(f"Patients were found in the names: {matches.example}{sites}. If that is wrong, use --names.")
         if matches.rival:

@@ -17,8 +17,13 @@ _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
 )  # fmt: skip
-_LATIN_PAGES = ("cp1252", "cp1250", "cp1254", "cp1257", "mac_roman", "cp850")
+_LATIN_PAGES = ("cp1252", "mac_roman", "cp1250", "cp1254", "cp1257", "cp850")
 _OTHER_PAGES = ("cp1251", "gb18030", "cp932", "cp949", "cp950", "cp1253", "cp1256", "cp1255", "cp874")
+#: First bytes of the punctuation and the commonest characters, in the code pages of two bytes.
+_COMMON_LEADS = {
+    "gb18030": {0xA1, 0xA3, *range(0xB0, 0xD8)}, "cp949": {0xA1, *range(0xB0, 0xC9)},
+    "cp932": {0x81, 0x82, 0x83, *range(0x88, 0x99)}, "cp950": {0xA1, *range(0xA4, 0xC7)},
+}  # fmt: skip
 #: The letters beyond ASCII of some languages. Text that keeps to one of these is probably decoded rightly.
 _ALPHABETS = (
     "äöüßé", "àâæçéèêëîïôœùûü", "áéíñóúü", "áàâãçéêíóôõú", "àèéìòù", "åäöé", "æøåé", "éèëïöü",
@@ -131,13 +136,34 @@ def _likeliest(sample: bytes, readings: dict[str, str]) -> str:
     from charset_normalizer import from_bytes
 
     words = b" ".join(re.findall(rb"[^\s,;\"]*[\x80-\xff][^\s,;\"]*", sample))
-    best = from_bytes(words, cp_isolation=[page for page in (*_OTHER_PAGES, "cp1252") if page in readings]).best()
-    return best.encoding if best else "cp1252"
+    pages = [page for page in _OTHER_PAGES if page in readings and _is_everyday(readings[page], page)]
+    if len(pages) == 1 or ("cp949" in pages and len(set(readings["cp949"]) - set(map(chr, range(128)))) > 5):
+        return pages[0] if len(pages) == 1 else "cp949"  # Chinese soon leaves the range that it shares with Korean
+    pages = pages or [page for page in (*_OTHER_PAGES, "cp1252") if page in readings]
+    best = from_bytes(words, cp_isolation=pages).best()
+    return best.encoding if best else next(iter(pages), "cp1252")
+
+
+def _is_everyday(text: str, page: str) -> bool:
+    """Whether a reading looks like words. A sheet holds too little prose for statistics alone to tell."""
+    letters = [c for c in text if not c.isascii()]
+    if page in _COMMON_LEADS:
+        codes = [c.encode(page, "replace") for c in letters]
+        common = [
+            len(code) == 2 and code[0] in _COMMON_LEADS[page] and (code[1] > 0xA0 or page in ("cp932", "cp950"))
+            for code in codes
+        ]
+        return sum(common) >= 0.9 * len(letters)
+    words = re.findall(r"[^\x00-\x7f]+", text)
+    shaped = [w.isalpha() and (w.islower() or w.istitle() or w.isupper() or w.lower() == w.upper()) for w in words]
+    return sum(shaped) >= 0.8 * len(words) or (page == "cp874" and not re.search("[ฯ๐-๛ฦฃฅ]|(?<![ก-๎])[ะ-ฺ็-๎]", text))
 
 
 def _misfits(text: str) -> float:
     """The share of the characters beyond ASCII that do not suit the best-fitting alphabet."""
-    inside_words = re.findall(rf"(?<=[a-z])[{_SIGNS.replace('’', '')}](?=[a-z])|(?<=[a-z])[À-ÞŠŽŸŒ]", text)
+    inside_words = re.findall(
+        rf"(?<=[a-z])[{_SIGNS.replace('’', '')}](?=[a-z])|(?<=[a-z])[À-ÞŠŽŸŒ]|(?<=[A-Z])[À-ÞŠŽŸŒ](?=[a-z])", text
+    )
     letters = [c for c in text.lower() if not c.isascii()]
     strangers = min(sum(c not in alphabet and c not in _SIGNS for c in letters) for alphabet in _ALPHABETS)
     return (strangers + len(inside_words)) / max(len(letters), 1)
