@@ -127,7 +127,9 @@ def test_a_cohort_of_events_labels_each_breath(tmp_path):
     rows = rows_of(simulate_cohort(tmp_path, patients=8, events=True, easy=True))
     abnormal = {(row["diagnosis"], row["sound"], row["finding"]) for row in rows if row["sound"] != "Normal"}
     assert abnormal == {
-        ("fine crackles", "Fine Crackle", "DAS"), ("coarse crackles", "Coarse Crackle", "DAS"), ("wheeze", "Wheeze", "CAS"),
-    }  # fmt: skip
+        ("fine crackles", "Fine Crackle", "DAS"),
+        ("coarse crackles", "Coarse Crackle", "DAS"),
+        ("wheeze", "Wheeze", "CAS"),
+    }
     assert {row["finding"] for row in rows if row["diagnosis"] == "healthy"} == {"Normal"}
     assert all(0 <= float(row["start_s"]) <= float(row["end_s"]) - 1 <= 9 for row in rows)

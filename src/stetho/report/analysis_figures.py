@@ -52,7 +52,7 @@ def spectrum_figure(spectra: Mapping[str, BreathSpectrum], norms: Mapping[str, N
             top_db = np.nanmax(levels_db) + 6
             axes.set_ylim(shift_db + max(np.nanmin(levels_db) - 3, top_db - 90), shift_db + top_db)
         _octave_ticks(axes.xaxis, (100, 200, 400, 800, 1600))
-        axes.legend(fontsize=8, loc="lower left")
+        axes.legend(fontsize=8, loc="best")
         return embed(fig)
 
 

@@ -1,4 +1,4 @@
-"""The findings of ``stetho analyze`` in words, for the terminal and for the page. They are read from its JSON values."""
+"""The findings of ``stetho analyze`` in words, for the terminal and the page. They are read from its JSON values."""
 
 import math
 from collections import Counter
@@ -19,7 +19,7 @@ _FLAGS = {
     "dc_offset": "The samples have a constant offset, which was removed before measuring.",
     "silence": "Parts of the recording are digitally silent. Rates are over its whole length.",
     "in_blocks": "The recording is long and was measured in blocks. Its features are means over the blocks.",
-    "no_breaths": "No breath was found, so finding nothing else does not mean that the lungs sound normal.",
+    "no_breaths": "No breath was found, so this says little about the lungs, whatever else was or was not found.",
 }
 
 
@@ -145,8 +145,9 @@ def _quality(quality: Values) -> Finding:
 
 
 def _scores(scores: Values | None) -> str:
+    """Pint and Fmax are left out, as they follow the recording's noise floor."""
     if scores is None:
         return "phase not found"
-    names = {"ahigh_db_per_octave": "Ahigh", "alow_db_per_octave": "Alow", "fint_hz": "Fint", "fmax_hz": "Fmax"}
+    names = {"ahigh_db_per_octave": "Ahigh", "alow_db_per_octave": "Alow", "fint_hz": "Fint"}
     parts = [f"{name} {scores[key]:+.1f} SD" for key, name in names.items() if known(scores[key])]
     return ", ".join(parts) or "no fit"

@@ -15,11 +15,12 @@ from numpy.typing import ArrayLike
 from stetho.errors import AudioError
 from stetho.measure.breathing import Breathing, find_breaths
 from stetho.measure.signal import Signal
-from stetho.simulate.allpole import Floats
-from stetho.simulate.breath import BREATH_RATE_HZ, SETS, BreathModel, breath_band
+from stetho.simulate.allpole import Floats, fit_reflections, power_response
+from stetho.simulate.breath import BREATH_RATE_HZ, ORDER, SETS, BreathModel, breath_band
 from stetho.simulate.scene import Breath
 
 _FRAME, _HOP = 128, 16
+_FREQUENCIES_HZ = np.linspace(0, BREATH_RATE_HZ / 2, 257)
 _SHORTEST_CYCLE_S, _LONGEST_CYCLE_S = 0.6, 20.0
 
 
@@ -56,6 +57,9 @@ def fit_breath(signal: Signal, *, cycles_s: ArrayLike | None = None) -> FittedBr
     if not len(cycles):
         raise AudioError("No whole breath was found to fit. Use a recording with a few clear breaths.")
     power, gains = _set_spectra(signal.at(BREATH_RATE_HZ).astype(float), cycles)
+    # Four poles cannot cut off sharply, so part of the filters' output falls under the band that was measured.
+    in_band = np.mean(power_response(fit_reflections(power, ORDER)) * breath_band(_FREQUENCIES_HZ), axis=1)
+    gains /= np.sqrt(in_band)
     model = BreathModel.from_spectra(power, gains)
     lengths_s = cycles[:, 2] - cycles[:, 0]
     share = np.clip(np.median((cycles[:, 1] - cycles[:, 0]) / lengths_s), 0.05, 0.95)
@@ -79,7 +83,7 @@ def _set_spectra(samples: Floats, cycles_s: Floats) -> tuple[Floats, Floats]:
     """The median spectrum, and its RMS, of the frames in each sixteenth of the cycle."""
     window = np.hanning(_FRAME + 1)[:-1]
     frames = sliding_window_view(np.pad(samples, _FRAME // 2, mode="reflect"), _FRAME)[::_HOP]
-    weights = breath_band(np.fft.rfftfreq(512, 1 / BREATH_RATE_HZ)) * 2 / (512 * np.sum(window**2))
+    weights = breath_band(_FREQUENCIES_HZ) * 2 / (512 * np.sum(window**2))
     shapes, gains = [], []
     for number in range(SETS):
         phase, eighth = divmod(number, 8)

@@ -9,7 +9,7 @@
   const colour = (name) => style.getPropertyValue(`--${name}`).trim();
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
   const PHASE_COLOURS = { inspiration: "#9fd0ee", expiration: "#f6d98c", unknown: "#d5dbe1" };
-  const LEFT = 44, AXIS = 22, LANE = 22, SHORTEST_VIEW_S = 0.2;
+  const LEFT = 50, AXIS = 22, LANE = 22, SHORTEST_VIEW_S = 0.2;
 
   const bytes = Uint8Array.from(atob(audio.src.split(",")[1]), (letter) => letter.charCodeAt(0));
   const samples = new Int16Array(bytes.buffer, bytes.length - 2 * data.count);
@@ -91,7 +91,7 @@
     const y = (hz) => bottom - ((bottom - mapTop) * hz) / data.top_hz;
     data.lanes.forEach((name, lane) => write(pen, name, 0, (lane + 0.5) * LANE, "left"));
     for (const hz of ticks(0, 0.95 * data.top_hz, 5)) write(pen, hz ? hz : "0 Hz", LEFT - 5, y(hz) - (hz ? 0 : 5), "right");
-    for (const time_s of ticks(view.start_s, view.start_s + view.length_s, Math.max(columns / 75, 2))) {
+    for (const time_s of ticks(view.start_s, view.start_s + view.length_s, Math.max(columns / 70, 5))) {
       line(pen, [[x(time_s), bottom], [x(time_s), bottom + 4]], colour("muted"));
       write(pen, `${time_s} s`, x(time_s), bottom + 13, x(time_s) > width - 25 ? "right" : "center");
     }
@@ -138,7 +138,8 @@
   function zoom(factor) {
     const inView = share(now_s()) > 0 && share(now_s()) <= 1;
     const centre_s = inView ? now_s() : view.start_s + view.length_s / 2;
-    show(centre_s - (factor * view.length_s) / 2, factor * view.length_s);
+    const span_s = Math.max(factor * view.length_s, SHORTEST_VIEW_S);
+    show(centre_s - span_s / 2, span_s);
   }
 
   function placeCursor() {
