@@ -31,6 +31,7 @@ _HOP_S = SEGMENT_S / 2
 _CONVERGENCE_BINS = slice(math.ceil(100 * SEGMENT_S), math.floor(200 * SEGMENT_S) + 1)
 _RANGE_DB = 70.0
 _KNOCK = 4.0
+_FEWEST_PAUSE_SEGMENTS = 4
 #: The squared mean of a Rayleigh amplitude is this share of its mean square.
 _RAYLEIGH = math.pi / 4
 
@@ -184,23 +185,37 @@ def background_power(signal: Signal) -> NDArray[np.float64]:
 
 def background(signal: Signal, *, breath_hold_s: tuple[float, float] | None = None) -> Background:
     """The background, and the floor: its lowest third of an octave, but at most 70 dB under the breath's peak."""
-    frames = signal.shared(spectrogram)
-    overall = signal.shared(segment_amplitudes).cells.mean(axis=0).astype(np.float64) ** 2 / _RAYLEIGH
+    segments = signal.shared(segment_amplitudes)
+    overall = _density(segments.cells)
     if breath_hold_s is not None:
-        if not 0 <= breath_hold_s[0] < min(breath_hold_s[1], signal.duration_s):
-            raise InputError(f"The breath hold {breath_hold_s} s is not within the {signal.duration_s:.1f} s of sound.")
-        power = frames.power[frames.frames(*breath_hold_s)].mean(axis=0)
+        still = (segments.times_s >= breath_hold_s[0] + _HOP_S) & (segments.times_s <= breath_hold_s[1] - _HOP_S)
+        if not still.any():
+            raise InputError(
+                f"The breath hold {breath_hold_s} s must cover at least 0.8 s of the {signal.duration_s:.1f} s of sound."
+            )
+        density = _density(segments.cells[still])
     elif signal.shared(find_breaths).phases:
-        power = signal.shared(background_power)
+        density = _pause_density(signal, segments)
     else:
-        floor = _floor(overall, overall)
-        return Background(np.full(len(overall), floor), floor)
-    running = np.interp(
-        EDGES_HZ, frames.frequencies_hz + frames.frequencies_hz[1] / 2, np.cumsum(power[::-1])[::-1] - power
-    )
-    density = -np.diff(running) / np.diff(EDGES_HZ)
+        density = np.full(len(overall), _floor(overall, overall))
     floor = _floor(density, overall)
     return Background(np.maximum(density, floor), floor)
+
+
+def _density(cells: NDArray[np.float32]) -> NDArray[np.float64]:
+    return cells.mean(axis=0).astype(np.float64) ** 2 / _RAYLEIGH
+
+
+def _pause_density(signal: Signal, segments: Segments) -> NDArray[np.float64]:
+    """From whole segments in the pauses, which resolve hum; from 64 ms frames if the pauses are too short for those."""
+    envelope = signal.shared(breath_envelope)
+    around = ((segments.times_s[:, None] + _HOP_S * np.array([-0.75, 0, 0.75])) / envelope.hop_s).astype(np.intp)
+    still = envelope.level_db.take(around, mode="clip").max(axis=1) <= envelope.quiet_db + 1
+    if still.sum() >= _FEWEST_PAUSE_SEGMENTS:
+        return _density(segments.cells[still])
+    power, frequencies_hz = signal.shared(background_power), signal.shared(spectrogram).frequencies_hz
+    above = np.interp(EDGES_HZ, frequencies_hz - frequencies_hz[1] / 2, np.cumsum(power[::-1])[::-1])
+    return -np.diff(above) / np.diff(EDGES_HZ)
 
 
 def _floor(density: NDArray[np.float64], overall: NDArray[np.float64]) -> float:

@@ -34,9 +34,9 @@ class TwoLineFit:
     """The parameters of one spectrum. `reason` says why any of them is NaN.
 
     The lines meet at (`fint_hz`, `pint_db`). `fmax_hz` is where the high line reaches the floor, or where the
-    spectrum does if it drops away first; at most 1.8 kHz, where the cells end. `ptot_db_octaves` is the area between spectrum and floor up to there.
-    `r` and `rat` are the paper's measures of how straight the high part is. `low_160_db` and `high_160_db` are
-    the levels of the lines at 160 Hz, which place them even when they do not meet.
+    spectrum does if it drops away first; at most 1.8 kHz, where the cells end. `ptot_db_octaves` is the area between
+    spectrum and floor up to there. `r` and `rat` are the paper's measures of how straight the high part is.
+    `low_160_db` and `high_160_db` are the levels of the lines at 160 Hz, which place them even when they do not meet.
     """
 
     alow_db_per_octave: float

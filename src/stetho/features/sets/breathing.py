@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from stetho.measure.signal import Signal
 
 _BURST_DB = 6.0
+_RHYTHM_COLUMNS = 12
 
 
 class Breathing(FeatureSet):
@@ -53,7 +54,7 @@ class Breathing(FeatureSet):
             audible[round(phase.start_s / envelope.hop_s) : round(phase.end_s / envelope.hop_s)] = 1
         frames = np.column_stack([audible, envelope.raw_db > envelope.level_db + _BURST_DB])
         around_s, which = contexts(spans_s, signal.duration_s)
-        rhythms = np.array([_around(signal, *context_s) for context_s in around_s])
+        rhythms = np.array([_around(signal, *context_s) for context_s in around_s]).reshape(-1, _RHYTHM_COLUMNS)
         return np.hstack([rhythms[which], span_means(frames, frame_ranges(spans_s, envelope.hop_s, count))])
 
 

@@ -78,7 +78,7 @@ class Spectrum(FeatureSet):
         floor_db = self.settings.get("floor_db")
         levels_db = spectrum.net_levels_db(np.vstack([cells, *phases]), noise)
         fits = fit_many(levels_db, noise.floor_db if floor_db is None else floor_db)
-        own, by_phase = fits[: len(cells)], fits[len(cells) :, :5].reshape(len(_PHASES), -1, 5)
+        own, by_phase = fits[: len(cells)], fits[len(cells) :, :5].reshape(len(_PHASES), len(around_s), 5)
         accepted = np.where(np.isnan(own[:, 6]), np.nan, passes_quality_rule(own[:, 6], own[:, 7]))
         return np.column_stack([own[:, :8], accepted, spectrum.convergence_percent(bins), *by_phase[:, which]])
 
