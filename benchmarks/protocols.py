@@ -151,13 +151,13 @@ def removal(data: Path) -> None:
     from stetho.stages.train import train
 
     sprsound = read_cohort(data / "sprsound")
-    third = sprsound.table["patient"].isin(sorted(set(sprsound.table["patient"]))[::3])
-    subset = Cohort(**{**vars(sprsound), "table": sprsound.table[third].reset_index(drop=True)})
+    fifth = sprsound.table["patient"].isin(sorted(set(sprsound.table["patient"]))[::5])
+    subset = Cohort(**{**vars(sprsound), "table": sprsound.table[fifth].reset_index(drop=True)})
     for name, cohort, task in (("KAUH", data / "kauh", "obstructive"), ("SPRSound", subset, "abnormal_event")):
         for remove in ("false", "true"):
             with tempfile.TemporaryDirectory() as folder:
                 settings = [f"task={task}", "model=logistic", f"preprocess.remove_heart={remove}"]
-                train(cohort, out=folder, overrides=[*settings, "tracking.enabled=false"])
+                train(cohort, out=folder, overrides=[*settings, "tracking.enabled=false", "executor.jobs=1"])
                 metrics = json.loads(Path(folder, "metrics.json").read_text(encoding="utf-8"))
             figures = (
                 f"{key} {m['value']:.3f} ({m['low']:.3f} to {m['high']:.3f})"

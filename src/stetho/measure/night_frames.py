@@ -47,7 +47,8 @@ def frames_of(signal: Signal, *, ambient: Signal | None = None, wheezes: bool = 
         from stetho.measure.wheezes import find_wheezes
 
         for wheeze in find_wheezes(signal):
-            wheezing[round(wheeze.start_s / FRAME_S) : round(wheeze.end_s / FRAME_S)] = True
+            # What sounds like a rhonchus at night is mostly a snore.
+            wheezing[round(wheeze.start_s / FRAME_S) : round(wheeze.end_s / FRAME_S)] |= wheeze.kind != "rhonchus"
     return Frames(_bands(power), *_voicing(power), wheezing, None if ambient is None else _bands(_pooled(ambient)))
 
 

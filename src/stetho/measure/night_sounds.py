@@ -113,7 +113,8 @@ def _background(bands: Values) -> Values:
 
 def _rise_db(bands: Values, background: Values) -> Values:
     """The mean rise over the breath bands. A running median takes out heartbeats and clicks."""
-    rise = np.maximum((bands[:, 1:] / background[:, 1:]).mean(axis=1), 1)
+    # A band that the recording does not hold lies far under its background, and must not drag the mean down.
+    rise = np.maximum(np.maximum(bands[:, 1:] / background[:, 1:], 0.7).mean(axis=1), 1)
     return running_mean(decibels(ndimage.median_filter(rise, 5, mode="nearest")), 3, axis=0)
 
 
