@@ -177,15 +177,15 @@ class _SpanMeans:
 
 
 def _combine(values: NDArray[np.float32], lengths_s: NDArray[np.float64], names: Iterable[str]) -> list[float]:
-    """One row from a row per piece. Counts add up, maxima stay maxima, and the rest is averaged."""
+    """One row for all pieces. By a column's name: a count adds up, a longest stays so, and the rest is averaged."""
     combined = []
     for name, column in zip(names, values.T, strict=True):
-        own_name, known = name.partition(".")[2], ~np.isnan(column)
+        words, known = name.partition(".")[2].split("_"), ~np.isnan(column)
         if not known.any():
             combined.append(math.nan)
-        elif own_name == "duration_s" or "count" in own_name.split("_"):
+        elif "count" in words:
             combined.append(column[known].sum())
-        elif {"max", "longest"} & set(own_name.split("_")):
+        elif "longest" in words:
             combined.append(column[known].max())
         else:
             combined.append(np.average(column[known], weights=lengths_s[known]))

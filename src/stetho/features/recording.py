@@ -115,7 +115,7 @@ def warm_up(spec: FeatureSpec) -> None:
     breath = np.random.default_rng(0).normal(0, 0.02, len(time_s)) * (0.1 + np.sin(np.pi * time_s / 1.3) ** 2)
     wheeze = 0.05 * np.sin(2 * np.pi * 400 * time_s) * (abs(time_s - 2) < 0.4)
     crackles = 0.5 * np.sin(2 * np.pi * 350 * time_s) * np.exp(-(time_s % 0.7) * 300)
-    request = Request("", ((0.0, 4.0), (1.0, 2.0)), breaths=True)
+    request = Request("", ((0.0, 4.0), (1.0, 2.0)))
     try:
         measure_signal(request, spec, Signal(breath + wheeze + crackles, 8000), RecordingInfo())
     except AudioError:

@@ -1,11 +1,15 @@
 """The catalogue of features."""
 
+import logging
 from collections.abc import Sequence
 from typing import Any
 
-from stetho.features.registry import set_names
+from stetho.errors import SettingsError
+from stetho.features.registry import find_set, set_names
 from stetho.features.spec import FeatureSpec
 from stetho.settings import load_settings
+
+log = logging.getLogger(__name__)
 
 
 def list_features(overrides: Sequence[str] = ()) -> list[dict[str, Any]]:
@@ -17,7 +21,7 @@ def list_features(overrides: Sequence[str] = ()) -> list[dict[str, Any]]:
     'crackles'
     """
     default = load_settings()["features"]
-    everything = dict.fromkeys([*default, *set_names()])
+    everything = dict.fromkeys([*default, *filter(_loads, set_names())])
     spec = FeatureSpec.from_settings(load_settings([f"features={','.join(everything)}", *overrides]))
     return [
         {
@@ -32,3 +36,12 @@ def list_features(overrides: Sequence[str] = ()) -> list[dict[str, Any]]:
         for one in spec.sets
         for column in one.columns
     ]
+
+
+def _loads(name: str) -> bool:
+    try:
+        find_set(name)
+    except SettingsError as error:
+        log.warning("%s", error)
+        return False
+    return True
