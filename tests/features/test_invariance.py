@@ -26,8 +26,8 @@ EXACT = (1e-3, 5e-3)
 #: Another rate passes the sound through another resampling filter.
 RESAMPLED = (0.02, 0.02)
 RESAMPLED_BY_UNIT = {"dB": (0.0, 0.2), "dB/Hz": (0.0, 0.2), "dB/octave": (0.0, 0.2), "ms": (0.0, 0.05)}
-#: A resampler cuts into the top tenth of a 4 kHz file.
-RESAMPLED_BY_NAME = {"quality.bandwidth_hz": (0.1, 0.0)}
+#: Resampling to 4 kHz really removes the sound above 1.83 kHz, so these two columns must fall there.
+CUT_AT_4_KHZ = {"quality.bandwidth_hz": (0.5, 0.0), "forced.energy_1800_2000_db": (0.0, 4.0)}
 
 VERSIONS = [
     version
@@ -103,7 +103,9 @@ def test_polarity(version):
 @pytest.mark.parametrize("rate_hz", [4000, 11025, 44100, 48000])
 def test_sample_rate(version, rate_hz):
     def tolerance(name, column):
-        return RESAMPLED_BY_NAME.get(name) or RESAMPLED_BY_UNIT.get(column.unit, RESAMPLED)
+        if rate_hz == 4000 and name in CUT_AT_4_KHZ:
+            return CUT_AT_4_KHZ[name]
+        return RESAMPLED_BY_UNIT.get(column.unit, RESAMPLED)
 
     assert not differences(version, measure(version, rate_hz=rate_hz), tolerance)
 

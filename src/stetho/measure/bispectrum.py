@@ -76,6 +76,12 @@ class _Segments:
     step_hz: float
     hop_s: float
 
+    def ranges(self, spans_s: NDArray[np.float64]) -> NDArray[np.int64]:
+        """The segments of each span, less the recording's first and last, whose padding couples their phases."""
+        count = len(self.real)
+        ranges = frame_ranges(spans_s, self.hop_s, count)
+        return np.clip(ranges, (1, 2), (count - 2, count - 1)) if count > 2 else ranges
+
 
 def bicoherence(signal: Signal, *, span_s: tuple[float, float] | None = None, bounded: bool = True) -> Bicoherence:
     """The map over all pairs of frequencies.
@@ -88,7 +94,7 @@ def bicoherence(signal: Signal, *, span_s: tuple[float, float] | None = None, bo
     """
     spans_s = np.array([span_s or (0.0, signal.duration_s)])
     segments = signal.shared(_segments)
-    first, end = frame_ranges(spans_s, segments.hop_s, len(segments.real))[0]
+    first, end = segments.ranges(spans_s)[0]
     spectra = (segments.real + 1j * segments.imaginary)[first:end]
     values = bicoherence_map(spectra, bounded=bounded)[segments.first_bin :, segments.first_bin :]
     summary = summarise_bicoherence(signal, spans_s)
@@ -107,7 +113,7 @@ def bicoherence(signal: Signal, *, span_s: tuple[float, float] | None = None, bo
 def bicoherence_map(spectra: NDArray[np.complexfloating], *, bounded: bool = True) -> NDArray[np.float32]:
     """Bicoherence of segments by bins, straight from its definition; NaN where a bin is empty or out of range."""
     bins = spectra.shape[1]
-    power = np.mean(np.abs(spectra) ** 2, axis=0, dtype=np.float64)
+    power = np.square(np.abs(spectra), dtype=np.float64).sum(axis=0) / len(spectra)
     values = np.full((bins, bins), np.nan, np.float32)
     for low in range(bins):
         products = spectra[:, low, None] * spectra[:, : bins - low]
@@ -120,7 +126,7 @@ def bicoherence_map(spectra: NDArray[np.complexfloating], *, bounded: bool = Tru
 def summarise_bicoherence(signal: Signal, spans_s: NDArray[np.float64]) -> BicoherenceSummary:
     """Maxima, their places and the means of the map for many spans, without keeping the maps."""
     segments = signal.shared(_segments)
-    ranges = frame_ranges(spans_s, segments.hop_s, len(segments.real))
+    ranges = segments.ranges(spans_s)
     regions = np.searchsorted(SUM_EDGES_HZ, np.arange(segments.real.shape[1]) * segments.step_hz, side="right")
     peaks, sums = _summarise(segments.real, segments.imaginary, segments.amplitude, segments.first_bin, regions, ranges)
     counts = np.diff(ranges).astype(np.float64)
@@ -174,7 +180,8 @@ def _segments(signal: Signal) -> _Segments:
     frames = signal.shared(spectrogram)
     step_hz = float(frames.frequencies_hz[1])
     first_bin, end_bin = round(_BAND_HZ[0] / step_hz), round(_BAND_HZ[1] / step_hz) + 1
-    power = frames.power[::_STRIDE, :end_bin].mean(axis=0).astype(np.float64)
+    inner = slice(1, -1) if len(frames.power) > 2 * _STRIDE else slice(None)
+    power = frames.power[::_STRIDE, :end_bin][inner].mean(axis=0).astype(np.float64)
     power[:first_bin] = 0
     used = power > power.max() * 10 ** (-_RANGE_DB / 10)
     end_bin = int(np.flatnonzero(used)[-1]) + 1 if used.any() else end_bin

@@ -45,9 +45,9 @@ def contexts(spans_s: NDArray[np.float64], duration_s: float) -> tuple[list[tupl
     return list(found), which
 
 
-def decibels(power: NDArray[np.floating]) -> NDArray[np.floating]:
+def decibels(power: NDArray[np.floating]) -> NDArray[np.float64]:
     """Ten times the log of a power or a ratio of powers; NaN for none."""
-    return 10 * np.log10(np.where(power > 0, power, np.nan))
+    return 10 * np.log10(np.where(power > 0, power, np.nan), dtype=np.float64)
 
 
 @njit(cache=True)

@@ -119,9 +119,17 @@ def breath_spectrum(
 
 
 def segment_amplitudes(signal: Signal) -> Segments:
-    """Hann-windowed amplitude spectra, scaled so that their squares are power per Hz."""
-    frames = sliding_window_view(np.pad(signal.at(), _SIZE // 2, mode="reflect"), _SIZE)[:: _SIZE // 2]
-    amplitudes = np.abs(fft.rfft(frames * _window(), axis=1, overwrite_x=True))
+    """Hann-windowed amplitude spectra, scaled so that their squares are power per Hz.
+
+    The outermost segments are moved inside the recording, so that the window fades out the click at either end.
+    """
+    samples = signal.at()
+    centres = np.arange(0, len(samples) + 1, _SIZE // 2)
+    if len(samples) < _SIZE:
+        samples = np.pad(samples, (0, _SIZE - len(samples)), mode="reflect")
+    frames = sliding_window_view(samples, _SIZE)[np.clip(centres - _SIZE // 2, 0, len(samples) - _SIZE)]
+    frames *= _window()
+    amplitudes = np.abs(fft.rfft(frames, axis=1, overwrite_x=True))
     starts = np.ceil(EDGES_HZ * SEGMENT_S).astype(np.intp)
     cells = np.add.reduceat(amplitudes, starts, axis=1)[:, :-1] / np.diff(starts).astype(np.float32)
     return Segments(cells, np.ascontiguousarray(amplitudes[:, _CONVERGENCE_BINS]))
@@ -191,7 +199,7 @@ def background(signal: Signal, *, breath_hold_s: tuple[float, float] | None = No
         still = (segments.times_s >= breath_hold_s[0] + _HOP_S) & (segments.times_s <= breath_hold_s[1] - _HOP_S)
         if not still.any():
             raise InputError(
-                f"The breath hold {breath_hold_s} s must cover at least 0.8 s of the {signal.duration_s:.1f} s of sound."
+                f"The breath hold {breath_hold_s} must cover 0.8 s or more of the {signal.duration_s:.1f} s recorded."
             )
         density = _density(segments.cells[still])
     elif signal.shared(find_breaths).phases:
