@@ -36,6 +36,7 @@ class Examples:
     """Rows of features, each belonging to one of the units 0..`count`-1.
 
     A row is an event or a whole recording; a patient has several. `context` has each row's covariates and site.
+    Rows cut from the same sound have the same `recording` number.
     `is_copy` marks the rows that were passed through another device response: they are for training alone.
     """
 
@@ -43,6 +44,7 @@ class Examples:
     values: Array
     unit: Array
     count: int
+    recording: Array
     is_copy: Array
     context: pd.DataFrame
     windows: Windows | None = None
@@ -62,6 +64,7 @@ class Examples:
             values=self.values[keep],
             unit=number[self.unit[keep]],
             count=len(units),
+            recording=self.recording[keep],
             is_copy=self.is_copy[keep],
             context=self.context[keep],
             windows=windows,

@@ -202,7 +202,7 @@ def _try_out(model: Model) -> None:
     values, first = model.medians[:1], np.zeros(1, dtype=int)
     context = pd.DataFrame(dict.fromkeys((*model.covariates, "side"), ""), index=[0])
     windows = Windows(values, np.zeros((1, 2)), first, np.array([""]))
-    p = model.predict(Examples(model.names, values, first, 1, first > 0, context, windows)).units
+    p = model.predict(Examples(model.names, values, first, 1, first, first > 0, context, windows)).units
     model.novelty.warning(model.novelty.distance(values)[0], 1000.0)
     if (
         p.shape != (1, len(model.classes))

@@ -14,7 +14,7 @@ from stetho.classify.classifier import Classifier, Lesson, fit_classifier
 from stetho.classify.examples import UNMARKED, Windows
 from stetho.classify.scorers import Array
 
-QUANTILES = (0.25, 0.5, 0.75, 0.9, 1.0)
+QUANTILES = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0)
 #: Window classes beyond the commonest few are learned as one.
 _MOST_CLASSES = 5
 
@@ -58,8 +58,10 @@ def class_leaning(logits: Array, y: Array, classes: int) -> Array:
     return shared / shared.sum(axis=1, keepdims=True)
 
 
-def pool_windows(logits: Array, row: Array, rows: int) -> Array:
-    """For each recording and window class, the `QUANTILES` and the soft maximum of its windows' log-odds."""
+def pool_scores(logits: Array, row: Array, rows: int) -> Array:
+    """For each recording and class, the `QUANTILES` and the soft maximum of the log-odds of its windows or events."""
+    known = ~np.isnan(logits[:, 0])
+    logits, row = logits[known], row[known]
     p = np.clip(softmax(logits, axis=1), 1e-6, 1 - 1e-6)
     sizes = np.bincount(row, minlength=rows)
     has = sizes > 0

@@ -17,11 +17,12 @@ from stetho.classify.calibration import Calibration, choose_offsets
 from stetho.classify.classifier import Classifier, Lesson, fit_classifier
 from stetho.classify.covariates import Covariates
 from stetho.classify.examples import Examples
-from stetho.classify.pooling import class_leaning, fit_window_model, pool_windows
+from stetho.classify.folds import assign_folds
+from stetho.classify.pooling import class_leaning, fit_window_model, pool_scores
 from stetho.classify.scorers import Array
 from stetho.classify.sites import across_sites
 
-#: The small model that joins the whole recording's scores with those of its windows.
+#: The small model that joins a row's own scores with the pooled ones.
 _STACK = {"name": "logistic", "C": 0.03}
 
 
@@ -37,10 +38,11 @@ class Prediction:
 
 @dataclass(frozen=True)
 class Predictor:
-    """`rows` scores events or whole recordings. With `windows`, `stack` joins it with the pooled window scores.
+    """`rows` scores events or whole recordings, and `stack` joins those scores with others of the same recording.
 
-    `leaning` is, for each window class, how its windows were shared among the units' classes. A unit's logits are
-    the mean of its rows'. The call is the class with the largest log-probability plus offset.
+    For a recording the others are those of its `windows`; `leaning` is, for each window class, how its windows were
+    shared among the units' classes. For an event they are those of the recording's events. A unit's logits are the
+    mean of its rows'. The call is the class with the largest log-probability plus offset.
     """
 
     covariates: Covariates
@@ -54,10 +56,9 @@ class Predictor:
 
     def predict(self, examples: Examples) -> Prediction:
         logits = self.rows.logits(_inputs(examples, self.covariates, self.sites))
-        by_window = None
-        if self.windows and self.stack and examples.windows:
-            by_window = self.windows.logits(examples.windows.values)
-            logits = self.stack.logits(_stacked(logits, by_window, examples.windows.row))
+        by_window = self.windows.logits(examples.windows.values) if self.windows and examples.windows else None
+        if self.stack:
+            logits = self.stack.logits(_stacked(examples, logits, by_window))
         log_p = self.calibration.apply(examples.per_unit(logits))
         calls = np.argmax(log_p + self.offsets, axis=1)
         return Prediction(np.exp(log_p), softmax(self.calibration.apply(logits), axis=1), calls, by_window)
@@ -67,12 +68,9 @@ def fit_predictor(
     examples: Examples, y: Array, groups: Array, *, classes: int, normal: int | None, settings: Mapping[str, Any]
 ) -> Predictor:
     """Learn from units with class codes `y`; `groups` keeps each patient in one inner fold."""
-    from stetho.classify.folds import assign_folds
-
     training, seed = settings["training"], settings["seed"]
     group = np.unique(groups, return_inverse=True)[1]
-    folds = min(training["inner_folds"], group.max() + 1)
-    fold = assign_folds(y, group, folds, seed) if folds > 1 else np.zeros(len(y), dtype=int)
+    fold = assign_folds(y, group, training["inner_folds"], seed)
 
     covariates = Covariates.fit(examples.context, settings["covariates"])
     sites = bool(training["across_sites"])
@@ -80,15 +78,14 @@ def fit_predictor(
     lesson = Lesson(_inputs(examples, covariates, sites), y[unit], classes, fold[unit], group[unit])
     rows, logits = fit_classifier(lesson, settings["model"], seed)
 
-    windows = leaning = stack = None
-    # Stacking needs held-out scores for nearly every row, and windows that say more than the recording does.
-    if examples.windows and len(examples.windows.row) > 2 * len(unit) and np.isfinite(logits).mean() > 0.9:
-        most = training["max_windows"]
-        windows, by_window = fit_window_model(examples.windows, lesson, settings["model"], most=most, seed=seed)
-        leaning = class_leaning(by_window, lesson.y[examples.windows.row], classes)
-        stack, logits = fit_classifier(
-            replace(lesson, x=_stacked(logits, by_window, examples.windows.row)), _STACK, seed
-        )
+    windows = by_window = leaning = stack = None
+    if np.isfinite(logits).mean() > 0.9:  # stacking needs held-out scores for nearly every row
+        if examples.windows and len(examples.windows.row) > 2 * len(unit):
+            most = training["max_windows"]
+            windows, by_window = fit_window_model(examples.windows, lesson, settings["model"], most=most, seed=seed)
+            leaning = class_leaning(by_window, lesson.y[examples.windows.row], classes)
+        if windows or (training["neighbours"] and len(unit) > 1.5 * len(np.unique(examples.recording))):
+            stack, logits = fit_classifier(replace(lesson, x=_stacked(examples, logits, by_window)), _STACK, seed)
 
     by_unit = examples.per_unit(logits)
     calibration, _ = Calibration.fit(by_unit, y)
@@ -99,13 +96,15 @@ def fit_predictor(
 
 
 def _inputs(examples: Examples, covariates: Covariates, sites: bool) -> Array:
-    return np.hstack(
-        [examples.values, covariates.encode(examples.context), *([across_sites(examples)] if sites else [])]
-    )
+    spread = [across_sites(examples)] if sites else []
+    return np.hstack([examples.values, covariates.encode(examples.context), *spread])
 
 
-def _stacked(logits: Array, by_window: Array, row: Array) -> Array:
-    known = ~np.isnan(by_window[:, 0])
-    return np.hstack(
-        [logits - logits.mean(axis=1, keepdims=True), pool_windows(by_window[known], row[known], len(logits))]
-    )
+def _stacked(examples: Examples, logits: Array, by_window: Array | None) -> Array:
+    """Each row's own logits, beside the pooled ones of its windows or else of its recording's events."""
+    if by_window is not None and examples.windows:
+        pooled = pool_scores(by_window, examples.windows.row, len(logits))
+    else:
+        recording = np.unique(examples.recording, return_inverse=True)[1]
+        pooled = pool_scores(logits, recording, len(logits))[recording]
+    return np.hstack([logits - logits.mean(axis=1, keepdims=True), pooled])

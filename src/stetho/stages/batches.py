@@ -50,10 +50,9 @@ def measure_units(
     units: pd.DataFrame, members: pd.DataFrame, plan: Plan, executor: Executor, hide: Hide
 ) -> Iterator[Batch]:
     """Yield batches of consecutive units. Only the batches under way are held in memory."""
-    size = plan.batch_units or max(len(units), 1)
-    places = members.groupby(members["unit"] // size).indices
-    usable = members["problem"] == ""
-    total = (1 + plan.copies) * int(members["path"][usable].groupby(members["unit"] // size).nunique().sum())
+    edges = _batch_edges(members, len(units), plan.batch_units)
+    places = members.groupby(np.searchsorted(edges, members["unit"], side="right") - 1).indices
+    total = (1 + plan.copies) * members["path"][members["problem"] == ""].nunique()
 
     def requests() -> Iterator[Request]:
         for batch in sorted(places):
@@ -67,10 +66,21 @@ def measure_units(
     answers = measure_all(requests(), plan.spec, executor, total=total)
     for batch in sorted(places):
         part = members.iloc[places[batch]].reset_index(drop=True)
-        part["unit"] -= batch * size
+        part["unit"] -= edges[batch]
         measured = [(rows, list(islice(answers, 1 + plan.copies))) for rows in _by_path(part).values()]
-        yield _assemble(units.iloc[batch * size : (batch + 1) * size], part, measured, plan, hide)
+        yield _assemble(units.iloc[edges[batch] : edges[batch + 1]], part, measured, plan, hide)
     deque(answers, maxlen=0)  # lets the cache and the progress bar close
+
+
+def _batch_edges(members: pd.DataFrame, units: int, size: int | None) -> list[int]:
+    """Where batches start, and the end. A recording is never divided: its events are scored together."""
+    reach = np.arange(units)
+    np.maximum.at(reach, members["unit"], members.groupby("recording")["unit"].transform("max"))
+    edges = [0]
+    for edge in (np.flatnonzero(np.maximum.accumulate(reach) == np.arange(units)) + 1).tolist():
+        if edge == units or (size and edge - edges[-1] >= size):
+            edges.append(edge)
+    return edges
 
 
 def _by_path(members: pd.DataFrame) -> dict[str, list[int]]:
@@ -91,7 +101,7 @@ class _Piece:
     values: Array | None = None
     windows: Rows | None = None
     found_s: tuple[float, float] | None = None
-    is_copy: bool = False
+    variant: int = 0
 
 
 def _pieces(members: pd.DataFrame, measured: list[tuple[list[int], list[Measured]]], plan: Plan) -> Iterator[_Piece]:
@@ -108,8 +118,9 @@ def _pieces(members: pd.DataFrame, measured: list[tuple[list[int], list[Measured
                     yield _Piece(row, "", original.info, original.breaths.values[breath], found_s=(start, end))
             else:
                 yield _Piece(row, "", original.info, original.given.values[place], original.windows)
-                for copy in (copy for copy in copies if not copy.given.reasons[place]):
-                    yield _Piece(row, "", copy.info, copy.given.values[place], copy.windows, is_copy=True)
+                for variant, copy in enumerate(copies, start=1):
+                    if not copy.given.reasons[place]:
+                        yield _Piece(row, "", copy.info, copy.given.values[place], copy.windows, variant=variant)
 
 
 def _assemble(
@@ -118,7 +129,7 @@ def _assemble(
     pieces = sorted(_pieces(members, measured, plan), key=lambda piece: piece.member)
     rows = members.iloc[[piece.member for piece in pieces]].reset_index(drop=True)
     rows["reason"] = [piece.reason and hide(piece.reason) for piece in pieces]
-    rows["is_copy"] = [piece.is_copy for piece in pieces]
+    rows["variant"] = [piece.variant for piece in pieces]
     for field in fields(RecordingInfo):
         rows[field.name] = [getattr(piece.info, field.name) for piece in pieces]
     rows["side"] = rows["site"].map(side_of)
@@ -136,11 +147,12 @@ def _assemble(
         np.array([piece.values for piece in good], dtype=np.float32).reshape(-1, width),
         context["unit"].to_numpy(),
         len(units),
-        context["is_copy"].to_numpy(dtype=bool),
+        context.groupby(["path", "variant"], sort=False).ngroup().to_numpy(),
+        context["variant"].to_numpy() > 0,
         context,
         _windows([piece.windows for piece in good if piece.windows], width) if plan.windows_s else None,
     )
-    originals = rows[~rows["is_copy"]]
+    originals = rows[rows["variant"] == 0]
     return Batch(_with_status(units.reset_index(drop=True), originals), originals, examples)
 
 
