@@ -7,6 +7,7 @@ such as a constant feature, is NaN.
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ def compare_groups(
         trends = [jonckheere_terpstra(samples[name]) for name in values]
         table[["trend_effect", "trend_p_value"]] = np.array([(one.effect, one.p_value) for one in trends])
         table["trend_q_value"] = q_values(table["trend_p_value"])
-    described = {}
+    described: dict[str, Any] = {}
     for name, part in zip(order, parts, strict=True):
         low, median, high = part.quantile([0.25, 0.5, 0.75]).to_numpy()
         described |= {f"n_{name}": part.count(), f"median_{name}": median, f"p25_{name}": low, f"p75_{name}": high}

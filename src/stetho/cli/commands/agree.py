@@ -50,7 +50,7 @@ def command(
     from stetho.stages.agree import agree
 
     paths, overrides = split_arguments(arguments)
-    merged = {}
+    merged: dict[str, str] = {}
     for rule in merge or ():
         old, _, new = rule.rpartition("=")
         if not (old.strip() and new.strip()):
