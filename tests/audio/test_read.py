@@ -20,6 +20,7 @@ from stetho.errors import AudioError
 RATE = 8000
 _T = np.arange(3 * RATE) / RATE
 PCM = (8000 * np.sin(2 * np.pi * 300 * _T) + np.random.default_rng(0).normal(0, 500, len(_T))).astype(np.int16)
+BYTES = PCM.tobytes()
 SOUND = PCM / np.float32(32768)
 OTHER = np.random.default_rng(1).normal(0, 0.02, len(_T)).astype(np.float32)
 needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg") and not os.environ.get("CI"), reason="needs ffmpeg")
@@ -30,7 +31,7 @@ def save(path, samples=SOUND, rate=RATE, **options):
     return path
 
 
-def wav(data=PCM.tobytes(), *, rate=RATE, channels=1, bits=16, block=None, size=None, before=b"", after=b""):
+def wav(data=BYTES, *, rate=RATE, channels=1, bits=16, block=None, size=None, before=b"", after=b""):
     packed = channels * bits // 8
     fmt = struct.pack(
         "<HHIIHH", 1, channels, rate, rate * packed % 2**32, packed % 2**16 if block is None else block, bits

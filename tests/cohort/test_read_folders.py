@@ -28,6 +28,7 @@ def said(cohort, *parts):
     [
         (["normal/a", "CAS & DAS, #1/b"], [["b", "b", "", "CAS & DAS, #1"], ["a", "a", "", "normal"]]),
         (["data/0/a", "data/1/a"], [["0/a", "0/a", "", "0"], ["1/a", "1/a", "", "1"]]),
+        (["silence/a", "sound/b"], [["a", "a", "", "silence"], ["b", "b", "", "sound"]]),
         (["COPD1/wav/a", "COPD2/b"], [["a", "a", "", "COPD1"], ["b", "b", "", "COPD2"]]),
         (["Training/x/a", "test/y/b"], [["a", "a", "train", "x"], ["b", "b", "test", "y"]]),
         (["x/val/a", "y/train/b"], [["a", "a", "validation", "x"], ["b", "b", "train", "y"]]),
@@ -93,14 +94,16 @@ def test_a_sheet_in_the_folder(tree):
 AUDACITY = "3,000000\t4,500000\tFine crackle\r\n\\\t100.0\t900.0\r\n0.500000\t2.000000\tWheeze\r\n"
 RAVEN = (
     "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tAnnotation\n"
-    "1\tWaveform 1\t1\t0.5\t2\t0\tWheeze\n1\tSpectrogram 1\t1\t0.5\t2\t0\tWheeze\n2\tSpectrogram 1\t1\t3\t4.5\t0\tFine crackle\n"
+    "1\tWaveform 1\t1\t0.5\t2\t0\tWheeze\n1\tSpectrogram 1\t1\t0.5\t2\t0\tWheeze\n"
+    "2\tSpectrogram 1\t1\t3\t4.5\t0\tFine crackle\n"
 )
 INTERVALS = [(0, 0.5, ""), (0.5, 2, "Wheeze"), (2, 3, " "), (3, 4.5, "Fine crackle")]
 PRAAT = 'File type = "ooTextFile"\nObject class = "TextGrid"\n\n'
 LONG = (
     f'{PRAAT}xmin = 0\nxmax = 10\ntiers? <exists>\nsize = 2\nitem []:\n  item [1]:\n    class = "TextTier"\n'
     '    name = "peaks"\n    xmin = 0\n    xmax = 10\n    points: size = 1\n    points [1]:\n      number = 1\n'
-    '      mark = "a ""b"" 3"\n  item [2]:\n    class = "IntervalTier"\n    name = "lung"\n    xmin = 0\n    xmax = 10\n'
+    '      mark = "a ""b"" 3"\n  item [2]:\n    class = "IntervalTier"\n    name = "lung"\n'
+    "    xmin = 0\n    xmax = 10\n"
     "    intervals: size = 4\n"
 ) + "".join(
     f'    intervals [{n}]:\n xmin = {a}\n xmax = {b}\n text = "{t}"\n' for n, (a, b, t) in enumerate(INTERVALS, 1)
@@ -117,10 +120,11 @@ SHORT = (
         {"a.txt": AUDACITY},
         {"marks/a_labels.txt": AUDACITY.encode("utf-8-sig")},
         {"a.Table.1.selections.txt": RAVEN},
+        {"a.selections.txt": "Ward 3\n" + RAVEN.replace("\t", ";").replace(".", ",")},
         {"a.TextGrid": LONG.encode("utf-16")},
         {"a.TextGrid": SHORT, "a.txt": AUDACITY},
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_annotations_are_events(tree, files):
     root = tree("a.wav", "b.wav", files, {"b.txt": "Child cried.", "../s.csv": "path\nstudy/a.wav\nstudy/b.wav"})

@@ -223,6 +223,11 @@ def test_a_labels_sheet_that_does_not_fit_whole(tree):
     assert said(read_cohort(root), "labels.csv was not used")
 
 
+def test_a_hospital_does_not_replace_the_place_on_the_chest(tree):
+    cohort = read_cohort(tree("1_L1.wav", "2_R1.wav", {"labels.csv": "id,site,y\n1,North,a\n2,South,b"}))
+    assert cells(cohort, "site", "sheet_site") == [["L1", "North"], ["R1", "South"]]
+
+
 def test_labels_by_file_keep_what_the_folder_gave(tree):
     root = tree(
         "audio/7_L.wav", "audio/8_L.wav", {"audio/7_L.txt": "1\t2\tW", "l.csv": "file,quality\n7_L,good\n9_L,bad"}

@@ -99,6 +99,10 @@ def test_code_pages(sheet, page, labels):
     assert sheet(text.encode(page)).table["label"].tolist() == labels * 2
 
 
+def test_one_stray_byte_does_not_spoil_utf8(sheet):
+    assert sheet("label\nSévère ".encode() + b"\xe9\n").table["label"].tolist() == ["Sévère é"]
+
+
 def test_known_words_settle_a_code_page(sheet):
     assert sheet("path\nЯ1.wav\n".encode("cp1251"), known=lambda: ["Я1"]).table["path"].tolist() == ["Я1.wav"]
 

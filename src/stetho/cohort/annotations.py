@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from itertools import dropwhile
 from typing import Any, NamedTuple
 
 from stetho.audio.source import file_name
@@ -12,11 +13,13 @@ from stetho.cohort.listing import File, make_file
 from stetho.cohort.values import fold, span_problem
 from stetho.errors import SheetError
 from stetho.tables.cells import header_key, to_number, trim
+from stetho.tables.grids import text_grid
 from stetho.tables.text import read_text
 
 _ENDING = re.compile(r"(\.table\.\d+)?\.selections|[ ._-](labels?|label track|annotations?|events)$")
 _PRAAT = re.compile(r'"((?:[^"]|"")*)"|(?<!\S)([-+]?\.?\d\S*)|!.*|\[[^\]\n]*\]')
 _LABEL_NAMES = ("sound", "sounds", "label", "labels", "annotation", "annotations", "event", "events", "class", "type")
+_RAVEN_TIMES = {"begintimes", "endtimes"}
 _RAVEN_OWN = re.compile(r"(?i)selection|view|channel|notes?|.*\(.*\)|(begin|end) .*")
 
 
@@ -34,7 +37,7 @@ def read_marks(path: str, notes: list[str]) -> list[Mark] | None:
     text, guesses = read_text(path)
     if "TextGrid" in text[:200] or name.lower().endswith(".textgrid"):
         marks: list[Mark] | None = parse_textgrid(text, name, notes)
-    elif re.search(r"(?i)begin time", text.lstrip()[:1000].partition("\n")[0]):
+    elif re.search(r"(?i)begin.?time", text[:2000]):
         marks = parse_raven(text, name)
     else:
         marks = parse_audacity(text, name)
@@ -59,7 +62,7 @@ def parse_audacity(text: str, name: str) -> list[Mark] | None:
     marks = []
     for number, line in enumerate(text.split("\n"), 1):
         line = trim(line)
-        if line.strip(",;") and not line.startswith(("\\", "#")):
+        if line.strip(",;") and not line.startswith(("\\", "# ")):
             separator = (
                 "\t" if "\t" in line else ";" if ";" in line else r"\s*,\s*" if re.match(r"\d*\.\d+,", line) else r"\s+"
             )
@@ -72,16 +75,17 @@ def parse_audacity(text: str, name: str) -> list[Mark] | None:
 
 def parse_raven(text: str, name: str) -> list[Mark]:
     """A selection table. Raven lists a selection once for each view, so each is taken once."""
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    titles = [trim(title).strip('"') for title in lines[0][1].split("\t")]
+    rows = text_grid(text, name, _RAVEN_TIMES).rows
+    rows = list(dropwhile(lambda row: not set(map(header_key, row[1])) >= _RAVEN_TIMES, rows))
+    if not rows:
+        raise SheetError(f"{name} lacks the columns 'Begin Time (s)' and 'End Time (s)'. Export the table again.")
+    titles = rows[0][1]
     keys = [header_key(title) for title in titles]
-    if "begintimes" not in keys or "endtimes" not in keys:
-        raise SheetError(f"{name} lacks 'Begin Time (s)' or 'End Time (s)' between tabs. Export the table again.")
     own = [key for key, title in zip(keys, titles, strict=True) if key and not _RAVEN_OWN.fullmatch(title)]
     label = next((key for key in (*_LABEL_NAMES, *own, "notes") if key in keys), None)
     marks = {}
-    for number, line in lines[1:]:
-        row = dict(zip(keys, (cell.strip().strip('"') for cell in line.split("\t")), strict=False))
+    for number, cells in rows[1:]:
+        row = dict(zip(keys, cells, strict=False))
         mark = _mark(
             row.get("begintimes", ""), row.get("endtimes", ""), row.get(label or "", ""), f"{name} row {number}"
         )

@@ -142,6 +142,17 @@ def read_entries(sheet: Sheet, roles: dict[str, str]) -> Entries:
         spare += _unread(sheet, roles["sex"], table["sex"] == "", "F or M", notes)
     if "start_s" in roles or "end_s" in roles:
         _add_times(table, sheet, roles)
+        half = (table["start_s"].isna() != table["end_s"].isna()) & (table["problem"] == "")
+        if half.any():
+            notes.append(
+                f"Warning: {sheet.name} row {listed(table.index[half], 3)} has only one of its two times, so the event "
+                "runs from the start of its file, or to the end. Fill in the other if it should not."
+            )
+    if "path" in roles and (more := [column for column in spare if _names_audio(cells[column])]):
+        notes.append(
+            f"Warning: {sheet.name}: only the files under '{roles['path']}' are read, not those under {quoted(more)}. "
+            "Give each recording a row of its own."
+        )
     names = {column: role for role, column in roles.items() if role in ("sound", "finding", "diagnosis")}
     for column in cells.columns:
         if column in names or (column in spare and not _is_counter(column, cells[column], roles)):

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from stetho.cohort.draft import Draft, counted, listed, stack
+from stetho.cohort.draft import Draft, counted, listed, mapped, stack
 from stetho.cohort.layouts import icbhi, kauh, sprsound
 from stetho.cohort.values import fold
 
@@ -23,28 +23,28 @@ def combine(drafts: Sequence[Draft], names: Sequence[str]) -> Draft:
         return drafts[0]
     notes = [note for draft in drafts for note in draft.notes]
     people = [_people(draft.table) for draft in drafts]
-    ids = [pd.Series(own.index, index=own.index) for own in people]  # each id as given, and as it will be
+    ids = [{patient: patient for patient in own.index} for own in people]  # each id as given, and as it will be
     for later, draft in enumerate(drafts):
         prefix = names[later] if names.count(names[later]) == 1 else f"{names[later]}-{later + 1}"
-        apart, same = pd.Series(dtype=str), pd.Series(dtype=str)
+        apart, same = {}, {}
         for earlier in range(later):
-            shared = people[later].index.intersection(people[earlier].index)
-            if shared.empty:
+            shared = people[later].index.intersection(people[earlier].index).tolist()
+            if not shared:
                 continue
             which = (
                 f"{names[earlier]} and {names[later]} share {counted(len(shared), 'patient id')} ({listed(shared, 3)})"
             )
             layouts = {drafts[earlier].layout, draft.layout}
-            if len(layouts) == 1 and layouts <= _PUBLIC_NAMES:
-                same = same.combine_first(ids[earlier][shared])
-            elif layouts <= _PUBLIC_NAMES or _disagree(people[earlier].loc[shared], people[later].loc[shared]):
-                apart = apart.combine_first(f"{prefix}:" + pd.Series(shared, index=shared))
+            public = layouts <= _PUBLIC_NAMES
+            if len(layouts) > 1 if public else _disagree(people[earlier].loc[shared], people[later].loc[shared]):
+                apart |= {patient: f"{prefix}:{patient}" for patient in shared}
                 notes.append(f"Warning: {which}, but as different people. The later ones are now '{prefix}:<id>'.")
-            else:
-                same = same.combine_first(ids[earlier][shared])
+                continue
+            same |= {patient: ids[earlier][patient] for patient in shared}
+            if not public:
                 notes.append(f"{which}, taken as the same people. If they are not, give them different ids.")
-        ids[later] = same.combine_first(apart).combine_first(ids[later])
-        draft.table["patient"] = draft.table["patient"].map(ids[later]).fillna("").astype(str)
+        ids[later] |= apart | same
+        draft.table["patient"] = mapped(draft.table["patient"], (ids[later] | {"": ""}).__getitem__)
     layout = " + ".join(dict.fromkeys(draft.layout for draft in drafts))
     return Draft(stack([draft.table for draft in drafts]), layout, notes)
 

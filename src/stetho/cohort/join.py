@@ -158,6 +158,10 @@ def _join_patients(draft: Draft, entries: Entries) -> None:
         notes.append(f"Warning: {name} lists {counted(len(unheard), 'patient')} without recordings: {listed(unheard)}.")
     if (nameless := sheet["origin"][sheet["patient"] == ""]).size:
         notes.append(f"Warning: No patient is named in {listed(nameless, 3)}, which was left out.")
+    own_sites, their_sites = ({id_key(site) for site in t["site"].unique().tolist()} - {()} for t in (table, sheet))
+    if own_sites and their_sites and own_sites.isdisjoint(their_sites):  # a hospital, say, and no place on the chest
+        sheet = sheet.assign(sheet_site=sheet["site"], site="")
+        notes.append(f"{name}: its sites are not those of the recordings, so they became the label 'sheet_site'.")
     groups = _rows_for(table, sheet, ids, spellings)
     # The sheet's spelling is the one that users look up, unless a spreadsheet has dropped its zeros.
     final = {theirs: ours if ours.lstrip("0") == theirs else theirs for ours, theirs in sorted(spellings.items())[::-1]}

@@ -29,6 +29,7 @@ _ALPHABETS = (
     "äöüßé", "àâæçéèêëîïôœùûü", "áéíñóúü", "áàâãçéêíóôõú", "àèéìòù", "åäöé", "æøåé", "éèëïöü",
     "ąćęłńóśźż", "áčďéěíňóřšťúůýž", "áéíóöőúüű", "ăâîşţ", "čćđšž", "çğıi̇öşüâ", "ąčęėįšųūž", "āčēģīķļņšūž",
 )  # fmt: skip
+_STRAY = re.compile("[\udc80-\udcff]")
 _SIGNS = "°µ±²³–—‘’“”„…€£§×·«»\u00a0"
 
 
@@ -76,7 +77,8 @@ def decode(data: bytes, name: str, *, known: Callable[[], Iterable[str]] = tuple
         text, encoding = _legacy(data.removeprefix(codecs.BOM_UTF8), known)
         example = re.search(r"[^\s,;\"]{0,20}[^\x00-\x7f][^\s,;\"]{0,20}", text)
         notes.append(
-            f"{name} is not UTF-8. It was read as {encoding}, which gives '{example[0] if example else ''}'. "
+            ("" if encoding == "cp1252" else "Warning: ")
+            + f"{name} is not UTF-8. It was read as {encoding}, which gives '{example[0] if example else ''}'. "
             "If that is wrong, save it as 'CSV UTF-8'."
         )
     text = text.rstrip("\x00\x1a")
@@ -112,9 +114,15 @@ def _legacy(data: bytes, known: Callable[[], Iterable[str]]) -> tuple[str, str]:
     for page in _LATIN_PAGES + _OTHER_PAGES:
         with suppress(UnicodeDecodeError):
             readings[page] = sample.decode(page)
-    if 4 * sum(map(_is_utf8, lines[:2000])) >= len(lines[:2000]):  # two files joined, or one edited in two programs
-        parts = (line.decode("utf-8" if _is_utf8(line) else "cp1252", "replace") for line in data.splitlines())
-        return "\n".join(parts), "a mixture of UTF-8 and cp1252"
+    as_utf8 = sample.decode("utf-8", "surrogateescape")
+    stray = len(_STRAY.findall(as_utf8))
+    valid = sum(not c.isascii() for c in as_utf8) - stray
+    if valid > 1.5 * stray or 3 * sum(map(_is_utf8, lines[:2000])) >= len(lines[:2000]):
+        # Two files joined, or one edited in two programs.
+        text = data.decode("utf-8", "surrogateescape")
+        return _STRAY.sub(
+            lambda m: bytes([ord(m[0]) - 0xDC00]).decode("cp1252", "replace"), text
+        ), "UTF-8 mixed with cp1252"
     words = [unicodedata.normalize("NFC", word) for word in known() if not word.isascii()][:200]
     hits = {page: sum(word in text for word in words) for page, text in readings.items()}
     page = max(hits, key=hits.__getitem__) if any(hits.values()) else _likeliest(sample, readings)
@@ -130,7 +138,7 @@ def _likeliest(sample: bytes, readings: dict[str, str]) -> str:
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if sum(len(run) for run in runs if len(run) > 2) < sum(map(len, runs)) / 2:
         misfits = {page: _misfits(readings[page]) for page in _LATIN_PAGES if page in readings}
-        if min(misfits.values()) <= 0.34:
+        if min(misfits.values()) <= 0.34 or 2 * sum(len(run) == 1 for run in runs) > len(runs) > 2:
             # Western Windows is by far the commonest, and names from many languages meet in one sheet.
             return min(misfits, key=lambda page: misfits[page] - 0.2 * (page == "cp1252"))
     from charset_normalizer import from_bytes

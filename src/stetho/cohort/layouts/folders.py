@@ -20,7 +20,9 @@ _STORAGE = re.compile(r"(?i)(audio|wavs?|flac|mp3|sounds?|recordings?|clips?|dat
 
 def read(audio: Sequence[File]) -> Draft:
     rows = [{"path": file.path, "origin": file.relative} for file in audio]
-    chains = [[name for name in file.folders if not _STORAGE.fullmatch(name)] for file in audio]
+    # 'audio' or 'wav' says nothing, unless it stands beside a folder that does, as 'sound' does beside 'silence'.
+    telling = {f.folders[:n] for f in audio for n, name in enumerate(f.folders) if not _STORAGE.fullmatch(name)}
+    chains = [[name for n, name in enumerate(file.folders) if file.folders[:n] in telling] for file in audio]
     notes = []
     for row, chain in zip(rows, chains, strict=True):
         for name in [name for name in chain if split_of(name)]:

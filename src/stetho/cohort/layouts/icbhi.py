@@ -8,6 +8,7 @@ also looked for in the folder above, where the usual download keeps them.
 import math
 import re
 from dataclasses import dataclass, field
+from itertools import permutations
 from pathlib import Path
 from typing import Any
 
@@ -54,6 +55,8 @@ def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Dra
         notes.append(
             f"Warning: {counted(len(bare), 'recording')} without a .txt file got no events: {listed(bare, 3)}."
         )
+    if tables.splits and (unsplit := sorted({Path(row["path"]).stem for row in rows if not row["split"]})):
+        notes.append(f"Warning: The split table lacks {counted(len(unsplit), 'recording')}: {listed(unsplit, 3)}.")
     sides: dict[str, set[str]] = {}
     for parts, split in tables.splits.items():
         sides.setdefault(parts[0], set()).add(split)
@@ -79,7 +82,11 @@ def parse_cycles(text: str, name: str) -> list[dict[str, Any]]:
     for number, line in enumerate(map(trim, text.split("\n")), 1):
         cells = line.replace('"', "").replace(";", " ").split()
         cells = cells if len(cells) >= 4 and not cells[0].endswith(",") else re.findall(r'[^\s,;"]+', line)
-        if not cells or line.startswith("#") or (not rows and not re.match(r"[-.\d]", cells[0])):
+        if (
+            not cells
+            or line.startswith("# ")
+            or (not rows and not re.search(r"(^|[\s,;])[01][\s,;]+[01]\W*$|\d[.,]\d", line))
+        ):
             continue
         start_s, end_s, crackle, wheeze = (to_number(c.replace(",", ".")) for c in [*cells, "", "", ""][:4])
         origin, sound = f"{name} line {number}", _SOUNDS.get((crackle, wheeze), "")
@@ -125,12 +132,14 @@ def _rows(file: File) -> list[list[str]]:
 def _take(rows: list[list[str]], tables: _Tables, file: File, notes: list[str]) -> bool:
     """Add the rows to the table that most of them suit, unless an earlier file gave that table."""
     splits = {
-        parts[0][:4]: split_of(row[1])
+        parts[0][:4]: split
         for row in rows
-        if len(row) == 2 and (parts := PATTERN.findall(without_suffix(row[0]))) and split_of(row[1])
+        for cell, other in permutations(row[:3], 2)
+        if (parts := PATTERN.findall(without_suffix(cell))) and (split := split_of(other))
     }
     numbered = [(plain_id(row[0]), row[1:]) for row in rows if row and plain_id(row[0]).isdecimal()]
-    pairs = [(patient, rest[0]) for patient, rest in numbered if len(rest) == 1]
+    pairs = [(patient, rest[0]) for patient, rest in numbered if len(rest) in (1, 2)]
+    pairs = pairs or [(plain_id(row[1]), row[0]) for row in rows if len(row) == 2 and plain_id(row[1]).isdecimal()]
     people = {
         patient: {"age": to_number(rest[0]), "sex": parse_sex(rest[1])}
         for patient, rest in numbered
