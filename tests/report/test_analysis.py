@@ -114,7 +114,7 @@ def test_the_plane_puts_each_crackle_in_the_region_of_its_kind(browser, tmp_path
     with opened(browser, analysed(tmp_path, sound.samples, 8000, "features=crackles")) as page:
         dots = page.evaluate("""() => [...document.querySelectorAll("#plane [data-index]")].map(dot => [
             dot.getAttribute("class"),
-            document.querySelector("#plane path").isPointInFill(new DOMPoint(dot.cx.baseVal.value, dot.cy.baseVal.value)),
+            document.querySelector("#plane path").isPointInFill({x: dot.cx.baseVal.value, y: dot.cy.baseVal.value}),
         ])""")
         assert {tuple(dot) for dot in dots} == {("fine", True), ("coarse", False)}
 
@@ -135,6 +135,7 @@ def test_figures_features_and_sources_are_there_and_names_stay_text(browser, typ
 def test_a_very_short_file_without_crackles(browser, tmp_path):
     analysis = analysed(tmp_path, np.random.default_rng(0).normal(0, 0.05, 13_230), 44_100)
     with opened(browser, analysis, PHONE) as page:
+        assert "Preprocessing" not in page.inner_text("main")
         assert "None was found" in page.inner_text("main")
         assert "No breath was found" in page.inner_text(".warning")
         page.click("#zoom-in")

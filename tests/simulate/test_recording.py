@@ -153,6 +153,12 @@ def test_a_moving_pitch_is_the_derivative_of_the_phase():
     np.testing.assert_allclose((turns[inside + 8] - turns[inside - 8]) * 500, last.pitches_hz[5:-5], rtol=0.02)
 
 
+def test_the_pitches_of_a_polyphonic_wheeze_come_in_the_same_breaths():
+    sound = simulate_recording(80, wheezes=[Wheeze(300, chance=0.5), Wheeze(700, chance=0.5)])
+    assert 10 <= len(sound.wheezes) <= 30
+    assert [wheeze.start_s for wheeze in sound.wheezes[::2]] == [wheeze.start_s for wheeze in sound.wheezes[1::2]]
+
+
 def test_harmonics_past_the_nyquist_frequency_do_not_alias():
     sound = simulate_recording(4, rate_hz=4000, wheezes=Wheeze(1300, pitch_wander=0, amplitude_wander=0), **ALONE)
     frequencies_hz, power = signal.welch(sound.samples, 4000)

@@ -62,15 +62,17 @@ def test_features_are_those_of_extract(made):
 
 def test_json_loads_no_heavy_library(made):
     heavy = ("matplotlib", "pandas", "sklearn", "mlflow", "librosa", "scipy.signal", "scipy.stats")
-    code = f"import sys; from stetho.cli.main import run; sys.exit(run(sys.argv[1:]) or [m for m in {heavy} if m in sys.modules] or 0)"
+    code = "import sys; from stetho.cli.main import run\n"
+    code += f"sys.exit(run(sys.argv[1:]) or [name for name in {heavy} if name in sys.modules] or 0)"
     done = subprocess.run([sys.executable, "-c", code, "analyze", made.sound, "--json"], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
 
 
 def test_out_holds_page_json_and_labels_and_is_not_replaced_unasked(cli, made, tmp_path):
-    result = cli("analyze", made.sound, FEW, "--out", tmp_path)
+    result = cli("analyze", made.sound, FEW, "preprocess.remove_heart=true", "--out", tmp_path)
     assert result.status == 0
-    assert "20 found" in result.out
+    assert "The heart sound" in (tmp_path / "report.html").read_text()
+    assert "Crackles:" in result.out
     assert {path.name for path in tmp_path.iterdir()} == {"report.html", "analysis.json", "labels.txt"}
     values = json.loads((tmp_path / "analysis.json").read_text())
     assert {name.partition(".")[0] for name in values["features"]} == {"crackles", "breathing"}
@@ -149,8 +151,10 @@ def test_faults_of_the_recording_are_flagged(cli, tmp_path):
     samples = np.clip(20 * simulate_recording(8).samples, -0.5, 0.5)
     path = write(tmp_path / "a.wav", samples + 0.3, 2 * simulate_recording(8, seed=1).samples)
     assert {"clipped", "dc_offset", "channels_differ"} <= set(analyze(path, overrides=[FEW]).values["flags"])
-    steady = write(tmp_path / "b.wav", np.random.default_rng(0).normal(0, 0.01, 40_000))
-    assert "No breath was found" in cli("analyze", steady, FEW).out
+    steady = write(tmp_path / "b.wav", np.random.default_rng(0).normal(0, 0.01, 10_000), rate_hz=2000)
+    summary = cli("analyze", steady, FEW).out
+    assert "No breath was found" in summary
+    assert "Under 4000 Hz" in summary
 
 
 def test_the_forced_protocol_adds_its_keys(cli, tmp_path):

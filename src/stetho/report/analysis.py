@@ -24,6 +24,7 @@ from stetho.report import analysis_text as text
 from stetho.report.analysis_text import Values
 from stetho.report.labels import Label
 from stetho.report.page import number, render
+from stetho.report.preprocessing import preprocessing_part
 from stetho.report.sound import playable, sound_uri, spectrogram_uri
 
 _SONOGRAM_S = 3.0
@@ -52,8 +53,8 @@ class Shown:
     wheezes: Sequence[Wheeze]
     columns: Sequence[Column]
 
-    def cut(self, start_s: float, end_s: float) -> Signal:
-        signal = self.block.signal
+    def cut(self, start_s: float, end_s: float, *, raw: bool = False) -> Signal:
+        signal = self.block.raw if raw else self.block.signal
         first, last = (round((time_s - self.block.start_s) * signal.rate_hz) for time_s in (start_s, end_s))
         return Signal(signal.samples[first:last], signal.rate_hz)
 
@@ -82,10 +83,17 @@ def analysis_page(
         data=data,
         span_s=shown.span_s,
         is_excerpt=shown.span_s[1] - shown.span_s[0] < values["duration_s"] - 1e-3,
-        preprocessed=shown.block.signal is not shown.block.raw,
+        preprocessed=_preprocessing(values, shown),
         wheezes=wheezes,
         features=_features(values, shown.columns),
     )
+
+
+def _preprocessing(values: Values, shown: Shown) -> Markup | None:
+    if shown.block.signal is shown.block.raw:
+        return None
+    raw = shown.cut(*shown.span_s, raw=True)
+    return preprocessing_part(raw, values["settings"]["preprocess"], start_s=shown.span_s[0])
 
 
 def _spectrogram(excerpt: Signal, values: Values) -> dict[str, Any]:

@@ -116,7 +116,8 @@ def crackle_plane(crackles: Sequence[Mapping[str, Any]], rule: str) -> dict[str,
     with figure() as fig:
         fine = holford.is_fine(across, along[:, None], rule=rule)
         region = fig.add_subplot().contourf(across, along, fine, levels=[0.5, 1.5]).get_paths()[0]
-    outlines = (" ".join("{},{}".format(*place(*point)) for point in outline) for outline in region.to_polygons())
+    polygons = map(np.asarray, region.to_polygons())
+    outlines = (" ".join("{},{}".format(*place(*point)) for point in outline) for outline in polygons)
     return {
         "box": _PLANE,
         "fine_region": " ".join(f"M{outline}Z" for outline in outlines),

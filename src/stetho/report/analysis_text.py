@@ -19,6 +19,7 @@ _FLAGS = {
     "dc_offset": "The samples have a constant offset, which was removed before measuring.",
     "silence": "Parts of the recording are digitally silent. Rates are over its whole length.",
     "in_blocks": "The recording is long and was measured in blocks. Its features are means over the blocks.",
+    "low_rate": "Under 4000 Hz, a crackle's first deflection is two samples or less. Do not rely on widths or kinds.",
     "no_breaths": "No breath was found, so this says little about the lungs, whatever else was or was not found.",
 }
 

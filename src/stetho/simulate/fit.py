@@ -26,7 +26,7 @@ _SHORTEST_CYCLE_S, _LONGEST_CYCLE_S = 0.6, 20.0
 
 @dataclass(frozen=True)
 class FittedBreath:
-    """`cycles` breaths went into the fit. Without `phases_known`, each one's first phase was taken for inspiration."""
+    """`cycles` breaths went into the fit. Without `phases_known`, their first swell was taken for inspiration."""
 
     breath: Breath
     level_dbfs: float
@@ -46,11 +46,7 @@ def fit_breath(signal: Signal, *, cycles_s: ArrayLike | None = None) -> FittedBr
     """
     phases_known = True
     if cycles_s is None:
-        breathing = signal.shared(find_breaths)
-        cycles_s, phases_known = (
-            _cycles(breathing, signal.duration_s),
-            any(p.kind != "unknown" for p in breathing.phases),
-        )
+        cycles_s, phases_known = _cycles(signal.shared(find_breaths), signal.duration_s)
     cycles = np.reshape(np.asarray(cycles_s, dtype=float), (-1, 3))
     lengths_s = cycles[:, 2] - cycles[:, 0]
     cycles = cycles[(lengths_s >= _SHORTEST_CYCLE_S) & (lengths_s <= _LONGEST_CYCLE_S) & (np.diff(cycles) > 0).all(1)]
@@ -72,11 +68,18 @@ def fit_breath(signal: Signal, *, cycles_s: ArrayLike | None = None) -> FittedBr
     return FittedBreath(breath, round(float(20 * np.log10(gains[0] / model.gains[0])), 1), len(cycles), phases_known)
 
 
-def _cycles(breathing: Breathing, duration_s: float) -> list[tuple[float, float, float]]:
-    """The found breaths with the end of their first phase. One that an end of the file cuts is a last resort."""
-    first_ends_s = {phase.start_s: phase.end_s for phase in breathing.phases}
-    cycles = [(b.start_s, first_ends_s[b.start_s], b.end_s) for b in breathing.breaths if b.start_s in first_ends_s]
-    return [cycle for cycle in cycles if cycle[0] > 0 and cycle[2] < duration_s - 0.05] or cycles
+def _cycles(breathing: Breathing, duration_s: float) -> tuple[list[tuple[float, float, float]], bool]:
+    """The best of the found breaths, and whether their phases are known.
+
+    Best are those that no end of the file cuts, and of them those with a known inspiration.
+    """
+    firsts = {phase.start_s: phase for phase in breathing.phases}
+    breaths = [breath for breath in breathing.breaths if breath.start_s in firsts]
+    breaths = [breath for breath in breaths if breath.start_s > 0 and breath.end_s < duration_s - 0.05] or breaths
+    if told := [breath for breath in breaths if firsts[breath.start_s].kind == "inspiration"]:
+        return [(b.start_s, firsts[b.start_s].end_s, b.end_s) for b in told], True
+    # One long swell of sound holds both phases.
+    return [(b.start_s, min(firsts[b.start_s].end_s, (b.start_s + b.end_s) / 2), b.end_s) for b in breaths], False
 
 
 def _set_spectra(samples: Floats, cycles_s: Floats) -> tuple[Floats, Floats]:

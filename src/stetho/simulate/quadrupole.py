@@ -40,7 +40,7 @@ def crackle_pa(
 ) -> tuple[Floats, Floats]:
     """Times in seconds and pressures of the crackle as the sensor gives it: 20 ms before its arrival to 40 ms after."""
     size = round(0.256 * rate_hz)  # long enough for the filters to ring out before the transform wraps round
-    frequencies_hz = np.fft.rfftfreq(size, 1 / rate_hz)
+    frequencies_hz = np.fft.rfftfreq(size, 1 / rate_hz).astype(float)
     spectrum = _weights(airway_mm, distance_cm, angle_deg) @ _term_spectra(airway_mm, frequencies_hz[1:])
     steps = np.arange(-round(0.02 * rate_hz), round(0.04 * rate_hz))
     return steps / rate_hz, np.fft.irfft(np.append(0, spectrum), size)[steps] * rate_hz

@@ -87,4 +87,4 @@ def _parts(
     if isinstance(given, str):
         check_choice(name, given, presets)
         return presets[given]
-    return tuple(given) if isinstance(given, Sequence) else (given,)
+    return (given,) if isinstance(given, Crackles | Wheeze) else tuple(given)

@@ -107,6 +107,7 @@ class Wheeze:
 
     `level_db` is its RMS before the wander. `end_pitch` and `end_amplitude` are relative to its beginning.
     The two wanders are the paper's A_R: the relative SD of pitch or amplitude is 0.58 times as much.
+    `chance` is the share of breaths that have it; sounds with the same chance come in the same breaths.
     """
 
     frequency_hz: float = 400.0

@@ -21,7 +21,7 @@ from stetho.simulate import breath, waveforms
 from stetho.simulate.allpole import Floats, fit_reflections, lattice
 from stetho.simulate.breath import BREATH_RATE_HZ, SETS
 from stetho.simulate.scene import Crackles, Scene, Wheeze, check_number
-from stetho.simulate.truth import TrueCrackle, TrueSpan, TrueWheeze, Truth, cut_to
+from stetho.simulate.truth import TrueCrackle, TrueSpan, TrueWheeze, Truth, cut_to, with_pitch
 
 #: The background fills the band that the measurements look at.
 NOISE_RATE_HZ = 4000
@@ -105,7 +105,7 @@ class Simulator:
             cut_to(breaths, end_s),
             cut_to(phases, end_s),
             tuple(sorted((c for c in self._crackles if 0 <= c.time_s < end_s), key=lambda c: c.time_s)),
-            cut_to(self._wheezes, end_s),
+            tuple(map(with_pitch, cut_to(self._wheezes, end_s))),
             tuple(beat_s for beat_s in self._beats_s if beat_s < end_s),
         )
 
@@ -145,8 +145,11 @@ class Simulator:
         while self._edges_s[2 * self._cycles_filled] <= until_s:
             for number, crackles in enumerate(self.scene.crackles):
                 self._add_crackles(crackles, self._rng(4, number), self._rng(5, number, self._cycles_filled))
+            draws: dict[float, float] = {}
             for number, wheeze in enumerate(self.scene.wheezes):
-                self._add_wheeze(wheeze, self._rng(6, number, self._cycles_filled))
+                rng = self._rng(6, number, self._cycles_filled)
+                if draws.setdefault(wheeze.chance, rng.random()) < wheeze.chance:
+                    self._add_wheeze(wheeze, rng)
             self._cycles_filled += 1
         self._add_beats(until_s)
 
@@ -179,8 +182,6 @@ class Simulator:
                 self._crackles.append(TrueCrackle(onset_s, idw_ms, two_cycle_ms, kind, span.kind))
 
     def _add_wheeze(self, wheeze: Wheeze, rng: np.random.Generator) -> None:
-        if rng.random() >= wheeze.chance:
-            return
         for span in self._spans(wheeze.phase):
             start_s = span.start_s + wheeze.start * (span.end_s - span.start_s)
             duration_s = min(wheeze.duration_s, span.end_s - start_s)

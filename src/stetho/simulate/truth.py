@@ -58,16 +58,15 @@ Lasting = TypeVar("Lasting", TrueSpan, TrueWheeze)
 
 
 def cut_to(events: list[Lasting], duration_s: float) -> tuple[Lasting, ...]:
-    """The parts of the events that lie inside a recording."""
-    kept = []
-    for event in sorted(events, key=lambda event: event.start_s):
-        cut = replace(event, start_s=max(event.start_s, 0.0), end_s=min(event.end_s, duration_s))
-        if cut.end_s - cut.start_s < 0.011:
-            continue
-        if isinstance(cut, TrueWheeze):
-            inside = (cut.times_s >= cut.start_s) & (cut.times_s <= cut.end_s)
-            pitches_hz = cut.pitches_hz[inside]
-            median_hz = float(np.median(pitches_hz))
-            cut = replace(cut, times_s=cut.times_s[inside], pitches_hz=pitches_hz, frequency_hz=median_hz)
-        kept.append(cut)
-    return tuple(kept)
+    """The parts of the events that lie inside a recording, without slivers of 10 ms or less."""
+    parts = (replace(event, start_s=max(event.start_s, 0.0), end_s=min(event.end_s, duration_s)) for event in events)
+    return tuple(sorted((part for part in parts if part.end_s - part.start_s > 0.011), key=lambda part: part.start_s))
+
+
+def with_pitch(wheeze: TrueWheeze) -> TrueWheeze:
+    """The wheeze with its ridge cut to its span, and the median of what is left as its frequency."""
+    inside = (wheeze.times_s >= wheeze.start_s) & (wheeze.times_s <= wheeze.end_s)
+    pitches_hz = wheeze.pitches_hz[inside]
+    return replace(
+        wheeze, times_s=wheeze.times_s[inside], pitches_hz=pitches_hz, frequency_hz=float(np.median(pitches_hz))
+    )

@@ -20,6 +20,7 @@ from stetho.errors import AudioError, InputError, SettingsError, did_you_mean
 from stetho.features.long import LONG_S, Block
 from stetho.files import PathLike, atomic_folder, check_output, to_json
 from stetho.measure.norms import CAVEAT, norm
+from stetho.measure.signal import ANALYSIS_RATE_HZ
 from stetho.measure.spectrum import BreathSpectrum, breath_spectrum
 from stetho.measure.wavelets import SONOGRAM_WAVELETS
 from stetho.report.analysis_text import is_level_db, summary
@@ -198,7 +199,8 @@ def _values(source: Source, found: Found, protocol: str, settings: Settings, off
     features = {}
     for column, value in zip(source.spec.columns, found.features.tolist(), strict=True):
         features[column.name] = float(f"{value + (offset_db or 0) * is_level_db(column):.6g}")
-    no_breaths = protocol == "breathing" and not found.breaths
+    raised = {"low_rate": found.info.rate_hz < ANALYSIS_RATE_HZ, "no_breaths": not found.breaths}
+    own_flags = [flag for flag, is_raised in raised.items() if is_raised and protocol == "breathing"]
     own = {key: value for key, value in settings.items() if key == protocol or key not in (*PROTOCOLS, "inputs")}
     return {
         "recording": os.fsencode(file_name(source.path)).decode(errors="replace"),
@@ -209,7 +211,7 @@ def _values(source: Source, found: Found, protocol: str, settings: Settings, off
         "analysed_s": found.analysed_s,
         "rate_hz": found.info.rate_hz,
         "channel": found.info.channel,
-        "flags": [*found.info.flags, *["no_breaths"] * no_breaths],
+        "flags": [*found.info.flags, *own_flags],
         "phases_from": "flow" if "flow" in source.rows else "sound",
         "crackle_rule": detector_settings(settings, "crackles").get("rule", "default"),
         "calibration_db": offset_db,

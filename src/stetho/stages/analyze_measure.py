@@ -127,7 +127,7 @@ class Source:
         )
         found.breaths += block.own(breathing.breaths)
         found.phases += block.own(breathing.phases)
-        peaks_s = (block.start_s + signal.shared(envelope_peaks)).tolist()
+        peaks_s = (block.start_s + envelope_peaks(signal, breathing=breathing)).tolist()
         found.peaks_s += [peak_s for peak_s in peaks_s if block.owned_s[0] <= peak_s < block.owned_s[1]]
         found.qualities.append(block.raw.shared(signal_quality))
 

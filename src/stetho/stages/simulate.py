@@ -120,7 +120,7 @@ def _fit(path: PathLike, settings: Settings, *, given: set[str]) -> BreathModel 
     rhythm = f"a cycle of {fitted.breath.cycle_s:.1f} s with {fitted.breath.inspiration_share:.0%} inspiration"
     logger.info("Fitted to %d of the breaths in %s: %s.", fitted.cycles, path, rhythm)
     if not fitted.phases_known:
-        logger.warning("The phases of %s could not be told apart: the louder one was taken for inspiration.", path)
+        logger.warning("The phases of %s could not be told apart: the first swell was taken for inspiration.", path)
     return fitted.breath.model
 
 
@@ -164,7 +164,7 @@ def _parts(
         check_choice(f"{name}.kind", kind, presets)
     if "airway_mm" in changes and changes.keys() & {"idw_ms", "two_cycle_ms"}:
         raise SettingsError("crackles.airway_mm decides the widths. Give either it, or idw_ms and two_cycle_ms.")
-    return tuple(replace(part, **changes) for part in presets.get(kind, (plain,)))
+    return tuple(replace(part, **changes) for part in presets.get(str(kind), (plain,)))
 
 
 def _wheezes(settings: Mapping[str, Any]) -> tuple[Wheeze, ...]:
