@@ -1,12 +1,18 @@
-"""Simulated trials of the crackle and wheeze detectors, for the tests and for benchmarks/detectors.py.
+"""Trials of the crackle and wheeze detectors, for the tests and for benchmarks/detectors.py.
 
 The sounds are made here and not by stetho's simulator, apart from the quadrupole and the `kompis` breaths, so that
 the detectors meet shapes and spectra from more than one source.
 """
 
-import numpy as np
-from scipy import signal as dsp
+import json
 
+import numpy as np
+import soundfile
+from scipy import signal as dsp
+from scipy import stats
+
+from stetho.features.sets.crackles import Crackles
+from stetho.features.sets.wheezes import Wheezes
 from stetho.measure.crackles import find_crackles
 from stetho.measure.signal import Signal
 from stetho.measure.wheezes import find_wheezes
@@ -15,10 +21,16 @@ from stetho.simulate.recording import simulate_recording
 
 RATE_HZ = 8000
 CYCLE_S = 3.0
-NOISES = ("vesicular", "band", "low", "bronchial", "abrupt")
+NOISES = ("steady", "vesicular", "band", "low", "bronchial", "abrupt")
 KOMPIS = ("kompis normal", "kompis bronchial", "kompis tracheal")
-TUNED_SHAPES = ("damped", "chirp", "half-cycles")
-HELD_OUT_SHAPES = ("gamma", "quadrupole")
+TUNED_SHAPES = ("damped", "chirp", "half-cycles", "gamma")
+HELD_OUT_SHAPES = ("quadrupole",)
+SINGLE_COLUMNS = (
+    "crackles.rate_per_s",
+    "crackles.clear_peaks_per_s",
+    "wheezes.rate_percent",
+    "wheezes.excess_160_650hz_db",
+)
 _FINE_HZ = 96000
 
 
@@ -33,8 +45,10 @@ def breath(kind, duration_s, rng):
     def resonance(centre_hz, width_hz):
         return 1 / np.abs(1 - (f / centre_hz) ** 2 + 1j * f * width_hz / centre_hz**2)
 
+    vesicular = np.minimum(1, (f / 160) ** -2.3) / np.sqrt(1 + (75 / f) ** 8)
     gain = {
-        "vesicular": np.minimum(1, (f / 160) ** -2.3) / np.sqrt(1 + (75 / f) ** 8),
+        "steady": vesicular,
+        "vesicular": vesicular,
         "band": 1 / np.sqrt((1 + (100 / f) ** 8) * (1 + (f / 600) ** 8)),
         "low": 1 / np.sqrt(1 + (f / 200) ** 4),
         "bronchial": resonance(300, 120) * resonance(700, 150) / np.sqrt(1 + (75 / f) ** 4),
@@ -43,7 +57,9 @@ def breath(kind, duration_s, rng):
     noise = np.fft.irfft(np.fft.rfft(rng.normal(size=size)) * gain, size)
     phase_s = np.arange(size) / RATE_HZ % CYCLE_S
     inward, outward = phase_s < 1.2, (phase_s > 1.3) & (phase_s < 2.7)
-    if kind == "abrupt":
+    if kind == "steady":
+        loudness = 1
+    elif kind == "abrupt":
         loudness = np.convolve(inward + 0.5 * outward, np.full(160, 1 / 160), "same")
     else:
         loudness = inward * np.sin(np.pi * phase_s / 1.2) + 0.4 * outward * np.sin(np.pi * (phase_s - 1.3) / 1.4)
@@ -106,7 +122,10 @@ def true_widths(wave):
 
 
 def with_crackles(shape, noise, level_db, rng, duration_s=15):
-    """Samples, and a row of onset in s, IDW and 2CD for each crackle: six in every inspiration."""
+    """Samples, and a row of onset in s, IDW and 2CD for each crackle: six in every inspiration.
+
+    A crackle's peak is `level_db` over the RMS of the whole inspiration, so 3 dB less at its height.
+    """
     samples, truth, step = breath(noise, duration_s, rng), [], _FINE_HZ // RATE_HZ
     for time_s in (np.arange(0, duration_s, CYCLE_S)[:, None] + np.linspace(0.15, 1.05, 6)).ravel():
         wave, start, offset = (
@@ -197,3 +216,28 @@ def false_alarms(find, noise, *, beside=None, seed=0, repeats=1):
     rng = np.random.default_rng(seed)
     sounds = (breath(noise, 30, rng) + (beside(30, rng) if beside else 0) for _ in range(repeats))
     return [len(find(as_signal(samples))) for samples in sounds]
+
+
+def sprsound_aurocs(folder, *, every=1):
+    """With no training: the AUROC of single columns, crackle or wheeze events against normal ones.
+
+    `every` keeps only each so-manyth of the recordings that have nothing but normal events.
+    """
+    rows, kinds, sets = [], [], (Crackles(), Wheezes())
+    labels = {path.stem: json.loads(path.read_text())["event_annotation"] for path in folder.rglob("*.json")}
+    for index, path in enumerate(sorted(path for path in folder.rglob("*") if path.suffix in (".wav", ".flac"))):
+        events = labels[path.stem]
+        if events and (index % every == 0 or any(event["type"] != "Normal" for event in events)):
+            signal = Signal(*soundfile.read(path, dtype="float32"))
+            spans_s = np.array([(event["start"], event["end"]) for event in events], float) / 1000
+            rows.append(np.hstack([each.compute(signal, spans_s) for each in sets]))
+            kinds += [event["type"] for event in events]
+    names = [f"{each.name}.{column.name}" for each in sets for column in each.columns()]
+    values, kinds = np.concatenate(rows), np.array(kinds)
+    results = {}
+    for name in SINGLE_COLUMNS:
+        column = values[:, names.index(name)]
+        wanted = np.isin(kinds, ["Fine Crackle", "Coarse Crackle"] if name.startswith("crackles") else ["Wheeze"])
+        normal = column[kinds == "Normal"]
+        results[name] = stats.mannwhitneyu(column[wanted], normal).statistic / wanted.sum() / len(normal)
+    return results

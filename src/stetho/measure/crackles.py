@@ -67,7 +67,7 @@ class CrackleTable:
 def is_heart(peaks: Peaks) -> NDArray[np.bool_]:
     """Peaks that are the upper edge of a thud below 120 Hz."""
     lowest_db, above_db = peaks.levels_db[0], peaks.levels_db[2:NARROW].max(axis=0)
-    return (peaks.heights_db[0] > 8) & (lowest_db > peaks.levels_db[1] - 1) & (lowest_db > above_db + 6)
+    return (peaks.heights_db[0] > 8) & (lowest_db > peaks.levels_db[1] + 1.5) & (lowest_db > above_db + 6)
 
 
 def _select(peaks: Peaks, threshold_db: float, duration_s: float) -> NDArray[np.intp]:
@@ -75,16 +75,17 @@ def _select(peaks: Peaks, threshold_db: float, duration_s: float) -> NDArray[np.
     dip_db = np.minimum(peaks.rise_db, peaks.fall_db)
     # Inside a burst of rubbing the sound does not come down to the background on both sides.
     alone = (dip_db > threshold_db + 1.3) & (dip_db > np.minimum(peaks.height_db + 0.5, 16)) & (peaks.width_ms < 20)
-    audible = (peaks.levels_db - peaks.loud_db)[1:NARROW].max(axis=0) > 5  # not a faint tick in a pause
+    audible = (peaks.levels_db - peaks.loud_db)[1:NARROW].max(axis=0) > 4  # not a faint tick in a pause
     whole = (peaks.time_s > _EDGE_S) & (peaks.time_s < duration_s - _EDGE_S)
     chosen = np.flatnonzero((peaks.height_db > threshold_db) & alone & audible & whole & ~is_heart(peaks))
     # A peak just beside a far louder one is that crackle's own tail or lead.
     time_s, band, own = peaks.time_s[chosen], peaks.band[chosen], np.ones(len(chosen), bool)
-    level_db = peaks.levels_db[band, chosen]
+    level_db, loudest_db = peaks.levels_db[band, chosen], peaks.levels_db[2:NARROW, chosen].max(axis=0)
     for lag in (1, 2):
-        apart_s = time_s[lag:] - time_s[:-lag]
-        own[lag:] &= (apart_s > _TAIL_S) | (peaks.levels_db[band[lag:], chosen[:-lag]] < level_db[lag:] + 6)
-        own[:-lag] &= (apart_s > _TAIL_S / 2) | (peaks.levels_db[band[:-lag], chosen[lag:]] < level_db[:-lag] + 12)
+        apart_s, drop_db = time_s[lag:] - time_s[:-lag], loudest_db[:-lag] - loudest_db[lag:]
+        covered = peaks.levels_db[band[lag:], chosen[:-lag]] > level_db[lag:] + 3
+        own[lag:] &= (apart_s > _TAIL_S) | (drop_db < 6) | ~covered
+        own[:-lag] &= (apart_s > _TAIL_S / 2) | (drop_db > -12)
     return chosen[own]
 
 
@@ -109,13 +110,18 @@ def crackle_table(signal: Signal, *, threshold_db: float = THRESHOLD_DB) -> Crac
     peaks = signal.shared(find_peaks)
     chosen = _select(peaks, threshold_db, signal.duration_s)
     measured = waveform.measure_waveforms(signal, peaks.time_s[chosen])
-    order = np.argsort(measured[:, waveform.ONSET_S], kind="stable")
+    onsets_s, others_s = measured[:, waveform.ONSET_S], measured[:, waveform.OTHER_S]
+    # Crackles too close for the envelopes to part show on the waveform, and are added unless they were found anyway.
+    edges_s = np.concatenate(([-np.inf], onsets_s, [np.inf]))
+    missed = ((others_s - edges_s[:-2] > 0.008) & (edges_s[2:] - others_s > 0.004)).nonzero()[0]
+    rows, onsets_s = np.concatenate((np.arange(len(chosen)), missed)), np.concatenate((onsets_s, others_s[missed]))
+    order = np.argsort(onsets_s, kind="stable")
     distinct = np.ones(len(order), bool)  # two peaks of one crackle lead back to the same onset
-    distinct[1:] = measured[order[1:], waveform.ONSET_S] - measured[order[:-1], waveform.ONSET_S] > 0.001
-    chosen, measured = chosen[order[distinct]], measured[order[distinct]]
-    onsets_s = measured[:, waveform.ONSET_S].copy()
+    distinct[1:] = onsets_s[order[1:]] - onsets_s[order[:-1]] > 0.001
+    order = order[distinct]
+    onsets_s, chosen, measured = np.maximum(onsets_s[order], 0), chosen[rows[order]], measured[rows[order]]
     touches = (onsets_s[1:] - onsets_s[:-1]) * 1000 < np.fmin(measured[:-1, waveform.TWO_CYCLE_MS], 20)
-    overlapping = np.zeros(len(chosen), bool)
+    overlapping = np.isfinite(measured[:, waveform.OTHER_S])
     overlapping[:-1] |= touches
     overlapping[1:] |= touches
     measured[overlapping] = np.nan

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from stetho.measure.signal import Signal
 
-#: The columns of `measure_waveforms`.
-ONSET_S, IDW_MS, TWO_CYCLE_MS, LARGEST_MS, FIRST_RATIO, POLARITY = range(6)
+#: The columns of `measure_waveforms`. `OTHER_S` is about when another crackle starts, if one lies within this one.
+ONSET_S, IDW_MS, TWO_CYCLE_MS, LARGEST_MS, FIRST_RATIO, POLARITY, OTHER_S = range(7)
 FINE_RATE_HZ = 16000
 _MS = FINE_RATE_HZ // 1000
 _BEFORE, _AFTER = 24 * _MS, 28 * _MS
@@ -55,6 +55,26 @@ def fine_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.f
     shape, strides = (len(rows), (_BEFORE + _AFTER) // factor // _CHUNK, size), (4 * rows.shape[1], 4 * _CHUNK, 4)
     chunks = np.ndarray(shape, np.float32, rows.data, strides=strides).reshape(-1, size)
     return (chunks @ _interpolator(factor)).reshape(len(times_s), _BEFORE + _AFTER)
+
+
+@njit(cache=True)
+def _other_onset(wave: NDArray[np.float32], onset: int, end: int, least: float) -> int:
+    """The first steep sample after the waveform has faded, else in the 8 ms before the onset, else 0."""
+    deflection, lag, steepest, at = max((end - onset) // 4, 1), _MS // 2, 0.0, max(onset, 0)
+    for i in range(max(onset, 0), min(end, len(wave) - 1)):
+        slope = abs(wave[i + 1] - wave[i])
+        if i > at + deflection + lag and slope > max(0.35 * steepest, least):
+            recent = 0.0
+            for j in range(i - lag - deflection, i - lag):
+                recent = max(recent, abs(wave[j + 1] - wave[j]))
+            if slope > 1.7 * recent + least / 3 and recent < 0.7 * steepest:
+                return i
+        if slope > steepest:
+            steepest, at = slope, i
+    for i in range(max(onset - 8 * _MS, 1), onset - _MS):
+        if abs(wave[i + 1] - wave[i]) > max(0.5 * steepest, least):
+            return i
+    return 0
 
 
 @njit(cache=True, error_model="numpy")
@@ -120,11 +140,14 @@ def _read_widths(waves: NDArray[np.float32], noise: NDArray[np.float32], out: ND
             previous = value
         if tallest > 0:
             out[row, FIRST_RATIO] = first / tallest
+        if crossings == 4:
+            other = _other_onset(wave, int(onset), int(onset + out[row, TWO_CYCLE_MS] * _MS), 6 * noise[row, 1])
+            out[row, OTHER_S] = (other - _BEFORE) / FINE_RATE_HZ if other else np.nan
 
 
 def measure_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
     """A row of measurements for the crackle whose envelope peaks at each time; NaN for what cannot be read."""
-    out = np.full((len(times_s), 6), np.nan)
+    out = np.full((len(times_s), 7), np.nan)
     out[:, ONSET_S] = out[:, POLARITY] = 0
     if len(times_s):
         waves = fine_waveforms(signal, times_s)
@@ -134,4 +157,5 @@ def measure_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[n
         noise = np.sqrt(np.array([np.vecdot(before, before), np.vecdot(slopes, slopes)]).T.copy() / _QUIET)
         _read_widths(waves, noise, out)
     out[:, ONSET_S] = np.maximum(times_s + out[:, ONSET_S], 0)
+    out[:, OTHER_S] += times_s
     return out

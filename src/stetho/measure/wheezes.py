@@ -17,12 +17,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stetho.errors import AudioError
+from stetho.measure.bandwidth import signal_quality
 from stetho.measure.breathing import Breathing, find_breaths
 from stetho.measure.signal import Signal
-from stetho.measure.wheezes_ridges import HIGHEST_HZ, LOWEST_HZ, Ridges, TonalMap, find_ridges, tonal_map
+from stetho.measure.wheezes_ridges import HIGHEST_HZ, LOWEST_HZ, SHORT_CLIP_S, Ridges, TonalMap, find_ridges, tonal_map
 
 THRESHOLD_DB_S = 0.5
-_SHORTEST_S = 0.079
+_SHORTEST_S = 0.09  # 80 ms, as the frames smear it
 _FEWEST_CYCLES = 15  # a heart sound rings for fewer
 _BRIDGE_FRAMES = 8
 _PARTIALS = np.arange(1, 9)
@@ -113,8 +114,8 @@ def _followed(tonal: TonalMap, frames: NDArray[np.int64], pitches_hz: NDArray[np
 def _track(tonal: TonalMap, frames: NDArray[np.int64], pitches_hz: NDArray[np.float64], excess_db: float) -> Track:
     """The sound of which a ridge is one partial.
 
-    The fundamental lies lower if it shows there itself, or if three partials in a row point to it. Two would not do:
-    independent wheezes often stand near 2 to 3.
+    The fundamental lies lower if it shows there itself, or if three partials in a row, up to the fifth at least,
+    point to it. Fewer would not do: two independent wheezes at 2 to 3 give the second, third and fourth.
     """
     orders = np.arange(1, min(max(int(pitches_hz[0] / LOWEST_HZ), 1), 6) + 1)
     courses_hz = (_PARTIALS / orders[:, None])[:, :, None] * pitches_hz
@@ -122,7 +123,7 @@ def _track(tonal: TonalMap, frames: NDArray[np.int64], pitches_hz: NDArray[np.fl
     best = 1
     for order in orders[1:].tolist():
         row = heard[order - 1]
-        in_a_row = any(all(row[start : start + 3]) for start in range(max(order - 3, 0), order))
+        in_a_row = any(all(row[start : max(start + 3, 5)]) for start in range(max(order - 3, 0), order))
         if (in_a_row or (row[0] and order <= 3)) and sum(row) > sum(heard[best - 1][: len(row) * best // order]):
             best = order
     return Track(frames, pitches_hz / best, excess_db, sum(heard[best - 1][1:]))
@@ -133,12 +134,17 @@ def is_continuous(ridges: Ridges) -> NDArray[np.bool_]:
     return ridges.held_s > np.maximum(_SHORTEST_S, _FEWEST_CYCLES / ridges.mean_hz)
 
 
-def _is_hum(track: Track, frames: int) -> bool:
-    """In a clip too short to show that hum never lets up: a level line at a low mains harmonic, from end to end."""
-    if track.frames[-1] - track.frames[0] < 0.9 * frames or track.pitches_hz.std() > 2:
+def _is_hum(track: Track, signal: Signal) -> bool:
+    """In a clip too short to show that hum never lets up: a level line on a harmonic of the mains.
+
+    The clip must hum as a whole, or the line must be a low one that runs from end to end.
+    """
+    if signal.duration_s > SHORT_CLIP_S + 0.3 or track.pitches_hz.std() > 2:
         return False
-    pitch_hz = track.frequency_hz
-    return pitch_hz < 245 and any(abs(pitch_hz - mains * round(pitch_hz / mains)) < 1.5 for mains in (50, 60))
+    pitch_hz, lasts_s = track.frequency_hz, (track.frames[-1] - track.frames[0]) * signal.shared(tonal_map).hop_s
+    mains = [hz for hz in (50, 60) if abs(pitch_hz - hz * round(pitch_hz / hz)) < 1.5]
+    throughout = pitch_hz < 245 and lasts_s > 0.9 * signal.duration_s
+    return bool(mains) and (throughout or signal.shared(signal_quality).hum_hz in mains)
 
 
 def _core(ridges: Ridges, ridge: int) -> slice:
@@ -155,7 +161,7 @@ def find_tracks(signal: Signal, *, threshold_db_s: float = THRESHOLD_DB_S) -> li
     """Group the ridges into sounds, the strongest first. A weak ridge can prolong a sound but not start one."""
     tonal, ridges = signal.shared(tonal_map), signal.shared(find_ridges)
     # A long ridge needs a margin over noise all along, and more where the breath's own spectrum peaks.
-    margin_db_s = np.diff(ridges.bounds) * tonal.hop_s * np.where(ridges.mean_hz < 160, 2.5, 2)
+    margin_db_s = np.diff(ridges.bounds) * tonal.hop_s * np.where(ridges.mean_hz < 160, 3, 2)
     starts = is_continuous(ridges) & (ridges.strength_db_s - margin_db_s > threshold_db_s)
     tracks: list[Track] = []
     if not starts.any():
@@ -171,7 +177,7 @@ def find_tracks(signal: Signal, *, threshold_db_s: float = THRESHOLD_DB_S) -> li
     for track in sorted(tracks, key=lambda track: track.frames[0]):
         if not any(earlier.absorb(track.frames, track.pitches_hz) for earlier in joined[-8:]):
             joined.append(track)
-    return [track for track in joined if not _is_hum(track, len(tonal.total_db))]
+    return [track for track in joined if not _is_hum(track, signal)]
 
 
 def _kind_with_room(track: Track, chest: TonalMap, room: TonalMap) -> str | None:

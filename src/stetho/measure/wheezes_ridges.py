@@ -17,6 +17,7 @@ from stetho.measure.signal import Signal
 from stetho.measure.spectrogram import spectrogram
 
 LOWEST_HZ, HIGHEST_HZ = 70, 1800
+SHORT_CLIP_S = 4.0  #: a shorter recording may wheeze from end to end
 _DEPTH_DB = 70  # a line this far under the frame's strongest is an artefact of rounding
 #: The edges of the bands of `TonalMap.bands_db`, and its further rows. The middle is 160 to 650 Hz. A broad excess is
 #: over the median alone, which also shows gliding and rough tones.
@@ -58,10 +59,10 @@ class Ridges:
         return slice(self.bounds[ridge], self.bounds[ridge + 1])
 
 
-def _steady_db(power: NDArray[np.float32], bin_hz: float) -> NDArray[np.float32]:
+def _steady_db(power: NDArray[np.float32], bin_hz: float, hop_s: float) -> NDArray[np.float32]:
     """Per block of frames and bin, twice the power that is never undercut in the six seconds around."""
     steady = running_quantiles(power.T, (0, 0), every=_FRAMES, count=_BLOCKS)[0].T.copy()
-    if len(steady) <= 16:  # a clip under 4 s may wheeze from end to end
+    if len(power) * hop_s < SHORT_CLIP_S:
         steady[:, round((130 if len(steady) > 8 else 0) / bin_hz) :] = 0
     return decibels(2 * steady)
 
@@ -120,7 +121,7 @@ def tonal_map(signal: Signal) -> TonalMap:
     np.subtract(level_db, excess_db, out=excess_db)
     usual_db = running_quantiles(excess_db.T, (0.4, 0.4), every=_FRAMES, count=_BLOCKS)[0].T
     lasting_db = np.array(
-        [np.minimum(np.maximum(usual_db + 1, 0), _HUMP_DB), _steady_db(short.power, bin_hz)], order="C"
+        [np.minimum(np.maximum(usual_db + 1, 0), _HUMP_DB), _steady_db(short.power, bin_hz, short.hop_s)], order="C"
     )
     bands_db, edges = np.empty((9, len(level_db)), np.float32), np.array([round(hz / bin_hz) for hz in EDGES_HZ])
     _settle(level_db, median_db, lasting_db, edges, excess_db, bands_db)
