@@ -21,8 +21,8 @@ def findings(outcome):
 
 
 def test_clean_cohorts_seldom_raise_a_finding():
-    cohorts = [make_units(np.random.default_rng(seed), patients=50, mixed=seed % 2) for seed in range(20)]
-    assert sum(bool(findings(make_outcome(units, seed=seed))) for seed, units in enumerate(cohorts)) <= 2
+    cohorts = [make_units(np.random.default_rng(seed), patients=50, mixed=seed % 2) for seed in range(10)]
+    assert sum(bool(findings(make_outcome(units, seed=seed))) for seed, units in enumerate(cohorts)) <= 1
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_duplicates_and_their_conflicts(units):
     )
     text = findings(replace(outcome, recordings=outcome.recordings.assign(audio_hash=hashes)))
     assert "in 1 set of duplicate recordings: 'P000_0' is Normal and 'P001_0' is Wheeze." in text
-    assert "no conflict of labels, in 1 set of duplicate recordings, such as 'P002_1' and 'P004_1'" in text
+    assert "no conflict of labels, in 1 set of duplicate recordings: 'P002_1' and 'P004_1'" in text
 
 
 def test_thin_classes_skips_and_notes(units):

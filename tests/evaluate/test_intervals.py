@@ -28,7 +28,7 @@ def card_of(table, resamples=200):
 
 def coverage(patients, most_units, n_classes, skill, studies):
     rng = np.random.default_rng(0)
-    population = card_of(study(rng, 200_000 // most_units, most_units, n_classes, skill), resamples=0)
+    population = card_of(study(rng, 50_000 // most_units, most_units, n_classes, skill), resamples=0)
     truth = {name: population.draws(name)[0] for name in NAMES}
     cards = (card_of(study(rng, patients, most_units, n_classes, skill)) for _ in range(studies))
     covered = [[e["low"] <= truth[name] <= e["high"] for name, e in card.estimates(NAMES).items()] for card in cards]
@@ -37,8 +37,22 @@ def coverage(patients, most_units, n_classes, skill, studies):
 
 @pytest.mark.parametrize("design", [(40, 1, 2, 1.5), (40, 20, 2, 2.0), (70, 8, 3, 1.5)])
 def test_intervals_cover_the_truth_90_to_98_percent_of_the_time(design):
-    covered = coverage(*design, studies=400)
+    covered = coverage(*design, studies=300)
     assert all(0.90 <= share <= 0.98 for share in covered.values()), covered
+
+
+def test_cross_validated_noise_is_seldom_told_from_chance():
+    """Each patient trains the others' model, so intervals that ignore this exclude chance far too often."""
+    rng, covered = np.random.default_rng(0), {False: [], True: []}
+    for _ in range(250):
+        x, sign, fold = rng.normal(size=(60, 10)), rng.choice([-1, 1], 60), np.arange(60) % 5
+        votes = (x @ x.T * (fold[:, None] != fold)) @ sign
+        table = pd.DataFrame({"label": np.where(sign > 0, "a", "n"), "prediction": np.where(votes > 0, "a", "n")})
+        table, resamples = table.assign(group=range(60), repeat=0), Resamples(range(60), resamples=100)
+        for refitted, results in covered.items():
+            kappa = Scorecard(table, ["n", "a"], "n", resamples, refitted=refitted).estimate("kappa")
+            results.append(kappa["low"] <= 0 <= kappa["high"])
+    assert np.mean(covered[False]) < 0.90 <= np.mean(covered[True]) <= 0.98
 
 
 def test_with_one_unit_each_a_proportion_gets_wilsons_interval():

@@ -80,24 +80,24 @@ def duplicates(recordings: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _about_duplicates(outcome: Outcome, copies: list[dict[str, Any]]) -> list[str]:
+    def described(row: dict[str, Any]) -> str:
+        pairs = zip(row["recordings"], row["labels"], strict=True)
+        return listing(
+            (f"'{name}' is {label}" if row["conflict"] and label else f"'{name}'" for name, label in pairs), most=3
+        )
+
     findings = []
-    if conflicts := [row for row in copies if row["conflict"]]:
-        examples = [
-            listing((f"'{r}' is {label}" for r, label in zip(row["recordings"], row["labels"], strict=True) if label))
-            for row in conflicts[:3]
-        ]
-        findings.append(
-            f"The same audio has conflicting labels, in {count(len(conflicts), 'set')} of duplicate recordings: "
-            f"{'; '.join(examples)}{'; and more' if len(conflicts) > 3 else ''}. At least one label in each is wrong."
-        )
-    if others := [row for row in copies if not row["conflict"]]:
-        names = listing((f"'{name}'" for name in others[0]["recordings"]), most=3)
-        findings.append(
-            f"The same audio appears under different names, with no conflict of labels, in "
-            f"{count(len(others), 'set')} of duplicate recordings, such as {names}."
-        )
-    if outcome.splits and not outcome.splits.shared and any(len(set(row["patients"])) > 1 for row in copies):
-        findings[-1] += " Patients who share audio were kept on one side of every split."
+    for conflict, opening in (
+        (True, "has conflicting labels"),
+        (False, "appears under different names, with no conflict of labels"),
+    ):
+        if not (sets := [row for row in copies if row["conflict"] == conflict]):
+            continue
+        examples = "; ".join(map(described, sets[:3])) + ("; and more" if len(sets) > 3 else "")
+        text = f"The same audio {opening}, in {count(len(sets), 'set')} of duplicate recordings: {examples}."
+        if outcome.splits and not outcome.splits.shared and any(len(set(row["patients"])) > 1 for row in sets):
+            text += " Patients who share audio were kept on one side of every split."
+        findings.append(text)
     return findings
 
 

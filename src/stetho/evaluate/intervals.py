@@ -19,8 +19,6 @@ Estimate = dict[str, Any]
 
 _Z = 1.959964
 _NO_SPREAD = 1e-9
-# Near a perfect score the errors come from a few hard patients, and resampling cannot show those whom a cohort
-# happens to lack. So a patient is never worth more observations than this.
 _MOST_PER_PATIENT = 8
 
 
@@ -52,28 +50,28 @@ def undefined(reason: str) -> Estimate:
     return {"value": None, "low": None, "high": None, "reason": reason}
 
 
-def proportion(draws: Floats, units_per_patient: Floats, reason: str) -> Estimate:
+def proportion(draws: Floats, units_per_patient: Floats, reason: str, *, inflation: float = 1.0) -> Estimate:
     """A share of units. `units_per_patient` counts each patient's part of the denominator."""
     if not np.isfinite(draws[0]):
         return undefined(reason)
     fewest = effective_patients(units_per_patient)
     worth = _worth(draws, np.count_nonzero(units_per_patient)) or fewest
-    return _wilson(draws[0], max(fewest, min(worth, units_per_patient.sum())))
+    return _wilson(draws[0], _tempered(max(fewest, min(worth, units_per_patient.sum())), fewest) / inflation)
 
 
-def bounded(draws: Floats, patients: float, reason: str, *, lowest: float = 0.0) -> Estimate:
+def bounded(draws: Floats, patients: float, reason: str, *, lowest: float = 0.0, inflation: float = 1.0) -> Estimate:
     """Any other metric between `lowest` and 1. It is worth `patients` observations if the draws do not vary."""
     if not np.isfinite(draws[0]):
         return undefined(reason)
     scaled = (draws - lowest) / (1 - lowest)
-    limits = _wilson(scaled[0], min(_worth(scaled, patients) or patients, _MOST_PER_PATIENT * patients))
+    limits = _wilson(scaled[0], _tempered(_worth(scaled, patients) or patients, patients) / inflation)
     low, high = (lowest + limits[side] * (1 - lowest) for side in ("low", "high"))
     return {"value": float(draws[0]), "low": min(low, float(draws[0])), "high": max(high, float(draws[0]))}
 
 
-def difference(draws: Floats, patients: int) -> Estimate:
+def difference(draws: Floats, patients: int, *, inflation: float = 1.0) -> Estimate:
     """A paired difference, from the difference of two metrics' draws, with its two-sided ``p``."""
-    value, error = float(draws[0]), _standard_error(draws, patients)
+    value, error = float(draws[0]), _standard_error(draws, patients) * inflation**0.5
     if not np.isfinite(value) or patients < 2:
         return undefined("There is too little in common to compare.") | {"p": None}
     if error < _NO_SPREAD:  # every patient points the same way, which is a sign test
@@ -82,6 +80,18 @@ def difference(draws: Floats, patients: int) -> Estimate:
     margin = float(stdtrit(patients - 1, 0.975)) * error
     p = 2 * float(stdtr(patients - 1, -abs(value) / error))
     return {"value": value, "low": value - margin, "high": value + margin, "p": p}
+
+
+def refitting_inflation(kappa: Floats, patients: int) -> float:
+    """The factor by which resampling understates the variance of a cross-validated figure, from kappa's draws.
+
+    Each patient trains the models that test the others. For a model that fits only noise this doubles the
+    variance, and for one that is far from chance it adds little. The step between was set by simulation.
+    """
+    error = _standard_error(kappa, patients)
+    if error < _NO_SPREAD or not np.isfinite(kappa[0]):
+        return 1.0
+    return 1 + 1 / (1 + (max(float(kappa[0]), 0) / error / 3) ** 4)
 
 
 def effective_patients(units_per_patient: Floats) -> float:
@@ -101,6 +111,14 @@ def _worth(draws: Floats, patients: float) -> float:
     if error < _NO_SPREAD:
         return 0.0
     return float(draws[0] * (1 - draws[0]) / (error * stdtrit(max(patients - 1, 1), 0.975) / _Z) ** 2)
+
+
+def _tempered(worth: float, patients: float) -> float:
+    """Errors gather in a few hard patients, and resampling cannot show those whom a cohort happens to lack.
+
+    So allow for one more patient whose units stand or fall together, and bound what each patient can be worth.
+    """
+    return min(worth, (patients + 1) / (patients / worth + 1 / patients), _MOST_PER_PATIENT * patients)
 
 
 def _wilson(share: float, n: float) -> Estimate:

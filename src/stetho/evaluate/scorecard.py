@@ -6,7 +6,7 @@ A label that the model does not know is a class of its own, which is never predi
 """
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
@@ -26,10 +26,19 @@ _REASONS = {
 
 
 class Scorecard:
-    """Metrics on demand. Two scorecards made with the same `resamples` can be compared draw by draw."""
+    """Metrics on demand. Two scorecards made with the same `resamples` can be compared draw by draw.
+
+    `refitted` says that the predictions are cross-validated, so the tested patients also trained the models.
+    """
 
     def __init__(
-        self, predictions: pd.DataFrame, classes: Sequence[str], normal: str | None, resamples: Resamples
+        self,
+        predictions: pd.DataFrame,
+        classes: Sequence[str],
+        normal: str | None,
+        resamples: Resamples,
+        *,
+        refitted: bool = False,
     ) -> None:
         self.known = list(classes)
         self.classes = metrics.all_classes(classes, predictions["label"], predictions["prediction"])
@@ -46,8 +55,14 @@ class Scorecard:
         ]
         values = [metrics.from_confusion(resamples.total(matrices), self.normal) for matrices in per_repeat]
         self._draws = {key: metrics.mean_of_defined(np.array([v[key] for v in values]), 0) for key in values[0]}
+        if len(self.classes) == 2 and np.isfinite(self._draws["recall"][0]).all():
+            # A resample that lost one of two classes measures something else.
+            self._draws["balanced_accuracy"] = self._draws["recall"].mean(axis=1)
         self._per_patient: Floats = np.mean(per_repeat, axis=0)
         self._actual = self._per_patient.sum(axis=2)
+        self.inflation = intervals.refitting_inflation(self._draws["kappa"], self.patients) if refitted else 1.0
+        self._proportion = partial(intervals.proportion, inflation=self.inflation)
+        self._bounded = partial(intervals.bounded, inflation=self.inflation)
 
     @property
     def confusion(self) -> Floats:
@@ -75,12 +90,12 @@ class Scorecard:
         """A metric as ``value``, ``low`` and ``high``; where undefined, these are None and there is a ``reason``."""
         draws, reason = self.draws(name), _REASONS.get(name, _ONE_CLASS)
         if name == "accuracy":
-            return intervals.proportion(draws, self._actual.sum(axis=1), reason)
+            return self._proportion(draws, self._actual.sum(axis=1), reason)
         if name in ("sensitivity", "detection", "specificity"):
-            return intervals.proportion(draws, self._sides[:, int(name != "specificity")], reason)
+            return self._proportion(draws, self._sides[:, int(name != "specificity")], reason)
         parts = self._sides if name in NEEDS_NORMAL else self._actual
         patients = self.patients if name == "kappa" else self._balanced_patients(parts)
-        return intervals.bounded(draws, patients, reason, lowest=-1 if name == "kappa" else 0)
+        return self._bounded(draws, patients, reason, lowest=-1 if name == "kappa" else 0)
 
     def estimates(self, names: Sequence[str]) -> dict[str, Estimate]:
         """Several metrics, without those that need a normal class if there is none."""
@@ -88,7 +103,8 @@ class Scorecard:
 
     def minus(self, other: "Scorecard", name: str) -> Estimate:
         """The paired difference of a metric from that of `other`."""
-        return intervals.difference(self.draws(name) - other.draws(name), min(self.patients, other.patients))
+        patients, inflation = min(self.patients, other.patients), (self.inflation + other.inflation) / 2
+        return intervals.difference(self.draws(name) - other.draws(name), patients, inflation=inflation)
 
     def of_class(self, name: str) -> dict[str, Estimate]:
         """Precision, recall and AUROC of one class against the rest."""
@@ -97,12 +113,12 @@ class Scorecard:
         sides = np.column_stack([self._actual[:, k], self._actual.sum(axis=1) - self._actual[:, k]])
         if name in self.known:
             reason = _ONE_CLASS if sides[:, 0].any() else absent
-            auroc = intervals.bounded(self._class_aurocs[:, k], self._balanced_patients(sides), reason)
+            auroc = self._bounded(self._class_aurocs[:, k], self._balanced_patients(sides), reason)
         else:
             auroc = intervals.undefined("The model does not know this class.")
         return {
-            "precision": intervals.proportion(self._draws["precision"][:, k], called, "It was never predicted."),
-            "recall": intervals.proportion(self._draws["recall"][:, k], self._actual[:, k], absent),
+            "precision": self._proportion(self._draws["precision"][:, k], called, "It was never predicted."),
+            "recall": self._proportion(self._draws["recall"][:, k], self._actual[:, k], absent),
             "auroc": auroc,
         }
 
@@ -111,7 +127,7 @@ class Scorecard:
         errors = ((self._probabilities - np.eye(len(self.classes))[self._truth]) ** 2).sum(axis=1) / 2
         sums = [np.bincount(self._groups, values, len(self.resamples)) for values in (errors, np.ones(len(errors)))]
         totals = self.resamples.total(np.column_stack(sums))
-        return intervals.bounded(metrics.ratio(totals[:, 0], totals[:, 1]), self.patients, _ONE_CLASS)
+        return self._bounded(metrics.ratio(totals[:, 0], totals[:, 1]), self.patients, _ONE_CLASS)
 
     def predictive_values(self, prevalence: float) -> dict[str, Estimate]:
         """The chance that a call of abnormal, or of normal, is right where `prevalence` of units are abnormal."""

@@ -38,7 +38,7 @@ def shortcuts(outcome: Outcome, tested: pd.DataFrame, model: Scorecard) -> list[
         p = _look_up(values, truth, folds, len(classes), units["group"].nunique())
         table = units[["label", "group"]].assign(prediction=np.array(classes)[p.argmax(axis=1)], repeat=0)
         table[[f"p_{c}" for c in classes]] = p
-        card = Scorecard(table[was_tested], classes, outcome.normal, model.resamples)
+        card = Scorecard(table[was_tested], classes, outcome.normal, model.resamples, refitted=True)
         row = {"name": name, "auroc": card.estimate("auroc"), "headline": card.estimate(model.headline)}
         rows.append(row | {"finding": _finding(outcome, name, card, model)})
     return rows

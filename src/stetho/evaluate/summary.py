@@ -66,7 +66,12 @@ def scorecard(outcome: Outcome, predictions: pd.DataFrame, resamples: Resamples 
     if resamples is None:
         wanted = outcome.settings.get("evaluation", {}).get("resamples", 1000)
         resamples = Resamples(predictions["group"], resamples=wanted, seed=outcome.settings.get("seed", 0))
-    return Scorecard(predictions, outcome.classes, outcome.normal, resamples)
+    return Scorecard(predictions, outcome.classes, outcome.normal, resamples, refitted=is_refitted(outcome))
+
+
+def is_refitted(outcome: Outcome) -> bool:
+    """Whether the tested patients also trained models, in other folds."""
+    return bool(outcome.splits and len(outcome.splits.folds) > 1 and "rule" not in outcome.settings.get("model", {}))
 
 
 def sizes(units: pd.DataFrame) -> dict[str, int]:

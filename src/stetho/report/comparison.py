@@ -64,7 +64,8 @@ def verdict(comparison: Comparison) -> str:
         return f"{text} It beats every other combination by more than chance explains."
     if len(close) == len(others):
         return f"{text} These data do not show it to be better than any other combination."
-    return f"{text} It beats {len(others) - len(close)} of the other {len(others)}, but is not shown to beat {listing(close)}."
+    beaten = len(others) - len(close)
+    return f"{text} It beats {beaten} of the other {len(others)}, but is not shown to beat {listing(close)}."
 
 
 def _name(row: Row) -> str:
@@ -104,6 +105,7 @@ def _forest(rows: Sequence[Row], metric: str, names: Sequence[str], reference: s
                     axes.plot(estimate["value"], place, "s" if row["p_holm"] < _LEVEL else "o", color=colour, ms=5)
         right.axvline(0, color="#999999", linewidth=0.8)
         right.tick_params(left=False)
+        right.locator_params(axis="x", nbins=6)
         left.set_yticks(range(len(rows)), [_shortened(name) for name in names])
         left.set(xlabel=wording.METRIC_NAMES[metric], ylim=(len(rows) - 0.5, -0.5))
         right.set(xlabel=f"Paired difference from {reference}")

@@ -5,7 +5,7 @@ from typing import Any
 
 from stetho._version import __version__
 from stetho.evaluate.outcome import Outcome
-from stetho.evaluate.summary import sizes
+from stetho.evaluate.summary import is_refitted, sizes
 from stetho.evaluate.wording import count, listing
 from stetho.report.summary import split_description
 
@@ -88,10 +88,11 @@ def about_the_evaluation(outcome: Outcome, metrics: dict[str, Any]) -> list[str]
         )
     if len(outcome.classes) > 2:
         sentences.append("AUROC is the unweighted mean over the classes, each against the rest.")
+    widened = ", widened near chance for the dependence between folds" if is_refitted(outcome) else ""
     resamples = outcome.settings.get("evaluation", {}).get("resamples", 1000)
     sentences.append(
         f"The 95% confidence intervals are Wilson intervals at the effective sample size implied by {resamples:,} "
-        f"bootstrap resamples of {who}."
+        f"bootstrap resamples of {who}{widened}."
     )
     return sentences
 
