@@ -1,5 +1,6 @@
 """The ``stetho`` command: finds the subcommand, and turns errors into messages and exit statuses."""
 
+import gc
 import logging
 import os
 import sys
@@ -89,4 +90,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a label in another script must not end a run
-    sys.exit(run(sys.argv[1:]))
+    # Imports make many long-lived objects; sweeping them, again and again and at the exit, is a quarter of a short run.
+    gc.set_threshold(200_000, 20, 100)
+    status = run(sys.argv[1:])
+    gc.freeze()
+    sys.exit(status)
