@@ -34,11 +34,16 @@ def show(what: str, ours_s: float, peer: str, peer_s: float) -> None:
 
 
 def main(root: Path, scratch: Path) -> None:
-    sounds, marks = sorted(root.rglob("*.wav"))[:500], list(root.rglob("*.json"))
+    sounds, marks = sorted([*root.rglob("*.wav"), *root.rglob("*.flac")])[:500], list(root.rglob("*.json"))
     peer_s = cpu_s(lambda: [json.loads(path.read_bytes()) for path in marks])
     show("read_cohort", cpu_s(lambda: read_cohort(root)), "json.loads alone", peer_s)
     peer_s = cpu_s(lambda: [len(soundfile.read(path, dtype="float32")) for path in sounds])
-    show("read_sound, 500 files", cpu_s(lambda: [read_sound(path).flags for path in sounds]), "soundfile.read", peer_s)
+    show(
+        f"read_sound, {len(sounds)} files",
+        cpu_s(lambda: [read_sound(path).flags for path in sounds]),
+        "soundfile.read",
+        peer_s,
+    )
 
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(7000, 400)).astype(np.float32))
     peer_s = cpu_s(lambda: frame.to_csv(scratch / "b.csv"), repeats=1)
@@ -52,9 +57,8 @@ def main(root: Path, scratch: Path) -> None:
     ours_s = cpu_s(lambda: read_cohort(scratch / "cohort.csv"), repeats=1)
     tracemalloc.start()
     read_cohort(scratch / "cohort.csv")
-    print(
-        f"a sheet of 20,000 recordings: {ours_s:.2f} s; Python's heap peaks at {tracemalloc.get_traced_memory()[1] >> 20} MiB"
-    )
+    peak_mib = tracemalloc.get_traced_memory()[1] >> 20
+    print(f"a sheet of 20,000 recordings: {ours_s:.2f} s; Python's heap peaks at {peak_mib} MiB")
 
 
 if __name__ == "__main__":

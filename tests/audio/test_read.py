@@ -212,6 +212,17 @@ def test_m4a_goes_through_ffmpeg_or_names_it(tmp_path, monkeypatch):
         read_sound(path)
 
 
+@needs_ffmpeg
+def test_an_mp3_without_a_length_is_read_to_its_end_or_flagged(tmp_path, monkeypatch):
+    source = save(tmp_path / "a.wav", np.r_[8 * OTHER, SOUND / 999])
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-i", source, "-q:a", "4", "-write_xing", "0", tmp_path / "a.mp3"], check=True
+    )
+    assert read_sound(tmp_path / "a.mp3").duration_s == pytest.approx(6.1, abs=0.1)
+    monkeypatch.setenv("PATH", "")
+    assert "length_estimated" in read_sound(tmp_path / "a.mp3").flags
+
+
 def test_urls(tmp_path):
     fsspec.filesystem("memory").pipe("/audio/a[1].wav", wav())
     np.testing.assert_array_equal(read_sound("memory://audio/a[1].wav").samples, SOUND)

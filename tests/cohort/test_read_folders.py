@@ -42,6 +42,18 @@ def test_folders_give_class_patient_and_split(tree, files, rows):
     assert (cells(cohort, "recording", "patient", "split", "finding"), cohort.labels) == (rows, ("finding",))
 
 
+def test_class_folders_beside_a_sheet_of_patients_and_given_by_split(tree):
+    root = tree(
+        "train/x/a.wav",
+        "train/y/b.wav",
+        "test/x/c.wav",
+        "test/y/d.wav",
+        {"train/m.csv": "file,patient,notes\na,1,\nb,2,z"},
+    )
+    cohort = read_cohort([root / "train", root / "test"])
+    assert cells(cohort, "patient", "split", "finding")[1:3] == [["2", "train", "y"], ["c", "test", "x"]]
+
+
 def test_a_pattern_explains_folders(tree):
     root = tree("x/ann/1.wav", "y/bob/2.wav")
     assert said(read_cohort(root), "--names '{patient}/*'")

@@ -186,6 +186,8 @@ def test_urls(sheet):
         (["007_2", "007_7", "12_7"], ["7.0", "12"], None, ["007", "007", "12"]),
         (["P07_a", "P07_b", "P12_a"], ["7", "12"], "{patient}_*", ["7", "7", "12"]),
         (["x AB-1 (1)", "x AB-1 (2)", "x AB-10 (1)"], ["AB-1", "AB-10"], None, ["AB-1", "AB-1", "AB-10"]),
+        (["P_01_L", "P_01_R", "P_02_L"], ["P_01", "P_02"], "{patient}_{site}", ["P_01", "P_01", "P_02"]),
+        (["1_L", "1_R", "2_L"], ["P1", "P2"], "{patient}_{site}", ["P1", "P1", "P2"]),
         (["a_b_1", "c_1", "d_2"], ["1", "2"], None, ["1", "1", "2"]),
         (["1/1", "1/2", "2/1"], ["1", "2"], "{patient}/*", ["1", "1", "2"]),
         (["ann/left", "ann/right", "bob/left"], ["Ann", "Bob"], None, ["Ann", "Ann", "Bob"]),
@@ -221,6 +223,20 @@ def test_a_labels_sheet_that_does_not_fit_whole(tree):
     with pytest.raises(SheetError, match="--names"):
         read_cohort(root, labels=root / "labels.csv")
     assert said(read_cohort(root), "labels.csv was not used")
+
+
+@pytest.mark.parametrize("first", ["No", "Patient Name"])
+def test_the_column_that_fits_the_files_is_the_patient(tree, first):
+    rows = "1,P2,b\n2,P1,a" if first == "No" else "Aa,P2,b\nBb,P1,a"
+    root = tree("P1_1.wav", "P1_2.wav", "P2_1.wav", {"labels.csv": f"{first},Kode,Group\n{rows}"})
+    assert cells(read_cohort(root), "patient", "Group") == [["P1", "a"], ["P1", "a"], ["P2", "b"]]
+
+
+def test_one_column_of_names_with_commas(sheet):
+    assert cells(sheet("path\na,1.wav\nb,2.wav", "a,1.wav", "b,2.wav"), "recording", "problem") == [
+        ["a,1", ""],
+        ["b,2", ""],
+    ]
 
 
 def test_a_hospital_does_not_replace_the_place_on_the_chest(tree):

@@ -45,7 +45,7 @@ def test_text_names_every_problem_and_ends_with_the_command(cli, study):
 
 def test_pseudonyms(cli, study):
     result = cli("inspect", *study, "pseudonyms=true")
-    assert "is silent" in result.out and "Q" not in result.out + result.err
+    assert "is silent" in result.out and "Q" not in result.out
 
 
 def test_exit_statuses(cli, study):

@@ -100,11 +100,14 @@ def _open_file(path: str, name: str, resources: ExitStack, *, whole: bool) -> St
     kind = ffmpeg.ffmpeg_kind(head)
     if not kind:
         try:
-            return SoundFileStream(path, name, header, whole=whole)
+            stream = SoundFileStream(path, name, header, whole=whole)
+            if "length_estimated" not in stream.flags or not shutil.which("ffmpeg"):
+                return stream
+            stream.close()
         except (soundfile.SoundFileError, TypeError) as error:  # TypeError: soundfile wants a rate for '.raw'
             if not (head.startswith((b"RIFF", b"OggS", b"caff", b"ID3")) and shutil.which("ffmpeg")):
                 raise AudioError(f"{name} {_unreadable(head)}") from error
-        kind = "an audio"  # a known container with a codec that libsndfile lacks
+        kind = "an audio"  # a known container that libsndfile cannot read, or not surely to its end
     decoded = _scratch(resources) / "decoded.wav"
     flags = ffmpeg.decode(path, name, kind, decoded, whole=whole)
     return SoundFileStream(str(decoded), name, Header(flags), whole=whole)

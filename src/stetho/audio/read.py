@@ -26,6 +26,7 @@ FLAGS = {
     "damaged": "Parts of the file could not be decoded. Copy it again.",
     "header_repaired": "The header gave no length, so all the bytes present were read. Nothing needs doing.",
     "unread_bytes": "Over a second's worth of bytes follows the declared sound. If it seems short, export it again.",
+    "length_estimated": "This MP3 does not state its length, so its end may have been missed. Install ffmpeg.",
     "gaps": "The record has missing samples or pauses, which were bridged. Times after a pause run early.",
     "channels_differ": "The channels differ, and the loudest was used. Choose with preprocess.channel=1, 2 or mix.",
     "rescaled": "Floating-point samples far above full scale were scaled down. Export them between -1 and 1.",

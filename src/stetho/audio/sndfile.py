@@ -42,6 +42,8 @@ class SoundFileStream(Stream):
             check_format(name, file.samplerate, file.channels)
             if not file.subtype.startswith(_LOSSLESS):
                 self.flag("lossy")
+            if file.format == "MP3" and not _mp3_states_length(path):
+                self.flag("length_estimated")
             if file.format == "OGG" and not _ogg_is_closed(path):
                 self.flag("truncated")
             if file.format in _CLAIMED_LENGTH and not (whole and file.frames * file.channels <= _SMALL):
@@ -116,6 +118,16 @@ class SoundFileStream(Stream):
                 )
             self._ends_at(len(block))
         return np.ascontiguousarray(block.T) if rows == list(range(block.shape[1])) else block.T[rows]
+
+
+def _mp3_states_length(path: str) -> bool:
+    """Without a length tag, libsndfile stops at an estimate, which at a variable bit rate may be half the sound."""
+    with open(path, "rb") as file:  # noqa: PTH123
+        head = file.read(10)
+        id3_size = sum(byte << 7 * place for place, byte in enumerate(reversed(head[6:]))) + 10
+        file.seek(id3_size if head.startswith(b"ID3") else 0)
+        first_frame = file.read(200)
+    return b"Xing" in first_frame or b"Info" in first_frame
 
 
 def _ogg_is_closed(path: str) -> bool:

@@ -83,7 +83,7 @@ def parse_raven(text: str, name: str) -> list[Mark]:
     keys = [header_key(title) for title in titles]
     own = [key for key, title in zip(keys, titles, strict=True) if key and not _RAVEN_OWN.fullmatch(title)]
     label = next((key for key in (*_LABEL_NAMES, *own, "notes") if key in keys), None)
-    marks = {}
+    marks: dict[object, Mark] = {}
     for number, cells in rows[1:]:
         row = dict(zip(keys, cells, strict=False))
         mark = _mark(
@@ -137,7 +137,8 @@ def add_annotations(draft: Draft, files: Iterable[File]) -> None:
     repeated = {stem for stem, other in zip(sorted(stems), sorted(stems)[1:], strict=False) if stem == other}
     free = table[~table["path"].isin(table["path"][table["is_event"]]) & (table["problem"] == "")]
     rows: list[dict[str, Any]] = []
-    replaced, other_text = [], []
+    replaced: list[int] = []
+    other_text: list[str] = []
     for index, row in zip(free.index, free.to_dict("records"), strict=True):
         stem = fold(paths[row["path"]].stem)
         found = candidates.get(stem, [])

@@ -26,7 +26,8 @@ def combine(drafts: Sequence[Draft], names: Sequence[str]) -> Draft:
     ids = [{patient: patient for patient in own.index} for own in people]  # each id as given, and as it will be
     for later, draft in enumerate(drafts):
         prefix = names[later] if names.count(names[later]) == 1 else f"{names[later]}-{later + 1}"
-        apart, same = {}, {}
+        apart: dict[str, str] = {}
+        same: dict[str, str] = {}
         for earlier in range(later):
             shared = people[later].index.intersection(people[earlier].index).tolist()
             if not shared:

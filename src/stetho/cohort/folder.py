@@ -17,6 +17,7 @@ from stetho.errors import SheetError
 from stetho.tables.read import SHEET_SUFFIXES, Sheet
 
 _MOST_SHEETS = 20
+_REMARKS = re.compile(r"(?i)notes?|comments?|remarks?|date|time|duration.*|id|column 1")
 _OWN_NAME = re.compile(r"(?i)cohort|labels?")
 
 
@@ -124,10 +125,17 @@ def _is_output(sheet: Sheet) -> bool:
     return {"patient", "recording", "start_s", "status", "reason"} <= set(sheet.table.columns)
 
 
+def _has_labels(sheet: Sheet) -> bool:
+    facts = [column for role, column in find_roles(sheet).items() if role not in ("sound", "finding", "diagnosis")]
+    return any(column not in facts and not _REMARKS.fullmatch(column) for column in sheet.table.columns)
+
+
 def _join_one(draft: Draft, sheets: list[tuple[File, Sheet]], *, lists_files: bool) -> None:
     def joined(base: Draft, file: File, sheet: Sheet) -> Draft | None:
         trial = deepcopy(base)
-        trial.notes.append(f"{'The cohort is described by' if lists_files else 'Labels come from'} {file.relative}.")
+        trial.notes.append(
+            f"{'The recordings are described by' if lists_files else 'Labels come from'} {file.relative}."
+        )
         try:
             join_labels(trial, sheet, keep_missing=True)
         except SheetError as error:
@@ -141,10 +149,7 @@ def _join_one(draft: Draft, sheets: list[tuple[File, Sheet]], *, lists_files: bo
     if lists_files and sheets and base.layout in ("a folder per class", "audio files"):
         # A sheet that lists the files knows better than the names of their folders.
         guessed = [label for label in ("finding", "subfolder") if label in base.table]
-        if all(
-            len(sheet.table.columns) > len(set(find_roles(sheet)) - {"sound", "finding", "diagnosis"})
-            for _, sheet in sheets
-        ):
+        if all(_has_labels(sheet) for _, sheet in sheets):
             base.table = base.table.drop(columns=guessed)
             base.notes = [note for note in base.notes if not any(f"label '{label}'" in note for label in guessed)]
     fitting = [(file, trial) for file, sheet in sheets if (trial := joined(base, file, sheet))]

@@ -20,6 +20,8 @@ from stetho.cohort.values import ById, fold, id_key, plain_id
 from stetho.errors import SheetError
 from stetho.tables.read import Sheet
 
+_PREFIXES = ("p", "pt", "pat", "patient", "s", "sub", "subject", "id")
+
 
 class NoMatchError(SheetError):
     """A sheet that says nothing about these recordings."""
@@ -35,9 +37,13 @@ def join_labels(draft: Draft, sheet: Sheet, *, keep_missing: bool = False) -> No
         if "patient" not in roles:
             raise _no_match(draft, sheet, roles["path"])
         del roles["path"]
-    if "patient" not in roles:
-        sheet, roles = _guess_patient_column(draft, sheet)
+    if "patient" not in roles or not _count_known(draft, _ids(sheet.table[roles["patient"]].tolist())):
+        sheet, roles = _guess_patient_column(draft, sheet, roles)
     _join_patients(draft, read_entries(sheet, roles))
+
+
+def _ids(cells: list[str]) -> ById[int]:
+    return ById((plain_id(cell), row) for row, cell in enumerate(cells))
 
 
 def _no_match(draft: Draft, sheet: Sheet, column: str) -> NoMatchError:
@@ -91,19 +97,33 @@ def _join_files(draft: Draft, entries: Entries, *, keep_missing: bool) -> bool:
     return True
 
 
-def _guess_patient_column(draft: Draft, sheet: Sheet) -> tuple[Sheet, dict[str, str]]:
-    """Without a telling header, the patients are the first column of distinct values that the recordings have too."""
-    roles = find_roles(sheet)
+def _guess_patient_column(draft: Draft, sheet: Sheet, roles: dict[str, str]) -> tuple[Sheet, dict[str, str]]:
+    """Without a header that tells truly, the patients are the column of distinct values that the recordings share most.
+
+    Row numbers occur in file names by chance, so they come last, and never replace a column named for patients.
+    """
+    ranks = {}
     for column in [column for column in sheet.table.columns[:4] if column not in roles.values()]:
         cells = sheet.table[column].tolist()
         headless = not roles and not column.startswith("column ") and _looks_like(column, cells)
-        ids = ById((plain_id(cell), 0) for cell in cells + [column] * headless)
-        if len(ids.entries) > len(cells) / 2 and _count_known(draft, ids) >= min(2, len(ids.entries)):
-            if headless:
-                position = sheet.table.columns.get_loc(column)
-                sheet = without_header(sheet)
-                column = sheet.table.columns[position]
-            return sheet, roles | {"patient": column}
+        ids = _ids(cells + [column] * headless)
+        worded = not all(name.isdecimal() for name in ids.entries)
+        known = _count_known(draft, ids)
+        if (
+            len(ids.entries) > len(cells) / 2
+            and known >= min(2, len(ids.entries))
+            and (worded or "patient" not in roles)
+        ):
+            ranks[column] = (worded, known, headless)
+    if ranks:
+        column = max(ranks, key=ranks.__getitem__)
+        if ranks[column][2]:
+            position = sheet.table.columns.get_loc(column)
+            sheet = without_header(sheet)
+            column = sheet.table.columns[position]
+        return sheet, roles | {"patient": column}
+    if "patient" in roles:
+        raise _no_match(draft, sheet, roles["patient"])
     raise NoMatchError(
         f"{sheet.name} has no column of patients or files; it has {quoted(sheet.table.columns, 12)}. "
         "Name that column 'patient' or 'path'."
@@ -121,7 +141,7 @@ def _count_known(draft: Draft, ids: ById[int]) -> int:
     names = table["patient"].unique().tolist()
     if matches := _match_unknown(table, ids):
         names += matches.patients.values()
-    return len({ids.spelling(name) for name in names} - {""})
+    return len({_spelling(name, ids) for name in names} - {""})
 
 
 def _match_unknown(table: pd.DataFrame, ids: ById[int]) -> Matches | None:
@@ -174,11 +194,14 @@ def _join_patients(draft: Draft, entries: Entries) -> None:
 
 
 def _spelling(patient: str, ids: ById[int]) -> str:
-    """The sheet's id for a patient. ``P007`` is also ``7``, in a sheet whose ids are all numbers."""
+    """The sheet's id for a patient. ``P007`` is also ``7``, where one side has only numbers."""
     key = id_key(patient)
-    if len(key) == 2 and key[1].isdecimal() and not ids.spelling(patient) and all(len(k) == 1 for k in ids.by_key):
-        return ids.spelling(key[1]) if key[0] in ("p", "pt", "pat", "patient", "s", "sub", "subject", "id") else ""
-    return ids.spelling(patient)
+    if spelling := ids.spelling(patient):
+        return spelling
+    if len(key) == 2 and key[0] in _PREFIXES and key[1].isdecimal() and all(len(k) == 1 for k in ids.by_key):
+        return ids.spelling(key[1])
+    found = [ids.spelling(prefix + patient) for prefix in _PREFIXES if (prefix, *key) in ids.by_key]
+    return found[0] if patient.isdecimal() and len(found) == 1 else ""
 
 
 def _rows_for(

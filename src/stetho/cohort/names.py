@@ -17,10 +17,11 @@ _SAME = {"subject": "patient", "patientid": "patient", "id": "patient", "gender"
 _EXAMPLE = "as in '{patient}_{site}'"
 
 
-def compile_names(pattern: str) -> tuple[re.Pattern[str], list[str]]:
+def compile_names(pattern: str, *, numbered: bool = False) -> tuple[re.Pattern[str], list[str]]:
     """The pattern as an expression over a path without its ending, and the column that each group fills.
 
-    ``{name}`` is a column, and ``*`` or ``{}`` is text to pass over. ``/`` reaches into the folders above.
+    ``{name}`` is a column, and ``*`` or ``{}`` is text to pass over. ``/`` reaches into the folders above. Each
+    column takes as little as it can, but with `numbered` the patient must reach a digit.
 
     >>> expression, columns = compile_names("{patient}_{site}_*")
     >>> dict(zip(columns, expression.search("/study/P7_L1_take_2").groups()))
@@ -39,7 +40,13 @@ def compile_names(pattern: str) -> tuple[re.Pattern[str], list[str]]:
             columns.append(_column(part[1:-1], columns, pattern))
             joined = "".join(parts[position + 1 : position + 2]).startswith("{")
             # With nothing between two names, the first ends where its digits do: H002L1.
-            expression += r"([^/\d]*\d+|[^/\d]+)" if joined else "([^/]+?)"
+            expression += (
+                r"([^/\d]*\d+|[^/\d]+)"
+                if joined
+                else r"([^/]*?\d[^/]*?)"
+                if numbered and columns[-1] == "patient"
+                else "([^/]+?)"
+            )
         else:
             expression += re.escape(part)
     if not columns or len(parts) > 24:
@@ -66,6 +73,14 @@ def apply_names(draft: Draft, pattern: str) -> tuple[int, str]:
         for path in table["path"].unique().tolist()
     }
     matches = {path: expression.search(tail) for path, tail in tails.items()}
+    if "patient" in columns:
+        found = {match[columns.index("patient") + 1] for match in matches.values() if match}
+        if len(found) == 1 and not re.search(r"\d", found.pop()):  # the 'P' of 'P_01_L1' is nobody
+            longer = compile_names(pattern, numbered=True)[0]
+            matches = {path: longer.search(tails[path]) or match for path, match in matches.items()}
+    if example := next(filter(None, matches.values()), None):
+        reading = listed(f"{column} '{text}'" for column, text in zip(columns, example.groups(), strict=True))
+        draft.notes.append(f"--names reads {example.string} as {reading}.")
     misfits = [tails[path] for path, match in matches.items() if match is None]
     if len(misfits) == len(matches):
         return 0, misfits[0]

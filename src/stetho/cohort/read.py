@@ -19,6 +19,7 @@ from stetho.cohort.layouts import sheet
 from stetho.cohort.listing import list_files, make_file, printable
 from stetho.cohort.names import apply_names
 from stetho.cohort.table import Cohort
+from stetho.cohort.values import split_of
 from stetho.cohort.where import select_rows
 from stetho.errors import InputError, SheetError
 from stetho.files import PathLike
@@ -94,9 +95,12 @@ def _read_sources(sources: list[PathLike], labels: PathLike | None, names: str |
         parts.append((root, read_files(root, audio, beside)[0], []))
     if names is not None:
         _check_names(names, [apply_names(draft, names) for _, draft, _ in parts])
-    for _, draft, found in parts:
+    for path, draft, found in parts:
         others = [file for file in found if file.path not in (*paths, labels and locate(labels))]
         join_found_sheets(draft, others, files_only=labels is not None)
+        if len(parts) > 1 and (split := split_of(Path(path).stem)) and (draft.table["split"] == "").all():
+            draft.table["split"] = split
+            draft.notes.append(f"{file_name(path)} was read as the split '{split}'.")
     return combine([draft for _, draft, _ in parts], [printable(file_name(path)) for path, _, _ in parts])
 
 

@@ -100,13 +100,15 @@ def _split(text: str, delimiter: str, progress: list[int], *, strict: bool) -> I
 
 def _delimiter(sample: str, expected: Collection[str], *, spaces: bool) -> str:
     """The delimiter that uncovers the most expected headers, and then gives the most rows of one width."""
-    scores = {}
+    # A lone known header means one column, whatever commas its file names hold.
+    top = sample.partition("\n")[0]
+    scores = {"\x1f": (1, 0)} if header_key(top) in expected and not re.search(r"[\t;|,]", top) else {}
     for delimiter in "\t;|," + " " * spaces:
         try:
             rows = list(islice((row for row in _split(sample, delimiter, [0], strict=False) if any(row)), 200))
         except csv.Error:
             continue
-        hits = max((len({header_key(cell) for cell in row} & set(expected)) for row in rows[:30]), default=0)
+        hits = max((len({header_key(cell) for cell in row} & set(expected)) for row in rows[:30] if row[1:]), default=0)
         widths = Counter(len(row) for row in rows if len(row) > 1)
         split = widths.total()
         if split > len(rows) / 2 or (split and delimiter == ",") or (hits > 1 and delimiter != " "):
