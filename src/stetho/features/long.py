@@ -97,7 +97,7 @@ def blocks(stream: Stream, pick: Pick, spec: FeatureSpec | None = None) -> Itera
 
 
 def measure_long(request: Request, spec: FeatureSpec, *, each_block: Callable[[Block], None] | None = None) -> Measured:
-    """Answer a request block by block. `each_block` sees each block that is not silent, to gather its events."""
+    """Answer a request block by block. `each_block` sees each block that is not silent, before it is measured."""
     with open_stream(request.path, companions=False) as stream:
         check_format(stream.name, stream.rate_hz, len(stream.names), min_rate_hz=MIN_RATE_HZ)
         pick = pick_channel(stream, spec.channel)
@@ -114,11 +114,11 @@ def measure_long(request: Request, spec: FeatureSpec, *, each_block: Callable[[B
             bandwidths_hz.append(quality.bandwidth_hz)
             flags += [*quality.flags, *(["dc_offset"] if block.has_offset else [])]
             block = replace(block, signal=vary(block.signal, digests[0], request.variant))
+            if each_block:
+                each_block(block)
             planned.add(block)
             if request.breaths:
                 breaths.append(_breath_rows(block, spec, stream.duration_s))
-            if each_block:
-                each_block(block)
         if not digests:
             raise AudioError(f"{stream.name} is silent from start to end. Check the microphone, and record again.")
         info = RecordingInfo(
