@@ -1,7 +1,7 @@
 """The figures of docs/protocols.md.
 
 python benchmarks/protocols.py forced night            simulated sound
-python benchmarks/protocols.py separation snores removal --data DATA
+python benchmarks/protocols.py separation snores removal rules --data DATA
 """
 
 import argparse
@@ -9,6 +9,8 @@ import json
 import math
 import tempfile
 import time
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +18,10 @@ from numpy.typing import NDArray
 from scipy import signal as dsp
 
 from stetho.audio.read import read_sound
+from stetho.cohort.read import read_cohort
+from stetho.cohort.table import Cohort
 from stetho.errors import AudioError
+from stetho.evaluate.wording import with_interval
 from stetho.measure.forced import best_blow, find_blows
 from stetho.measure.night import analyse_night
 from stetho.measure.night_frames import frames_of
@@ -25,6 +30,7 @@ from stetho.measure.signal import Signal
 from stetho.simulate.forced import simulate_forced
 from stetho.simulate.night import simulate_night
 from stetho.simulate.recording import simulate_recording
+from stetho.stages.train import train
 
 RATE_HZ = 4000
 Array = NDArray[np.floating]
@@ -144,31 +150,37 @@ def separation(data: Path) -> None:
         print(f"wiener beats the filter in {wins} of {len(pairs)}")
 
 
-def removal(data: Path) -> None:
-    """Cross-validated scores with and without heart removal, on the same folds."""
-    from stetho.cohort.read import read_cohort
-    from stetho.cohort.table import Cohort
-    from stetho.stages.train import train
-
+def real_tasks(data: Path) -> Iterator[tuple[str, Cohort, str]]:
     sprsound = read_cohort(data / "sprsound")
     fifth = sprsound.table["patient"].isin(sorted(set(sprsound.table["patient"]))[::5])
-    subset = Cohort(**{**vars(sprsound), "table": sprsound.table[fifth].reset_index(drop=True)})
-    for name, cohort, task in (("KAUH", data / "kauh", "obstructive"), ("SPRSound", subset, "abnormal_event")):
+    yield "KAUH", read_cohort(data / "kauh"), "obstructive"
+    yield "SPRSound", replace(sprsound, table=sprsound.table[fifth].reset_index(drop=True)), "abnormal_event"
+
+
+def cross_validated(cohort: Cohort, keys: tuple[str, ...], *settings: str) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        train(cohort, out=folder, overrides=[*settings, "tracking.enabled=false", "executor.jobs=1"])
+        metrics = json.loads(Path(folder, "metrics.json").read_text(encoding="utf-8"))
+    return ", ".join(f"{key} {with_interval(metrics[key])}" for key in keys)
+
+
+def removal(data: Path) -> None:
+    """Cross-validated scores with and without heart removal, on the same folds."""
+    for name, cohort, task in real_tasks(data):
         for remove in ("false", "true"):
-            with tempfile.TemporaryDirectory() as folder:
-                settings = [f"task={task}", "model=logistic", f"preprocess.remove_heart={remove}"]
-                train(cohort, out=folder, overrides=[*settings, "tracking.enabled=false", "executor.jobs=1"])
-                metrics = json.loads(Path(folder, "metrics.json").read_text(encoding="utf-8"))
-            figures = (
-                f"{key} {m['value']:.3f} ({m['low']:.3f} to {m['high']:.3f})"
-                for key in ("auroc", "score")
-                if (m := metrics[key])
-            )
-            print(f"{name} {task}, remove_heart={remove}: {', '.join(figures)}")
+            settings = (f"task={task}", "model=logistic", f"preprocess.remove_heart={remove}")
+            print(f"{name} {task}, remove_heart={remove}: {cross_validated(cohort, ('auroc', 'score'), *settings)}")
+
+
+def rules(data: Path) -> None:
+    for name, cohort, task in real_tasks(data):
+        for model in ("wheeze_rate", "bicoherence_rule" if name == "KAUH" else "holford"):
+            figures = cross_validated(cohort, ("sensitivity", "specificity"), f"task={task}", f"model={model}")
+            print(f"{name} {task}, {model}: {figures}")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (forced, night, snores, separation, removal)}
+    parts = {part.__name__: part for part in (forced, night, snores, separation, removal, rules)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--data", type=Path, default=Path("data"), help="the folder of the real recordings")

@@ -42,6 +42,11 @@ def test_a_call_finds_its_class(classes, normal, expected):
     assert calls("wheeze_rate", [[3.5], [3.0], [NAN]], classes, normal) == expected
 
 
+def test_a_stray_crackle_is_judged_only_where_no_class_is_normal():
+    assert calls("holford", [[0.1, 0.8, 5.6]], ["coarse", "fine", "healthy"], "healthy") == ["healthy"]
+    assert calls("holford", [[0.1, 0.8, 5.6]], ["coarse", "fine"], None) == ["fine"]
+
+
 def test_the_forced_rule_and_its_limits():
     rows, classes = [[2.3, 0.05], [2.2, 0.12], [2.2, 0.11]], ["Healthy", "Obstructive"]
     assert calls("forced_rule", rows, classes, "Healthy") == ["Obstructive", "Obstructive", "Healthy"]

@@ -9,6 +9,7 @@ from stetho.errors import SettingsError, SheetError
 from stetho.features.preprocess import preprocess, resolve
 from stetho.features.spec import FeatureSpec
 from stetho.measure.signal import Signal
+from stetho.report.preprocessing import preprocessing_part
 from stetho.settings import load_settings
 from stetho.simulate.forced import simulate_forced
 
@@ -31,6 +32,12 @@ def test_a_stored_spec_carries_the_response_itself(tmp_path):
     sheet.unlink()
     assert "half.csv" not in stored
     assert np.allclose(FeatureSpec.from_dict(json.loads(stored)).prepare(SOUND).samples, SOUND.samples / 2, atol=1e-3)
+
+
+def test_the_page_shows_what_was_done():
+    steps = {"remove_heart": True, "undo_response": {"frequency_hz": [20, 2000], "gain_db": [0, -10]}}
+    part = preprocessing_part(SOUND, steps)
+    assert (part.count("<img"), part.count("<audio"), preprocessing_part(SOUND, {})) == (2, 1, "")
 
 
 def test_wrong_settings_name_the_cure(tmp_path):

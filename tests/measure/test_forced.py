@@ -52,8 +52,9 @@ def test_hum_and_padding_change_nothing():
         assert [blow.fet_s for blow in blows(changed)] == pytest.approx([2], abs=0.06)
 
 
-def test_a_wheeze_tail_counts_in_one_time_only():
-    (blow,) = blows(simulate_forced([2], wheeze_hz=523, wheeze_tail_s=1).samples)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_wheeze_tail_counts_in_one_time_only(seed):
+    (blow,) = blows(simulate_forced([2], wheeze_hz=523, wheeze_tail_s=1, seed=seed, snr_db=40 + 5 * seed).samples)
     assert (blow.fet_s, blow.fet_without_wheeze_s) == pytest.approx((3, 2), abs=0.1)
     assert blow.pitches_hz["mid"][2:] == pytest.approx([523, 523], abs=3)
     assert np.isnan(blow.pitches_hz["high"]).all()

@@ -89,7 +89,10 @@ class Rule:
         columns = (np.asarray(values, dtype=np.float64)[:, names.index(feature)] for feature in self.features)
         votes = np.zeros((len(values), len(classes)))
         called = np.zeros(len(classes), dtype=bool)
-        for call, rows in self.decide(*columns, **self.thresholds).items():
+        thresholds = dict(self.thresholds)
+        if normal not in classes and "crackles_per_s_over" in thresholds:
+            thresholds["crackles_per_s_over"] = 0  # with no normal class to go to, one crackle is enough to judge by
+        for call, rows in self.decide(*columns, **thresholds).items():
             place = self._class_for(call, classes, normal)
             votes[rows, place] = called[place] = True
         quiet = np.array([name == normal for name in classes]) if normal in classes else ~called

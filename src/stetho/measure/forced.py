@@ -169,7 +169,7 @@ def flow_noise(signal: Signal, flow: ArrayLike, blows: Sequence[Blow]) -> FlowNo
 
 def _measure(sound: Track, span: Span, held: Sequence[bool]) -> Blow:
     first, stop = round(span.start_s / HOP_S), round(span.end_s / HOP_S) + 1
-    power, fet_s = sound.power[first:stop], span.end_s - span.start_s
+    power, fet_s = sound.power[first:stop], round(span.end_s - span.start_s, 3)
     times_s, energies = np.full((2, len(BANDS_HZ)), np.nan)
     for i in np.flatnonzero(held):
         bins = (sound.frequencies_hz >= BANDS_HZ[i][0]) & (sound.frequencies_hz < BANDS_HZ[i][1])
@@ -179,10 +179,10 @@ def _measure(sound: Track, span: Span, held: Sequence[bool]) -> Blow:
         energies[i] = max(np.sum(band - background, dtype=np.float64), 0) * HOP_S / covered
     pitches = [_pitches(power, sound, round(fraction * len(power))) for fraction in FRACTIONS]
     return Blow(
-        start_s=span.start_s,
-        end_s=span.end_s,
+        start_s=round(span.start_s, 3),
+        end_s=round(span.end_s, 3),
         fet_s=fet_s,
-        fet_without_wheeze_s=span.noise_end_s - span.start_s,
+        fet_without_wheeze_s=round(span.noise_end_s - span.start_s, 3),
         rise_db=span.rise_db,
         band_times_s=tuple(times_s.tolist()),
         band_energies_db=tuple((10 * np.log10(np.where(energies > 0, energies, np.nan))).tolist()),
@@ -193,11 +193,11 @@ def _measure(sound: Track, span: Span, held: Sequence[bool]) -> Blow:
 
 
 def _pitches(power: NDArray[np.float32], sound: Track, frame: int) -> dict[str, float]:
-    """Peaks 9 dB above the spectrum on both sides and above the background, and within 35 dB of the blow's top."""
+    """Peaks 7 dB above the spectrum on both sides and above the background, and within 35 dB of the blow's top."""
     spectrum = power[max(frame - 8, 0) : frame + 9].mean(axis=0) + np.float32(1e-30)
     sides = np.median(sliding_window_view(np.pad(spectrum, 12, mode="reflect"), 10), axis=1)
     beside = np.maximum(np.maximum(sides[: len(spectrum)], sides[15:]), sound.background)
-    tonal = (spectrum > 8 * beside) & (spectrum > power.max() * 10**-3.5)
+    tonal = (spectrum > 5 * beside) & (spectrum > power.max() * 10**-3.5)
     peaks = 1 + np.flatnonzero(tonal[1:-1] & (spectrum[1:-1] >= spectrum[:-2]) & (spectrum[1:-1] > spectrum[2:]))
     below, top, above = (np.log(spectrum[peaks + k].astype(np.float64)) for k in (-1, 0, 1))
     places = peaks + (below - above) / (2 * (below - 2 * top + above))

@@ -88,7 +88,8 @@ def find_spans(sound: Track, *, shortest_s: float = 0.4, within_db: float = 12.0
     if it is nearly the loudest or the loudest starts slowly too.
     """
     level_db = decibels(running_mean(np.maximum(sound.noise_rise, sound.rise / 30), SMOOTH, axis=0))
-    overall, noise = _Edges(sound.rise, sound.quiet), _Edges(sound.noise_rise, sound.quiet)
+    # A loud tone lifts the median beside it a little, so the noise needs the wider margin.
+    overall, noise = _Edges(sound.rise, sound.quiet, 0.25), _Edges(sound.noise_rise, sound.quiet, 0.6)
     candidates = []
     for run in runs(overall.active):
         for first, stop in _split_at_valleys(level_db, *run):
@@ -115,7 +116,7 @@ def find_spans(sound: Track, *, shortest_s: float = 0.4, within_db: float = 12.0
     blows = (peaks_db > loudest_db - within_db) & (abrupt | may_be_slow)
 
     spans = []
-    for i in np.flatnonzero(blows & ~leads_in):
+    for i in np.flatnonzero(blows & ~leads_in).tolist():
         first, stop = candidates[i]
         peak = first + int(level_db[first:stop].argmax())
         ended = np.flatnonzero(~noise.active[peak:stop])
@@ -129,7 +130,7 @@ def find_spans(sound: Track, *, shortest_s: float = 0.4, within_db: float = 12.0
         spans.append(
             Span(
                 first * HOP_S,
-                ((noise_stop if (stop - noise_stop) * HOP_S > 0.1 else stop) - 1) * HOP_S,
+                ((noise_stop if (stop - noise_stop) * HOP_S > 0.15 else stop) - 1) * HOP_S,
                 (stop - 1) * HOP_S,
                 float(peaks_db[i]),
                 tuple(doubt for doubt, holds in doubts.items() if holds),
@@ -146,11 +147,11 @@ def runs(flags: NDArray[np.bool_]) -> NDArray[np.intp]:
 class _Edges:
     """Where a rise over the background begins and ends."""
 
-    def __init__(self, rise: NDArray[np.float32], quiet: NDArray[np.bool_]) -> None:
+    def __init__(self, rise: NDArray[np.float32], quiet: NDArray[np.bool_], least_margin: float) -> None:
         smooth = running_mean(rise, SMOOTH, axis=0)
-        resting = smooth[smooth < 2 * max(np.median(smooth[quiet]), 0.5)]
+        resting = smooth[smooth < 2 * max(float(np.median(smooth[quiet])), 0.5)]
         centre = float(np.median(resting))
-        self.margin = max(0.25, 4 * (centre - float(np.percentile(resting, 16))))
+        self.margin = max(least_margin, 4 * (centre - float(np.percentile(resting, 16))))
         self.excess = rise - max(centre, 1.0)
         self.active = smooth - max(centre, 1.0) > self.margin
 

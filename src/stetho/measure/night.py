@@ -105,7 +105,7 @@ def analyse_night(
         snores=tuple(snore for snore in snores if usable[int((snore.start_s + snore.end_s) / 2 / FRAME_S)]),
         apnoeas_s=apnoeas * FRAME_S,
         lost_s=lost * FRAME_S,
-        room_noise_s=runs(running_mean(levels.in_room.astype(np.float32), 15, axis=0) > 0.2) * FRAME_S,
+        room_noise_s=runs(running_mean(levels.in_room.astype(np.float32), 15, axis=0) > 0.2) * np.float64(FRAME_S),
         rhythm=find_rhythm(sounds, levels.rise_db, pause_s=apnoea_s, sounds_per_breath=sounds_per_breath),
         rise_db=levels.rise_db,
         usable=usable,
@@ -145,8 +145,8 @@ def _snores(frames: Frames, levels: Levels, sounds: Sounds, voicing: float) -> t
         pitches_hz = frames.pitch_hz[rows][voiced[rows]]
         snores.append(
             Snore(
-                first * FRAME_S,
-                stop * FRAME_S,
+                round(first * FRAME_S, 3),
+                round(stop * FRAME_S, 3),
                 float(np.median(pitches_hz)) if len(pitches_hz) >= 3 else np.nan,
                 float(10 * np.log10(power[rows].mean())),
                 None if levels.room_rise_db is None else bool(levels.room_rise_db[rows].max() > 3),
@@ -172,7 +172,7 @@ def _usual(values: Array, counts: NDArray[np.bool_], percentile: float) -> tuple
         return np.full(len(values), np.nan), np.full(len(values), np.nan)
     size = min(_NEIGHBOURS, len(counted))
     usual = np.percentile(np.lib.stride_tricks.sliding_window_view(counted, size), percentile, axis=1)
-    place = np.cumsum(counts) - counts
+    place: NDArray[np.intp] = np.cumsum(counts) - counts
     return usual[np.clip(place - size, 0, len(usual) - 1)], usual[np.minimum(place, len(usual) - 1)]
 
 

@@ -42,7 +42,7 @@ class Separation:
         heart = self.heart.astype(np.float64)
         rest = self.lung.astype(np.float64) + (0 if self.noise is None else self.noise)
         norm = np.linalg.norm(heart) * np.linalg.norm(rest)
-        return float(np.degrees(np.arccos(min(abs(heart @ rest) / norm, 1)))) if norm else np.nan
+        return float(np.degrees(np.arccos(min(float(abs(heart @ rest) / norm), 1.0)))) if norm else np.nan
 
 
 def separate(signal: Signal, *, method: str = "wiener") -> Separation:
@@ -80,10 +80,10 @@ def _masked(samples: NDArray[np.float32], masks_of: Masks) -> list[NDArray[np.fl
     window = np.hanning(_FRAME + 1)[:-1].astype(np.float32)
     synthesis = window * _HOP / np.sum(window**2)
     frames = sliding_window_view(np.pad(samples, (lead, _FRAME), mode="reflect"), _FRAME)[::_HOP]
-    frequencies_hz = np.arange(_BINS) * (ANALYSIS_RATE_HZ / _FRAME)
+    frequencies_hz: NDArray[np.float64] = np.arange(_BINS, dtype=np.float64) * (ANALYSIS_RATE_HZ / _FRAME)
     outputs: list[NDArray[np.float32]] = []
     blocks = -(-len(frames) // _BLOCK)
-    edges = np.arange(blocks + 1) * len(frames) // blocks
+    edges = [block * len(frames) // blocks for block in range(blocks + 1)]
     for start, end in pairwise(edges):
         first = max(start - _MARGIN, 0)
         spectra = fft.rfft(frames[first : end + _MARGIN] * window, axis=1)[:, :_BINS]

@@ -25,7 +25,7 @@ def decompose(image: NDArray[np.floating], *, modes: int = 4) -> tuple[list[NDAr
         if not maxima[0]:
             break
         # Frequency is capped: a wide window there would carry the loud low bins into the quiet high ones.
-        size = [min(round(residue.size / max(n, 1)) | 1, most) for n, most in zip(maxima, (255, 3), strict=True)]
+        size = [min(round(residue.size / max(int(n), 1)) | 1, most) for n, most in zip(maxima, (255, 3), strict=True)]
         envelopes = ndimage.maximum_filter(residue, size) + ndimage.minimum_filter(residue, size)
         middle = ndimage.uniform_filter(envelopes / 2, size)
         found.append(residue - middle)

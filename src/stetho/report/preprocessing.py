@@ -23,10 +23,12 @@ def preprocessing_part(raw: Signal, settings: Mapping[str, Any], *, start_s: flo
     responses = {verb: Response.from_dict(steps[key]) for key, verb in verbs.items() if steps.get(key)}
     curves = heart = None
     if responses:
-        with figure(6.4, 2.6) as fig:
+        with figure(10, 2.4) as fig:
             axes = fig.subplots()
             for verb, response in responses.items():
-                axes.plot(response.frequencies_hz, np.where(response.trusted, response.gain_db, np.nan), label=verb)
+                shown = response.frequencies_hz <= max(2000, response.frequencies_hz[1])
+                gain_db = np.where(response.trusted, response.gain_db, np.nan)
+                axes.plot(response.frequencies_hz[shown], gain_db[shown], label=verb)
             axes.set(xlim=(0, 2000), xlabel="Frequency (Hz)", ylabel="The device's gain (dB)")
             axes.legend()
             curves = embed(fig)
@@ -35,9 +37,9 @@ def preprocessing_part(raw: Signal, settings: Mapping[str, Any], *, start_s: flo
         with figure(10, 2.8) as fig:
             drawn = (("Lung", parts.lung, PALETTE[0]), ("Heart", parts.heart, PALETTE[1]))
             for axes, (name, samples, colour) in zip(fig.subplots(2, sharex=True, sharey=True), drawn, strict=True):
-                shown = samples[: round(_DRAWN_S * raw.rate_hz)]
-                axes.plot(start_s + np.arange(len(shown)) / raw.rate_hz, shown, color=colour, linewidth=0.4)
-                axes.set(ylabel=name, yticks=[], xlim=(start_s, start_s + len(shown) / raw.rate_hz))
+                start = samples[: round(_DRAWN_S * raw.rate_hz)]
+                axes.plot(start_s + np.arange(len(start)) / raw.rate_hz, start, color=colour, linewidth=0.4)
+                axes.set(ylabel=name, yticks=[], xlim=(start_s, start_s + len(start) / raw.rate_hz))
             axes.set_xlabel("Time (s)")
             picture = embed(fig, raster=True)
         sound = sound_uri(*playable(parts.heart, raw.rate_hz))
