@@ -1,0 +1,216 @@
+"""How fast stetho is, beside its peers in the same run. Prints Markdown tables.
+
+    python benchmarks/speed.py DATA [--only sets extract startup scaling long] [--quick]
+
+DATA is a folder of recordings, or one that holds ``sprsound``. Run it on an idle machine.
+"""
+
+import argparse
+import os
+import platform
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+
+for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[_variable] = "1"
+
+import numpy as np  # noqa: E402
+import soundfile  # noqa: E402
+from speed_tools import fastest, run, stetho, table, write_clips, write_long  # noqa: E402
+
+from stetho.cohort.read import read_cohort  # noqa: E402
+from stetho.features.recording import measure_request  # noqa: E402
+from stetho.features.records import Request  # noqa: E402
+from stetho.features.spec import FeatureSpec  # noqa: E402
+from stetho.measure.signal import Signal  # noqa: E402
+from stetho.settings import load_settings  # noqa: E402
+from stetho.stages.executors import usable_cores  # noqa: E402
+
+EGEMAPS = "openSMILE eGeMAPS"
+
+
+class Bench:
+    """One method per section."""
+
+    def __init__(self, cohort: Path, scratch: Path, *, quick: bool) -> None:
+        self.scratch, self.quick = scratch, quick
+        rows = read_cohort(cohort).table.query("problem == ''")
+        self.spans = {path: tuple(zip(own.start_s, own.end_s, strict=True)) for path, own in rows.groupby("path")}
+        self.files = list(self.spans)[:3] if quick else list(self.spans)
+        self.cohort = self.files if quick else [cohort]
+        #: Rates in this process are taken on about 100 recordings, spread over the cohort.
+        self.sample = self.files[:: max(len(self.files) // 100, 1)]
+        self.repeats = 1 if quick else 5
+        self.peer_rates: dict[str, float] = {}
+
+    def sets(self) -> None:
+        spec = FeatureSpec.from_settings(load_settings(["+features=mfcc"]))
+        default = FeatureSpec.from_settings(load_settings())
+        rates = {"stetho, the default sets together": self._rate(partial(self._measure, default))}
+        for name in spec.set_names[:1] if self.quick else spec.set_names:
+            rates[f"stetho, `{name}` alone"] = self._rate(partial(self._measure, spec.only([name])))
+        rates["reading and one spectrogram"] = self._rate(_spectrogram)
+        if not self.quick:
+            rates["librosa MFCC"] = self._rate(_librosa_mfcc)
+            self._opensmile("openSMILE ComParE", "ComParE_2016")
+        self._opensmile(EGEMAPS, "eGeMAPSv02")
+        table(
+            f"One core, CPU time, reading included, on {len(self.sample)} recordings",
+            ["", "times real time", "times eGeMAPS"],
+            [[name, f"{rate:,.0f}", self._over_egemaps(rate)] for name, rate in (rates | self.peer_rates).items()],
+        )
+
+    def extract(self) -> None:
+        self._opensmile(EGEMAPS, "eGeMAPSv02")
+        sound_s = _duration_s(self.files)
+        self._extract(self.files[:1], "priming", 1)  # numba compiles once for each installation
+        one, two = (self._extract(self.cohort, f"jobs{jobs}", jobs) for jobs in (1, 2))
+        warm = min(self._extract(self.cohort, "jobs1", 1) for _ in range(self.repeats))
+        table(
+            f"`stetho extract` of {len(self.files):,} recordings ({sound_s / 3600:.2f} h), start-up included",
+            ["", "seconds", "times real time", "ratio"],
+            [
+                [
+                    "cold, 1 worker",
+                    f"{one:.1f}",
+                    f"{sound_s / one:,.0f}",
+                    f"{self._over_egemaps(sound_s / one)} eGeMAPS",
+                ],
+                ["cold, 2 workers", f"{two:.1f}", f"{sound_s / two:,.0f}", f"{one / two:.2f}x 1 worker"],
+                ["warm", f"{warm:.2f}", f"{sound_s / warm:,.0f}", f"{one / warm:.1f}x cold, {two / warm:.1f}x with 2"],
+            ],
+        )
+
+    def startup(self) -> None:
+        write_long(self.sample, clip := self.scratch / "15s.wav", 15)
+        pairs = [("`stetho --help`", stetho("--help"), "import numpy")]
+        if not self.quick:
+            pairs.append(("`stetho analyze --json`, 15 s", stetho("analyze", clip, "--json"), "import sklearn, mlflow"))
+        rows = []
+        for name, command, peer in pairs:
+            ours, theirs = (fastest(one, self.scratch, self.repeats) for one in (command, [sys.executable, "-c", peer]))
+            rows.append([name, f"{ours:.2f}", f"`{peer}`", f"{theirs:.2f}", f"{ours / theirs:.2f}"])
+        table(f"Start-up, the fastest of {self.repeats}", ["", "seconds", "peer", "seconds", "ratio"], rows)
+
+    def scaling(self) -> None:
+        from stetho.stages.simulate import simulate_cohort
+
+        simulated = simulate_cohort(self.scratch / "simulated", patients=16, recordings=2, duration_s=4, easy=True)
+        settings = ["task=diagnosis", "task.unit=recording", "tracking.enabled=false", "evaluation.folds=2"]
+        run(stetho("train", simulated, "--out", self.scratch / "run", *settings), self.scratch / "training")
+        rows, folder = [], self.scratch / "clips"
+        for count in (10, 100) if self.quick else (2000, 20000):
+            write_clips(self.sample, folder, count, duration_s=3)
+            command = stetho("score", self.scratch / "run", folder, "--out", self.scratch / f"scores{count}.csv")
+            done = run(command, self.scratch / f"scoring{count}", watch_memory=True)
+            each_ms = 1000 * done.wall_s / count
+            rows.append(
+                [f"{count:,}", f"{done.wall_s:.1f}", f"{each_ms:.2f}", f"{done.main_mb:.0f}", f"{done.worker_mb:.0f}"]
+            )
+        shutil.rmtree(folder)
+        head = ["recordings", "seconds", "ms each", "peak MB, main process", "peak MB, a worker"]
+        table("Cold `stetho score` of different 3 s clips, on all cores", head, rows)
+
+    def long(self) -> None:
+        from stetho.features.long import measure_long
+        from stetho.measure.crackles import find_crackles
+        from stetho.measure.wheezes import find_wheezes
+
+        long_s, compared_s = (700, 400) if self.quick else (8 * 3600, 1800)
+        write_long(self.sample, path := self.scratch / "long.wav", long_s)
+        command = stetho("extract", path, "--out", self.scratch / "long.csv", "executor.jobs=1")
+        done = run(command, self.scratch / "long", watch_memory=True)
+        rows = [["seconds", f"{done.wall_s:.1f}"], ["peak MB", f"{done.main_mb:.0f}"]]
+        write_long(self.sample, path, compared_s)
+        whole, spec = Signal(*soundfile.read(path)), FeatureSpec.from_settings(load_settings())
+        for name, find, onset in (("crackles", find_crackles, "time_s"), ("wheezes", find_wheezes, "start_s")):
+            found: list[object] = []
+            measure_long(Request(str(path)), spec, each_block=lambda b, f=find, to=found: to.extend(b.own(f(b.signal))))
+            ours, theirs = (np.array([getattr(event, onset) for event in events]) for events in (found, find(whole)))
+            same = sum(bool(len(ours)) and np.abs(ours - onset_s).min() < 1e-3 for onset_s in theirs)
+            rows.append(
+                [
+                    f"{name} in the first {compared_s} s: whole, in blocks, in both",
+                    f"{len(theirs)}, {len(ours)}, {same}",
+                ]
+            )
+        table(f"`stetho extract` of one recording of {long_s / 3600:.1f} h", ["", ""], rows)
+
+    def _measure(self, spec: FeatureSpec, path: str) -> None:
+        if reason := measure_request(Request(path, self.spans[path]), spec).reason:
+            raise SystemExit(reason)
+
+    def _rate(self, measure: Callable[[str], object]) -> float:
+        measure(self.sample[0])
+        started = time.process_time()
+        for path in self.sample:
+            measure(path)
+        return _duration_s(self.sample) / (time.process_time() - started)
+
+    def _opensmile(self, name: str, feature_set: str) -> None:
+        if name not in self.peer_rates and find_spec("opensmile"):
+            import opensmile
+
+            smile = opensmile.Smile(opensmile.FeatureSet[feature_set], opensmile.FeatureLevel.Functionals)
+            self.peer_rates[name] = self._rate(
+                lambda path: smile.process_signal(*soundfile.read(path, dtype="float32"))
+            )
+
+    def _over_egemaps(self, rate: float) -> str:
+        return f"{rate / self.peer_rates[EGEMAPS]:.1f}x" if EGEMAPS in self.peer_rates else "(no openSMILE)"
+
+    def _extract(self, cohort: list, home: str, jobs: int) -> float:
+        out = self.scratch / "features.csv"
+        return run(
+            stetho("extract", *cohort, "--out", out, "--overwrite", f"executor.jobs={jobs}"), self.scratch / home
+        ).wall_s
+
+
+def _duration_s(files: list[str]) -> float:
+    return sum(soundfile.info(path).duration for path in files)
+
+
+def _spectrogram(path: str) -> object:
+    from stetho.measure.spectrogram import spectrogram
+
+    return spectrogram(Signal(*soundfile.read(path, dtype="float32"))).power
+
+
+def _librosa_mfcc(path: str) -> object:
+    import librosa
+
+    samples, rate_hz = librosa.load(path, sr=None)
+    return librosa.feature.mfcc(y=samples, sr=rate_hz, n_mfcc=13, n_fft=256, hop_length=80, n_mels=40)
+
+
+def _processor() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    return next((line.partition(":")[2].strip() for line in lines if line.startswith("model name")), platform.machine())
+
+
+def main() -> None:
+    sections = ["sets", "extract", "startup", "scaling", "long"]
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("data", metavar="DATA")
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    parser.add_argument("--quick", action="store_true", help="tiny sizes, to check that the benchmark works")
+    arguments = parser.parse_args()
+    data = Path(arguments.data)
+    if not arguments.data or not data.is_dir():
+        parser.error("give the folder of recordings, as in `make bench DATA=path/to/data`")
+    print(f"{_processor()}, {usable_cores()} cores, {platform.system()}, Python {platform.python_version()}")
+    with tempfile.TemporaryDirectory(prefix="stetho-bench-") as scratch:
+        bench = Bench(data / "sprsound" if (data / "sprsound").is_dir() else data, Path(scratch), quick=arguments.quick)
+        for section in arguments.only:
+            getattr(bench, section)()
+
+
+if __name__ == "__main__":
+    main()
