@@ -33,6 +33,7 @@ def test_none_in_breath_noise_with_heart_sounds(noise):
 
 
 def test_crackles_are_no_wheeze():
+    assert find_wheezes(Signal(np.arange(16000) == 9000, 8000)) == ()
     assert find_wheezes(Signal(simulate_recording(20, crackles="fine").samples, 8000)) == ()
 
 

@@ -19,9 +19,9 @@ FINE_RATE_HZ = 16000
 _MS = FINE_RATE_HZ // 1000
 _BEFORE, _AFTER = 24 * _MS, 28 * _MS
 _QUIET = _BEFORE - 6 * _MS  # samples of background before any crackle
-_BASELINE = np.float32([1] * _QUIET + [0] * (22 * _MS) + [1] * (12 * _MS)) / (_QUIET + 12 * _MS)
 _REACH = 12  # samples of the interpolating kernel on each side
 _CHUNK = 16
+_WIDEST_IDW_MS = 6
 
 
 @cache
@@ -31,6 +31,15 @@ def _interpolator(factor: int) -> NDArray[np.float32]:
     window = np.i0(6 * np.sqrt(np.maximum(1 - (lags / _REACH) ** 2, 0))) / np.i0(6) * (np.abs(lags) < _REACH)
     kernel = np.round(np.sinc(lags) * window, 9)
     return (kernel / kernel.sum(axis=0)).astype(np.float32)
+
+
+@cache
+def _baseline() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """A polynomial fit that follows a baseline wandering at up to some 50 Hz, and hardly heeds the crackle itself."""
+    since_ms = (np.arange(_BEFORE + _AFTER) - _BEFORE) / _MS
+    weights = np.interp(since_ms, (-9, -3, 10, 18), (1, 0.2, 0.2, 1))
+    curves = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(since_ms)), 7)
+    return (np.linalg.pinv(curves * weights[:, None]) * weights).T.astype(np.float32), curves.T.astype(np.float32)
 
 
 def windows(samples: NDArray[np.float32], size: int) -> NDArray[np.float32]:
@@ -138,11 +147,13 @@ def _read_widths(waves: NDArray[np.float32], noise: NDArray[np.float32], out: ND
                     break
                 began, sign, value, height = crossing, -sign, -value, 0.0
             previous = value
-        if tallest > 0:
-            out[row, FIRST_RATIO] = first / tallest
-        if crossings == 4:
-            other = _other_onset(wave, int(onset), int(onset + out[row, TWO_CYCLE_MS] * _MS), 6 * noise[row, 1])
-            out[row, OTHER_S] = (other - _BEFORE) / FINE_RATE_HZ if other else np.nan
+        if crossings < 4 or out[row, IDW_MS] > _WIDEST_IDW_MS:  # lost in slower sound
+            out[row, IDW_MS] = out[row, TWO_CYCLE_MS] = out[row, LARGEST_MS] = np.nan
+            out[row, POLARITY] = 0
+            continue
+        out[row, FIRST_RATIO] = first / tallest
+        other = _other_onset(wave, int(onset), int(onset + out[row, TWO_CYCLE_MS] * _MS), 6 * noise[row, 1])
+        out[row, OTHER_S] = (other - _BEFORE) / FINE_RATE_HZ if other else np.nan
 
 
 def measure_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -151,7 +162,12 @@ def measure_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[n
     out[:, ONSET_S] = out[:, POLARITY] = 0
     if len(times_s):
         waves = fine_waveforms(signal, times_s)
-        waves -= (waves @ _BASELINE)[:, None]
+        fit, curves = _baseline()
+        waves -= (waves[:, :_QUIET].sum(axis=1) + waves[:, -_QUIET // 2 :].sum(axis=1))[:, None] / (1.5 * _QUIET)
+        wander = waves @ fit @ curves
+        # The fit takes up a little of the crackle, so a baseline that hardly moves is left level.
+        wander *= (np.abs(wander).max(axis=1) > 0.1 * np.abs(waves).max(axis=1))[:, None]
+        waves -= wander
         before = waves[:, :_QUIET]
         slopes = before[:, 1:] - before[:, :-1]
         noise = np.sqrt(np.array([np.vecdot(before, before), np.vecdot(slopes, slopes)]).T.copy() / _QUIET)

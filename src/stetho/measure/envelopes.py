@@ -37,7 +37,7 @@ class Envelopes:
     """Levels of the whitened sound, by band and block. Block ``j`` starts at ``j * BLOCK_S``."""
 
     power: NDArray[np.float32]  #: the squared envelope, by step within the block, band and block
-    peak_db: NDArray[np.float32]  #: the highest step
+    peak_db: NDArray[np.float32]  #: the highest step; held down where clipping makes it click
     mean_db: NDArray[np.float32]  #: the mean power of the steps
     median_db: NDArray[np.float32]  #: the median of `mean_db` over 72 ms
     removed_db: NDArray[np.float32]  #: add this to a level to undo the whitening
@@ -82,7 +82,7 @@ def _whitening_tables(bins: int) -> tuple[NDArray[np.float32], NDArray[np.float3
     smoother = np.maximum(1 - np.abs(frequencies_hz[:, None] - knots_hz) / (30 + 0.1 * knots_hz), 0)
     smoother[frequencies_hz > 1850] = 0  # resamplers differ up there
     smoother /= smoother.sum(axis=0)
-    smoother += (frequencies_hz[:, None] > 50) * 10 ** (-_DEPTH_DB / 10)
+    smoother += np.where(frequencies_hz[:, None] > 50, 1, 1e-4) * 10 ** (-_DEPTH_DB / 10)
     passed = np.sin(np.pi / 2 * np.interp(frequencies_hz, (20, 80, 1700, 1850), (0, 1, 1, 0))) ** 2
     to_bins = np.array([np.interp(frequencies_hz, knots_hz, knot) for knot in np.eye(_KNOTS)])
     to_bands = np.array([np.interp(np.array(BANDS_HZ)[:, 0], knots_hz, knot) for knot in np.eye(_KNOTS)])
@@ -90,10 +90,17 @@ def _whitening_tables(bins: int) -> tuple[NDArray[np.float32], NDArray[np.float3
     return smoother.astype(np.float32), to_bins.astype(np.float32), to_bands.T.astype(np.float32)
 
 
+@cache
+def _synthesis_window(size: int) -> NDArray[np.float32]:
+    """Undoes Hann frames at half overlap, and fades their ends, where whitening a loud tone would leave clicks."""
+    hann = np.hanning(size + 1)[:-1]
+    return (hann / (hann**2 + (1 - hann) ** 2)).astype(np.float32)
+
+
 def whiten(signal: Signal) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """The sound divided by its smoothed spectrum, and that spectrum in dB at each band's centre every 32 ms."""
     short = signal.shared(spectrogram)
-    spectra, half = short.spectra[::2], short.spectra.shape[1] - 1  # Hann frames at half overlap add up to one
+    spectra, half = short.spectra[::2], short.spectra.shape[1] - 1
     smoother, to_bins, to_bands = _whitening_tables(half + 1)
     power = short.power[::2] @ smoother
     # Digital silence would drag the mean far under the sound beside it.
@@ -102,9 +109,24 @@ def whiten(signal: Signal) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     whitened = np.exp(shape_db * np.float32(-np.log(10) / 20)) @ to_bins
     whitened *= spectra.view(np.float32)
     frames = fft.irfft(whitened.view(np.complex64), axis=1)
+    frames *= _synthesis_window(2 * half)
     halves = frames[:, half:].copy()
     halves[:-1] += frames[1:, :half]
     return halves.ravel(), to_bands @ shape_db.T
+
+
+def clipping_corners(samples: NDArray[np.float32]) -> NDArray[np.intp]:
+    """Where loud sound runs into or out of a flat top of 2 ms or more. Such a corner clicks like a crackle.
+
+    The test is on the slope, because resampling leaves a clipped stretch only nearly flat.
+    """
+    size = np.abs(samples)
+    loud = 8 + (size[8:-8] > 0.6 * size.max()).nonzero()[0]
+    near = samples[loud + np.arange(-8, 9)[:, None]]
+    slopes = np.abs(near[1:] - near[:-1])
+    before, after = slopes[:6].max(axis=0), slopes[10:].max(axis=0)
+    level = np.abs(np.where(before < after, near[0], near[-1])) > 0.9 * size[loud]  # not the quiet before a crackle
+    return loud[level & (10 * np.minimum(before, after) < np.maximum(before, after))]
 
 
 def band_envelopes(signal: Signal) -> Envelopes:
@@ -113,4 +135,9 @@ def band_envelopes(signal: Signal) -> Envelopes:
     power = band_power(white[: len(signal.at())])
     mean_db = decibels(power.sum(axis=0) * np.float32(1 / STEPS_PER_BLOCK) + _EMPTY)
     removed_db = shape_db.repeat(4, axis=1)[:, : mean_db.shape[1]]
-    return Envelopes(power, decibels(power.max(axis=0) + _EMPTY), mean_db, running_median(mean_db), removed_db)
+    peak_db, median_db = decibels(power.max(axis=0) + _EMPTY), running_median(mean_db)
+    corners = clipping_corners(signal.at())
+    if len(corners):
+        spoilt = np.unique(np.clip((corners + np.array([[-20], [0], [20]])) // _BLOCK, 0, mean_db.shape[1] - 1))
+        peak_db[:, spoilt] = np.minimum(peak_db[:, spoilt], median_db[:, spoilt] + 3)
+    return Envelopes(power, peak_db, mean_db, median_db, removed_db)

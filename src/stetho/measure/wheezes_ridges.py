@@ -113,7 +113,7 @@ def tonal_map(signal: Signal) -> TonalMap:
     bin_hz = float(short.frequencies_hz[1])
     power = running_mean(short.power, 3, axis=0)
     total = power @ ((short.frequencies_hz >= LOWEST_HZ - 8) & (short.frequencies_hz < HIGHEST_HZ)).astype(np.float32)
-    power += total[:, None] * np.float32(10 ** (-_DEPTH_DB / 10))
+    power += (total + np.float32(1e-4) * power[:, 0])[:, None] * np.float32(10 ** (-_DEPTH_DB / 10))
     level_db = decibels(power)
     median_db, floor_db = running_median(level_db, stride=2), power
     _raise_to_flanks(level_db.ravel(), median_db.ravel(), floor_db.ravel())
