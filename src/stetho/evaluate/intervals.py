@@ -55,7 +55,7 @@ def proportion(draws: Floats, units_per_patient: Floats, reason: str, *, inflati
     if not np.isfinite(draws[0]):
         return undefined(reason)
     fewest = effective_patients(units_per_patient)
-    worth = _worth(draws, np.count_nonzero(units_per_patient)) or fewest
+    worth = _worth(draws, int(np.count_nonzero(units_per_patient))) or fewest
     return _wilson(draws[0], _tempered(max(fewest, min(worth, units_per_patient.sum())), fewest) / inflation)
 
 
