@@ -71,8 +71,9 @@ def test_heartbeats_hum_and_a_knock_do_not_fill_a_pause():
     assert night.snores == ()
 
 
-def test_narrow_breath_noise_is_no_snore():
-    assert night_of(breathing(band=(120, 200))).snores == ()
+@pytest.mark.parametrize(("band", "floor"), [((120, 200), 0.03), ((150, 200), 0.15)])
+def test_narrow_breath_noise_is_no_snore(band, floor):
+    assert night_of(breathing(band=band, floor=floor)).snores == ()
 
 
 def test_snores_on_every_other_breath_do_not_halve_the_rate():

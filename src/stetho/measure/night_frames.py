@@ -104,8 +104,8 @@ def _bands(power: Values) -> Values:
 def _voicing(power: Values) -> tuple[Values, Values]:
     """Match combs to the ripple of the amplitude spectrum, above whatever is steady, such as hum."""
     power = power[:, _COMB_BINS]
-    if len(power) * FRAME_S > 4:
-        power = np.maximum(power - np.sort(power[::2], axis=0)[len(power) // 12], np.float32(0.05) * power)
+    steady = np.sort(power[::2], axis=0)[len(power) // 12] * (len(power) * FRAME_S > 4)
+    power = np.maximum(power - steady, np.float32(0.05) * power)
     amplitude = np.sqrt(running_mean(power, 3, axis=0))
     pitches_hz, combs, low = _combs()
     match = amplitude @ combs / (amplitude.sum(axis=1, keepdims=True) + np.float32(1e-20))
@@ -114,17 +114,18 @@ def _voicing(power: Values) -> tuple[Values, Values]:
     best = good.argmax(axis=1)
     pitch_hz = pitches_hz[best]
     deep = power[:, low].sum(axis=1) > 0.1 * power.sum(axis=1)
-    voicing = np.where(deep & _has_harmonics(amplitude, pitch_hz), match[np.arange(len(match)), best], 0)
+    voicing = np.where(deep & _has_harmonics(amplitude, pitch_hz, steady), match[np.arange(len(match)), best], 0)
     return voicing.clip(0, 1).astype(np.float32), pitch_hz
 
 
-def _has_harmonics(amplitude: Values, pitch_hz: Values) -> NDArray[np.bool_]:
+def _has_harmonics(amplitude: Values, pitch_hz: Values, steady: Values) -> NDArray[np.bool_]:
     """Two of the first six stand out, one of them low. A hump of noise has only one; wheezes have no low one."""
     hz = pitch_hz[:, None] * np.arange(0.5, 7, 0.5)
     bins = np.clip(np.round(hz * FRAME_S).astype(int) - _COMB_BINS.start, 0, amplitude.shape[1] - 1)
     heights = np.take_along_axis(amplitude, bins, axis=1)
     peaks, dips = heights[:, 1::2], np.maximum(heights[:, :-1:2], heights[:, 2::2])
     clear = (peaks > 1.6 * dips) & (peaks > 0.04 * amplitude.max(axis=1, keepdims=True))
+    clear &= peaks**2 > 6 * steady[bins[:, 1::2]]
     return (clear.sum(axis=1) >= 2) & (clear & (hz[:, 1::2] <= PITCH_RANGE_HZ[1])).any(axis=1)
 
 
