@@ -10,6 +10,7 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from difflib import get_close_matches
 from typing import Any
 
 from stetho.errors import SettingsError, did_you_mean
@@ -201,20 +202,23 @@ def _keys(node: dict[str, Any], prefix: str = "") -> Iterator[str]:
 def _unknown(key: str, settings: dict[str, Any]) -> SettingsError:
     known = list(_keys(settings))
     parent, _, last = key.rpartition(".")
-    siblings = [name.rpartition(".")[2] for name in known if name.rpartition(".")[0] == parent]
-    elsewhere = [name for name in known if name.endswith(f".{key}") or name.rpartition(".")[2] == last]
-    near = did_you_mean(last, siblings).replace("mean '", f"mean '{parent}." if parent else "mean '")
-    if not near and not siblings and not key.startswith("features."):
-        near = did_you_mean(key, known)
-    if not near and elsewhere and not key.startswith("features."):
-        near = f" Did you mean '{elsewhere[0]}'?"
-    if not near and not parent:
-        by_last = {name.rpartition(".")[2]: name for name in known}
-        near = next((f" Did you mean '{by_last[n]}'?" for n in by_last if f"'{n}'" in did_you_mean(key, by_last)), "")
-    if key.startswith("features.") and not siblings and isinstance(settings.get("features"), dict):
+    group, name = [*key.split("."), ""][:2]
+    if group == "features" and group in settings and f"features.{name}" not in known:
         chosen = list(settings["features"])
-        if key.split(".")[1] not in chosen:
-            near = f"{did_you_mean(key.split('.')[1], chosen)} The chosen feature sets are: {', '.join(chosen)}."
-    listing = f" The settings{' of ' + parent if parent else ''} are: {', '.join(siblings)}." if siblings else ""
-    adding = f" To add a parameter of the estimator, write +{key}=..." if parent == "model" else ""
-    return SettingsError(f"There is no setting '{key}'.{near}{listing}{adding}")
+        hint = f"{did_you_mean(name, chosen)} The chosen feature sets are: {', '.join(chosen)}."
+        return SettingsError(f"There is no setting '{key}'.{hint}")
+    by_last = {one.rpartition(".")[2]: one for one in reversed(known)}
+    siblings = {one.rpartition(".")[2]: one for one in known if one.rpartition(".")[0] == parent}
+    near = _nearest(last, siblings) or _nearest(last, by_last)
+    if not siblings:
+        near = _nearest(key, dict(zip(known, known, strict=True))) or near
+    hint = f" Did you mean '{near}'?" if near else ""
+    if siblings:
+        hint += f" The settings{' of ' + parent if parent else ''} are: {', '.join(siblings)}."
+    if parent == "model":
+        hint += f" To add a parameter of the estimator, write +{key}=..."
+    return SettingsError(f"There is no setting '{key}'.{hint}")
+
+
+def _nearest(word: str, keys_by_word: dict[str, str]) -> str | None:
+    return next((keys_by_word[near] for near in get_close_matches(word, keys_by_word, n=1, cutoff=0.7)), None)

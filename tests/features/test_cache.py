@@ -118,3 +118,14 @@ def test_a_cache_that_cannot_be_written_only_warns(trace, paths, monkeypatch, ca
     monkeypatch.setenv("STETHO_HOME", paths[0])
     assert np.isfinite(values(paths)).all()
     assert caplog.text.count("Cannot write the feature cache") == 1
+
+
+def test_a_bad_file_is_tried_again_without_starting_workers(trace, paths, tmp_path, monkeypatch):
+    from stetho.stages import measuring
+
+    (tmp_path / "empty.wav").touch()
+    files = [*paths, str(tmp_path / "empty.wav")]
+    first = [measured.reason for measured in measure(files)]
+    monkeypatch.setattr(measuring, "warm_up", lambda _: pytest.fail("workers were prepared"))
+    assert [measured.reason for measured in measure(files)] == first
+    assert "empty" in first[-1]

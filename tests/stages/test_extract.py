@@ -64,6 +64,8 @@ def test_every_bad_input_keeps_its_row_with_its_own_reason(trace, tmp_path, cli)
     for row in table.itertuples():
         assert expected[f"{row.recording}.wav,{row.start_s:g},{row.end_s:g}"] in row.reason
     assert ((table["status"] == "ok") == table["probe.rms"].notna()).all()
+    again = extract(tmp_path / "events.csv", overrides=["features=probe", "executor.jobs=2"])
+    assert again["reason"].tolist() == table["reason"].tolist()
 
 
 def test_flags_and_the_channel_are_reported(trace, tmp_path):

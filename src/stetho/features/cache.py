@@ -26,7 +26,7 @@ from stetho.features.spec import FeatureSpec
 from stetho.features.store import Store
 from stetho.files import state_folder
 
-_LAYOUT = "layout"
+_LAYOUT, _REFUSED = "layout", "refused"
 #: The samples of a WFDB record lie in files other than the one that names it.
 _SEVERAL_FILES = (".hea", ".dat")
 _URL_VERSION_FIELDS = ("ETag", "etag", "md5Hash", "generation", "mtime", "LastModified", "last_modified")
@@ -41,6 +41,10 @@ class Lookup:
     keys: dict[str, str] = field(default_factory=dict)
     entries: dict[str, dict[str, bytes]] = field(default_factory=dict)
     missing: tuple[str, ...] = ()
+
+    @property
+    def was_refused(self) -> bool:
+        return any(_REFUSED in slots for slots in self.entries.values())
 
 
 class FeatureCache:
@@ -89,6 +93,11 @@ class FeatureCache:
             for slot, data in new.items() if unchanged else ():
                 self._store.put(lookup.keys[part], slot, data)
         self._store.commit(if_due=True)
+
+    def add_refusal(self, lookup: Lookup) -> None:
+        """Note that a recording was unusable. The reason is not kept: its cause may lie outside the file."""
+        for key in lookup.keys.values():
+            self._store.put(key, _REFUSED, b"")
 
     def answer(self, lookup: Lookup) -> Measured:
         """The whole measurement, once no set is missing or `add` has been called."""

@@ -15,6 +15,7 @@ from stetho.stages.executors import Executor, Ready
 from stetho.stages.progress import track
 
 _LOOKUPS_AT_ONCE = 64
+_CRASHED = "crashed the worker that measured it"
 
 #: A request, and the names of the sets to measure.
 Job = tuple[Request, tuple[str, ...]]
@@ -38,13 +39,17 @@ def _measure_all(requests: Iterator[Request], spec: FeatureSpec, executor: Execu
         under_way: deque[Lookup] = deque()
 
         def jobs() -> Iterator[Job | Ready]:
+            # What is bound to be refused is tried here, so that one bad file does not make a warm run start workers.
+            expect_refusals = executor.is_local
             while batch := list(islice(requests, _LOOKUPS_AT_ONCE)):
                 for lookup in cache.look_up(batch):
                     under_way.append(lookup)
                     if not lookup.missing:
                         yield Ready(None)
-                    elif executor.is_local and _is_absent(lookup):
-                        yield Ready(measure_request(lookup.request, spec))  # no worker is needed to say so
+                    elif expect_refusals and (lookup.was_refused or _is_absent(lookup)):
+                        tried = _measure(spec, (lookup.request, lookup.missing))
+                        expect_refusals = bool(tried.reason)
+                        yield Ready(tried)
                     else:
                         yield lookup.request, lookup.missing
 
@@ -52,6 +57,8 @@ def _measure_all(requests: Iterator[Request], spec: FeatureSpec, executor: Execu
         for fresh in executor.map(_measure, jobs(), shared=spec, on_crash=crashed, warm_up=partial(warm_up, spec)):
             lookup = under_way.popleft()
             if fresh is not None and fresh.reason:
+                if _CRASHED not in fresh.reason and not lookup.was_refused:
+                    cache.add_refusal(lookup)
                 yield unusable(lookup.request, spec, fresh.reason)
                 continue
             if fresh is not None:
@@ -74,6 +81,6 @@ def _crashed(spec: FeatureSpec, job: Job, cause: str) -> Measured:
     return unusable(
         request,
         spec,
-        f"{request.path} crashed the worker that measured it, each time it was tried ({cause}). "
+        f"{request.path} {_CRASHED}, each time it was tried ({cause}). "
         "The file may be damaged, or too large for the memory: export it again as WAV.",
     )
