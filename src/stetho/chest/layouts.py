@@ -6,7 +6,7 @@ outline is `OUTLINE`. The positions are schematic: they are for drawing, not for
 """
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 #: The right half of the picture of the trunk, from the neck down. The other half is its mirror image.
 _HALF = (
@@ -70,6 +70,7 @@ LAYOUTS: dict[int, tuple[Site, ...]] = {
     16: (*_both_sides(*_SIX, ("front", "lower")), _TRACHEA, _HEART),
 }
 
+_NAMED = {site.name.casefold(): site for site in (*LAYOUTS[4], *LAYOUTS[16])}
 _WORDS = {
     **dict.fromkeys(("front", "anterior", "ant"), "front"),
     **dict.fromkeys(("back", "posterior", "post"), "back"),
@@ -88,27 +89,44 @@ _LETTERS = (
 )
 
 
+def _meanings(name: str) -> set[str]:
+    """The views, sides and levels that a name speaks of."""
+    words = re.findall(r"[a-z]+|[0-9]+", name.casefold())
+    code = "".join(words)
+    if site := _NAMED.get(code):
+        return {site.view, site.side, site.level}
+    if re.fullmatch(r"[apl][lr][uml]?|[ap][lr][0-9]+", code) and code != "lll":
+        return {meanings[letter] for meanings, letter in zip(_LETTERS, code.rstrip("0123456789"), strict=False)}
+    if re.fullmatch("[lr][uml]l", code):  # a lobe
+        return {_LETTERS[1][code[0]], _LETTERS[2][code[1]]}
+    return {_WORDS[word] for word in words if word in _WORDS} | {side for side in ("left", "right") if side in code}
+
+
+def side_of(name: str) -> str:
+    """The lung that a site listens to: ``"left"``, ``"right"``, or ``""`` where its name does not tell.
+
+    >>> [side_of(site) for site in ("L3", "Ar", "Ll", "P R L", "right lower", "RLL", "Tc")]
+    ['left', 'right', 'left', 'right', 'right', 'right', '']
+    """
+    found = _meanings(name)
+    sides = found & {"left", "right"}
+    return sides.pop() if len(sides) == 1 and not found & {"trachea", "heart"} else ""
+
+
 def find_site(name: str) -> Site | None:
     """The site that a cohort's name stands for, under that name, or None.
 
-    It knows the layouts' names, ICBHI's (``Al``, ``Tc``), KAUH's (``P R L``) and plain words.
+    It knows the layouts' names, ICBHI's (``Al``, ``Tc``), KAUH's (``P R L``), lobes (``RLL``) and plain words.
 
     >>> find_site("Posterior right base").description
     'right lower back'
     """
-    words = re.findall(r"[a-z0-9]+", name.casefold())
-    code = "".join(words)
-    for site in (*LAYOUTS[4], *LAYOUTS[16]):
-        if site.name.casefold() == code:
-            return Site(name, site.view, site.side, site.level, site.x, site.y)
-    if re.fullmatch("[apl][lr][uml]?", code):
-        found = {meanings[letter] for meanings, letter in zip(_LETTERS, code, strict=False)}
-    else:
-        found = {_WORDS[word] for word in words if word in _WORDS}
-    if "trachea" in found:
-        return _site(name, "front", "middle", "trachea")
-    sides, levels = found & {"left", "right"}, [level for level in reversed(_LEVELS) if level in found]
-    if len(sides) != 1 or not (levels or found & {"front", "back"}):
+    found, side = _meanings(name), side_of(name)
+    for site in (_TRACHEA, _HEART):
+        if site.level in found:
+            return replace(site, name=name)
+    levels = [level for level in reversed(_LEVELS) if level in found]
+    if not side or not (levels or found & {"front", "back"}):
         return None
     view = "front" if "front" in found else "back"
-    return _site(name, view, sides.pop(), levels[0] if levels else "upper" if view == "front" else "middle")
+    return _site(name, view, side, levels[0] if levels else "upper" if view == "front" else "middle")

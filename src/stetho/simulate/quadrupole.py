@@ -15,11 +15,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stetho.errors import InputError
+from stetho.chest.quadrupole import opening_time_s, term_spectra, term_weights
 
-COMPRESSION_SPEED_M_S = 30.0
-SHEAR_SPEED_M_S = 1.69
-SENSOR_BAND_HZ = (200.0, 1000.0)
 #: Where the near field vanishes, and the first deflection changes sign.
 CUSP_DEG = float(np.degrees(np.arccos(3**-0.5)))
 
@@ -29,8 +26,8 @@ Floats = NDArray[np.float64]
 
 def pressure_pa(times_s: ArrayLike, *, airway_mm: float, distance_cm: float, angle_deg: float = 0.0) -> Floats:
     """The pressure in the tissue, before any sensor."""
-    time = np.asarray(times_s, dtype=float) / _opening_time_s(airway_mm)
-    step, slope, bend = _weights(airway_mm, distance_cm, angle_deg)
+    time = np.asarray(times_s, dtype=float) / opening_time_s(airway_mm)
+    step, slope, bend = term_weights(airway_mm, distance_cm, angle_deg)
     lorentzian = 1 / (np.pi * (1 + time**2))
     return step * (0.5 - np.arctan(time) / np.pi) - slope * lorentzian + bend * 2 * np.pi * time * lorentzian**2
 
@@ -41,7 +38,7 @@ def crackle_pa(
     """Times in seconds and pressures of the crackle as the sensor gives it: 20 ms before its arrival to 40 ms after."""
     size = round(0.256 * rate_hz)  # long enough for the filters to ring out before the transform wraps round
     frequencies_hz = np.fft.rfftfreq(size, 1 / rate_hz).astype(float)
-    spectrum = _weights(airway_mm, distance_cm, angle_deg) @ _term_spectra(airway_mm, frequencies_hz[1:])
+    spectrum = term_weights(airway_mm, distance_cm, angle_deg) @ term_spectra(airway_mm, frequencies_hz[1:])
     steps = np.arange(-round(0.02 * rate_hz), round(0.04 * rate_hz))
     return steps / rate_hz, np.fft.irfft(np.append(0, spectrum), size)[steps] * rate_hz
 
@@ -49,9 +46,9 @@ def crackle_pa(
 def level_db(*, airway_mm: float, distance_cm: ArrayLike, angle_deg: ArrayLike = 0.0) -> Floats:
     """The energy of the crackle at the sensor. Distances and angles broadcast against each other."""
     step_hz = 4.0
-    spectra = _term_spectra(airway_mm, np.arange(step_hz, 5000, step_hz))
+    spectra = term_spectra(airway_mm, np.arange(step_hz, 5000, step_hz))
     energies = 2 * step_hz * (spectra @ spectra.conj().T).real  # Parseval's theorem, for each pair of terms
-    weights = _weights(airway_mm, distance_cm, angle_deg)
+    weights = term_weights(airway_mm, distance_cm, angle_deg)
     return 10 * np.log10(np.einsum("i...,ij,j...->...", weights, energies, weights) / _REFERENCE_PA2_S)
 
 
@@ -102,35 +99,3 @@ def _falls_to(wanted_db: float, levels_at: Callable[[Floats], Floats]) -> Floats
     above, below = np.take_along_axis(excess, after - 1, -1), np.take_along_axis(excess, after, -1)
     found = distances_cm[after - 1] + (distances_cm[after] - distances_cm[after - 1]) * above / (above - below)
     return np.where(after > 0, found, np.nan)[..., 0]
-
-
-def _opening_time_s(airway_mm: float) -> float:
-    if not airway_mm > 0:
-        raise InputError(f"The airway's diameter must be positive, but is {airway_mm} mm.")
-    return 0.2e-3 * airway_mm
-
-
-def _weights(airway_mm: float, distance_cm: ArrayLike, angle_deg: ArrayLike) -> Floats:
-    """Pascals per unit of the stress step and of its two derivatives, along the first axis."""
-    reach_m = COMPRESSION_SPEED_M_S * _opening_time_s(airway_mm)
-    radius = np.asarray(distance_cm, dtype=float) / 100 / reach_m
-    if not np.all(radius > 0):
-        raise InputError("The distance from the airway must be positive.")
-    stress_pa, volume_m3 = 160 / airway_mm, 0.32e-6 * airway_mm**3
-    strength = (
-        stress_pa * volume_m3 * (3 - 4 * (SHEAR_SPEED_M_S / COMPRESSION_SPEED_M_S) ** 2) / (12 * np.pi * reach_m**3)
-    )
-    cosine2 = np.cos(np.radians(angle_deg)) ** 2
-    near = 3 * cosine2 - 1
-    return -strength * np.stack([near / radius**3, near / radius**2, cosine2 / radius])
-
-
-def _term_spectra(airway_mm: float, frequencies_hz: Floats) -> NDArray[np.complex128]:
-    """Fourier transforms of the stress step and its two derivatives, through the sensor, at positive frequencies."""
-    tau_s = _opening_time_s(airway_mm)
-    omega = 2 * np.pi * frequencies_hz * tau_s
-    poles = np.exp(1j * np.pi * np.array([5, 7, 9, 11]) / 8)[:, None]
-    high_pass = 1 / np.prod(SENSOR_BAND_HZ[0] / (1j * frequencies_hz) - poles, axis=0)
-    low_pass = 1 / np.prod(1j * frequencies_hz / SENSOR_BAND_HZ[1] - poles, axis=0)
-    slope = -tau_s * np.exp(-omega) * high_pass * low_pass
-    return np.stack([slope / (1j * omega), slope, slope * 1j * omega])

@@ -8,9 +8,9 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from stetho.chest.layouts import side_of
 from stetho.classify.examples import UNMARKED, Examples, Windows
 from stetho.classify.scorers import Array
-from stetho.cohort.sides import side_of
 from stetho.features.records import Measured, RecordingInfo, Request, Rows
 from stetho.features.spec import FeatureSpec
 from stetho.stages.executors import Executor
