@@ -130,7 +130,8 @@ def _extract(
             for position in np.flatnonzero(chunk["status"] != "ok"):
                 if (skipped := skipped + 1) <= _REASONS_SHOWN:
                     origin = named["origin"].iloc[position]
-                    log.warning("%s", hide(f"Skipped {origin}: ") + chunk["reason"].iloc[position])
+                    reason = chunk["reason"].iloc[position].removeprefix(f"{origin}: ")
+                    log.warning("%s", hide(f"Skipped {origin}: ") + reason)
             if writer is not None:
                 writer.write(chunk)
             yield chunk
