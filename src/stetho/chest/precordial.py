@@ -35,7 +35,9 @@ class Maps:
         return float(100 - np.average(self.spatial_power[-2], weights=self.grid.var(axis=(0, 1)) + 1e-300))
 
 
-def map_vibration(measured: Floats, wall: Wall, which: str, *, weighted: bool = True) -> Maps:
+def map_vibration(
+    measured: Floats, wall: Wall, which: str, *, weighted: bool = True, limit: float | None = None
+) -> Maps:
     """Analyse the ``first`` or ``second`` vibration, (rows, columns, 100).
 
     A site that holds NaN is filled from its neighbours for the maps, and left out of the inverse solution.
@@ -43,7 +45,7 @@ def map_vibration(measured: Floats, wall: Wall, which: str, *, weighted: bool = 
     grid = surface.fill_gaps(measured)
     reference = surface.broadest_site(grid)
     used = inverted_sites(grid.shape[:2], which) & np.isfinite(measured[..., 0])
-    inverse = invert(grid[used], wall.only(used), which, weighted=weighted)
+    inverse = invert(grid[used], wall.only(used), which, weighted=weighted, limit=limit)
     correlation = np.full(used.shape, np.nan)
     correlation[used] = surface.best_correlation(inverse.rebuilt, grid[used])
     return Maps(

@@ -123,7 +123,7 @@ def constrained_solution(transfer: Complexes, seen: Complexes, estimate: Complex
 
 
 def solve(transfer: Complexes, seen: Complexes, estimate: Complexes, limit: float) -> tuple[Complexes, float, float]:
-    """The sources, gamma and norm ratio under the least constraint that brings that ratio down to `limit`, or nearest."""
+    """The sources, gamma and norm ratio under the least constraint that brings the ratio to `limit`, or nearest."""
     gammas = np.append(0, np.geomspace(1e-6, 10, 57)) * np.linalg.norm(transfer) ** 2
     solutions = constrained_solution(transfer, seen, estimate, gammas)
     ratios = norm_ratio(transfer, solutions)

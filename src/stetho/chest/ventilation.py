@@ -22,7 +22,7 @@ _OVER_NOISE_DB = 15.0
 
 @dataclass(frozen=True)
 class Pulmophonogram:
-    """`amplitude` is the tone's, in units of full scale. `swing` runs from its 5th to its 95th percentile, over its mean."""
+    """`amplitude` is the tone's, in full-scale units. `swing` is its 5th to 95th percentile, over its mean."""
 
     frequency_hz: float
     level_db: float

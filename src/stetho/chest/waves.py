@@ -126,7 +126,7 @@ def speed_line(frequencies_hz: ArrayLike, speeds_m_s: ArrayLike) -> dict[str, fl
 
 
 def _phase_line(hz: Floats, cross: np.ndarray) -> tuple[float, float, float, float, Floats]:
-    """The weighted line through the phase: its centre, the lag there, its slope and that slope's error; and the lags."""
+    """The weighted line through the phase (centre, lag there, slope, error of the slope), and the lags."""
     weights = (np.abs(cross) + 1e-30) / (np.abs(cross) + 1e-30).sum()
     centre_hz = float(weights @ hz)
     offsets, trials_s = hz - centre_hz, np.arange(-0.02, 0.07, 0.001)

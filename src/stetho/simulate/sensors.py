@@ -82,7 +82,7 @@ def sounded_chest(
     snr_db: float = 10.0,
     seed: int = 0,
 ) -> Floats:
-    """The probe at the source, and then a channel for each list of (delay in ms, gain). Later paths lose more treble."""
+    """The probe at the source, and a channel for each list of (delay in ms, gain). Later paths lose treble."""
     probe = np.pad(make_probe(rate_hz), (round(0.3137 * rate_hz), round(0.2 * rate_hz)))
     hz = fft.rfftfreq(len(probe), 1 / rate_hz)
     per_ms = -2e-3j * np.pi * hz - loss_db_per_khz_ms * hz / 1000 * np.log(10) / 20

@@ -1,0 +1,161 @@
+"""``stetho chest``."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from stetho.cli import options
+from stetho.cli.options import CohortArguments, Json, Labels, Names, Overrides, Overwrite, Where
+
+command = typer.Typer(
+    help="Several sensors: chest maps, source location, sounding and precordial vibration.", no_args_is_help=True
+)
+
+Recording = Annotated[
+    str, typer.Argument(metavar="INPUT", help="A multi-channel audio, EDF or WFDB file.", show_default=False)
+]
+Layout = Annotated[Path | None, typer.Option(metavar="SHEET", help="Where the sensors were, a row for each.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write report.html, the tables and the JSON here.")]
+
+
+def _run(method: str, source: Any, overrides: Sequence[str] | None, as_json: bool, **more: Any) -> None:
+    from stetho.files import to_json
+    from stetho.stages.chest import run
+
+    result = run(method, source, overrides=overrides or (), **more)
+    print(to_json(result.values) if as_json else "\n".join(result.summary))
+    options.exit_if_skipped(result.skipped)
+
+
+@command.command("map")
+def map_(
+    arguments: CohortArguments,
+    layout: Layout = None,
+    out: Out = None,
+    as_json: Json = False,
+    labels: Labels = None,
+    names: Names = None,
+    where: Where = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Draw any feature on the chest, and compare left with right.
+
+    Takes a folder or a sheet with a file per site, or one file with a channel per site.
+
+    \b
+    Common settings:
+      map.feature=crackles.rate_per_s   the feature to open with
+      features=crackles,wheezes         which features to measure
+    """
+    from stetho.stages.chest_inputs import is_collection
+
+    paths, overrides = options.split_arguments(arguments)
+    source: Any = paths[0]
+    if len(paths) > 1 or is_collection(source) or labels or names or where:
+        source = options.cohort_and_overrides(arguments, labels, names, where)[0]
+    _run("map", source, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
+
+
+@command.command()
+def locate(
+    recording: Recording,
+    overrides: Overrides = None,
+    layout: Layout = None,
+    out: Out = None,
+    as_json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find the distance to wheezes, and the depth of crackles.
+
+    Wheezes need a combined sensor: force in the first channel, displacement in the second. Ordinary microphones give
+    coherence, transfer functions, and crackles matched across them.
+
+    \b
+    Common settings:
+      locate.sensor=combined|microphones
+      locate.microphone=holford|flat
+    """
+    _run("locate", recording, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
+
+
+@command.command()
+def sounding(
+    recording: Recording,
+    overrides: Overrides = None,
+    layout: Layout = None,
+    out: Out = None,
+    as_json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Time a probe's arrivals through the chest.
+
+    The first channel is at the source. `stetho chest probe` writes the sound to play. Speeds need a layout with
+    distance_cm.
+    """
+    _run("sounding", recording, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
+
+
+@command.command()
+def waves(
+    recording: Recording,
+    overrides: Overrides = None,
+    layout: Layout = None,
+    out: Out = None,
+    as_json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Measure the speed of surface waves from percussion.
+
+    The first channel is at the indenter. Give the distance to the other sensor, as in waves.distance_cm=6.
+    """
+    _run("waves", recording, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
+
+
+@command.command()
+def precordial(
+    source: Annotated[str, typer.Argument(metavar="INPUT", help="A record with an ECG, or a folder or sheet of them.")],
+    overrides: Overrides = None,
+    layout: Layout = None,
+    out: Out = None,
+    as_json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Average heartbeats on the ECG, and map them over a grid of sites.
+
+    A grid's sites have a row and a column in the sheet, or names such as r3c4.
+
+    \b
+    Common settings:
+      precordial.ecg_channel=2 precordial.breathing_channel=3
+      precordial.spacing_cm=3 precordial.quantity=acceleration|displacement
+    """
+    _run("precordial", source, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
+
+
+@command.command()
+def probe(
+    file: Annotated[Path, typer.Argument(help="The WAV or FLAC file to write.", show_default=False)],
+    rate_hz: Annotated[int, typer.Option(min=2500, max=192000, help="Its sample rate.")] = 48000,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write the phase-coded sound to play for sounding."""
+    from stetho.stages.chest_examples import write_probe
+
+    write_probe(file, rate_hz=rate_hz, overwrite=overwrite)
+    print(file)
+
+
+@command.command()
+def example(
+    name: Annotated[str, typer.Argument(help="map, locate, crackles, sounding, waves or precordial.")],
+    folder: Annotated[Path, typer.Argument(help="The folder to write.")],
+    seed: Annotated[int, typer.Option(min=0, help="Another seed gives other noise.")] = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a simulated input, with its true answer."""
+    from stetho.stages.chest_examples import write_example
+
+    arguments = write_example(name, folder, seed=seed, overwrite=overwrite)
+    print(f"Wrote {folder}, with the answer in truth.json. Next: stetho chest {arguments} --out {folder}-report")
