@@ -119,7 +119,7 @@ def beats(data: Path) -> Iterator[str]:
 
     for site in run("precordial", data / "heart-ecg").values["sites"]:
         yield (
-            f"{site['site']}: {site['beats_kept']} of {site['beats_found']} beats; correlation with the aligned average "
+            f"{site['site']}: {site['beats_kept']} of {site['beats_found']} beats; against the aligned average "
             f"{site['first_aligned_correlation']:.3f} and {site['second_aligned_correlation']:.3f}"
         )
 

@@ -4,7 +4,7 @@ from math import dist
 import pytest
 from matplotlib.path import Path
 
-from stetho.chest.layouts import LAYOUTS, OUTLINE, find_site
+from stetho.chest.layouts import LAYOUTS, OUTLINE, find_site, side_of
 
 
 @pytest.mark.parametrize("count", [4, 12, 16])
@@ -26,9 +26,16 @@ def test_sites_lie_apart_on_the_body_and_on_the_patients_side(count):
         ("Tc", "trachea"),
         ("P L L", "left lower back"),
         ("right_anterior_mid", "right middle front"),
+        ("RLL", "right lower back"),
+        ("LLL", "left lower back"),
         ("left", None),
         ("", None),
     ],
 )
 def test_site_names_of_the_public_cohorts(name, description):
     assert getattr(find_site(name), "description", None) == description
+
+
+def test_a_name_may_give_a_side_without_a_place():
+    names = ("L9", "r", "PR2", "leftlung", "left to right", "heart", "p2", "apex")
+    assert [side_of(name) for name in names] == ["left", "right", "right", "left", "", "", "left", ""]

@@ -83,11 +83,11 @@ def cut_beats(samples: ArrayLike, rate_hz: float, r_times_s: ArrayLike) -> tuple
     sound = at_rate(samples, rate_hz, RATE_HZ)[0]
     size = 2 * len(sound)
     hz = fft.rfftfreq(size, 1 / RATE_HZ)
-    spectrum = fft.rfft(np.append(sound, sound[::-1]), norm="forward") * (hz >= _LOWEST_HZ)
+    # A sharp edge would ring through the whole recording, which integration magnifies.
+    kept = np.sin(np.pi / 2 * np.clip((hz - _LOWEST_HZ) / 0.4 + 0.5, 0, 1)) ** 2
+    spectrum = fft.rfft(np.append(sound, sound[::-1]), norm="forward") * kept
     # Cut from a finer grid, so that rounding the R wave to a sample adds no jitter.
-    both = fft.irfft(
-        [spectrum, spectrum / -((2 * np.pi * np.maximum(hz, _LOWEST_HZ)) ** 2)], size * _FINER, norm="forward"
-    )
+    both = fft.irfft([spectrum, spectrum / -((2 * np.pi * np.maximum(hz, hz[1])) ** 2)], size * _FINER, norm="forward")
     starts = np.round(np.asarray(r_times_s) * RATE_HZ * _FINER).astype(int)
     beats = both[:, starts[:, None] + _FINER * np.arange(-BEFORE, AFTER)].reshape(2, -1, 2, LENGTH)
     return beats[0], beats[1]

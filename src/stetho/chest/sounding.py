@@ -138,6 +138,11 @@ def _compressor(sent: Complexes, size: int) -> Complexes:
     across = (fft.rfftfreq(size, 1 / _RATE_HZ) - BAND_HZ[0]) / np.ptp(BAND_HZ)
     power, inside = np.abs(sent) ** 2, (across > 0) & (across < 1)
     usual = np.abs(ndimage.uniform_filter1d(power, max(round(20 * size / _RATE_HZ), 1)))
+    if np.mean(usual[inside] > 0.01 * power[inside].mean()) < 0.3:
+        raise InputError(
+            "There is no broadband probe in the reference channel: it covers too little of 80 to 1000 Hz to time "
+            "arrivals. Play the one from `stetho chest probe`, and check sounding.reference."
+        )
     window = np.sin(np.pi * np.clip(across, 0, 1)) * inside
     return window * sent.conj() / (power + 0.2 * usual + 0.01 * power[inside].mean() + 1e-30)
 

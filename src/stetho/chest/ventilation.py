@@ -16,7 +16,7 @@ from stetho.measure.signal import Signal
 TRACE_RATE_HZ = 20
 _SHORTEST_S = 6.0
 _TUNING_HZ = 2.0
-_BREATHING_HZ = 1.5
+_BREATHING_HZ = 1.0
 _OVER_NOISE_DB = 15.0
 
 
@@ -46,7 +46,7 @@ def demodulate(signal: Signal, *, tone_hz: float = 80.0) -> Pulmophonogram | Non
     power = np.abs(fft.rfft(samples * np.hanning(len(samples)))) ** 2
     carrier_hz = hz[np.argmax(np.where(np.abs(hz - tone_hz) <= _TUNING_HZ, power, 0))]
     offset_hz = np.abs(hz - carrier_hz)
-    around = power[(offset_hz > 2 * _BREATHING_HZ) & (offset_hz < 12)]
+    around = power[(offset_hz > 3 * _BREATHING_HZ) & (offset_hz < 12)]
     if not power[offset_hz <= _BREATHING_HZ].mean() > 10 ** (_OVER_NOISE_DB / 10) * around.mean():
         return None
     shifted = 2 * samples * np.exp(-2j * np.pi * carrier_hz * np.arange(len(samples)) / rate_hz)

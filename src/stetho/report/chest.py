@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 Values = Mapping[str, Any]
 _MOST_ROWS = 60
+_UNITS = {"_m_s": "m/s", "_s": "s", "_ms": "ms", "_hz": "Hz", "_cm": "cm", "_mm": "mm", "_db": "dB"}
+_HEADINGS = {"Re over im": "Re/Im", "Snr": "SNR", "Idw": "IDW", "Two cycle": "2CD"}
 
 
 @dataclass(frozen=True)
@@ -36,27 +38,39 @@ class Section:
     @property
     def columns(self) -> list[tuple[str, bool]]:
         """The table's headings, and whether each is over numbers."""
-        table = pd.DataFrame() if self.table is None else self.table
-        return [(name, pd.api.types.is_numeric_dtype(table[name])) for name in table]
+        table = self._shown()
+        return [(_heading(str(name)), pd.api.types.is_numeric_dtype(table[name])) for name in table]
 
     @property
     def rows(self) -> list[list[str]]:
-        return (
-            []
-            if self.table is None
-            else [list(map(_cell, row)) for row in self.table.head(_MOST_ROWS).itertuples(index=False)]
-        )
+        table = self._shown()
+        return [list(map(_cell, table.columns, row)) for row in table.itertuples(index=False)]
 
     @property
     def rows_left_out(self) -> int:
         return 0 if self.table is None else max(len(self.table) - _MOST_ROWS, 0)
 
+    def _shown(self) -> pd.DataFrame:
+        """The first rows, without the columns that are empty in them."""
+        table = pd.DataFrame() if self.table is None else self.table.head(_MOST_ROWS)
+        return table.loc[:, (table.notna() & (table != "")).any()]
 
-def _cell(value: Any) -> str:
+
+def _heading(name: str) -> str:
+    if "." in name:  # a feature, which settings call by this name
+        return name
+    unit = next((unit for unit in _UNITS if name.endswith(unit)), "")
+    words = name.removesuffix(unit).replace("_", " ").capitalize()
+    return _HEADINGS.get(words, words) + (f" ({_UNITS[unit]})" if unit else "")
+
+
+def _cell(column: str, value: Any) -> str:
     if not isinstance(value, float | None):
         return str(value)
     if value is None or not np.isfinite(value):
         return "–"
+    if column == "time_s":
+        return f"{value:.3f}"
     return f"{value:.1f}".removesuffix(".0") if abs(value) >= 100 else f"{round(value, 4):.3g}"
 
 
@@ -91,7 +105,7 @@ def locate_page(
             "Holford's quadrupole, fitted to each waveform. Bars are two standard errors, and hold only if the model "
             "does."
         )
-        sections.append(Section("Crackles", text, _depths(fits) if fits else "", crackles.dropna(axis=1, how="all")))
+        sections.append(Section("Crackles", text, _depths(fits) if fits else "", crackles))
         text = (
             "Holford found that coarse crackles reach a second microphone, and fine ones seldom do. Crackles without "
             "widths are left out."

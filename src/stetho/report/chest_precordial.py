@@ -77,7 +77,7 @@ def _grid_sections(maps: Sequence[Maps], corner: tuple[int, int], extrema: pd.Da
         Section(
             "Spatial sampling",
             f"Power left as spatial harmonics are stripped off. The finest holds {finest} of the two vibrations; "
-            "much more than 1% means that the sites are too far apart.",
+            "a large share means that the sites are too far apart.",
             _sampling(maps),
         ),
         Section(

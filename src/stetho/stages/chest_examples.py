@@ -52,7 +52,7 @@ def _map(folder: Path, seed: int) -> Truth:
 
     sites, ill = LAYOUTS[16], ("R3", "R4", "R7")
     swings = [0.12 if site.name in ill else 0.3 + 0.2 * site.y for site in sites]
-    sound = 0.15 * sensors.ventilated_tone(swings)
+    sound = 0.5 * sensors.ventilated_tone(swings)
     for row, site in enumerate(sites):
         level_dbfs = -34 - 6 * site.y - 8 * (site.name in ill)
         options: Truth = {

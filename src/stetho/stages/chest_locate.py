@@ -9,7 +9,7 @@ import pandas as pd
 
 from stetho.chest.association import Match, association_test, match_crackles, tally
 from stetho.chest.depth import Depth, DepthFitter, through_sensor
-from stetho.chest.ranging import CHEST_WALL_CM, Source, locate_wheezes
+from stetho.chest.ranging import CHEST_WALL_CM, MODELS, Source, locate_wheezes
 from stetho.errors import AudioError, InputError
 from stetho.evaluate.wording import count
 from stetho.measure.crackles import find_crackles
@@ -77,7 +77,7 @@ def _wheezes(array: Array, own: Settings) -> tuple[Source, ...]:
 
 
 def _wheeze_line(source: Source) -> str:
-    found = f"monopole {source.monopole_cm:.1f} cm, dipole {source.dipole_cm:.1f} cm, quadrupole {source.quadrupole_cm:.1f} cm"
+    found = ", ".join(f"{model} {getattr(source, f'{model}_cm'):.1f} cm" for model in MODELS)
     return f"Wheeze at {source.frequency_hz:.1f} Hz, Re/Im {source.re_over_im:.3f}: {source.reason or found}"
 
 

@@ -96,8 +96,9 @@ def measure(source: Any, layout: Layout | None, settings: Settings) -> Result:
     own = sides[sides["feature"] == chosen]
     summary = [f"{count(len(own), 'patient')}, {count(len(places), 'site')}. {chosen}:"]
     for row in own.head(_SITES_SUMMARISED).itertuples():
-        line = f"left {row.left:.3g}, right {row.right:.3g}, left - right {row.left_minus_right:+.3g}, spread {row.spread:.3g}"
-        summary.append(f"  {row.patient}: {line.replace('+nan', '-').replace('nan', '-')}")
+        parts = {"left": row.left, "right": row.right, "left - right": row.left_minus_right, "spread": row.spread}
+        line = ", ".join(f"{name} {value:.3g}" for name, value in parts.items() if value == value)
+        summary.append(f"  {row.patient}: {line or 'no value on either side'}")
     if len(own) > _SITES_SUMMARISED:
         summary.append(f"  and {len(own) - _SITES_SUMMARISED} more: see --out or --json")
     tones = {

@@ -137,7 +137,8 @@ def _site_line(row: dict[str, Any]) -> str:
         f"{which} vibration at {row[f'{which}_peak_ms']:.0f} ms, {row[f'{which}_peak_hz']:.0f} Hz"
         for which in VIBRATIONS
     )
-    return f"{row['site']}: {row['beats_kept']} of {row['beats_found']} beats, {row['beats_per_min']:.0f} a minute; {'; '.join(parts)}"
+    kept = f"{row['beats_kept']} of {row['beats_found']} beats, {row['beats_per_min']:.0f} a minute"
+    return f"{row['site']}: {kept}; {'; '.join(parts)}"
 
 
 def _sites_line(table: pd.DataFrame) -> str:
