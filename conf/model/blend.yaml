@@ -1,8 +1,9 @@
-# The mean of several calibrated estimators. Set one to null to leave it out.
+# The mean of several calibrated estimators. Set one to null to leave it out, or add one: +model@model.boosting=boosting.
 defaults:
   - logistic@logistic
   - svm@svm
-  - boosting@boosting
   - _self_
 
-name: blend # Logistic regression, a support vector machine and boosted trees, each set as model.<name>.<setting>.
+name: blend # Logistic regression and a support vector machine, each set as model.<name>.<setting>.
+logistic:
+  C: [0.003, 0.02] # Inverse strength of the penalty.

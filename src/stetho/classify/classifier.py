@@ -55,7 +55,8 @@ class Classifier:
 class Lesson:
     """Rows to learn from. A row with class `y` of -1 teaches nothing, but still gets a held-out prediction.
 
-    `fold` is each row's inner fold and `group` its patient.
+    `fold` is each row's inner fold and `group` its patient. Where the rows are windows, an estimator learns from
+    `max_windows` of them, unless it has a setting of that name.
     """
 
     x: Array
@@ -63,6 +64,7 @@ class Lesson:
     classes: int
     fold: Array
     group: Array
+    max_windows: int | None = None
 
 
 def fit_classifier(lesson: Lesson, settings: Mapping[str, Any], seed: int) -> tuple[Classifier, Array]:
@@ -127,6 +129,10 @@ def _cross_predict(
 def _fit_member(
     trainer: Callable[..., Scorer], parameters: dict[str, Any], z: Array, lesson: Lesson, rows: Array, seed: int
 ) -> Member:
+    parameters = dict(parameters)
+    most = parameters.pop("max_windows", None) or lesson.max_windows
+    if lesson.max_windows and most:
+        rows = _thin(lesson.y, rows, most, np.random.default_rng(seed))
     seen, y = np.unique(lesson.y[rows], return_inverse=True)
     present = np.isin(np.arange(lesson.classes), seen)
     if len(seen) < 2:
@@ -139,6 +145,16 @@ def _fit_member(
             name = parameters.get("_target_", trainer.__name__)
             raise SettingsError(f"The {name} model cannot be trained with these settings: {error}") from error
     return Member(scorer, present, parameters)
+
+
+def _thin(y: Array, rows: Array, most: int, rng: np.random.Generator) -> Array:
+    """At most `most` of the marked rows, at random; the largest classes lose the greatest share."""
+    order = rng.permutation(np.flatnonzero(rows))
+    place = np.empty(len(order))
+    for code in np.unique(y[order]):
+        own = y[order] == code
+        place[own] = np.arange(own.sum()) / own.sum() ** 0.3
+    return np.sort(order[np.argsort(place, kind="stable")[:most]])
 
 
 def _weights(y: Array, group: Array) -> Array:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from sklearn.cluster import KMeans
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.ensemble import ExtraTreesClassifier, HistGradientBoostingClassifier
 from sklearn.linear_model import LogisticRegression
@@ -18,8 +19,10 @@ from stetho.classify.scorers import Array, Gaussian, Kernel, Linear, Scorer, Tre
 from stetho.classify.selection import select_forward
 from stetho.errors import StethoError
 
-#: Up to this many rows the kernel matrix is computed at once (800 MB at most), which is many times faster.
-_KERNEL_ROWS = 10_000
+#: Up to this many rows the kernel matrix is computed at once (1.6 GB at most), which is many times faster.
+_KERNEL_ROWS = 14_000
+#: The fewest training rows that a condensed centre is the mean of.
+_LEAST_CLUSTER = 3
 
 
 def _two_sided(values: Array) -> Array:
@@ -45,10 +48,12 @@ def lda(z: Array, y: Array, weight: Array, seed: int, **parameters: Any) -> Scor
 
 def logistic(z: Array, y: Array, weight: Array, seed: int, **parameters: Any) -> Scorer:
     estimator = LogisticRegression(**{"max_iter": 300, "tol": 1e-3, "random_state": seed, **parameters})
-    return _linear(estimator.fit(z, y, sample_weight=weight))
+    return _linear(estimator.fit(z.astype(np.float32), y, sample_weight=weight))
 
 
-def svm(z: Array, y: Array, weight: Array, seed: int, *, width: float, **parameters: Any) -> Scorer:
+def svm(
+    z: Array, y: Array, weight: Array, seed: int, *, width: float, centres: int | None = None, **parameters: Any
+) -> Scorer:
     """One support vector machine for each class against the rest, on one Gaussian kernel."""
     stretch = np.full(z.shape[1], 1 / np.sqrt(width * max(z.var(axis=0).sum(), 1e-9)))
     z = z * stretch
@@ -61,7 +66,20 @@ def svm(z: Array, y: Array, weight: Array, seed: int, *, width: float, **paramet
         fitted.fit(data, y == code, sample_weight=weight)
         weights[fitted.support_, column], bias[column] = fitted.dual_coef_[0], fitted.intercept_[0]
     used = weights.any(axis=1)
-    return Kernel(stretch, z[used].astype(np.float32), 2 * _two_sided(weights[used]), 2 * _two_sided(bias))
+    points, weights = z[used], weights[used]
+    if centres:
+        points, weights = _condense(z, points, weights, centres, seed)
+    return Kernel(stretch, points.astype(np.float32), 2 * _two_sided(weights), 2 * _two_sided(bias))
+
+
+def _condense(z: Array, vectors: Array, weights: Array, count: int, seed: int) -> tuple[Array, Array]:
+    """Replace support vectors, which are training rows, by means of several, weighted to give the same margins."""
+    clusters = KMeans(max(min(count, len(vectors) // _LEAST_CLUSTER), 1), init="random", n_init=1, random_state=seed)
+    sizes = np.bincount(clusters.fit(vectors.astype(np.float32)).labels_, minlength=clusters.n_clusters)
+    means = clusters.cluster_centers_[sizes >= min(_LEAST_CLUSTER, sizes.max())].astype(np.float64)
+    margins = Kernel(np.ones(z.shape[1]), vectors, weights, np.zeros(1)).logits(z)
+    basis = gaussian_kernel(z, means)
+    return means, np.linalg.solve(basis.T @ basis + 1e-4 * np.eye(len(means)), basis.T @ margins)
 
 
 def forest(z: Array, y: Array, weight: Array, seed: int, **parameters: Any) -> Scorer:

@@ -22,7 +22,7 @@ _MOST_CLASSES = 5
 def fit_window_model(
     windows: Windows, recordings: Lesson, settings: Mapping[str, Any], *, most: int, seed: int
 ) -> tuple[Classifier, Array]:
-    """Fit on at most `most` windows. Also return the held-out logits of them all."""
+    """Fit on `most` windows, or as many as an estimator asks for. Also return the held-out logits of them all."""
     own_label = np.char.add(UNMARKED, recordings.y[windows.row].astype(str))
     labels = np.where(windows.mark == UNMARKED, own_label, windows.mark)
     names, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
@@ -30,26 +30,20 @@ def fit_window_model(
     rank = np.argsort(np.argsort(np.where(known, -sizes, 1), kind="stable"))
     limit = max(_MOST_CLASSES, recordings.classes) if (windows.mark == UNMARKED).all() else _MOST_CLASSES
     y = np.where(known, np.minimum(rank, limit - 1), -1)[codes]
-    lesson = Lesson(
-        windows.values,
-        _thin(y, most, np.random.default_rng(seed)),
-        max(y.max() + 1, 2),
-        recordings.fold[windows.row],
-        recordings.group[windows.row],
-    )
+    fold, group = recordings.fold[windows.row], recordings.group[windows.row]
+    lesson = Lesson(window_inputs(windows), y, max(y.max() + 1, 2), fold, group, max_windows=most)
     return fit_classifier(lesson, settings, seed)
 
 
-def _thin(y: Array, most: int, rng: np.random.Generator) -> Array:
-    """Set classes to -1 at random, in the largest classes first, until `most` rows remain."""
-    order = rng.permutation(np.flatnonzero(y >= 0))
-    place = np.empty(len(order))
-    for code in np.unique(y[order]):
-        own = y[order] == code
-        place[own] = np.arange(own.sum()) / own.sum() ** 0.3
-    thinned = y.copy()
-    thinned[order[np.argsort(place, kind="stable")[most:]]] = -1
-    return thinned
+def window_inputs(windows: Windows) -> Array:
+    """Each window's features, beside their mean over its recording: what stands out depends on what surrounds it."""
+    known = np.isfinite(windows.values)
+    if not len(known):
+        return np.hstack([windows.values, windows.values])
+    _, first, own = np.unique(windows.row, return_index=True, return_inverse=True)
+    counts = np.add.reduceat(known, first, dtype=np.float32)
+    means = np.add.reduceat(np.where(known, windows.values, 0), first) / np.where(counts > 0, counts, np.nan)
+    return np.hstack([windows.values, means[own]])
 
 
 def class_leaning(logits: Array, y: Array, classes: int) -> Array:

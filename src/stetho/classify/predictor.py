@@ -18,12 +18,12 @@ from stetho.classify.classifier import Classifier, Lesson, fit_classifier
 from stetho.classify.covariates import Covariates
 from stetho.classify.examples import Examples
 from stetho.classify.folds import assign_folds
-from stetho.classify.pooling import class_leaning, fit_window_model, pool_scores
+from stetho.classify.pooling import class_leaning, fit_window_model, pool_scores, window_inputs
 from stetho.classify.scorers import Array
 from stetho.classify.sites import across_sites
 
 #: The small model that joins a row's own scores with the pooled ones.
-_STACK = {"name": "logistic", "C": 0.03}
+_STACK = {"name": "logistic", "C": 0.02}
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,9 @@ class Predictor:
 
     def predict(self, examples: Examples) -> Prediction:
         logits = self.rows.logits(_inputs(examples, self.covariates, self.sites))
-        by_window = self.windows.logits(examples.windows.values) if self.windows and examples.windows else None
+        by_window = None
+        if self.windows and examples.windows:
+            by_window = self.windows.logits(window_inputs(examples.windows))
         if self.stack:
             logits = self.stack.logits(_stacked(examples, logits, by_window))
         log_p = self.calibration.apply(examples.per_unit(logits))

@@ -18,7 +18,7 @@ _ABNORMAL_TIMES = 3
 def importance(predictor: Predictor, examples: Examples, rng: np.random.Generator) -> Array:
     """For each feature, the mean change in probability when it is set to its training median."""
     size = len(examples.unit) + (len(examples.windows.row) if examples.windows and predictor.windows else 0)
-    wanted = max(round(examples.count * _IMPORTANCE_ROWS / size), 12)
+    wanted = max(round(examples.count * _IMPORTANCE_ROWS / size), 6)
     sample = examples.take(np.sort(rng.permutation(examples.count)[:wanted]))
     before = predictor.predict(sample).units
     medians = predictor.rows.scaler.centre[: len(examples.names)]
