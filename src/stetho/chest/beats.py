@@ -118,6 +118,13 @@ def aligned_average(beats: Floats) -> Floats:
     return fft.irfft(template)
 
 
+def best_correlation(first: Floats, second: Floats) -> Floats:
+    """The highest normalised cross-correlation within 20 samples of shift, in eighths of a sample."""
+    cross = fft.rfft(first, 2 * LENGTH) * fft.rfft(second, 2 * LENGTH).conj()
+    both = _FINER * fft.irfft(cross, 2 * LENGTH * _FINER)[..., np.arange(-20 * _FINER, 20 * _FINER + 1)]
+    return both.max(axis=-1) / (np.linalg.norm(first, axis=-1) * np.linalg.norm(second, axis=-1) + 1e-300)
+
+
 def phasor_scatter(beats: Floats) -> Scatter:
     """Mean, SD and normality of amplitude and phase. The parameters are estimated, so the test is lenient."""
     spectra = fft.rfft(beats) * 2 / LENGTH
@@ -147,8 +154,7 @@ def average_beats(samples: ArrayLike, rate_hz: float, r_times_s: ArrayLike) -> A
         (part - part.mean(axis=-1, keepdims=True)) * _TAPER for part in cut_beats(samples, rate_hz, r_times_s)
     )
     vibration, aligned = spectral_average(beats), aligned_average(beats)
-    norms = np.linalg.norm(vibration, axis=-1) * np.linalg.norm(aligned, axis=-1) + 1e-300
-    correlation = (vibration * aligned).sum(axis=-1) / norms
+    correlation = best_correlation(vibration, aligned)
     return Average(beats, vibration, spectral_average(moved), correlation, phasor_scatter(beats))
 
 

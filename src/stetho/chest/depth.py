@@ -121,8 +121,9 @@ class DepthFitter:
         x_cm, y_cm = self._positions[channel] + best.x[3:5] if self.is_array else (np.nan, np.nan)
         waves = np.zeros((2, _SIZE // 2 + 1), complex)
         waves[:, _BINS] = np.stack([seen[0], model(best.x)[0]]) * scale / weights[0] / centre
-        numbers = best.x[2], np.sqrt(variance), best.x[1], x_cm, y_cm, 1 - 2 * best.cost
-        return Depth(*map(float, numbers), *fft.irfft(waves))  # type: ignore[call-arg]
+        _, airway_mm, depth_cm = best.x[:3].tolist()
+        error_cm, explained = float(np.sqrt(variance)), float(1 - 2 * best.cost)
+        return Depth(depth_cm, error_cm, airway_mm, float(x_cm), float(y_cm), explained, *fft.irfft(waves))
 
     def _microphones(self, channel: int) -> tuple[np.ndarray, Floats]:
         """The rows that take part, `channel` first, and their positions from it."""

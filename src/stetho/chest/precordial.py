@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stetho.chest import surface
+from stetho.chest.beats import best_correlation
 from stetho.chest.cross import Complexes, Floats
 from stetho.chest.spheres import Inverse, Wall, invert, inverted_sites
 
@@ -47,7 +48,7 @@ def map_vibration(
     used = inverted_sites(grid.shape[:2], which) & np.isfinite(measured[..., 0])
     inverse = invert(grid[used], wall.only(used), which, weighted=weighted, limit=limit)
     correlation = np.full(used.shape, np.nan)
-    correlation[used] = surface.best_correlation(inverse.rebuilt, grid[used])
+    correlation[used] = best_correlation(inverse.rebuilt, grid[used])
     return Maps(
         which,
         grid,

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage
 
-from stetho.chest.beats import HARMONICS_HZ, LAST_HARMONIC, LENGTH, RATE_HZ
+from stetho.chest.beats import HARMONICS_HZ, LAST_HARMONIC, LENGTH, RATE_HZ, best_correlation
 from stetho.chest.cross import Complexes, Floats
 
 #: Interpolated steps from one site to the next, and from one sample to the next.
@@ -135,12 +135,6 @@ def fill_gaps(grid: Floats) -> Floats:
         )
         values[missing] = (total / np.where(count, count, np.nan))[missing]
     return values.reshape(grid.shape)
-
-
-def best_correlation(first: Floats, second: Floats) -> Floats:
-    """The highest normalised cross-correlation within 20 samples of shift."""
-    both = fft.irfft(fft.rfft(first, 2 * LENGTH) * fft.rfft(second, 2 * LENGTH).conj())[..., np.arange(-20, 21)]
-    return both.max(axis=-1) / (np.linalg.norm(first, axis=-1) * np.linalg.norm(second, axis=-1) + 1e-300)
 
 
 def standardise(vibrations: Floats, reference: Floats) -> dict[str, Floats]:

@@ -33,7 +33,8 @@ def measure(source: Any, layout: Layout | None, settings: Settings) -> Result:
     is_combined = own["sensor"] == "combined" or (own["sensor"] == "auto" and len(array.sites) == 2)
     values: dict[str, Any] = {**array.describe(), "sources": []}
     summary: list[str] = []
-    tables, fits = {}, []
+    tables: dict[str, pd.DataFrame] = {}
+    fits: list[tuple[float, Depth]] = []
     if is_combined:
         sources = _wheezes(array, own)
         values["sources"] = [asdict(source) for source in sources]

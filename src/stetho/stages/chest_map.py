@@ -211,7 +211,12 @@ def _site_table(heard: list[_Heard], places: dict[str, Site | None], spec: Featu
     for (patient, site), members in groups.items():
         place, usable = places.get(site), [one for one in members if not one.reason]
         side = side_of(place.description) if place else side_of(site)
-        row = {"patient": patient, "site": site, "side": side, "place": place.description if place else ""}
+        row: dict[str, Any] = {
+            "patient": patient,
+            "site": site,
+            "side": side,
+            "place": place.description if place else "",
+        }
         row |= {"recordings": len(usable), "status": "ok" if usable else "skipped"}
         row["reason"] = next((one.reason for one in members if one.reason), "")
         row["flags"] = ";".join(dict.fromkeys(flag for one in usable for flag in one.flags))

@@ -11,7 +11,7 @@ from stetho.chest.beats import HARMONICS_HZ, LAST_HARMONIC, LENGTH, RATE_HZ, TIM
 from stetho.chest.precordial import Maps, map_vibration
 from stetho.chest.spheres import grid_wall
 from stetho.errors import InputError
-from stetho.evaluate.wording import count
+from stetho.evaluate.wording import count, listing
 from stetho.report.chest_precordial import precordial_page
 from stetho.settings import Settings
 from stetho.stages.chest import Result
@@ -21,6 +21,7 @@ from stetho.stages.chest_precordial_sites import SiteBeats, grid_of, read_sites
 _HARMONICS = slice(1, LAST_HARMONIC + 1)
 #: Faster than this, the second sound nears the cut between the vibrations, and the next beat enters the window.
 _FASTEST_PER_MIN = 90
+_LEAST_AGREEMENT = 0.9
 _SITES_SUMMARISED = 8
 
 
@@ -38,6 +39,11 @@ def measure(source: Any, layout: Layout | None, settings: Settings) -> Result:
         notes.append(
             f"Above {_FASTEST_PER_MIN} beats a minute, the fixed windows clip the second sound or take in the "
             "next beat."
+        )
+    if poor := [sites[at].site for at, one in averages.items() if one.aligned_correlation.min() < _LEAST_AGREEMENT]:
+        notes.append(
+            f"A vibration's spectral average correlates under {_LEAST_AGREEMENT} with the aligned one at {listing(poor)}. "
+            "Its beats are faint or jitter too much, so do not rely on its shape."
         )
     rows = [_site_row(site) for site in sites]
     tables = {
@@ -124,7 +130,7 @@ def _site_row(site: SiteBeats) -> dict[str, Any]:
                 HARMONICS_HZ[1 + scatter.amplitude[half, 1:].argmax()],
                 np.sqrt(np.mean(wave**2)),
                 average.aligned_correlation[half],
-                np.mean(distances <= scatter.ks_limit),
+                float(np.mean(distances <= scatter.ks_limit)),
             ]
         row |= {f"{which}_{key}": float(value) for key, value in zip(keys, found, strict=True)}
     return row | {"status": "skipped" if site.reason else "ok", "reason": site.reason}
@@ -165,7 +171,7 @@ def _start_ms(maps: Maps) -> float:
 
 def _grid_table(maps: Maps, corner: tuple[int, int]) -> pd.DataFrame:
     rows, columns = np.indices(maps.grid.shape[:2])
-    table = {"row": rows + corner[0], "column": columns + corner[1]}
+    table: dict[str, Any] = {"row": rows + corner[0], "column": columns + corner[1]}
     for at, (first, last) in enumerate(surface.ISOCHRONE_BANDS):
         table[f"arrival_h{first}_{last}_ms"] = _start_ms(maps) + maps.delays_ms[..., at]
     table |= {
