@@ -12,9 +12,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft
+
+from stetho.audio.framing import framed
 
 _RANGE_DB = 70.0
 _FLOOR_DEPTH_DB = 45.0
@@ -61,7 +62,7 @@ def assess(samples: ArrayLike, rate_hz: float) -> Quality:
 
 def has_dc_offset(samples: NDArray[np.floating]) -> bool:
     """Whether the mean is more than a quarter of the RMS."""
-    return bool(samples.mean() ** 2 * len(samples) > 0.25**2 * np.dot(samples, samples))
+    return float(np.einsum("i->", samples)) ** 2 > 0.25**2 * len(samples) * float(samples @ samples)
 
 
 def snr_and_silence(samples: NDArray[np.floating], rate_hz: float) -> tuple[float, float]:
@@ -74,7 +75,7 @@ def snr_and_silence(samples: NDArray[np.floating], rate_hz: float) -> tuple[floa
     segments = samples[: len(samples) // size * size].reshape(-1, size)
     if len(segments) < 2:
         return math.nan, float(np.ptp(samples) == 0)
-    if np.ptp(segments) == 0:
+    if segments[-1, -1] == segments[len(segments) // 2, 0] and np.ptp(segments) == 0:
         return math.nan, 1.0
     centred = segments - (segments @ np.full(size, 1 / size, segments.dtype))[:, None]
     variances = np.sort(np.vecdot(centred, centred))
@@ -94,10 +95,10 @@ def clipped_fraction(samples: NDArray[np.floating]) -> float:
         return 0.0
     clipped = 0
     for limit, near in ((top, samples >= top - 0.1 * reach), (bottom, samples <= bottom + 0.1 * reach)):
-        places = np.flatnonzero(near)
+        places = near.nonzero()[0]
         pinned = places[np.abs(samples[places] - limit) <= 1e-4 * reach]
         # A tone also returns to its extremes, but does not stay there, and spends far longer just under them.
-        if len(pinned) > 0.2 * len(places) and np.any(pinned[2:] - pinned[:-2] == 2):
+        if len(pinned) > 0.2 * len(places) and len(pinned) > 2 and np.any(pinned[2:] - pinned[:-2] == 2):
             clipped += len(pinned)
     return clipped / len(samples)
 
@@ -113,12 +114,14 @@ def find_hum(samples: NDArray[np.floating], rate_hz: float) -> float:
     step = max(int(rate_hz // 2000), 1)
     size = int(rate_hz / step)
     frames = _spread_frames(samples, rate_hz, size * step, 1.0, most=6)
-    frames = (frames.reshape(-1, step) @ np.ones(step, frames.dtype)).reshape(-1, size)
+    frames = sum((frames[:, first::step] for first in range(1, step)), frames[:, ::step])
     power = np.square(np.abs(fft.rfft(frames * _window(size, 5.0), round(rate_hz / step), axis=1)[:, :400]))
     around = np.sort(power[:, _HUM_SURROUNDINGS], axis=-1)[..., 7]
     prominence = power[:, _HUM_LINES] / np.maximum(around, 1e-9 * power.max() + 1e-30)
     steady = np.sort(prominence, axis=0)[len(power) // 4]
     needed = _HUM_PROMINENCE * (1 if len(power) > 2 else 4)
+    if steady.max() <= needed:
+        return math.nan
     strengths = [
         row.max() if math.gcd(*(np.flatnonzero(row > needed) + 1).tolist()) in (1, 2) else 0.0 for row in steady
     ]
@@ -135,7 +138,9 @@ def usable_bandwidth(samples: NDArray[np.floating], rate_hz: float) -> float:
     frames = _spread_frames(samples, rate_hz, size, _FRAME_S, most=512)
     frames *= _window(size, 11.0)
     spectra = fft.rfft(frames, padded, axis=1, overwrite_x=True)
-    power = np.sort(averaging @ np.square(np.abs(spectra)).T, axis=1)
+    amplitudes = np.abs(spectra)
+    power = averaging @ np.square(amplitudes, out=amplitudes).T
+    power.sort(axis=1)
     if not power.any():
         return 0.0
     # The 95th percentile over time follows the breaths but not a few knocks on the chest piece.
@@ -170,11 +175,11 @@ def holds_band(low_hz: float, high_hz: float, *, bandwidth_hz: float, rate_hz: f
     return high_hz <= rate_hz / 2 and needed_hz <= bandwidth_hz
 
 
-def _spread_frames(samples: NDArray[np.floating], rate_hz: float, size: int, frame_s: float, *, most: int) -> NDArray:
+def _spread_frames(samples: NDArray, rate_hz: float, size: int, frame_s: float, *, most: int) -> NDArray:
     """Copies of adjacent frames, or of at most `most` spread evenly; they start at the same times at any rate."""
     count = max(int(len(samples) / rate_hz / frame_s + 1e-3), 1)
     starts = np.arange(0, count, math.ceil(count / most)) * (frame_s * rate_hz)
-    return sliding_window_view(samples, size)[np.minimum(starts.round().astype(np.intp), len(samples) - size)]
+    return framed(samples, size)[np.minimum(starts.round().astype(np.intp), len(samples) - size)]
 
 
 @lru_cache(maxsize=16)

@@ -94,6 +94,19 @@ class SoundFileStream(Stream):
         except soundfile.SoundFileError:
             self._position = -1  # a decoder that has failed once stays failed
             return out[:0]
+        if self._file.subtype == "PCM_16" and self._file.format in ("WAV", "WAVEX"):
+            # libsndfile reads integers in one call, but converts to floats a few kilobytes at a time.
+            try:
+                integers = self._file.read(count, out=np.empty(out.shape, np.int16))
+            except soundfile.SoundFileError:
+                self._open()
+                self._file.seek(first)
+            else:
+                self._position = first + len(integers)
+                out = out[: len(integers)]
+                out[...] = integers
+                out *= np.float32(2**-15)
+                return out
         out[:, -1] = np.nan  # shows how far a failing read got
         try:
             out = self._file.read(count, out=out)

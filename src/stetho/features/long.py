@@ -8,6 +8,7 @@ A span too long for one block gets the mean of its pieces' features, weighted by
 from __future__ import annotations
 
 import math
+import os
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -20,7 +21,7 @@ from stetho.audio.channels import Pick
 from stetho.audio.limits import MIN_RATE_HZ, check_format
 from stetho.audio.quality import has_dc_offset
 from stetho.audio.read import Sound, TooLongError, audio_hash, read_sound
-from stetho.audio.source import open_bytes
+from stetho.audio.source import is_url, locate, open_bytes
 from stetho.errors import AudioError
 from stetho.features.recording import phases_of, plan_spans, split_rows, vary
 from stetho.features.records import Measured, RecordingInfo, Request, Rows
@@ -203,6 +204,8 @@ def _breath_rows(block: Block, spec: FeatureSpec, duration_s: float) -> Rows:
 def _is_small(path: PathLike) -> bool:
     """Whether a file is so small that trying to read it whole is cheaper than opening it twice."""
     try:
+        if not is_url(where := locate(path)):
+            return os.stat(where).st_size < _SMALL_BYTES  # noqa: PTH116 (building a Path costs more than the call)
         with open_bytes(path) as file:
             return file.seek(0, 2) < _SMALL_BYTES
     except (AudioError, OSError, ValueError):  # the reader has the words for it

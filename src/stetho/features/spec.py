@@ -108,12 +108,12 @@ class FeatureSpec:
     def preprocess(self) -> dict[str, Any]:
         return json.loads(self.preprocess_json)
 
-    @property
+    @cached_property
     def channel(self) -> Any:
         """Which channel of a file to read."""
         return self.preprocess.get("channel", "auto")
 
-    @property
+    @cached_property
     def set_names(self) -> tuple[str, ...]:
         return tuple(one.name for one in self.sets)
 

@@ -9,10 +9,10 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
+from stetho.audio.framing import framed
 from stetho.errors import InputError
 from stetho.measure.bandwidth import measurable
 from stetho.measure.frames import decibels, frame_ranges, span_means
@@ -63,17 +63,19 @@ def band_power(signal: Signal, edges_hz: Sequence[float]) -> tuple[NDArray[np.fl
     edges = tuple(float(edge) for edge in edges_hz)
     if len(edges) < 2 or edges[0] < 0 or any(low >= high for low, high in pairwise(edges)):
         raise InputError(f"Band edges must be two or more rising frequencies in Hz, but are {list(edges_hz)}.")
-    held = np.array([measurable(signal, low, high) for low, high in pairwise(edges)])
+    held = [measurable(signal, low, high) for low, high in pairwise(edges)]
+    top_hz = max((high for high, is_held in zip(edges[1:], held, strict=True) if is_held), default=0.0)
     # The resampler behind the shared spectrogram rolls off over the last tenth of its range.
-    if np.any(held & (np.array(edges[1:]) > 0.45 * ANALYSIS_RATE_HZ)):
+    if top_hz > 0.45 * ANALYSIS_RATE_HZ:
         power, hop_s = _wide_band_power(signal, edges)
     else:
         frames = signal.shared(spectrogram)
         step_hz = float(frames.frequencies_hz[1])
-        used = slice(int(edges[0] / step_hz), int(edges[np.flatnonzero(held).max(initial=0) + 1] / step_hz) + 2)
+        used = slice(int(edges[0] / step_hz), int(max(top_hz, edges[1]) / step_hz) + 2)
         power = frames.power[:, used] @ band_matrix(len(frames.frequencies_hz), step_hz, edges)[used]
         hop_s = frames.hop_s
-    power[:, ~held] = np.nan
+    if not all(held):
+        power[:, np.logical_not(held)] = np.nan
     return power, hop_s
 
 
@@ -88,7 +90,7 @@ def _wide_band_power(signal: Signal, edges_hz: tuple[float, ...]) -> tuple[NDArr
     hop = fft.next_fast_len(round(_WIDE_FRAME_S * signal.rate_hz), real=True)
     window = np.hanning(2 * hop + 1)[:-1]
     window = (window / np.sqrt(hop * np.sum(window**2))).astype(np.float32)
-    frames = sliding_window_view(np.pad(signal.samples, hop, mode="reflect"), 2 * hop)[::hop]
+    frames = framed(np.pad(signal.samples, hop, mode="reflect"), 2 * hop, hop)
     matrix = band_matrix(hop + 1, signal.rate_hz / (2 * hop), edges_hz)
     blocks = (frames[first : first + _WIDE_BLOCK_FRAMES] for first in range(0, len(frames), _WIDE_BLOCK_FRAMES))
     power = [np.square(np.abs(fft.rfft(block * window, axis=1))) @ matrix for block in blocks]

@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
+from stetho.audio.framing import framed
 from stetho.measure.signal import Signal
 
 #: The columns of `measure_waveforms`. `OTHER_S` is about when another crackle starts, if one lies within this one.
@@ -42,15 +43,10 @@ def _baseline() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     return (np.linalg.pinv(curves * weights[:, None]) * weights).T.astype(np.float32), curves.T.astype(np.float32)
 
 
-def windows(samples: NDArray[np.float32], size: int) -> NDArray[np.float32]:
-    """A view whose row ``i`` is ``samples[i : i + size]``, for contiguous samples."""
-    return np.ndarray((samples.size - size + 1, size), np.float32, samples.data, strides=(4, 4))
-
-
 def excerpts(samples: NDArray[np.float32], starts: NDArray[np.int64], size: int) -> NDArray[np.float32]:
     """A row of `size` samples from each start; beyond the ends, the first or last sample."""
     if len(starts) and starts.min() >= 0 and starts.max() + size <= len(samples):
-        return windows(samples, size)[starts]
+        return framed(samples, size)[starts]
     return samples.take(starts[:, None] + np.arange(size), mode="clip")
 
 

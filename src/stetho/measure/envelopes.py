@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numba import njit
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -26,6 +27,7 @@ BLOCK_S = STEP_S * STEPS_PER_BLOCK
 _STEP = round(STEP_S * ANALYSIS_RATE_HZ)
 _BLOCK = _STEP * STEPS_PER_BLOCK
 _REACH = 40  # samples of a filter on each side of its centre
+_LEAD = 2 * _BLOCK  # whole blocks that cover the reach
 _KNOTS = 32
 _DEPTH_DB = 77  # whitening lifts nothing by more, so that an empty band stays empty
 _SMOOTH_FRAMES = 33
@@ -53,25 +55,53 @@ def band_filters() -> NDArray[np.complex128]:
 
 
 @cache
-def _block_matrix() -> NDArray[np.float32]:
-    """Every filter at every step of a block, so that filtering and decimating are one matrix product."""
-    filters = band_filters()
-    matrix = np.zeros((2, STEPS_PER_BLOCK, len(filters), _BLOCK + 2 * _REACH), np.float32)
+def _half_filters() -> NDArray[np.float32]:
+    """By band, lag and (real, imaginary): each filter from its centre on, and 0 where it is lost in rounding.
+
+    The real part is even and the imaginary part odd, so each lag serves two samples; the centre is halved for that.
+    """
+    halves = band_filters()[:, _REACH:]
+    halves[np.abs(halves) < 3e-8 * np.abs(halves[:, :1])] = 0
+    halves[:, 0] /= 2
+    return np.pad(np.stack([halves.real, halves.imag], axis=2), ((0, 0), (0, 1), (0, 0))).astype(np.float32)
+
+
+@njit(cache=True, fastmath=True)
+def _filter(
+    phases: NDArray[np.float32], halves: NDArray[np.float32], parts: NDArray[np.float32], power: NDArray[np.float32]
+) -> None:
+    """Filter and decimate, two lags at a time. `phases` is the sound by place within the block, and block."""
+    real, imag = parts[0], parts[1]
     for step in range(STEPS_PER_BLOCK):
-        matrix[:, step, :, step * _STEP : step * _STEP + filters.shape[1]] = filters.real, filters.imag
-    matrix[np.abs(matrix) < 1e-9] = 0  # subnormal products are slow
-    return matrix.reshape(-1, matrix.shape[-1])
+        centre = _LEAD + step * _STEP
+        for band in range(len(halves)):
+            for lag in range(0, halves.shape[1], 2):
+                taps = halves[band, lag:]
+                even, odd, next_even, next_odd = taps[0, 0], taps[0, 1], taps[1, 0], taps[1, 1]
+                if even == 0 and odd == 0:
+                    break
+                late, early = centre + lag, centre - lag
+                a, b = phases[late % _BLOCK, late // _BLOCK :], phases[early % _BLOCK, early // _BLOCK :]
+                late, early = late + 1, early - 1
+                c, d = phases[late % _BLOCK, late // _BLOCK :], phases[early % _BLOCK, early // _BLOCK :]
+                for i in range(len(real)):
+                    w, x, y, z = a[i], b[i], c[i], d[i]
+                    real[i] += even * (w + x) + next_even * (y + z)
+                    imag[i] += odd * (w - x) + next_odd * (y - z)
+            out = power[step, band]
+            for i in range(len(real)):
+                out[i] = real[i] * real[i] + imag[i] * imag[i]
+                real[i] = imag[i] = 0
 
 
 def band_power(samples: NDArray[np.float32]) -> NDArray[np.float32]:
     """The squared envelope of sound at the analysis rate, by step within the block, band and block."""
     blocks = -(-len(samples) // _BLOCK)
-    padded = np.zeros(blocks * _BLOCK + 2 * _REACH, np.float32)
-    padded[_REACH : _REACH + len(samples)] = samples
-    frames = np.ndarray((blocks, _BLOCK + 2 * _REACH), np.float32, padded.data, strides=(4 * _BLOCK, 4)).copy()
-    parts = (_block_matrix() @ frames.T).reshape(2, STEPS_PER_BLOCK, -1, blocks)
-    np.square(parts, out=parts)
-    return np.add(parts[0], parts[1], out=parts[0])
+    padded = np.zeros(blocks * _BLOCK + 2 * _LEAD, np.float32)
+    padded[_LEAD : _LEAD + len(samples)] = samples
+    power = np.empty((STEPS_PER_BLOCK, len(BANDS_HZ), blocks), np.float32)
+    _filter(padded.reshape(-1, _BLOCK).T.copy(), _half_filters(), np.zeros((2, blocks), np.float32), power)
+    return power
 
 
 @cache

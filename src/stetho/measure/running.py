@@ -10,6 +10,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 Values = NDArray[np.float32]
+_HUGE = 3e38
 
 
 def decibels(power: Values) -> Values:
@@ -64,28 +65,31 @@ def _medians(rows: Values, stride: int, padded: Values, triples: Values, out: Va
             median[i] = max(min(a, b), min(max(a, b), c))
 
 
-@njit(cache=True)
-def _ranked(rows: Values, window: Values, low: int, high: int, out: Values) -> None:
-    """Slide a sorted `window` along each row, and note two of its ranks."""
-    size, count = len(window), rows.shape[1]
-    for r in range(len(rows)):
-        for i in range(count):
-            value, place = rows[r, i], min(i, size - 1)
-            if i >= size:
-                place = 0
-                while place < size - 1 and window[place] != rows[r, i - size]:
-                    place += 1
-                while place < size - 1 and window[place + 1] < value:
-                    window[place] = window[place + 1]
-                    place += 1
-            while place and window[place - 1] > value:
-                window[place] = window[place - 1]
-                place -= 1
-            window[place] = value
-            if i >= size - 1:
-                centre = i - (size - 1) // 2
-                for j in range(centre if i >= size else 0, centre + 1 if i < count - 1 else count + 1):
-                    out[0, r, j], out[1, r, j] = window[low], window[high]
+@njit(cache=True, fastmath=True)
+def _ranked(means: Values, ranks: Values, low: int, high: int, out: Values) -> None:
+    """Slide a sorted window down all columns at once, without branches, and note two of its ranks.
+
+    `ranks` holds the window between a row under all values and one over them. Its empty places are over them too.
+    """
+    size, count, width = len(ranks) - 2, len(means), means.shape[1]
+    for i in range(count):
+        if i >= size:
+            leaving = means[i - size]
+            for k in range(1, size + 1):
+                row, above = ranks[k], ranks[k + 1]
+                for j in range(width):
+                    own, higher = row[j], above[j]
+                    row[j] = own if own < leaving[j] else higher
+        entering = means[i]
+        for k in range(min(i + 1, size), 0, -1):
+            row, below = ranks[k], ranks[k - 1]
+            for j in range(width):
+                row[j] = min(max(below[j], entering[j]), row[j])
+        if i >= size - 1:
+            centre = i - (size - 1) // 2
+            for k in range(centre if i >= size else 0, centre + 1 if i < count - 1 else count + 1):
+                for j in range(width):
+                    out[0, k, j], out[1, k, j] = ranks[low + 1, j], ranks[high + 1, j]
 
 
 def running_mean(values: Values, size: int, *, axis: int = 0) -> Values:
@@ -117,7 +121,12 @@ def running_quantiles(rows: Values, shares: tuple[float, float], *, every: int, 
     """
     blocks = max(rows.shape[1] // every, 1)
     grouped = rows[:, : blocks * every].reshape(len(rows), blocks, -1)
-    means = np.ascontiguousarray(np.add.reduce(grouped, axis=2) / np.float32(grouped.shape[2]))
-    window, out = np.empty(min(count, blocks), np.float32), np.empty((2, len(rows), blocks + 1), np.float32)
-    _ranked(means, window, round(shares[0] * (len(window) - 1)), round(shares[1] * (len(window) - 1)), out)
-    return out
+    shares_each = np.full(grouped.shape[2], 1 / grouped.shape[2], np.float32)
+    # Either product runs along the axis that is contiguous in memory.
+    means = (grouped @ shares_each).T if rows.flags.c_contiguous else shares_each @ grouped.transpose(1, 2, 0)
+    size, out = min(count, blocks), np.empty((2, blocks + 1, len(rows)), np.float32)
+    ranks = np.full((size + 2, len(rows)), _HUGE, np.float32)
+    ranks[0] = -_HUGE
+    low, high = round(shares[0] * (size - 1)), round(shares[1] * (size - 1))
+    _ranked(np.ascontiguousarray(means, np.float32), ranks, low, high, out)
+    return out.transpose(0, 2, 1)

@@ -46,7 +46,7 @@ class Signal:
 
     def shared(self, transform: Callable[..., T], /, **options: Hashable) -> T:
         """``transform(self, **options)``, computed on the first call and remembered."""
-        key = (transform, tuple(sorted(options.items())))
+        key = (transform, tuple(sorted(options.items())) if options else ())
         if key not in self._results:
             self._results[key] = transform(self, **options)
         return self._results[key]

@@ -1,6 +1,7 @@
 """Reducing values that stand at points in time to one row per span."""
 
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 from numba import njit
@@ -163,4 +164,9 @@ def ramp(values: NDArray[np.floating], low: float, high: float) -> NDArray[np.fl
 
 def by_band(name: str, bands: Iterable[object], rows: Array) -> dict[str, Array]:
     """Name each row by putting its band into `name`."""
-    return dict(zip(map(name.format, bands), rows, strict=True))
+    return dict(zip(_names(name, tuple(bands)), rows, strict=True))
+
+
+@cache
+def _names(name: str, bands: tuple[object, ...]) -> tuple[str, ...]:
+    return tuple(map(name.format, bands))

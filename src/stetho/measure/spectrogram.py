@@ -1,13 +1,13 @@
 """The short-time spectrum that the measurements share: ``signal.shared(spectrogram)``."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
+from stetho.audio.framing import framed
 from stetho.measure.signal import ANALYSIS_RATE_HZ, Signal
 
 
@@ -24,7 +24,8 @@ class Spectrogram:
 
     @cached_property
     def power(self) -> NDArray[np.float32]:
-        return np.square(np.abs(self.spectra))
+        amplitudes = np.abs(self.spectra)
+        return np.square(amplitudes, out=amplitudes)
 
     @property
     def times_s(self) -> NDArray[np.float64]:
@@ -39,8 +40,16 @@ class Spectrogram:
 def spectrogram(signal: Signal, *, frame_s: float = 0.064, hop_s: float = 0.016) -> Spectrogram:
     """The short-time spectrum from 0 to 2 kHz."""
     size, hop = round(frame_s * ANALYSIS_RATE_HZ), round(hop_s * ANALYSIS_RATE_HZ)
+    samples, half = signal.at(), size // 2
+    if len(samples) > half:
+        padded = np.concatenate((samples[half:0:-1], samples, samples[::-1][1 : half + 1]))
+    else:
+        padded = np.pad(samples, half, mode="reflect")
+    spectra = fft.rfft(framed(padded, size, hop) * _window(size), axis=1, overwrite_x=True)
+    return Spectrogram(spectra, np.arange(half + 1) * (ANALYSIS_RATE_HZ / size), hop / ANALYSIS_RATE_HZ)
+
+
+@lru_cache(maxsize=16)
+def _window(size: int) -> NDArray[np.float32]:
     window = np.hanning(size + 1)[:-1]
-    window *= np.sqrt(2 / (size * np.sum(window**2)))
-    frames = sliding_window_view(np.pad(signal.at(), size // 2, mode="reflect"), size)[::hop]
-    spectra = fft.rfft(frames * window.astype(np.float32), axis=1, overwrite_x=True)
-    return Spectrogram(spectra, fft.rfftfreq(size, 1 / ANALYSIS_RATE_HZ), hop / ANALYSIS_RATE_HZ)
+    return (window * np.sqrt(2 / (size * np.sum(window**2)))).astype(np.float32)

@@ -8,14 +8,14 @@ least a tenth. Levels are in dB re full scale squared per Hz.
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from statistics import median
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
+from stetho.audio.framing import framed
 from stetho.errors import InputError
 from stetho.measure.breathing import Breathing, find_breaths
 from stetho.measure.breathing_envelope import breath_envelope
@@ -29,6 +29,8 @@ SEGMENT_S = 0.512
 _SIZE = round(SEGMENT_S * ANALYSIS_RATE_HZ)
 _HOP_S = SEGMENT_S / 2
 _CONVERGENCE_BINS = slice(math.ceil(100 * SEGMENT_S), math.floor(200 * SEGMENT_S) + 1)
+_CELL_STARTS = np.ceil(EDGES_HZ * SEGMENT_S).astype(np.intp)
+_CELL_BINS = np.diff(_CELL_STARTS).astype(np.float32)
 _RANGE_DB = 70.0
 _KNOCK = 4.0
 _FEWEST_PAUSE_SEGMENTS = 4
@@ -63,6 +65,11 @@ class Segments:
     @property
     def times_s(self) -> NDArray[np.float64]:
         return np.arange(len(self.cells), dtype=np.float64) * _HOP_S
+
+    @cached_property
+    def rows(self) -> NDArray[np.float32]:
+        """The cells, the bins and a 1 that counts the segment."""
+        return np.concatenate((self.cells, self.bins, np.ones((len(self.cells), 1), np.float32)), axis=1)
 
 
 @dataclass(frozen=True)
@@ -127,11 +134,10 @@ def segment_amplitudes(signal: Signal) -> Segments:
     centres = np.arange(0, len(samples) + 1, _SIZE // 2)
     if len(samples) < _SIZE:
         samples = np.pad(samples, (0, _SIZE - len(samples)), mode="reflect")
-    frames = sliding_window_view(samples, _SIZE)[np.clip(centres - _SIZE // 2, 0, len(samples) - _SIZE)]
+    frames = framed(samples, _SIZE)[np.minimum(np.maximum(centres - _SIZE // 2, 0), len(samples) - _SIZE)]
     frames *= _window()
     amplitudes = np.abs(fft.rfft(frames, axis=1, overwrite_x=True))
-    starts = np.ceil(EDGES_HZ * SEGMENT_S).astype(np.intp)
-    cells = np.add.reduceat(amplitudes, starts, axis=1)[:, :-1] / np.diff(starts).astype(np.float32)
+    cells = np.add.reduceat(amplitudes, _CELL_STARTS, axis=1)[:, :-1] / _CELL_BINS
     return Segments(cells, np.ascontiguousarray(amplitudes[:, _CONVERGENCE_BINS]))
 
 
@@ -171,8 +177,8 @@ def gated_means(
     Unless `strict`, a span with fewer than two gated segments is averaged whole.
     """
     ranges = frame_ranges(spans_s, _HOP_S, len(gate))
-    values = np.column_stack([segments.cells, segments.bins, np.ones(len(gate), np.float32)])
-    lengths = np.diff(ranges)
+    values = segments.rows
+    lengths = ranges[:, 1:] - ranges[:, :1]
     sums = span_means(values * gate[:, None], ranges) * lengths
     if not strict:
         sums = np.where(sums[:, -1:] > 1.5, sums, span_means(values, ranges) * lengths)

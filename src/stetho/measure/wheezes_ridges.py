@@ -61,7 +61,7 @@ class Ridges:
 
 def _steady_db(power: NDArray[np.float32], bin_hz: float, hop_s: float) -> NDArray[np.float32]:
     """Per block of frames and bin, twice the power that is never undercut in the six seconds around."""
-    steady = running_quantiles(power.T, (0, 0), every=_FRAMES, count=_BLOCKS)[0].T.copy()
+    steady = running_quantiles(power.T, (0, 0), every=_FRAMES, count=_BLOCKS)[0].T
     if len(power) * hop_s < SHORT_CLIP_S:
         steady[:, round((130 if len(steady) > 8 else 0) / bin_hz) :] = 0
     return decibels(2 * steady)
