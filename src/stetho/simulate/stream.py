@@ -7,6 +7,7 @@ sound at any sample rate, and the same breath with or without the crackles, whee
 from __future__ import annotations
 
 import math
+import weakref
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from functools import cache
@@ -215,14 +216,15 @@ class _Resampled:
     """A source at its own rate, read at another. The source is always asked for blocks of the same size."""
 
     def __init__(self, source: Callable[[int, int], Floats], source_hz: int, rate_hz: float) -> None:
-        self._source, self._block, self._made = source, source_hz // 2, 0
+        # Weak, as the source's owner holds this: soxr reports a leak for a cycle that is left at the exit.
+        self._source, self._block, self._made = weakref.WeakMethod(source), source_hz // 2, 0
         self._resampler = soxr.ResampleStream(source_hz, rate_hz, 1, dtype="float32", quality="HQ")
         self._ready = np.empty(0, dtype=np.float32)
 
     def read(self, count: int) -> NDArray[np.float32]:
         parts, held = [self._ready], len(self._ready)
-        while held < count:
-            parts.append(self._resampler.resample_chunk(self._source(self._made, self._block).astype(np.float32)))
+        while held < count and (source := self._source()):
+            parts.append(self._resampler.resample_chunk(source(self._made, self._block).astype(np.float32)))
             self._made, held = self._made + self._block, held + len(parts[-1])
         ready = np.concatenate(parts) if len(parts) > 1 else self._ready
         self._ready = ready[count:]
