@@ -42,8 +42,8 @@ def measure(source: Any, layout: Layout | None, settings: Settings) -> Result:
         )
     if poor := [sites[at].site for at, one in averages.items() if one.aligned_correlation.min() < _LEAST_AGREEMENT]:
         notes.append(
-            f"A vibration's spectral average correlates under {_LEAST_AGREEMENT} with the aligned one at {listing(poor)}. "
-            "Its beats are faint or jitter too much, so do not rely on its shape."
+            f"The spectral average correlates under {_LEAST_AGREEMENT} with the aligned one at {listing(poor)}. "
+            "The beats are faint or jitter too much, so do not rely on its shape."
         )
     rows = [_site_row(site) for site in sites]
     tables = {

@@ -13,9 +13,6 @@ command = typer.Typer(
     help="Several sensors: chest maps, source location, sounding and precordial vibration.", no_args_is_help=True
 )
 
-Recording = Annotated[
-    str, typer.Argument(metavar="INPUT", help="A multi-channel audio, EDF or WFDB file.", show_default=False)
-]
 Layout = Annotated[Path | None, typer.Option(metavar="SHEET", help="Where the sensors were, a row for each.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write report.html, the tables and the JSON here.")]
 
@@ -58,15 +55,23 @@ def map_(
     _run("map", source, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
 
 
-@command.command()
-def locate(
-    recording: Recording,
-    overrides: Overrides = None,
-    layout: Layout = None,
-    out: Out = None,
-    as_json: Json = False,
-    overwrite: Overwrite = False,
-) -> None:
+def _add(method: str, description: str) -> None:
+    @command.command(method, help=description)
+    def measure(
+        source: Annotated[
+            str, typer.Argument(metavar="INPUT", help="A multi-channel audio, EDF or WFDB file.", show_default=False)
+        ],
+        overrides: Overrides = None,
+        layout: Layout = None,
+        out: Out = None,
+        as_json: Json = False,
+        overwrite: Overwrite = False,
+    ) -> None:
+        _run(method, source, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
+
+
+_add(
+    "locate",
     """Find the distance to wheezes, and the depth of crackles.
 
     Wheezes need a combined sensor: force in the first channel, displacement in the second. Ordinary microphones give
@@ -76,62 +81,36 @@ def locate(
     Common settings:
       locate.sensor=combined|microphones
       locate.microphone=holford|flat
-    """
-    _run("locate", recording, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
-
-
-@command.command()
-def sounding(
-    recording: Recording,
-    overrides: Overrides = None,
-    layout: Layout = None,
-    out: Out = None,
-    as_json: Json = False,
-    overwrite: Overwrite = False,
-) -> None:
+    """,
+)
+_add(
+    "sounding",
     """Time a probe's arrivals through the chest.
 
     The first channel is at the source. `stetho chest probe` writes the sound to play. Speeds need a layout with
     distance_cm.
-    """
-    _run("sounding", recording, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
-
-
-@command.command()
-def waves(
-    recording: Recording,
-    overrides: Overrides = None,
-    layout: Layout = None,
-    out: Out = None,
-    as_json: Json = False,
-    overwrite: Overwrite = False,
-) -> None:
+    """,
+)
+_add(
+    "waves",
     """Measure the speed of surface waves from percussion.
 
     The first channel is at the indenter. Give the distance to the other sensor, as in waves.distance_cm=6.
-    """
-    _run("waves", recording, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
-
-
-@command.command()
-def precordial(
-    source: Annotated[str, typer.Argument(metavar="INPUT", help="A record with an ECG, or a folder or sheet of them.")],
-    overrides: Overrides = None,
-    layout: Layout = None,
-    out: Out = None,
-    as_json: Json = False,
-    overwrite: Overwrite = False,
-) -> None:
+    """,
+)
+_add(
+    "precordial",
     """Average heartbeats on the ECG, and map them over a grid of sites.
 
-    A grid's sites have a row and a column in the sheet, or names such as r3c4.
+    INPUT may also be a folder or a sheet of records, each with its ECG. A grid's sites have a row and a column in the
+    sheet, or names such as r3c4.
 
     \b
     Common settings:
       precordial.ecg_channel=2 precordial.breathing_channel=3
       precordial.spacing_cm=3 precordial.quantity=acceleration|displacement
-    """
-    _run("precordial", source, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
+    """,
+)
 
 
 @command.command()
