@@ -27,7 +27,8 @@ class Novelty:
     @classmethod
     def fit(cls, x: Array, groups: Array, bandwidths_hz: Array) -> Self:
         """The limit comes from held-out patients: a covariance always flatters the rows that it was made from."""
-        fold = np.unique(groups, return_inverse=True)[1] % 4
+        names, group = np.unique(groups, return_inverse=True)
+        fold = np.random.default_rng(0).permutation(len(names))[group] % 4  # ids in order may cycle through classes
         held_out = [
             cls._from_rows(x[fold != k], 0.0, (0.0, 0.0)).distance(x[fold == k])
             for k in np.unique(fold)
