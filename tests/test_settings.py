@@ -112,3 +112,8 @@ def test_a_study_has_its_own_conf_and_the_callers_hydra_survives(tmp_path, monke
     (conf / "model/mine.yaml").write_text("name: [\n")
     with pytest.raises(SettingsError, match=r"mine\.yaml"):
         load_settings(["model=mine"], conf_dir=conf)
+
+
+def test_a_blend_takes_another_estimator_with_its_defaults():
+    model = load_settings(["+model@model.boosting=boosting", "model.boosting.max_iter=4"])["model"]
+    assert model["boosting"] == load_settings(["model=boosting"])["model"] | {"max_iter": 4}

@@ -62,6 +62,10 @@ def load_settings(
     if target and "model" in settings:
         settings["model"] = {"name": target.rpartition(".")[2], "_target_": target}
     for change in changes:
+        if change.key.startswith("model@model.") and settings.get("model", {}).get("name") == "blend":
+            member = load_settings([f"model={change.text}"], conf_dir=folder)["model"]
+            settings["model"][change.key.removeprefix("model@model.")] = member
+            continue
         may_add = partial(_may_add, plus=bool(change.sign), own_model=bool(target))
         apply_override(settings, change, may_add=may_add, comment=partial(_comment, folder, name))
     return _resolved(settings)

@@ -16,7 +16,7 @@ from stetho.stages.simulate import simulate_cohort
 
 PATIENTS, FEATURES = 40, 24
 SETTINGS = ["features=bands", "task.unit=recording", "evaluation.folds=2", "training.inner_folds=2"]
-SMALLER = {"forest": ["model.n_estimators=20"], "boosting": ["model.max_iter=15"], "blend": ["model.boosting=null"]}
+SMALLER = {"forest": ["model.n_estimators=20"], "boosting": ["model.max_iter=15"]}
 LEARNERS = [name for name in options("model") if "rule" not in load_settings([f"model={name}"])["model"]]
 
 
