@@ -38,7 +38,7 @@ def command(
     json: Json = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Measure how well raters agree: kappa, alpha, ICC and a consensus.
+    """Measure rater agreement: kappa, alpha, ICC and a consensus.
 
     A sheet has a row per rating (case, rater, rating) or a column per rater. Ratings may be numbers, grades or
     categories, and may be missing. Answers saved from a `stetho listen` page also give self-agreement, and with

@@ -25,7 +25,7 @@ def command(
     where: options.Where = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Rank feature sets and models on the same folds, with paired tests.
+    """Rank feature sets and models, with paired tests.
 
     \b
     Commas separate the alternatives, and + or brackets mix feature sets:

@@ -13,7 +13,10 @@ def command(
     ),
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Simulate a cohort, train on it, and report."""
+    """Simulate a cohort, train on it, and report.
+
+    It needs no data, and takes the settings of train. Running it again replaces the earlier demo.
+    """
     from stetho.stages.demo import demo
 
     print(demo(out, overrides=overrides or (), overwrite=overwrite))

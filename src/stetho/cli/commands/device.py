@@ -5,7 +5,7 @@ import typer
 
 from stetho.cli.options import Json, Overwrite
 
-command = typer.Typer(help="Measure a stethoscope's frequency response, and apply or undo it.", no_args_is_help=True)
+command = typer.Typer(help="Measure, apply or undo a stethoscope's frequency response.", no_args_is_help=True)
 
 Response = Annotated[str, typer.Argument(help="A sheet from `stetho device estimate`, or of frequency_hz and gain_db.")]
 Recording = Annotated[str, typer.Argument(help="The recording to filter.")]

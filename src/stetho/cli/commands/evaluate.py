@@ -16,7 +16,10 @@ def command(
     where: options.Where = None,
     overwrite: options.Overwrite = False,
 ) -> None:
-    """Test a trained model on another labelled cohort."""
+    """Test a trained model on another labelled cohort.
+
+    The model carries its task and features. --target names the label column, if it is not the model's.
+    """
     from stetho.stages.evaluate import evaluate_model
     from stetho.stages.models import load_model
 

@@ -17,7 +17,7 @@ def command(
     names: Names = None,
     where: Where = None,
 ) -> None:
-    """Make a versioned study: a folder with git, DVC, conf/ and dvc.yaml.
+    """Make a study folder that git and DVC keep versions of.
 
     The cohort is copied into data/cohort, under DVC. Without one, the study runs on a simulated cohort.
     """

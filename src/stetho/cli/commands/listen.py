@@ -31,7 +31,9 @@ def command(
     where: Where = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Make a blinded page on which raters label sounds, tell real from simulated, or take an exam.
+    """Make a blinded listening page for raters.
+
+    On it they label sounds, tell real from simulated, or take an exam.
 
     Send raters the folder DIR/site, and keep DIR/key.json. They open index.html, answer, and send back the file
     that it saves, which `stetho agree` reads. An exam without a COHORT has simulated patients. For 100 cases:

@@ -36,9 +36,10 @@ def command(
     where: Where = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Test each feature between groups of patients, against a clinical measure, and from test to retest.
+    """Test each feature between groups of patients.
 
-    Each patient counts once, and p-values are adjusted for the number of features. For graded disease and spirometry:
+    Features are also tested against a clinical measure, and from test to retest. Each patient counts once, and
+    p-values are adjusted for the number of features. For graded disease and spirometry:
 
     stetho stats cohort.csv --out stats --target grade --order mild,moderate,severe --against fev1
     """
