@@ -125,7 +125,7 @@ def _checked(name: str, samples: NDArray[np.float32]) -> tuple[NDArray[np.float3
         raise AudioError(f"{name} has NaN or infinite samples ({count:,}). Export it again from the original.")
     if peak == 0:
         raise AudioError(f"{name} is silent: all its samples are zero. Check the microphone, and record again.")
-    if np.all(low == high):
+    if (low == high).all():
         raise AudioError(f"{name} holds one constant value, and no sound. Check the microphone, and record again.")
     if peak <= 16:
         return samples, ()

@@ -109,6 +109,10 @@ class FeatureSpec:
         return json.loads(self.preprocess_json)
 
     @cached_property
+    def _preprocess(self) -> dict[str, Any]:
+        return self.preprocess
+
+    @cached_property
     def channel(self) -> Any:
         """Which channel of a file to read."""
         return self.preprocess.get("channel", "auto")
@@ -133,12 +137,14 @@ class FeatureSpec:
 
     def prepare(self, signal: Signal) -> Signal:
         """The signal after the preprocessing."""
-        return preprocess(signal, self.preprocess)
+        return preprocess(signal, self._preprocess)
 
     def compute(self, signal: Signal, spans_s: ArrayLike) -> NDArray[np.float32]:
         """A row per span (start, end) of a signal that `prepare` has given, and a column per name."""
         spans = np.asarray(spans_s, dtype=np.float64).reshape(-1, 2)
-        return np.hstack([np.empty((len(spans), 0), np.float32), *(one.compute(signal, spans) for one in self.sets)])
+        return np.concatenate(
+            [np.empty((len(spans), 0), np.float32), *(one.compute(signal, spans) for one in self.sets)], axis=1
+        )
 
 
 def _canonical(settings: Mapping[str, Any]) -> str:

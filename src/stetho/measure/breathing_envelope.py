@@ -6,6 +6,7 @@ fills few bins, barely lifts it, and then takes a running median, which drops he
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numba import njit
@@ -44,7 +45,7 @@ class Envelope:
 def breath_envelope(signal: Signal) -> Envelope:
     """The envelope of the breath noise from 150 to 600 Hz."""
     frames = signal.shared(spectrogram)
-    low, high = np.searchsorted(frames.frequencies_hz, _BAND_HZ)
+    low, high = frames.frequencies_hz.searchsorted(_BAND_HZ).tolist()
     weights = 1 / frames.frequencies_hz[low:high]
     shares, power = (weights / weights.sum()).astype(np.float32), frames.power[:, low:high]
     means = power @ shares
@@ -60,9 +61,18 @@ def breath_envelope(signal: Signal) -> Envelope:
 def smooth(values: NDArray[np.floating], width: float) -> NDArray[np.float64]:
     """A running mean under a triangular window `width` samples wide, shortened at the ends."""
     half = max(round(width / 2), 1)
+    window, missing = _triangle(half)
+    weights, reach = np.full(len(values), float(half * half)), min(half - 1, len(values))
+    weights[:reach] -= missing[:reach]
+    weights[::-1][:reach] -= missing[:reach]
+    return np.convolve(values, window)[half - 1 : half - 1 + len(values)] / weights
+
+
+@lru_cache(maxsize=64)
+def _triangle(half: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The window, and how much of it overhangs an end at each distance from that end."""
     window = half - np.abs(np.arange(1.0 - half, half))
-    inside = slice(half - 1, half - 1 + len(values))
-    return np.convolve(values, window)[inside] / np.convolve(np.ones(len(values)), window)[inside]
+    return window, window[: half - 1].cumsum()[::-1]
 
 
 @njit(cache=True)
@@ -107,14 +117,14 @@ def find_period(level_db: NDArray[np.float64], hop_s: float) -> tuple[float, flo
         return math.nan, 0.0
     correlation /= correlation[0]
     middle = correlation[1:-1]
-    lags = 1 + np.flatnonzero((middle > correlation[:-2]) & (middle >= correlation[2:]))
+    lags = 1 + ((middle > correlation[:-2]) & (middle >= correlation[2:])).nonzero()[0]
     lags = lags[lags >= shortest]
     # A shoulder on the way down from lag 0 is no repetition: a peak counts by its rise as well as by its height.
     merit = correlation[lags] - 0.5 * np.maximum(np.minimum.accumulate(correlation)[lags], -0.2)
     if not len(lags) or merit.max() < 0.1:
         return math.nan, 0.0
     lag = lags[np.argmax(merit >= 0.85 * merit.max())]
-    return float(lag * hop_s), float(np.clip(correlation[lag] * count / (count - lag), 0, 1))
+    return float(lag * hop_s), min(max(float(correlation[lag] * count / (count - lag)), 0.0), 1.0)
 
 
 def find_swells(envelope: Envelope, period_s: float) -> list[tuple[int, int]]:

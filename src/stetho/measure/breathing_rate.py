@@ -56,12 +56,14 @@ def rhythm(times_s: ArrayLike) -> Rhythm:
     15.0
     """
     times = np.asarray(times_s, dtype=np.float64)
-    intervals = np.diff(times)
+    intervals = times[1:] - times[:-1]
     if not len(intervals):
         return Rhythm()
     usual_s = sorted(intervals.tolist())[(len(intervals) - 1) // 2]
     regular = [interval for interval in intervals.tolist() if 0.6 * usual_s <= interval <= 1.6 * usual_s]
-    variability = float(intervals.std(ddof=1) / intervals.mean()) if len(intervals) > 1 else math.nan
+    mean_s = (times[-1] - times[0]) / len(intervals)
+    scatter = intervals / mean_s - 1
+    variability = math.sqrt(scatter @ scatter / (len(intervals) - 1)) if len(intervals) > 1 else math.nan
     return Rhythm(60 / fmean(regular), variability, _slow_power(times[1:], intervals))
 
 

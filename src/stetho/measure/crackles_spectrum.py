@@ -5,9 +5,10 @@ reverse J. The paper judges by eye; the bands and the margin here are stetho's o
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from stetho.measure.bandwidth import measurable
 from stetho.measure.signal import Signal
@@ -30,12 +31,18 @@ def reverse_s_db(signal: Signal, spans_s: ArrayLike) -> Array:
     if not measurable(signal, *PEAK_HZ):
         return np.full(len(spans_s), np.nan)
     short = signal.shared(spectrogram)
-    bands = np.array(
-        [(short.frequencies_hz >= low) & (short.frequencies_hz <= high) for low, high in (DIP_HZ, PEAK_HZ)]
-    )
-    weights = (bands / bands.sum(axis=1, keepdims=True)).astype(np.float32)
-    dip, peak = Within(short.times_s, spans_s, at_least_one=True).sums(weights @ short.power.T)
+    weights = _band_means(len(short.frequencies_hz), float(short.frequencies_hz[1]))
+    dip, peak = Within(short.times_s, spans_s, at_least_one=True).sums((short.power[:, : len(weights)] @ weights).T)
     return 10 * np.log10(ratio(np.where(peak > 0, peak, np.nan), dip))
+
+
+@cache
+def _band_means(bins: int, step_hz: float) -> NDArray[np.float32]:
+    """Weights by bin, up to the last that is used, and band."""
+    frequencies_hz = np.arange(min(bins, int(PEAK_HZ[1] / step_hz) + 1))[:, None] * step_hz
+    low, high = np.transpose([DIP_HZ, PEAK_HZ])
+    inside = (frequencies_hz >= low) & (frequencies_hz <= high)
+    return (inside / inside.sum(axis=0)).astype(np.float32)
 
 
 def spectrum_shape(signal: Signal, *, start_s: float = 0.0, end_s: float = np.inf) -> SpectrumShape:

@@ -40,10 +40,12 @@ def _means(rows: Values, inner: int, size: int, padded: Values, out: Values) -> 
     for r in range(len(rows)):
         _mirror(rows[r], inner, size // 2, padded)
         total = out[r]
-        for k in range(size):
-            shifted = padded[k * inner :]
+        for i in range(len(total)):
+            total[i] = share * padded[i]
+        for k in range(1, size, 2):
+            first, second = padded[k * inner :], padded[(k + 1) * inner :]
             for i in range(len(total)):
-                total[i] += share * shifted[i]
+                total[i] += share * (first[i] + second[i])
 
 
 @njit(cache=True, fastmath=True)
@@ -102,7 +104,7 @@ def running_mean(values: Values, size: int, *, axis: int = 0) -> Values:
         return values.astype(np.float32)
     rows = np.ascontiguousarray(values, np.float32).reshape(prod(values.shape[:axis]), -1)
     inner = prod(values.shape[axis + 1 :])
-    out = np.zeros(rows.shape, np.float32)
+    out = np.empty(rows.shape, np.float32)
     _means(rows, inner, size, np.empty(rows.shape[1] + (size - 1) * inner, np.float32), out)
     return out.reshape(values.shape)
 

@@ -13,6 +13,7 @@ from stetho.errors import AudioError
 ANALYSIS_RATE_HZ = 4000
 
 T = TypeVar("T")
+_UNKNOWN: Any = object()
 
 
 class Signal:
@@ -47,9 +48,10 @@ class Signal:
     def shared(self, transform: Callable[..., T], /, **options: Hashable) -> T:
         """``transform(self, **options)``, computed on the first call and remembered."""
         key = (transform, tuple(sorted(options.items())) if options else ())
-        if key not in self._results:
-            self._results[key] = transform(self, **options)
-        return self._results[key]
+        result = self._results.get(key, _UNKNOWN)
+        if result is _UNKNOWN:
+            result = self._results[key] = transform(self, **options)
+        return result
 
     def provide(self, transform: Callable[..., T], result: T) -> None:
         """Have ``shared(transform)`` give a result that is known otherwise, such as breaths from a flow channel."""

@@ -99,8 +99,8 @@ class Within:
         self.first, self.stop = times_s.searchsorted(spans_s[:, 0]), times_s.searchsorted(spans_s[:, 1])
         if at_least_one:
             self.first = np.minimum(self.first, len(times_s) - 1)
-        self.stop = np.maximum(self.stop, self.first + at_least_one)
-        self.count, self.length_s = np.subtract(self.stop, self.first, dtype=np.float64), spans_s[:, 1] - spans_s[:, 0]
+        self.stop = np.maximum(self.stop, self.first + 1 if at_least_one else self.first)
+        self.count, self.length_s = (self.stop - self.first).astype(np.float64), spans_s[:, 1] - spans_s[:, 0]
 
     def _divided(self, values: ArrayLike, divisors: Array, weights: NDArray[np.float32] = _EVEN) -> Array:
         rows = np.ascontiguousarray(values, np.float32)
@@ -164,9 +164,12 @@ def ramp(values: NDArray[np.floating], low: float, high: float) -> NDArray[np.fl
 
 def by_band(name: str, bands: Iterable[object], rows: Array) -> dict[str, Array]:
     """Name each row by putting its band into `name`."""
-    return dict(zip(_names(name, tuple(bands)), rows, strict=True))
+    return dict(zip(_names(name, tuple(bands), len(rows)), rows, strict=False))
 
 
 @cache
-def _names(name: str, bands: tuple[object, ...]) -> tuple[str, ...]:
+def _names(name: str, bands: tuple[object, ...], count: int) -> tuple[str, ...]:
+    """Checks the count here, once: running an array's iterator to its end costs an exception."""
+    if len(bands) != count:
+        raise ValueError(f"{name} has {len(bands)} bands, but {count} rows.")
     return tuple(map(name.format, bands))

@@ -26,8 +26,12 @@ def mean_power(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.float
 @lru_cache(maxsize=64)
 def band_weights(bins: int, step_hz: float, low_hz: float, high_hz: float) -> NDArray[np.float64]:
     """The share of each bin that lies inside a band. The array is shared: do not change it."""
-    edges_hz = np.clip((np.arange(bins + 1) - 0.5) * step_hz, low_hz, high_hz)
-    return np.diff(edges_hz) / step_hz
+    return np.diff(_edges_hz(bins, step_hz, low_hz, high_hz)) / step_hz
+
+
+@lru_cache(maxsize=64)
+def _edges_hz(bins: int, step_hz: float, low_hz: float, high_hz: float) -> NDArray[np.float64]:
+    return np.clip((np.arange(bins + 1) - 0.5) * step_hz, low_hz, high_hz)
 
 
 def quantile_frequencies(
@@ -38,9 +42,9 @@ def quantile_frequencies(
     >>> quantile_frequencies(np.ones((1, 129)), 15.625, (0.5, 0.9), band_hz=(100, 1500)).round().tolist()
     [[800.0, 1360.0]]
     """
-    edges_hz = np.clip((np.arange(power.shape[1] + 1) - 0.5) * step_hz, *band_hz)
+    edges_hz = _edges_hz(power.shape[1], step_hz, *band_hz)
     inside = power * band_weights(power.shape[1], step_hz, *band_hz)
-    running = np.cumsum(inside, axis=1)
+    running = inside.cumsum(axis=1)
     wanted = running[:, -1:] * shares
     bins = (running[:, None, :] >= wanted[..., None]).argmax(axis=2)
     rows = np.arange(len(power))[:, None]
