@@ -1,4 +1,4 @@
-# The mean of several calibrated estimators. Set one to null to leave it out, or add one: +model@model.boosting=boosting.
+# The mean of several calibrated estimators. Set one to null to leave it out, or add one: +model.boosting={max_iter:100}
 defaults:
   - logistic@logistic
   - svm@svm

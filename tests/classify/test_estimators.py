@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 from scipy.special import softmax
 from sklearn.datasets import make_classification
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -44,9 +45,14 @@ def test_boosting_matches(classes):
     assert softmax(ours.logits(new), axis=1) == pytest.approx(peer.predict_proba(new), abs=1e-4)
 
 
-@pytest.mark.parametrize("kernel_rows", [10, 1000])
-def test_svm_matches(kernel_rows, monkeypatch):
-    monkeypatch.setattr(estimators, "_KERNEL_ROWS", kernel_rows)
+def test_a_condensed_svm_holds_no_training_row_and_ranks_alike():
+    x, y, new = data(2)
+    full, condensed = (estimators.svm(x, y, np.ones(len(y)), 0, centres=centres) for centres in (None, 30))
+    assert cdist(full.centres, x * full.stretch).min() < 1e-6 < 0.01 < cdist(condensed.centres, x * full.stretch).min()
+    assert np.corrcoef(full.logits(new)[:, 1], condensed.logits(new)[:, 1])[0, 1] > 0.9
+
+
+def test_svm_matches():
     x, y, new = data(2)
     ours = estimators.svm(x, y, np.ones(len(y)), 0, width=1.0, C=2.0)
     peer = SVC(C=2.0, gamma=1.0).fit(x * ours.stretch, y)

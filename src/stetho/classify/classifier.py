@@ -14,6 +14,7 @@ from scipy.special import log_softmax
 from stetho.classify.calibration import Calibration
 from stetho.classify.scaling import Scaler
 from stetho.classify.scorers import Array, Scorer
+from stetho.classify.selection import thin_rows
 from stetho.errors import SettingsError, did_you_mean
 
 #: Logits this far below the best are drawn in, so that one wild distance cannot outvote the other estimators.
@@ -132,7 +133,7 @@ def _fit_member(
     parameters = dict(parameters)
     most = parameters.pop("max_windows", None) or lesson.max_windows
     if lesson.max_windows and most:
-        rows = _thin(lesson.y, rows, most, np.random.default_rng(seed))
+        rows = thin_rows(lesson.y, rows, most, np.random.default_rng(seed))
     seen, y = np.unique(lesson.y[rows], return_inverse=True)
     present = np.isin(np.arange(lesson.classes), seen)
     if len(seen) < 2:
@@ -145,16 +146,6 @@ def _fit_member(
             name = parameters.get("_target_", trainer.__name__)
             raise SettingsError(f"The {name} model cannot be trained with these settings: {error}") from error
     return Member(scorer, present, parameters)
-
-
-def _thin(y: Array, rows: Array, most: int, rng: np.random.Generator) -> Array:
-    """At most `most` of the marked rows, at random; the largest classes lose the greatest share."""
-    order = rng.permutation(np.flatnonzero(rows))
-    place = np.empty(len(order))
-    for code in np.unique(y[order]):
-        own = y[order] == code
-        place[own] = np.arange(own.sum()) / own.sum() ** 0.3
-    return np.sort(order[np.argsort(place, kind="stable")[:most]])
 
 
 def _weights(y: Array, group: Array) -> Array:

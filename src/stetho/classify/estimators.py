@@ -16,11 +16,9 @@ from sklearn.svm import SVC
 
 from stetho.classify.mahalanobis import MahalanobisClassifier
 from stetho.classify.scorers import Array, Gaussian, Kernel, Linear, Scorer, Trees, gaussian_kernel
-from stetho.classify.selection import select_forward
+from stetho.classify.selection import select_forward, thin_rows
 from stetho.errors import StethoError
 
-#: Up to this many rows the kernel matrix is computed at once (1.6 GB at most), which is many times faster.
-_KERNEL_ROWS = 14_000
 #: The fewest training rows that a condensed centre is the mean of.
 _LEAST_CLUSTER = 3
 
@@ -52,17 +50,26 @@ def logistic(z: Array, y: Array, weight: Array, seed: int, **parameters: Any) ->
 
 
 def svm(
-    z: Array, y: Array, weight: Array, seed: int, *, width: float, centres: int | None = None, **parameters: Any
+    z: Array,
+    y: Array,
+    weight: Array,
+    seed: int,
+    *,
+    width: float = 2.0,
+    max_rows: int = 10_000,
+    centres: int | None = None,
+    **parameters: Any,
 ) -> Scorer:
     """One support vector machine for each class against the rest, on one Gaussian kernel."""
+    rows = thin_rows(y, y >= 0, max_rows, np.random.default_rng(seed))
+    z, y, weight = z[rows], y[rows], weight[rows]
     stretch = np.full(z.shape[1], 1 / np.sqrt(width * max(z.var(axis=0).sum(), 1e-9)))
     z = z * stretch
-    at_once = len(z) <= _KERNEL_ROWS
-    data = gaussian_kernel(z, z) if at_once else z
+    data = gaussian_kernel(z, z)
     codes = range(y.max() + 1) if y.max() > 1 else [1]
     weights, bias = np.zeros((len(z), len(codes))), np.zeros(len(codes))
     for column, code in enumerate(codes):
-        fitted = SVC(kernel="precomputed" if at_once else "rbf", gamma=1.0, **parameters)
+        fitted = SVC(kernel="precomputed", **parameters)
         fitted.fit(data, y == code, sample_weight=weight)
         weights[fitted.support_, column], bias[column] = fitted.dual_coef_[0], fitted.intercept_[0]
     used = weights.any(axis=1)

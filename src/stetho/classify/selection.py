@@ -1,4 +1,4 @@
-"""Forward selection of the features that best separate the classes together."""
+"""Choosing which features, and which rows, an estimator learns from."""
 
 import numpy as np
 
@@ -21,3 +21,13 @@ def select_forward(z: Array, y: Array, count: int) -> Array:
         for scatter in (total, within):
             scatter -= np.outer(scatter[:, best], scatter[best]) / scatter[best, best]
     return np.array(chosen, dtype=np.int32)
+
+
+def thin_rows(y: Array, rows: Array, most: int, rng: np.random.Generator) -> Array:
+    """At most `most` of the marked rows, at random; the largest classes lose the greatest share."""
+    order = rng.permutation(np.flatnonzero(rows))
+    place = np.empty(len(order))
+    for code in np.unique(y[order]):
+        own = y[order] == code
+        place[own] = np.arange(own.sum()) / own.sum() ** 0.3
+    return np.sort(order[np.argsort(place, kind="stable")[:most]])

@@ -52,7 +52,8 @@ def train_with(
         settled = {"name": task.name, "target": task.target, "unit": task.unit, "normal": dataset.normal}
         settings = settings | {"task": settings["task"] | settled}
         splits = make_folds(dataset.units, settings["evaluation"], settings["seed"])
-        log.info("Evaluating by %s.", splits.description)
+        how = splits.description if dataset.has_patients else splits.description.replace("by patient", "by recording")
+        log.info("Evaluating by %s.", how)
         outcome, model = validate_and_fit(dataset, settings, splits, executor)
 
     unlabelled = np.flatnonzero(dataset.units["label"] == "")
