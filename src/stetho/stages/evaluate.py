@@ -21,7 +21,7 @@ from stetho.stages.executors import open_executor
 from stetho.stages.models import MODEL_FILE, load_model
 from stetho.stages.opening import CohortSource, open_cohort
 from stetho.stages.results import RESULT_FILES, Run, write_results
-from stetho.stages.score import settings_beside_model
+from stetho.stages.score import CARRIED, settings_beside_model
 from stetho.stages.scoring import score_units
 from stetho.stages.tracking import log_run
 from stetho.stages.training_settings import check_covariates
@@ -58,7 +58,8 @@ def evaluate_with(
         raise InputError(f"{folder} holds a training run, whose figures would be lost. Choose another folder.")
     check_settings(settings["evaluation"])
     model = load_model(model)
-    settings = settings | {key: value for key, value in model.settings.items() if key != "seed"}
+    # Only these: a model file has no say in where the work runs, where it is logged, or whether names are hidden.
+    settings = settings | {key: model.settings[key] for key in CARRIED if key in model.settings}
     cohort, hide = open_cohort(source, settings)
     check_covariates(cohort, model.task, model.covariates)
     task = _task_for(model, cohort, target)

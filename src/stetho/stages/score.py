@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 _BATCH_UNITS = {"event": 512, "recording": 128, "patient": 16}
 #: Settings that a model carries itself.
-_CARRIED = ("task", "features", "preprocess", "model", "training", "covariates")
+CARRIED = ("task", "features", "preprocess", "model", "training", "covariates")
 _SHOWN_REASONS = 10
 
 
@@ -88,7 +88,7 @@ def settings_beside_model(overrides: Sequence[str]) -> Settings:
     """Compose settings for a trained model, refusing those that it carries itself: they would have no effect."""
     settings = load_settings(overrides)
     for override in overrides:
-        if (key := override.lstrip("+~").split("=")[0].split(".")[0]) in _CARRIED:
+        if (key := override.lstrip("+~").split("=")[0].split(".")[0]) in CARRIED:
             raise SettingsError(f"A model carries its own '{key}' settings. Leave out {override}, or train with it.")
     return settings
 
