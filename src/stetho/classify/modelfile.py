@@ -9,9 +9,11 @@ import io
 import json
 import math
 import zipfile
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from types import UnionType
+from typing import Any, Union, get_args, get_origin, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -26,7 +28,7 @@ from stetho.classify.model import Model
 from stetho.classify.novelty import Novelty
 from stetho.classify.predictor import Predictor
 from stetho.classify.scaling import Scaler
-from stetho.classify.scorers import Gaussian, Kernel, Linear, Trees
+from stetho.classify.scorers import Array, Gaussian, Kernel, Linear, Scorer, Trees
 from stetho.cohort.task import UNITS, Task
 from stetho.errors import ModelFileError, StethoError
 from stetho.features.spec import FeatureSpec
@@ -36,6 +38,7 @@ FORMAT_VERSION = 1
 MAX_UNPACKED_BYTES = 1024 * 2**20
 MAX_MANIFEST_BYTES = 32 * 2**20
 
+_FORMAT = "stetho model"
 _MANIFEST = "model.json"
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "numba", "librosa", "pywavelets", "soundfile", "soxr", "skops")
 _RECORDS: dict[str, type] = {
@@ -62,7 +65,7 @@ _PLAIN = ("settings", "about")
 def save_model(model: Model, path: PathLike) -> None:
     """Write a model. The same model gives the same bytes."""
     entries: dict[str, bytes] = {}
-    manifest: dict[str, Any] = {"format": "stetho model", "format_version": FORMAT_VERSION}
+    manifest: dict[str, Any] = {"format": _FORMAT, "format_version": FORMAT_VERSION}
     manifest["libraries"] = {"stetho": __version__} | {name: version(name) for name in _LIBRARIES}
     for field in dataclasses.fields(model):
         value = getattr(model, field.name)
@@ -83,7 +86,8 @@ def read_model(path: PathLike) -> Model:
             fields = {field.name: manifest[field.name] for field in dataclasses.fields(Model)}
             features = FeatureSpec.from_dict(fields.pop("features"))
             reader = _Reader(archive)
-            model = Model(features=features, **{k: v if k in _PLAIN else reader.unpack(v) for k, v in fields.items()})
+            fields = {name: value if name in _PLAIN else reader.unpack(value) for name, value in fields.items()}
+            model = _build(Model, fields | {"features": features})
         _try_out(model)
     except StethoError as error:
         raise ModelFileError(f"{path} cannot be used: {error}") from error
@@ -106,8 +110,8 @@ def _diagnose(path: Path, error: Exception) -> str:
     return f"is damaged ({type(error).__name__}: {error}). Copy it again from its source, or train it again."
 
 
-def _check_size(archive: zipfile.ZipFile) -> None:
-    size = sum(entry.file_size for entry in archive.infolist())
+def _check_size(archive: zipfile.ZipFile, so_far: int = 0) -> int:
+    size = so_far + sum(entry.file_size for entry in archive.infolist())
     if size > MAX_UNPACKED_BYTES:
         raise ModelFileError(
             f"it unpacks to {size / 2**20:.0f} MB, past the limit of {MAX_UNPACKED_BYTES // 2**20} MB. "
@@ -115,6 +119,7 @@ def _check_size(archive: zipfile.ZipFile) -> None:
         )
     if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in archive.infolist()):
         raise ValueError("unknown compression")
+    return size
 
 
 def _read(archive: zipfile.ZipFile, name: str) -> bytes:
@@ -123,13 +128,14 @@ def _read(archive: zipfile.ZipFile, name: str) -> bytes:
 
 
 def _read_manifest(archive: zipfile.ZipFile) -> dict[str, Any]:
+    other = ModelFileError("it is not a stetho model file. Give the model.stetho of a training run, before the cohort.")
     if _MANIFEST not in archive.namelist():
-        raise ModelFileError(
-            "it is not a stetho model file. Give the model.stetho of a training run, before the cohort."
-        )
+        raise other
     if archive.getinfo(_MANIFEST).file_size > MAX_MANIFEST_BYTES:
         raise ModelFileError(f"its description is past the limit of {MAX_MANIFEST_BYTES // 2**20} MB. Train it again.")
     manifest = json.loads(_read(archive, _MANIFEST))
+    if not isinstance(manifest, dict) or manifest.get("format") != _FORMAT:
+        raise other
     if manifest["format_version"] > FORMAT_VERSION:
         raise ModelFileError(
             f"it has the newer format version {manifest['format_version']}, and stetho {__version__} reads up to "
@@ -162,6 +168,7 @@ class _Reader:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
         self._unread = set(archive.namelist())
+        self._nested_bytes = 0
 
     def unpack(self, value: Any) -> Any:
         if isinstance(value, list):
@@ -177,11 +184,36 @@ class _Reader:
             if kind == "array":
                 return _array(content)
             with zipfile.ZipFile(io.BytesIO(content)) as inner:
-                _check_size(inner)
+                self._nested_bytes = _check_size(inner, self._nested_bytes)
             return load_foreign(content)
         if kind not in _RECORDS:
             raise ModelFileError(f"it names the type '{kind}', which is not on the allow-list. Nothing in it was run.")
-        return _RECORDS[kind](**{key: self.unpack(item) for key, item in value.items() if key != "type"})
+        return _build(_RECORDS[kind], {key: self.unpack(item) for key, item in value.items() if key != "type"})
+
+
+_hints = cache(get_type_hints)
+
+
+def _build(kind: Any, fields: dict[str, Any]) -> Any:
+    """Make a record, from values of the types that it declares."""
+    for name, value in fields.items():
+        if not _is_a(value, _hints(kind)[name]):
+            raise ValueError(f"{kind.__name__}.{name} is of the wrong kind")
+    return kind(**fields)
+
+
+def _is_a(value: Any, hint: Any) -> bool:
+    origin, inner = get_origin(hint) or hint, get_args(hint)
+    if hint == Array:
+        return isinstance(value, np.ndarray)
+    if origin in (Union, UnionType):
+        return any(_is_a(value, one) for one in inner)
+    if origin is tuple and isinstance(value, tuple):
+        inner = inner[:1] * len(value) if inner[-1] is ... else inner
+        return len(value) == len(inner) and all(map(_is_a, value, inner))
+    if hint is Scorer:
+        return hasattr(value, "logits")
+    return isinstance(value, int | float if hint is float else origin)
 
 
 def _array(content: bytes) -> np.ndarray:
@@ -197,16 +229,26 @@ def _try_out(model: Model) -> None:
     """Score one made-up unit, so that parts that do not fit together fail here and not in a batch."""
     if model.task.unit not in UNITS or not set(model.names) <= set(model.features.names):
         raise ValueError("its task or its features are unknown")
+    if (
+        not all(model.classes)
+        or len(set(model.classes)) < len(model.classes)
+        or model.normal not in (None, *model.classes)
+    ):
+        raise ValueError("its classes do not fit together")
+    if not all(isinstance(model.settings[group], dict) for group in ("task", "features", "model", "training")):
+        raise ValueError("its settings are incomplete")
     if model.windows_s is not None and not min(model.windows_s) >= 0.05:
         raise ValueError("its windows are too short")
+    if (
+        not model.medians.shape
+        == (len(model.classes), len(model.names))
+        == (len(model.classes), *model.importance.shape)
+    ):
+        raise ValueError("its parts do not fit together")
     values, first = model.medians[:1], np.zeros(1, dtype=int)
     context = pd.DataFrame(dict.fromkeys((*model.covariates, "side"), ""), index=[0])
     windows = Windows(values, np.zeros((1, 2)), first, np.array([""]))
     p = model.predict(Examples(model.names, values, first, 1, first, first > 0, context, windows)).units
     model.novelty.warning(model.novelty.distance(values)[0], 1000.0)
-    if (
-        p.shape != (1, len(model.classes))
-        or not np.isfinite(p).all()
-        or model.medians.shape != (p.size, len(model.importance))
-    ):
+    if p.shape != (1, len(model.classes)) or not np.isfinite(p).all():
         raise ValueError("its parts do not fit together")
