@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stetho.classify.scorers import Array
+from stetho.cohort.table import users_column
 
 #: A covariate keeps its commonest categories; more than this would come close to naming patients.
 _MOST_CATEGORIES = 24
@@ -25,7 +26,7 @@ class Covariates:
     def fit(cls, context: pd.DataFrame, names: Sequence[str]) -> Self:
         categories = {}
         for name in names:
-            text = _text(context[name])
+            text = _text(users_column(context, name))
             counts = text[text != ""].value_counts().sort_index().sort_values(ascending=False, kind="stable")
             numeric = _numbers(text[text != ""]).notna().mean() > 0.8
             categories[name] = () if numeric else tuple(sorted(counts.index[:_MOST_CATEGORIES]))
@@ -35,7 +36,7 @@ class Covariates:
         """A column per number and per category; NaN where the value is missing."""
         columns = [np.empty((len(context), 0))]
         for name, categories in self.categories.items():
-            text = _text(context[name])
+            text = _text(users_column(context, name))
             if categories:
                 values = text.to_numpy(dtype=str)[:, None]
                 columns.append(np.where(values == "", np.nan, values == np.array(categories)))

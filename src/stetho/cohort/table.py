@@ -19,6 +19,18 @@ COLUMNS = (
     "site", "device", "age", "sex", "split", "origin", "problem",
 )  # fmt: skip
 
+#: Columns that training and scoring add to units. A label column of such a name is kept as ``sheet_<name>``.
+WORKING_COLUMNS = (
+    "label", "left_out", "unit", "group", "status", "reason", "variant", "side",
+    "audio_hash", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags",
+)  # fmt: skip
+
+
+def users_column(units: pd.DataFrame, name: str) -> pd.Series:
+    """The column of a table of units that the user means by `name`."""
+    kept = f"sheet_{name}"
+    return units[kept].rename(name) if name in WORKING_COLUMNS and kept in units else units[name]
+
 
 @dataclass(frozen=True)
 class Cohort:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from stetho.cohort.table import Cohort
+from stetho.cohort.table import WORKING_COLUMNS, Cohort
 from stetho.cohort.task import Task
 from stetho.errors import SheetError
 
@@ -16,7 +16,7 @@ def find_units(cohort: Cohort, task: Task, *, labelled: bool = True) -> tuple[pd
     Where a unit's rows differ in a column, the column is empty.
     """
     table = cohort.table.reset_index(drop=True)
-    table["left_out"] = False
+    table = table.assign(**{f"sheet_{name}": table[name] for name in WORKING_COLUMNS if name in table}, left_out=False)
     if labelled:
         given = table[task.target]
         table = table.assign(label=task.label(given))

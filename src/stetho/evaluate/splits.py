@@ -14,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from stetho.classify.folds import assign_folds, codes
+from stetho.cohort.table import users_column
 from stetho.errors import InputError, SettingsError, did_you_mean
 from stetho.evaluate.wording import count, listing
 
@@ -150,7 +151,8 @@ def _column(units: pd.DataFrame, name: str, key: str) -> pd.Series:
     if found is None:
         choices = [*units.columns, *(("auto", "patient") if key == "split" else ())]
         raise SettingsError(f"evaluation.{key}: the cohort has no column '{name}'.{did_you_mean(name, choices)}")
-    return units[found].astype(object).where(units[found].notna(), "").astype(str)
+    values = users_column(units, found)
+    return values.astype(object).where(values.notna(), "").astype(str)
 
 
 def _role(value: str) -> str:
@@ -165,8 +167,8 @@ def _by_patient(units: pd.DataFrame, wanted: int, repeats: int, seed: int) -> Sp
     for repeat, repeat_seed in enumerate(np.random.SeedSequence(seed).generate_state(repeats)):
         assigned = assign_folds(units["label"], units["group"], n_folds, int(repeat_seed))
         folds += [_fold(assigned != k, assigned == k, str(k + 1), repeat) for k in range(n_folds)]
-    if any(_cannot_train(units, fold) for fold in folds):
-        per_class = units.groupby("label")["group"].nunique()
+    per_class = units.groupby("label")["group"].nunique()
+    if per_class.max() < 2 or any(_cannot_train(units, fold) for fold in folds):
         found = listing(f"'{name}' has {count(n, 'patient')}" for name, n in per_class.items())
         raise InputError(
             f"Too few patients to test on some and learn from the others: {found}. "
