@@ -51,7 +51,8 @@ def best_egemaps(cohort: Path, task: str, out: Path) -> str:
         stetho.compare(cohort, out=folder, overrides=overrides, tables=[table])
     board = pd.read_csv(folder / "leaderboard.csv")
     best = board[board["features"].str.contains("egemaps")].iloc[0]
-    return f"{with_interval({'value': best['score'], 'low': best['score_low'], 'high': best['score_high']})}, {best['model']}"
+    score = {"value": best["score"], "low": best["score_low"], "high": best["score_high"]}
+    return f"{with_interval(score)}, {best['model']}"
 
 
 def main() -> None:

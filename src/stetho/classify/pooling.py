@@ -28,14 +28,23 @@ def fit_window_model(
     names, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
     known = names != ""
     rank = np.argsort(np.argsort(np.where(known, -sizes, 1), kind="stable"))
-    limit = max(_MOST_CLASSES, recordings.classes) if (windows.mark == UNMARKED).all() else _MOST_CLASSES
+    marked = (windows.mark != UNMARKED).any()
+    limit = _MOST_CLASSES if marked else max(_MOST_CLASSES, recordings.classes)
     y = np.where(known, np.minimum(rank, limit - 1), -1)[codes]
     fold, group = recordings.fold[windows.row], recordings.group[windows.row]
-    lesson = Lesson(window_inputs(windows), y, max(y.max() + 1, 2), fold, group, max_windows=most)
+    # Without marks, the recording's mean would explain the label by itself, and no window would stand out.
+    x = _beside_mean(windows) if marked else windows.values
+    lesson = Lesson(x, y, max(y.max() + 1, 2), fold, group, max_windows=most)
     return fit_classifier(lesson, settings, seed)
 
 
-def window_inputs(windows: Windows) -> Array:
+def window_logits(model: Classifier, windows: Windows) -> Array:
+    """Score windows with a model from `fit_window_model`."""
+    takes_mean = len(model.scaler.centre) > windows.values.shape[1]
+    return model.logits(_beside_mean(windows) if takes_mean else windows.values)
+
+
+def _beside_mean(windows: Windows) -> Array:
     """Each window's features, beside their mean over its recording: what stands out depends on what surrounds it."""
     known = np.isfinite(windows.values)
     if not len(known):

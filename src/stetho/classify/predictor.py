@@ -18,7 +18,7 @@ from stetho.classify.classifier import Classifier, Lesson, fit_classifier
 from stetho.classify.covariates import Covariates
 from stetho.classify.examples import Examples
 from stetho.classify.folds import assign_folds
-from stetho.classify.pooling import class_leaning, fit_window_model, pool_scores, window_inputs
+from stetho.classify.pooling import class_leaning, fit_window_model, pool_scores, window_logits
 from stetho.classify.scorers import Array
 from stetho.classify.sites import across_sites
 
@@ -56,9 +56,7 @@ class Predictor:
 
     def predict(self, examples: Examples) -> Prediction:
         logits = self.rows.logits(_inputs(examples, self.covariates, self.sites))
-        by_window = None
-        if self.windows and examples.windows:
-            by_window = self.windows.logits(window_inputs(examples.windows))
+        by_window = window_logits(self.windows, examples.windows) if self.windows and examples.windows else None
         if self.stack:
             logits = self.stack.logits(_stacked(examples, logits, by_window))
         log_p = self.calibration.apply(examples.per_unit(logits))
