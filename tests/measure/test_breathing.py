@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter
 
 from stetho.errors import AudioError
 from stetho.measure.breathing import find_breaths
-from stetho.measure.breathing_envelope import running_median
+from stetho.measure.breathing_envelope import autocorrelation, running_median, smooth
 from stetho.measure.breathing_rate import ei_ratio, envelope_peaks, rhythm, usual_length_s
 from stetho.measure.signal import Signal
 from stetho.simulate.recording import Breath, simulate_recording
@@ -112,3 +112,17 @@ def test_phases_find_the_events_marked_in_real_recordings(real_data):
             found.append(overlap_s >= (end_s - start_s) / 2)
     assert np.mean(found) >= 0.8
     assert np.mean(covered) < 0.78
+
+
+@pytest.mark.parametrize("length", [400, 5000])
+def test_autocorrelation_is_plain_sums(length):
+    values = np.random.default_rng(0).normal(size=length)
+    expected = [values[lag:] @ values[: length - lag] for lag in range(300)]
+    np.testing.assert_allclose(autocorrelation(values, 300), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(("length", "half"), [(1, 1), (1, 4), (5, 8), (10, 8), (50, 8)])
+def test_smoothing_is_a_weighted_mean(length, half):
+    values, places = np.random.default_rng(0).normal(size=length), np.arange(length)
+    expected = [np.average(values, weights=np.maximum(half - abs(places - place), 0)) for place in places]
+    np.testing.assert_allclose(smooth(values, 2 * half), expected)

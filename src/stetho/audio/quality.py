@@ -79,12 +79,13 @@ def snr_and_silence(samples: NDArray[np.floating], rate_hz: float) -> tuple[floa
         return math.nan, 1.0
     centred = segments - (segments @ np.full(size, 1 / size, segments.dtype))[:, None]
     variances = np.sort(np.vecdot(centred, centred))
-    audible = variances[variances > 1e-8 * variances[-max(len(variances) // 10, 1) :].mean()]
+    loudest = variances[-max(len(variances) // 10, 1) :]
+    audible = variances[variances > 1e-8 * loudest.sum() / len(loudest)]
     silent = 1 - len(audible) / len(variances)
     if len(audible) < 2:
         return math.nan, silent
     tenth = max(len(audible) // 10, 1)
-    return 10 * math.log10(audible[-tenth:].mean() / audible[:tenth].mean()), silent
+    return 10 * math.log10(audible[-tenth:].sum() / audible[:tenth].sum()), silent
 
 
 def clipped_fraction(samples: NDArray[np.floating]) -> float:

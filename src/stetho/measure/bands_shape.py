@@ -68,10 +68,11 @@ def ripple_db(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floati
     The ripple that noise leaves in so short an average is taken off, so that the span's length does not show.
     """
     frames = signal.shared(spectrogram)
-    low, high = np.searchsorted(frames.frequencies_hz, (100.0, 800.0))
+    low, high = frames.frequencies_hz.searchsorted((100.0, 800.0)).tolist()
     ranges = frame_ranges(spans_s, frames.hop_s, len(frames.power))
-    power = frames.power[:, low - 3 : high + 3]
-    typical = span_means(np.log(power + np.float32(1e-8 * power.mean() + 1e-36)), ranges) * (10 / math.log(10))
+    power = frames.power[:, low - 3 : high + 3].copy()
+    power += np.float32(1e-8 * float(np.einsum("ij->", power)) / power.size + 1e-36)
+    typical = span_means(np.log(power, out=power), ranges) * (10 / math.log(10))
     ripple = typical[:, 3:-3] - (typical[:, :-6] + typical[:, 6:]) / 2
     excess = (ripple**2).mean(axis=1) - _NOISE_RIPPLE_DB2 / (ranges[:, 1] - ranges[:, 0] + 1)
     return np.sign(excess) * np.sqrt(np.abs(excess))

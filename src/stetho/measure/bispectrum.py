@@ -181,7 +181,8 @@ def _segments(signal: Signal) -> _Segments:
     step_hz = float(frames.frequencies_hz[1])
     first_bin, end_bin = round(_BAND_HZ[0] / step_hz), round(_BAND_HZ[1] / step_hz) + 1
     inner = slice(1, -1) if len(frames.power) > 2 * _STRIDE else slice(None)
-    power = frames.power[::_STRIDE, :end_bin][inner].mean(axis=0).astype(np.float64)
+    rows = frames.power[::_STRIDE, :end_bin][inner]
+    power = (np.ones(len(rows), np.float32) @ rows).astype(np.float64) / len(rows)
     power[:first_bin] = 0
     used = power > power.max() * 10 ** (-_RANGE_DB / 10)
     end_bin = int(np.flatnonzero(used)[-1]) + 1 if used.any() else end_bin

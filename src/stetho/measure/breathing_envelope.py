@@ -111,8 +111,7 @@ def find_period(level_db: NDArray[np.float64], hop_s: float) -> tuple[float, flo
     values = np.minimum(level_db, np.partition(level_db, count * 9 // 10)[count * 9 // 10])
     time = np.arange(count) - (count - 1) / 2
     values = values - values.mean() - time * (time @ values) / (time @ time)
-    size = fft.next_fast_len(count + longest + 2, real=True)
-    correlation = fft.irfft(np.abs(fft.rfft(values, size)) ** 2, size)[: longest + 2]
+    correlation = autocorrelation(values, longest + 2)
     if correlation[0] <= 1e-6:
         return math.nan, 0.0
     correlation /= correlation[0]
@@ -125,6 +124,14 @@ def find_period(level_db: NDArray[np.float64], hop_s: float) -> tuple[float, flo
         return math.nan, 0.0
     lag = lags[np.argmax(merit >= 0.85 * merit.max())]
     return float(lag * hop_s), min(max(float(correlation[lag] * count / (count - lag)), 0.0), 1.0)
+
+
+def autocorrelation(values: NDArray[np.float64], lags: int) -> NDArray[np.float64]:
+    """Sums of products at the first `lags` lags. For a short series, plain sums are quicker than two transforms."""
+    if len(values) * lags < 1_000_000:
+        return np.correlate(np.concatenate((values, np.zeros(lags - 1))), values)
+    size = fft.next_fast_len(len(values) + lags, real=True)
+    return fft.irfft(np.abs(fft.rfft(values, size)) ** 2, size)[:lags]
 
 
 def find_swells(envelope: Envelope, period_s: float) -> list[tuple[int, int]]:

@@ -31,7 +31,7 @@ _LEAD = 2 * _BLOCK  # whole blocks that cover the reach
 _KNOTS = 32
 _DEPTH_DB = 77  # whitening lifts nothing by more, so that an empty band stays empty
 _SMOOTH_FRAMES = 33
-_EMPTY = np.float32(1e-3)  # whitened power below which a band holds nothing
+_EMPTY = 1e-3  # whitened power below which a band holds nothing
 
 
 @dataclass(frozen=True)
@@ -140,8 +140,9 @@ def whiten(signal: Signal) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     whitened *= spectra.view(np.float32)
     frames = fft.irfft(whitened.view(np.complex64), axis=1)
     frames *= _synthesis_window(2 * half)
-    halves = frames[:, half:].copy()
-    halves[:-1] += frames[1:, :half]
+    halves = np.empty((len(frames), half), np.float32)
+    np.add(frames[:-1, half:], frames[1:, :half], out=halves[:-1])
+    halves[-1] = frames[-1, half:]
     return halves.ravel(), to_bands @ shape_db.T
 
 
@@ -163,9 +164,9 @@ def band_envelopes(signal: Signal) -> Envelopes:
     """The envelopes of a recording."""
     white, shape_db = whiten(signal)
     power = band_power(white[: len(signal.at())])
-    mean_db = decibels(power.sum(axis=0) * np.float32(1 / STEPS_PER_BLOCK) + _EMPTY)
+    mean_db = decibels(power.sum(axis=0) * np.float32(1 / STEPS_PER_BLOCK), floor=_EMPTY)
     removed_db = shape_db.repeat(4, axis=1)[:, : mean_db.shape[1]]
-    peak_db, median_db = decibels(power.max(axis=0) + _EMPTY), running_median(mean_db)
+    peak_db, median_db = decibels(power.max(axis=0), floor=_EMPTY), running_median(mean_db)
     corners = clipping_corners(signal.at())
     if len(corners):
         spoilt = np.unique(np.clip((corners + np.array([[-20], [0], [20]])) // _BLOCK, 0, mean_db.shape[1] - 1))

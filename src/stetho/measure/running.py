@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 Values = NDArray[np.float32]
 _HUGE = 3e38
+_DB_PER_NEPER = np.float32(10 / np.log(10))
 
 
-def decibels(power: Values) -> Values:
-    """Power in dB; exact silence comes out as -300 dB."""
-    level = power + np.float32(1e-30)
+def decibels(power: Values, *, floor: float = 1e-30) -> Values:
+    """Power plus `floor`, in dB; exact silence comes out as -300 dB."""
+    level = power + np.float32(floor)
     np.log(level, out=level)
-    level *= np.float32(10 / np.log(10))
+    level *= _DB_PER_NEPER
     return level
 
 

@@ -194,7 +194,8 @@ def background_power(signal: Signal) -> NDArray[np.float64]:
     envelope = signal.shared(breath_envelope)
     quiet = envelope.level_db <= envelope.quiet_db
     calm = quiet & (envelope.raw_db <= envelope.level_db + 3)
-    return signal.shared(spectrogram).power[calm if calm.any() else quiet].mean(axis=0).astype(np.float64)
+    rows = signal.shared(spectrogram).power[calm if calm.any() else quiet]
+    return rows.sum(axis=0).astype(np.float64) / len(rows)
 
 
 def background(signal: Signal, *, breath_hold_s: tuple[float, float] | None = None) -> Background:
@@ -217,7 +218,7 @@ def background(signal: Signal, *, breath_hold_s: tuple[float, float] | None = No
 
 
 def _density(cells: NDArray[np.float32]) -> NDArray[np.float64]:
-    return cells.mean(axis=0).astype(np.float64) ** 2 / _RAYLEIGH
+    return (cells.sum(axis=0).astype(np.float64) / len(cells)) ** 2 / _RAYLEIGH
 
 
 def _pause_density(signal: Signal, segments: Segments) -> NDArray[np.float64]:
