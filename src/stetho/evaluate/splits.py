@@ -122,7 +122,7 @@ def _choose(units: pd.DataFrame, settings: Mapping[str, Any], seed: int) -> Spli
     if split not in ("auto", "patient"):
         return _given(units, _column(units, split, "split"))
     notes: tuple[str, ...] = ()
-    if split == "auto" and "split" in units and (values := _column(units, "split", "split")).ne("").any():
+    if split == "auto" and "split" in units and (values := _column(units, "split", "split")).nunique() > 1:
         obstacle = _unusable_by_default(values)
         if not obstacle:
             try:

@@ -114,6 +114,11 @@ def about_the_training(outcome: Outcome) -> list[str]:
             f"{training['window_step_s']:g} s were classified too, and quantiles of their scores were combined with "
             "the whole recording's by logistic regression."
         )
+    if outcome.unit == "event" and training.get("neighbours"):
+        sentences.append(
+            "Where recordings held several events, each event's score was combined with quantiles of the scores of "
+            "its recording's events by logistic regression."
+        )
     if outcome.unit == "patient":
         sites = ", with each feature's spread and left-right difference added" if training.get("across_sites") else ""
         sentences.append(f"A patient's log-odds were the mean over their recordings{sites}.")
@@ -159,5 +164,6 @@ def _classifier(model: Mapping[str, Any]) -> str:
         if isinstance(value, list) and value[1:]
         else f"{key} = {value}"
         for key, value in parameters.items()
+        if key != "max_windows"
     )
     return _MODELS.get(name, name) + (f" ({shown})" if shown else "")
