@@ -223,6 +223,20 @@ def test_the_user_can_extend_the_allow_list_and_the_file_cannot(cli, dataset, sh
         read_model(path)
 
 
+def test_an_estimator_from_another_scikit_learn_is_named_as_such(cli, dataset, stored, sheet, tmp_path, monkeypatch):
+    def score(source):
+        (tmp_path / "old.stetho").write_bytes(
+            with_manifest(source, lambda m: m["libraries"].update({"scikit-learn": "0.1"}))
+        )
+        result = cli("score", tmp_path / "old.stetho", sheet, "--out", tmp_path / "s.csv", "--overwrite", *SERIAL)
+        return result.status, "scikit-learn 0.1" in result.err
+
+    save_model(fitted(dataset, "model._target_=sklearn.naive_bayes.GaussianNB"), tmp_path / "foreign.stetho")
+    assert (score(stored), score(tmp_path / "foreign.stetho")) == ((0, False), (0, True))
+    monkeypatch.setattr(GaussianNB, "predict_proba", lambda self, z: self.added_in_a_later_version_)
+    assert score(tmp_path / "foreign.stetho") == (2, True)
+
+
 def places(node, path=()):
     """The path of every value in a manifest, with two items standing for each list."""
     items = node.items() if isinstance(node, dict) else enumerate(node[:2]) if isinstance(node, list) else ()

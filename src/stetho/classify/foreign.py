@@ -103,6 +103,7 @@ def dump_foreign(scorer: Foreign) -> bytes:
 
 
 def load_foreign(data: bytes) -> Foreign:
+    from sklearn.exceptions import InconsistentVersionWarning
     from skops.io import get_untrusted_types, loads
 
     trusted = {*ALLOWED, *os.environ.get("STETHO_TRUST", "").replace(",", " ").split()}
@@ -112,7 +113,9 @@ def load_foreign(data: bytes) -> Foreign:
             f"it needs types that are not on the allow-list: {', '.join(refused)}. Only if you trust them and the "
             "file's source, name them in the environment variable STETHO_TRUST, separated by commas."
         )
-    estimator = loads(data, trusted=needed)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InconsistentVersionWarning)  # read_model says so once, with the cure
+        estimator = loads(data, trusted=needed)
     _check_trees(estimator)
     return Foreign(estimator)
 

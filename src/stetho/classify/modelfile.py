@@ -7,6 +7,7 @@ stored settings are kept as data. An estimator that is not ours is a skops entry
 import dataclasses
 import io
 import json
+import logging
 import math
 import zipfile
 from functools import cache
@@ -33,6 +34,8 @@ from stetho.cohort.task import UNITS, Task
 from stetho.errors import ModelFileError, StethoError
 from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike, atomic_file
+
+log = logging.getLogger(__name__)
 
 FORMAT_VERSION = 1
 MAX_UNPACKED_BYTES = 1024 * 2**20
@@ -78,11 +81,12 @@ def save_model(model: Model, path: PathLike) -> None:
 
 def read_model(path: PathLike) -> Model:
     """Read a model file, or raise `ModelFileError` with the cause."""
-    path = Path(path)
+    path, mismatch = Path(path), ""
     try:
         with zipfile.ZipFile(path) as archive:
             _check_size(archive)
             manifest = _read_manifest(archive)
+            mismatch = _other_library(archive, manifest)
             fields = {field.name: manifest[field.name] for field in dataclasses.fields(Model)}
             features = FeatureSpec.from_dict(fields.pop("features"))
             reader = _Reader(archive)
@@ -90,12 +94,28 @@ def read_model(path: PathLike) -> Model:
             model = _build(Model, fields | {"features": features})
         _try_out(model)
     except StethoError as error:
-        raise ModelFileError(f"{path} cannot be used: {error}") from error
+        raise ModelFileError(f"{path} cannot be used: {mismatch or error}") from error
     except (PermissionError, FileNotFoundError, IsADirectoryError) as error:
         raise ModelFileError(f"{path} cannot be read: {error.strerror}. Check the path and the permissions.") from error
     except Exception as error:  # a damaged file can fail anywhere in zipfile, zlib, json, numpy or skops
-        raise ModelFileError(f"{path} {_diagnose(path, error)}") from error
+        cause = f"cannot be used: {mismatch}" if mismatch else _diagnose(path, error)
+        raise ModelFileError(f"{path} {cause}") from error
+    if mismatch:
+        log.warning("%s may score differently: %s", path, mismatch)
     return model
+
+
+def _other_library(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> str:
+    """What to tell the user if the file has a skops entry from another scikit-learn; else ``""``."""
+    if not any(name.endswith(".skops") for name in archive.namelist()):
+        return ""
+    theirs, ours = manifest["libraries"]["scikit-learn"], version("scikit-learn")
+    if theirs.split(".")[:2] == ours.split(".")[:2]:
+        return ""
+    return (
+        f"its estimator was stored by scikit-learn {theirs}, and this is {ours}. Install that version, or train it "
+        "again. The built-in choices of model= do not depend on the version."
+    )
 
 
 def _diagnose(path: Path, error: Exception) -> str:
