@@ -4,13 +4,17 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 #: The folder of public recordings, for the benchmarks.
 DATA ?= $(STETHO_TEST_DATA)
 
-.PHONY: demo test lint bench accuracy models reference
+.PHONY: demo test test-oldest lint bench accuracy models reference
 
 demo: .venv/.base
 	$(BIN)/stetho demo
 
 test: .venv/.test
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+# Stored models and training again, under the oldest scikit-learn that pyproject.toml allows.
+test-oldest: .venv/.oldest
+	PYTHONPATH=.venv/oldest $(BIN)/python -m pytest tests/compat/test_stored.py -k "scores or train_again"
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
@@ -35,6 +39,11 @@ $(BIN)/python:
 
 .venv/.base: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .
+	@touch $@
+
+.venv/.oldest: .venv/.test
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/oldest \
+		"scikit-learn==$$(sed -n 's/.*"scikit-learn>=\([0-9.]*\),.*/\1/p' pyproject.toml).*"
 	@touch $@
 
 .venv/.test .venv/.lint .venv/.bench: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
