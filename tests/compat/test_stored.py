@@ -1,4 +1,4 @@
-"""What earlier releases wrote still opens, and means the same. `make test-oldest` runs this under an old scikit-learn."""
+"""What earlier releases wrote still opens, and means the same; `make test-oldest` checks an old scikit-learn too."""
 
 import numpy as np
 import pandas as pd

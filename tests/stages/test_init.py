@@ -119,6 +119,34 @@ def test_the_watch_notices_a_connection(tmp_path):
     assert "socket.connect" in watched.attempts.read_text()
 
 
+def test_no_other_command_uses_the_network(cohort, tmp_path):
+    sheet, wav = str(cohort), str(next(cohort.parent.glob("*.wav")))
+    (tmp_path / "ratings.csv").write_text("case,A,B\n1,x,x\n2,y,x\n3,y,y\n")
+    few = ["features=wheezes", "executor.jobs=1"]
+    commands = [
+        ["inspect", sheet, few[1]],
+        ["stats", sheet, "--out", "stats", *few],
+        [
+            "compare",
+            sheet,
+            "--out",
+            "compare",
+            "model=lda,logistic",
+            "evaluation.folds=2",
+            "training.window_s=null",
+            *few,
+        ],
+        ["listen", sheet, "--out", "listen", "cases=2"],
+        ["agree", "ratings.csv", "--out", "agree"],
+        ["analyze", wav, "--out", "analyze"],
+        ["separate", wav, "--out", "separate"],
+        ["simulate", "sound.wav"],
+        ["features"],
+    ]
+    script = f"from stetho.cli.main import run\nfor command in {commands}: assert run(command) == 0, command"
+    Study(tmp_path).run(sys.executable, "-c", script, cwd=tmp_path)
+
+
 def test_repro_runs_every_stage_once(study):
     assert study.first_stages == ["configure", "prepare", "extract", "train", "evaluate", "score"]
     assert study.stages_run("repro") == []
