@@ -30,8 +30,9 @@ def test_windows_longer_than_the_values():
 
 
 @pytest.mark.parametrize("length", [3, 16, 50, 403])
-def test_running_quantiles(length):
-    values, blocks = np.round(VALUES[:, :length]), max(length // 4, 1)
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_running_quantiles(length, order):
+    values, blocks = np.round(VALUES[:, :length]).copy(order), max(length // 4, 1)
     means, size = values[:, : 4 * blocks].reshape(5, blocks, -1).mean(axis=2), min(11, blocks)
     starts = np.clip(np.arange(blocks + 1) - size // 2, 0, blocks - size)
     expected = [np.quantile(means[:, start : start + size], (0.1, 0.9), axis=1, method="nearest") for start in starts]

@@ -66,7 +66,7 @@ def _half_filters() -> NDArray[np.float32]:
     return np.pad(np.stack([halves.real, halves.imag], axis=2), ((0, 0), (0, 1), (0, 0))).astype(np.float32)
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True, fastmath=True, error_model="numpy")
 def _filter(
     phases: NDArray[np.float32], halves: NDArray[np.float32], parts: NDArray[np.float32], power: NDArray[np.float32]
 ) -> None:

@@ -57,7 +57,7 @@ def _medians(rows: Values, stride: int, padded: Values, triples: Values, out: Va
     low2, middle2, high2 = low[far:], middle[far:], high[far:]
     low3, middle3, high3 = low2[far:], middle2[far:], high2[far:]
     for r in range(len(rows)):
-        _mirror(rows[r], np.int64(1), 4 * stride, padded)
+        _mirror(rows[r], min(stride, 1), 4 * stride, padded)  # a literal 1 would compile a second copy
         for i in range(len(third)):
             a, b, c = min(padded[i], second[i]), max(padded[i], second[i]), third[i]
             low[i], middle[i], high[i] = min(a, c), max(a, min(b, c)), max(b, c)

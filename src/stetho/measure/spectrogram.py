@@ -46,7 +46,9 @@ def spectrogram(signal: Signal, *, frame_s: float = 0.064, hop_s: float = 0.016)
     else:
         padded = np.pad(samples, half, mode="reflect")
     spectra = fft.rfft(framed(padded, size, hop) * _window(size), axis=1, overwrite_x=True)
-    return Spectrogram(spectra, np.arange(half + 1) * (ANALYSIS_RATE_HZ / size), hop / ANALYSIS_RATE_HZ)
+    return Spectrogram(
+        spectra, np.arange(half + 1, dtype=np.float64) * (ANALYSIS_RATE_HZ / size), hop / ANALYSIS_RATE_HZ
+    )
 
 
 @lru_cache(maxsize=16)

@@ -137,7 +137,7 @@ def dwt_step(samples: NDArray[np.float32], taps: NDArray[np.float32]) -> NDArray
     return out
 
 
-@njit(cache=True, fastmath=True)
+@njit(cache=True, fastmath=True, error_model="numpy")
 def _decimate(
     samples: NDArray[np.float32], taps: NDArray[np.float32], phases: NDArray[np.float32], out: NDArray[np.float32]
 ) -> None:
