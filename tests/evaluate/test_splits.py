@@ -76,7 +76,14 @@ def test_a_given_split_is_used_and_its_shared_patients_are_named(units):
     assert len(make_folds(units, {"split": "patient"}, 0).folds) == 5
 
 
-@pytest.mark.parametrize("values", [["train"] * 80, ["train", "test"] * 40, ["train"] * 8 + ["test"] * 8 + [""] * 64])
+def test_a_split_column_with_one_value_is_no_split(units):
+    splits = make_folds(units.assign(split="train"), {}, 0)
+    assert (len(splits.folds), splits.notes) == (5, ())
+
+
+@pytest.mark.parametrize(
+    "values", [["train"] * 40 + ["other"] * 40, ["train", "test"] * 40, ["train"] * 8 + ["test"] * 8 + [""] * 64]
+)
 def test_an_unusable_split_column_falls_back_and_says_so(units, values):
     splits = make_folds(units.assign(split=values), {}, 0)
     assert len(splits.folds) == 5

@@ -94,7 +94,7 @@ class Within:
     array([[3., 4.]])
     """
 
-    def __init__(self, times_s: Array, spans_s: Array, *, at_least_one: bool = False) -> None:
+    def __init__(self, times_s: NDArray[np.floating], spans_s: Array, *, at_least_one: bool = False) -> None:
         self.times_s = times_s
         self.first, self.stop = times_s.searchsorted(spans_s[:, 0]), times_s.searchsorted(spans_s[:, 1])
         if at_least_one:

@@ -41,7 +41,7 @@ class Wheeze:
     polyphonic: bool  #: whether another, independent pitch sounds with it
     excess_db: float  #: of its strongest partial, over the spectrum beside it
     phase: str  #: at its middle: inspiration, expiration or unknown
-    times_s: NDArray[np.float64] = field(repr=False)  #: the course of the fundamental
+    times_s: NDArray[np.floating] = field(repr=False)  #: the course of the fundamental
     pitches_hz: NDArray[np.float64] = field(repr=False)
 
 

@@ -34,7 +34,7 @@ class Bicoherence(FeatureSet):
             ),
             Column("skewness", "", "Magnitude of the skewness of the waveform"),
             Column("unbounded_max", "", "Largest bicoherence by the ILSA 2015 paper's estimator", learn=False),
-            Column("copd_rule", "", "1 if that paper's rule, made for its own sensors, says COPD; else 0", learn=False),
+            Column("copd_rule", "", "1 if the ILSA 2015 rule, made for other sensors, says COPD; else 0", learn=False),
         )
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:

@@ -88,11 +88,11 @@ _COLUMNS = (
     *(Column(name.format(""), unit, meaning) for name, unit, meaning in _TRAITS),
     *(Column(name.format("_around"), unit, meaning + _AROUND) for name, unit, meaning in _TRAITS[:4]),
     Column("clarity_best", "", "How tall, bright and far over the pauses the clearest peak is, from 0 to 1"),
-    Column("clarity_third", "", "The same for the third clearest peak"),
+    Column("clarity_third", "", "How tall, bright and far over the pauses the third clearest peak is, from 0 to 1"),
     Column("burst_per_s", "1/s", "Rate of peaks, weighted by clarity, in the densest 0.24 s"),
     Column("burst_around_per_s", "1/s", "Rate of peaks, weighted by clarity, in the densest bursts" + _AROUND),
     Column("place_mean", "", "Where in the span the clear peaks lie: 0 at its start, 1 at its end"),
-    Column("place_spread", "", "Standard deviation of that place"),
+    Column("place_spread", "", "Standard deviation of where in the span the clear peaks lie"),
 )
 
 
