@@ -16,8 +16,13 @@ from stetho.stages.models import BUILTIN_FOLDER, MODEL_FILE
 #: Cluster means stand in for the support vectors, so that a shipped model holds no training row.
 COMMON = ["model.svm.centres=300", "evaluation.folds=3", "evaluation.split=patient"]
 TREES = "+model.boosting={max_iter:120,learning_rate:0.08,max_leaf_nodes:12,max_features:0.2,max_bins:32}"
+#: The sets that carry over best between stethoscopes.
+PORTABLE = "features=[crackles,wheezes]"
 RECIPES = {
-    "abnormal_event": (["sprsound", "icbhi-cycles", "icbhi"], ["training.copies=1", "model.logistic.C=0.003", TREES]),
+    "abnormal_event": (
+        ["sprsound", "icbhi-cycles", "icbhi"],
+        [PORTABLE, "training.copies=1", "model.logistic.C=0.002", TREES],
+    ),
     "event_type": (["sprsound"], ["training.copies=1", "model.logistic.C=0.003"]),
     "abnormal_recording": (["sprsound"], ["model.logistic.C=0.003"]),
     "recording_type": (["sprsound"], ["model.logistic.C=0.003"]),
@@ -33,17 +38,18 @@ def build(task: str, data: Path) -> None:
         shutil.copy(run.folder / MODEL_FILE, BUILTIN_FOLDER / f"{task}.stetho")
     model, tested = stetho.load_model(f"builtin:{task}"), run.predictions.query("status == 'ok'")
     # SPRSound names no device, and ICBHI does.
-    adults = tested["recording"].isin(cohort.table.loc[cohort.table["device"] != "", "recording"])
-    parts = {"SPRSound": tested[~adults], "ICBHI": tested[adults]} if adults.any() else {}
+    icbhi = tested["recording"].isin(cohort.table.loc[cohort.table["device"] != "", "recording"])
+    clip = tested["start_s"].isna()
+    parts = {"SPRSound": ~icbhi, "ICBHI single breaths": icbhi & clip, "ICBHI whole recordings": icbhi & ~clip}
     card = Template(
         (Path(__file__).parent / "builtin_card.md.j2").read_text(encoding="utf-8"), trim_blocks=True
     ).render(
         task=task,
         model=model,
         settings=" ".join([*COMMON, *own]),
-        icbhi=bool(parts),
+        icbhi=icbhi.any(),
         figures={name: with_interval(run.metrics[name]) for name in FIGURES},
-        by_source={name: _auroc(part) for name, part in parts.items()},
+        by_source={name: _auroc(tested[rows]) for name, rows in parts.items() if icbhi.any()},
         classes=[
             (name, len(own), own["patient"].nunique(), (own["prediction"] == name).mean())
             for name, own in tested.groupby("label")
@@ -53,8 +59,9 @@ def build(task: str, data: Path) -> None:
     print(card, flush=True)
 
 
-def _auroc(predictions: pd.DataFrame) -> float:
-    return auroc((predictions["label"] == "Normal").to_numpy(), predictions["p_Normal"].to_numpy())
+def _auroc(predictions: pd.DataFrame) -> str:
+    value = auroc((predictions["label"] == "Normal").to_numpy(), predictions["p_Normal"].to_numpy())
+    return f"{value:.3f} ({len(predictions):,} events of {predictions['patient'].nunique()} patients)"
 
 
 if __name__ == "__main__":

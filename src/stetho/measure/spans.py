@@ -95,7 +95,7 @@ class Within:
     """
 
     def __init__(self, times_s: NDArray[np.floating], spans_s: Array, *, at_least_one: bool = False) -> None:
-        self.times_s = times_s
+        self.times_s = np.asarray(times_s, dtype=np.float64)
         self.first, self.stop = times_s.searchsorted(spans_s[:, 0]), times_s.searchsorted(spans_s[:, 1])
         if at_least_one:
             self.first = np.minimum(self.first, len(times_s) - 1)
