@@ -21,6 +21,7 @@ model:
     name: svm
     C: 2.0
     width: 2.0
+    max_rows: 10000
     centres: null
   name: blend
 executor:
