@@ -83,8 +83,13 @@ def test_out_holds_page_json_and_labels_and_is_not_replaced_unasked(cli, made, t
 
 
 def test_the_crackle_rule_is_selectable(made):
-    values = analyze(made.sound, overrides=[FEW, "features.crackles.rule=10ms"]).values
-    assert {crackle["kind"] for crackle in values["crackles"]} - {"unknown"} == {"fine"}
+    def kinds(*overrides):
+        crackles = analyze(made.sound, overrides=[FEW, *overrides]).values["crackles"]
+        return {c["two_cycle_ms"]: c["kind"] for c in crackles if c["kind"] != "unknown"}
+
+    by_length = kinds("features.crackles.rule=10ms")
+    assert by_length == {two_cycle_ms: "fine" if two_cycle_ms < 10 else "coarse" for two_cycle_ms in by_length}
+    assert sum(kind != by_length[two_cycle_ms] for two_cycle_ms, kind in kinds().items()) > len(by_length) / 2
 
 
 def test_a_flow_channel_gives_the_phases_also_to_the_features(tmp_path):
