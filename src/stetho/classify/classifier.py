@@ -25,14 +25,18 @@ _UNSEEN = 6.0
 
 @dataclass(frozen=True)
 class Member:
-    """A fitted estimator. `present` marks the classes that it saw; `scorer` is None if that was only one."""
+    """A fitted estimator. `present` marks the classes that it saw; `scorer` is None if that was only one.
+
+    It reads the first `columns` of a row, or with None all of them.
+    """
 
     scorer: Scorer | None
     present: Array
     parameters: dict[str, Any]
+    columns: int | None = None
 
     def logits(self, z: Array) -> Array:
-        seen = np.zeros((len(z), 1)) if self.scorer is None else self.scorer.logits(z)
+        seen = np.zeros((len(z), 1)) if self.scorer is None else self.scorer.logits(z[:, : self.columns])
         seen = _KNEE * np.arcsinh((seen - seen.max(axis=1, keepdims=True)) / _KNEE)
         logits = np.repeat(seen.min(axis=1, keepdims=True) - _UNSEEN, len(self.present), axis=1)
         logits[:, self.present] = seen
@@ -57,7 +61,8 @@ class Lesson:
     """Rows to learn from. A row with class `y` of -1 teaches nothing, but still gets a held-out prediction.
 
     `fold` is each row's inner fold and `group` its patient. Where the rows are windows, an estimator learns from
-    `max_windows` of them, unless it has a setting of that name.
+    `max_windows` of them, unless it has a setting of that name. Columns after the first `own_columns` describe a row's
+    surroundings. An SVM is not shown those: rows that share them would all be near neighbours.
     """
 
     x: Array
@@ -66,6 +71,7 @@ class Lesson:
     fold: Array
     group: Array
     max_windows: int | None = None
+    own_columns: int | None = None
 
 
 def fit_classifier(lesson: Lesson, settings: Mapping[str, Any], seed: int) -> tuple[Classifier, Array]:
@@ -138,14 +144,15 @@ def _fit_member(
     present = np.isin(np.arange(lesson.classes), seen)
     if len(seen) < 2:
         return Member(None, present, {})
+    columns = lesson.own_columns if trainer.__name__ == "svm" else None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # convergence and collinearity: the held-out loss is the judge of those
         try:
-            scorer = trainer(z[rows], y, _weights(y, lesson.group[rows]), seed, **parameters)
+            scorer = trainer(z[rows, :columns], y, _weights(y, lesson.group[rows]), seed, **parameters)
         except (TypeError, ValueError) as error:
             name = parameters.get("_target_", trainer.__name__)
             raise SettingsError(f"The {name} model cannot be trained with these settings: {error}") from error
-    return Member(scorer, present, parameters)
+    return Member(scorer, present, parameters, columns)
 
 
 def _weights(y: Array, group: Array) -> Array:

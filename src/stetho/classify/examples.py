@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 class Windows:
     """Short stretches of recordings. `row` is each one's recording, and never decreases.
 
-    `mark` is the marked sound that a window holds: ``""`` if that is not known, and `UNMARKED` throughout a
-    recording that has no marks. Marks are labels: only training may read them.
+    `mark` is the marked sound that a window holds: `BETWEEN` if it holds none, ``""`` if that is not known, and
+    `UNMARKED` throughout a recording that has no marks. Marks are labels: only training may read them.
     """
 
     values: Array
@@ -29,6 +29,7 @@ class Windows:
 
 
 UNMARKED = "(no marks)"
+BETWEEN = "(between marks)"
 
 
 @dataclass(frozen=True)

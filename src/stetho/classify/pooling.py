@@ -11,18 +11,22 @@ import numpy as np
 from scipy.special import softmax
 
 from stetho.classify.classifier import Classifier, Lesson, fit_classifier
-from stetho.classify.examples import UNMARKED, Windows
+from stetho.classify.examples import BETWEEN, UNMARKED, Windows
 from stetho.classify.scorers import Array
 
 QUANTILES = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0)
 #: Window classes beyond the commonest few are learned as one.
-_MOST_CLASSES = 5
+_MOST_CLASSES = 6
 
 
 def fit_window_model(
-    windows: Windows, recordings: Lesson, settings: Mapping[str, Any], *, most: int, seed: int
-) -> tuple[Classifier, Array]:
-    """Fit on `most` windows, or as many as an estimator asks for. Also return the held-out logits of them all."""
+    windows: Windows, recordings: Lesson, settings: Mapping[str, Any], *, most: int, normal: int | None, seed: int
+) -> tuple[Classifier, Array, Array]:
+    """Fit on `most` windows, or as many as an estimator asks for.
+
+    Also return the held-out logits of them all, and for each window class, the share of its windows that came from
+    units of each class. What lies between the marks is no breath, and so is counted to the `normal` class.
+    """
     own_label = np.char.add(UNMARKED, recordings.y[windows.row].astype(str))
     labels = np.where(windows.mark == UNMARKED, own_label, windows.mark)
     names, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
@@ -34,8 +38,13 @@ def fit_window_model(
     fold, group = recordings.fold[windows.row], recordings.group[windows.row]
     # Without marks, the recording's mean would explain the label by itself, and no window would stand out.
     x = _beside_mean(windows) if marked else windows.values
-    lesson = Lesson(x, y, max(y.max() + 1, 2), fold, group, max_windows=most)
-    return fit_classifier(lesson, settings, seed)
+    lesson = Lesson(x, y, max(y.max() + 1, 2), fold, group, most, windows.values.shape[1])
+    model, logits = fit_classifier(lesson, settings, seed)
+    unit_classes = np.eye(recordings.classes)
+    shared = np.nan_to_num(softmax(logits, axis=1)).T @ unit_classes[recordings.y[windows.row]] + 1e-9
+    if normal is not None:
+        shared[np.setdiff1d(y[labels == BETWEEN], y[labels != BETWEEN])] = unit_classes[normal]
+    return model, logits, shared / shared.sum(axis=1, keepdims=True)
 
 
 def window_logits(model: Classifier, windows: Windows) -> Array:
@@ -53,12 +62,6 @@ def _beside_mean(windows: Windows) -> Array:
     counts = np.add.reduceat(known, first, dtype=np.float32)
     means = np.add.reduceat(np.where(known, windows.values, 0), first) / np.where(counts > 0, counts, np.nan)
     return np.hstack([windows.values, means[own]])
-
-
-def class_leaning(logits: Array, y: Array, classes: int) -> Array:
-    """For each window class, the share of its windows that came from units of each class."""
-    shared = np.nan_to_num(softmax(logits, axis=1)).T @ np.eye(classes)[y] + 1e-9
-    return shared / shared.sum(axis=1, keepdims=True)
 
 
 def pool_scores(logits: Array, row: Array, rows: int) -> Array:

@@ -18,7 +18,7 @@ from stetho.classify.classifier import Classifier, Lesson, fit_classifier
 from stetho.classify.covariates import Covariates
 from stetho.classify.examples import Examples
 from stetho.classify.folds import assign_folds
-from stetho.classify.pooling import class_leaning, fit_window_model, pool_scores, window_logits
+from stetho.classify.pooling import fit_window_model, pool_scores, window_logits
 from stetho.classify.scorers import Array
 from stetho.classify.sites import across_sites
 
@@ -81,9 +81,9 @@ def fit_predictor(
     windows = by_window = leaning = stack = None
     if np.isfinite(logits).mean() > 0.9:  # stacking needs held-out scores for nearly every row
         if examples.windows and len(examples.windows.row) > 2 * len(unit):
-            most = training["max_windows"]
-            windows, by_window = fit_window_model(examples.windows, lesson, settings["model"], most=most, seed=seed)
-            leaning = class_leaning(by_window, lesson.y[examples.windows.row], classes)
+            windows, by_window, leaning = fit_window_model(
+                examples.windows, lesson, settings["model"], most=training["max_windows"], normal=normal, seed=seed
+            )
         if windows or (training["neighbours"] and len(unit) > 1.5 * len(np.unique(examples.recording))):
             stack, logits = fit_classifier(replace(lesson, x=_stacked(examples, logits, by_window)), _STACK, seed)
 

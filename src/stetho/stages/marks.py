@@ -4,18 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from stetho.classify.examples import Examples
+from stetho.classify.examples import BETWEEN, Examples
 from stetho.cohort.table import Cohort
 from stetho.cohort.task import Task
 
 #: A window holds an event when they share this much of the shorter of the two.
 _OVERLAP = 0.6
+#: A window lies between the marks when it shares less than this with each of them.
+_APART = 0.3
 
 
 def mark_windows(examples: Examples, cohort: Cohort, column: str | None) -> Examples:
     """Fill in the windows' marks from the events' labels in `column`, where the cohort has them.
 
-    Not every breath is marked. So a window away from the marks is unknown, unless all the recording's marks are normal.
+    Listeners mark the breaths that they can judge. So the windows between the marks (pauses, rubbing, crying) are a
+    class of their own, which keeps their clicks and tones from counting as abnormal breaths. That needs normal
+    breaths to be marked too.
     """
     windows = examples.windows
     if windows is None or column not in cohort.labels:
@@ -32,13 +36,12 @@ def mark_windows(examples: Examples, cohort: Cohort, column: str | None) -> Exam
             continue
         part = slice(edges[row], edges[row + 1])
         abnormal = labels[own] != normal
-        if not abnormal.any():
-            mark[part] = normal
-            continue
         start, end = windows.spans_s[part].T[:, :, None]
         shared = np.minimum(end, ends[own]) - np.maximum(start, starts[own])
         share = shared / np.minimum(end - start, ends[own] - starts[own])
+        between = (share.max(axis=1) < _APART) & (normal is not None)
         touched = (share[:, abnormal] > 0).any(axis=1)
         share[touched[:, None] & ~abnormal] = 0  # a window that touches an abnormal event is not normal
-        mark[part] = np.where(share.max(axis=1) >= _OVERLAP, labels[own][share.argmax(axis=1)], "")
+        held = (share.max(axis=1) >= _OVERLAP) | ~abnormal.any()
+        mark[part] = np.where(between, BETWEEN, np.where(held, labels[own][share.argmax(axis=1)], ""))
     return replace(examples, windows=replace(windows, mark=mark))
