@@ -14,15 +14,12 @@ from stetho.evaluate.wording import with_interval
 from stetho.stages.models import BUILTIN_FOLDER, MODEL_FILE
 
 #: Cluster means stand in for the support vectors, so that a shipped model holds no training row.
-COMMON = ["model.svm.centres=300", "evaluation.folds=3", "evaluation.split=patient"]
+COMMON = ["model.svm.centres=1200", "evaluation.split=patient"]
 TREES = "+model.boosting={max_iter:120,learning_rate:0.08,max_leaf_nodes:12,max_features:0.2,max_bins:32}"
-#: The sets that carry over best between stethoscopes.
-PORTABLE = "features=[crackles,wheezes]"
+#: A linear model runs far off on another stethoscope's sound; a narrow kernel and trees do not.
+PORTABLE = ["model.logistic=null", "model.svm.width=1.0", TREES]
 RECIPES = {
-    "abnormal_event": (
-        ["sprsound", "icbhi-cycles", "icbhi"],
-        [PORTABLE, "training.copies=1", "model.logistic.C=0.002", TREES],
-    ),
+    "abnormal_event": (["sprsound", "icbhi-cycles", "icbhi"], ["training.copies=1", *PORTABLE]),
     "event_type": (["sprsound"], ["training.copies=1", "model.logistic.C=0.003"]),
     "abnormal_recording": (["sprsound"], ["model.logistic.C=0.003"]),
     "recording_type": (["sprsound"], ["model.logistic.C=0.003"]),
