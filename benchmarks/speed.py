@@ -46,7 +46,7 @@ class Bench:
         self.cohort = self.files if quick else [cohort]
         #: Rates in this process are taken on about 100 recordings, spread over the cohort.
         self.sample = self.files[:: max(len(self.files) // 100, 1)]
-        self.repeats = 1 if quick else 5
+        self.repeats = 1 if quick else 3
         self.peer_rates: dict[str, float] = {}
 
     def sets(self) -> None:
@@ -70,8 +70,9 @@ class Bench:
         self._opensmile(EGEMAPS, "eGeMAPSv02")
         sound_s = _duration_s(self.files)
         self._extract(self.files[:1], "priming", 1)  # numba compiles once for each installation
-        one, two = (self._extract(self.cohort, f"jobs{jobs}", jobs) for jobs in (1, 2))
-        warm = min(self._extract(self.cohort, "jobs1", 1) for _ in range(self.repeats))
+        rounds = [[self._extract(self.cohort, f"cold{n}-{jobs}", jobs) for jobs in (1, 2)] for n in range(self.repeats)]
+        one, two = np.min(rounds, axis=0)
+        warm = min(self._extract(self.cohort, "cold0-1", 1) for _ in range(self.repeats))
         table(
             f"`stetho extract` of {len(self.files):,} recordings ({sound_s / 3600:.2f} h), start-up included",
             ["", "seconds", "times real time", "ratio"],
@@ -147,11 +148,15 @@ class Bench:
             raise SystemExit(reason)
 
     def _rate(self, measure: Callable[[str], object]) -> float:
+        """Times real time, in the fastest pass over the sample: other load on a machine only ever slows one down."""
         measure(self.sample[0])
-        started = time.process_time()
-        for path in self.sample:
-            measure(path)
-        return _duration_s(self.sample) / (time.process_time() - started)
+        passes_s = []
+        for _ in range(self.repeats):
+            started = time.process_time()
+            for path in self.sample:
+                measure(path)
+            passes_s.append(time.process_time() - started)
+        return _duration_s(self.sample) / min(passes_s)
 
     def _opensmile(self, name: str, feature_set: str) -> None:
         if name not in self.peer_rates and find_spec("opensmile"):
