@@ -10,6 +10,7 @@ from stetho.classify.calibration import Calibration, choose_offsets
 from stetho.classify.examples import UNMARKED, Examples, Windows
 from stetho.classify.pooling import QUANTILES, pool_scores
 from stetho.classify.predictor import fit_predictor
+from stetho.classify.reasons import importance
 from stetho.settings import load_settings
 
 
@@ -94,3 +95,19 @@ def test_asymmetry_across_sites_is_a_feature_on_request():
     plain, truth = held_out(data, y, np.arange(len(y)), "model=lda")
     across, _ = held_out(data, y, np.arange(len(y)), "model=lda", "training.across_sites=true")
     assert roc_auc_score(truth, plain.units[:, 1]) < 0.75 < 0.95 < roc_auc_score(truth, across.units[:, 1])
+
+
+def test_importance_names_the_telling_feature_not_one_that_differs_between_windows_and_wholes():
+    rng = np.random.default_rng(0)
+    y = (np.arange(240) % 8 == 0).astype(int)
+    values = rng.normal(size=(len(y), 16, 3))
+    abnormal = (y[:, None] == 1) & (np.arange(16) < 3)
+    values += abnormal[..., None] * [5, 1, 0]
+    row = np.repeat(np.arange(len(y)), 16)
+    marks = np.where(abnormal, "Crackle", "Normal").ravel().astype(object)
+    windows = Windows(values.reshape(-1, 3), np.zeros((len(row), 2)), row, marks)
+    data = examples(values.mean(axis=1) + np.array([0, 500, 0]), np.arange(len(y)), windows)
+    settings = load_settings(["model=lda"])
+    predictor = fit_predictor(data, y, np.arange(len(y)), classes=2, normal=0, settings=settings)
+    telling, *others = importance(predictor, data, rng)
+    assert telling > 0.3 > 0.05 > max(others)

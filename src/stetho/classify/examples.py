@@ -79,12 +79,13 @@ class Examples:
         windows = self.windows and replace(self.windows, values=self.windows.values[:, columns])
         return replace(self, names=tuple(names), values=self.values[:, columns], windows=windows if names else None)
 
-    def with_value(self, column: int, by_unit: Array) -> Self:
-        """The same examples with one feature replaced by a value for each unit, in its windows too."""
-        values, windows = self.values.copy(), self.windows and replace(self.windows, values=self.windows.values.copy())
+    def with_value(self, column: int, by_unit: Array, in_windows: float | None) -> Self:
+        """The same examples with one feature replaced: by a value for each unit, and by one in all windows."""
+        values, windows = self.values.copy(), self.windows
         values[:, column] = by_unit[self.unit]
-        if windows:
-            windows.values[:, column] = values[windows.row, column]
+        if windows and in_windows is not None:
+            windows = replace(windows, values=windows.values.copy())
+            windows.values[:, column] = in_windows
         return replace(self, values=values, windows=windows)
 
     def per_unit(self, values: Array) -> Array:

@@ -15,15 +15,27 @@ _CANDIDATES = 30
 _ABNORMAL_TIMES = 3
 
 
+def _with_usual(predictor: Predictor | None, examples: Examples, column: int, by_unit: Array) -> Examples:
+    """Windows get the median of the training windows: a whole recording's peaks would be far out of their range."""
+    windows = predictor and predictor.windows
+    return examples.with_value(column, by_unit, windows.scaler.centre[column] if windows else None)
+
+
 def importance(predictor: Predictor, examples: Examples, rng: np.random.Generator) -> Array:
-    """For each feature, the mean change in probability when it is set to its training median."""
+    """For each feature, the mean change in probability when it is set to its training median.
+
+    The units looked at are drawn evenly from the classes called, so that what marks a rare class shows too.
+    """
     size = len(examples.unit) + (len(examples.windows.row) if examples.windows and predictor.windows else 0)
     wanted = max(round(examples.count * _IMPORTANCE_ROWS / size), 6)
-    sample = examples.take(np.sort(rng.permutation(examples.count)[:wanted]))
+    order = rng.permutation(examples.count)
+    calls = predictor.predict(examples).calls[order]
+    turn = np.eye(calls.max() + 1)[calls].cumsum(axis=0)[np.arange(len(calls)), calls]
+    sample = examples.take(np.sort(order[np.argsort(turn, kind="stable")[:wanted]]))
     before = predictor.predict(sample).units
     medians = predictor.rows.scaler.centre[: len(examples.names)]
-    after = (predictor.predict(sample.with_value(c, np.full(sample.count, m))).units for c, m in enumerate(medians))
-    return np.array([np.abs(p - before).sum(axis=1).mean() / 2 for p in after])
+    changed = (_with_usual(predictor, sample, c, np.full(sample.count, m)) for c, m in enumerate(medians))
+    return np.array([np.abs(predictor.predict(one).units - before).sum(axis=1).mean() / 2 for one in changed])
 
 
 def drivers(model: Model, examples: Examples, prediction: Prediction, wanted: int) -> list[str]:
@@ -42,9 +54,11 @@ def drivers(model: Model, examples: Examples, prediction: Prediction, wanted: in
         return logit(np.clip(p[everyone, prediction.calls], 1e-12, 1 - 1e-12))
 
     candidates = np.argsort(-model.importance, kind="stable")[: _CANDIDATES if model.predictor else None]
-    changed = (model.predict(examples.with_value(c, model.medians[rival, c])).units for c in candidates)
-    gain = margin(prediction.units)[:, None] - np.column_stack([margin(p) for p in changed])
+    changed = (_with_usual(model.predictor, examples, c, model.medians[rival, c]) for c in candidates)
+    gain = margin(prediction.units)[:, None] - np.column_stack([margin(model.predict(one).units) for one in changed])
     values = examples.per_unit(examples.values.astype(float))
+    # A feature can sway the windows and yet be usual for the whole recording; its value would then explain nothing.
+    gain[np.isclose(values, model.medians[rival], rtol=0.03, atol=0)[:, candidates]] = 0
     units = {column.name: column.unit for column in model.features.columns}
 
     def describe(unit: int, column: int) -> str:

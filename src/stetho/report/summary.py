@@ -14,7 +14,8 @@ def text_summary(outcome: Outcome, metrics: dict[str, Any]) -> str:
         rows.append(("Permutation test, p", f"{p_value(test['p'])} ({count(test['runs'], 'shuffle')})"))
     width = max(len(name) for name, _ in rows)
     lines = [f"{outcome.task}: {tested_on(outcome, metrics)}.", *(f"  {name:<{width}}  {text}" for name, text in rows)]
-    return "\n".join([*lines, "In brackets: 95% intervals from resampling patients."])
+    resampled = "patients" if outcome.has_patients else "recordings"
+    return "\n".join([*lines, f"In brackets: 95% intervals from resampling {resampled}."])
 
 
 def tested_on(outcome: Outcome, metrics: dict[str, Any]) -> str:

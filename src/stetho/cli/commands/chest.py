@@ -9,9 +9,7 @@ import typer
 from stetho.cli import options
 from stetho.cli.options import CohortArguments, Json, Labels, Names, Overrides, Overwrite, Where
 
-command = typer.Typer(
-    help="Several sensors: chest maps, source location, sounding and precordial vibration.", no_args_is_help=True
-)
+command = typer.Typer(help="Several sensors: maps, sources, sounding and precordial motion.", no_args_is_help=True)
 
 Layout = Annotated[Path | None, typer.Option(metavar="SHEET", help="Where the sensors were, a row for each.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write report.html, the tables and the JSON here.")]
