@@ -126,3 +126,12 @@ def test_smoothing_is_a_weighted_mean(length, half):
     values, places = np.random.default_rng(0).normal(size=length), np.arange(length)
     expected = [np.average(values, weights=np.maximum(half - abs(places - place), 0)) for place in places]
     np.testing.assert_allclose(smooth(values, 2 * half), expected)
+
+
+@pytest.mark.parametrize(("before_s", "after_s"), [(2, 0), (0, 4), (3, 3)])
+def test_digital_silence_at_the_ends_changes_no_breath(before_s, after_s):
+    truth, signal = simulated()
+    plain = find_breaths(signal)
+    padded = find_breaths(Signal(np.pad(truth.samples, (before_s * 4000, after_s * 4000)), 4000))
+    assert padded.period_s == pytest.approx(4, abs=0.1)
+    np.testing.assert_allclose(bounds(padded.phases) - before_s, bounds(plain.phases), atol=0.25)

@@ -95,8 +95,8 @@ def find_breaths(signal: Signal, *, flow: Signal | ArrayLike | None = None) -> B
         return _from_flow(flow.samples if isinstance(flow, Signal) else np.asarray(flow), signal.duration_s)
     envelope = signal.shared(breath_envelope)
     # The rate drifts in a long recording, so each block has a period of its own.
-    blocks = max(round(signal.duration_s / _BLOCK_S), 1)
-    parts = np.array_split(envelope.level_db, blocks) if blocks > 1 else [envelope.level_db]
+    blocks, level_db = max(round(signal.duration_s / _BLOCK_S), 1), envelope.level_db[envelope.heard]
+    parts = np.array_split(level_db, blocks) if blocks > 1 else [level_db]
     rhythms = [find_period(part, envelope.hop_s) for part in parts]
     known_s = [period_s for period_s, _ in rhythms if not math.isnan(period_s)]
     ranges = find_swells(envelope, median(known_s or [_USUAL_PERIOD_S]))

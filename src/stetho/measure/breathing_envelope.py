@@ -28,6 +28,7 @@ _EDGE_SHARE = 0.1
 _PERIOD_SHARE = 0.2
 _MOST_SMOOTHING_S = 0.5
 _DEEPEST_EDGE_DB = 20.0
+_HOLDS_A_PAUSE_S = 4.0
 SHORTEST_PHASE_S = 0.2
 
 
@@ -40,6 +41,7 @@ class Envelope:
     hop_s: float
     quiet_db: float
     loud_db: float
+    heard: slice  #: the frames that are not padding
 
 
 def breath_envelope(signal: Signal) -> Envelope:
@@ -50,12 +52,22 @@ def breath_envelope(signal: Signal) -> Envelope:
     shares, power = (weights / weights.sum()).astype(np.float32), frames.power[:, low:high]
     means = power @ shares
     # Bins 30 dB under their frame hold only leakage, and digital silence must stay finite.
-    floors = np.float32(1e-3) * means + np.float32(1e-7 * means.mean() + 1e-36)
+    silence = np.float32(1e-7 * means.mean() + 1e-36)
+    floors = np.float32(1e-3) * means + silence
     raw_db = np.log(power + floors[:, None]) @ shares * np.float32(10 / math.log(10))
+    heard = _without_padding(means > silence, frames.hop_s)
+    if heard.stop - heard.start < len(raw_db):  # padding becomes a pause, or its step would dwarf the breaths
+        raw_db[: heard.start] = raw_db[heard.stop :] = np.quantile(raw_db[heard], 0.1)
     level_db = smooth(running_median(raw_db, round(_MEDIAN_S / frames.hop_s / 2)), _SMOOTHING_S / frames.hop_s)
-    ordered = np.sort(level_db)
+    ordered = np.sort(level_db[heard])
     quiet_db, loud_db = ordered[len(ordered) // 10], ordered[len(ordered) * 9 // 10]
-    return Envelope(raw_db, level_db, frames.hop_s, float(quiet_db), float(loud_db))
+    return Envelope(raw_db, level_db, frames.hop_s, float(quiet_db), float(loud_db), heard)
+
+
+def _without_padding(heard: NDArray[np.bool_], hop_s: float) -> slice:
+    """The frames between any digital silence at the ends; all of them if that sound is too short to hold a pause."""
+    first, end = int(heard.argmax()), len(heard) - int(heard[::-1].argmax())
+    return slice(first, end) if (end - first) * hop_s >= _HOLDS_A_PAUSE_S else slice(0, len(heard))
 
 
 def smooth(values: NDArray[np.floating], width: float) -> NDArray[np.float64]:
