@@ -7,7 +7,6 @@ DATA holds sprsound/, icbhi/ and kauh/ as their authors publish them. The run ta
 
 import json
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +20,6 @@ from stetho.measure.breathing import find_breaths
 from stetho.measure.breathing_rate import envelope_peaks, rhythm
 from stetho.measure.norms import NORMS
 from stetho.measure.signal import Signal
-from stetho.measure.spectrogram import spectrogram
 from stetho.measure.spectrum import breath_spectrum
 from stetho.settings import load_settings
 
@@ -130,19 +128,6 @@ def resampling(paths: list[Path]) -> None:
         print(f"SPRSound values within tolerance at {rate_hz} Hz: {same.mean():.4f} of {same.size}")
 
 
-def speed(paths: list[Path]) -> None:
-    seconds = []
-    for signal in map(load, paths):
-        spans_s = np.linspace(0, signal.duration_s - 1.2, 19)[:, None] + [0, 1.2]
-        start = time.process_time()
-        signal.shared(spectrogram).power.sum()
-        middle = time.process_time()
-        SPEC.compute(signal, np.vstack([spans_s, [0, signal.duration_s]]))
-        seconds.append((middle - start, time.process_time() - middle))
-    shared_ms, own_ms = 1000 * np.mean(seconds, axis=0)
-    print(f"CPU per recording: {own_ms:.1f} ms, {own_ms / shared_ms:.1f} times the resampling and spectrogram")
-
-
 if __name__ == "__main__":
     data = Path(sys.argv[1])
     norms()
@@ -150,4 +135,3 @@ if __name__ == "__main__":
     icbhi(data / "icbhi")
     kauh(data / "kauh")
     resampling(audio_in(data / "sprsound")[::40])
-    speed(audio_in(data / "sprsound")[::20])
