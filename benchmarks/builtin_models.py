@@ -16,7 +16,7 @@ from stetho.stages.models import BUILTIN_FOLDER, MODEL_FILE
 #: Cluster means stand in for the support vectors, so that a shipped model holds no training row.
 COMMON = ["model.svm.centres=1200", "evaluation.split=patient"]
 TREES = "+model.boosting={max_iter:120,learning_rate:0.08,max_leaf_nodes:12,max_features:0.2,max_bins:32}"
-#: A linear model runs far off on another stethoscope's sound; a narrow kernel and trees do not.
+#: A narrow kernel and trees carry over to ICBHI's stethoscopes better than a linear model does.
 PORTABLE = ["model.logistic=null", "model.svm.width=1.0", TREES]
 RECIPES = {
     "abnormal_event": (["sprsound", "icbhi-cycles", "icbhi"], ["training.copies=1", *PORTABLE]),

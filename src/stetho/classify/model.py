@@ -15,6 +15,9 @@ from stetho.classify.scorers import Array
 from stetho.cohort.task import Task
 from stetho.features.spec import FeatureSpec
 
+#: The settings that shape a model, and that it carries itself.
+CARRIED = ("task", "features", "preprocess", "model", "training", "covariates")
+
 
 def fingerprints(audio_hashes: Iterable[str]) -> Array:
     """48 bits of each audio hash: enough to know a recording again, and nothing of its sound, name or label."""

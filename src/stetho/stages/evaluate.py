@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stetho.classify.model import Model, fingerprints
+from stetho.classify.model import CARRIED, Model, fingerprints
 from stetho.cohort.table import Cohort
 from stetho.cohort.task import Task, find_target, is_normal
 from stetho.errors import InputError, SheetError
@@ -21,7 +21,7 @@ from stetho.stages.executors import open_executor
 from stetho.stages.models import MODEL_FILE, load_model
 from stetho.stages.opening import CohortSource, open_cohort
 from stetho.stages.results import RESULT_FILES, Run, write_results
-from stetho.stages.score import CARRIED, settings_beside_model
+from stetho.stages.score import settings_beside_model
 from stetho.stages.scoring import score_units
 from stetho.stages.tracking import log_run
 from stetho.stages.training_settings import check_covariates

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stetho.classify.model import Model, fingerprints
+from stetho.classify.model import CARRIED, Model, fingerprints
 from stetho.classify.novelty import Novelty
 from stetho.classify.predictor import fit_predictor
 from stetho.classify.reasons import importance
@@ -24,9 +24,6 @@ from stetho.stages.dataset import Dataset
 from stetho.stages.executors import Executor
 from stetho.stages.progress import track
 from stetho.stages.scoring import score_units
-
-#: The settings that shape a model, and are stored with it.
-_STORED = ("task", "features", "preprocess", "model", "training", "covariates", "seed")
 
 
 def fit_model(dataset: Dataset, train: Array, settings: Settings) -> Model:
@@ -70,7 +67,7 @@ def fit_model(dataset: Dataset, train: Array, settings: Settings) -> Model:
         medians=np.where(np.isnan(medians), novelty.scaler.centre, medians),
         importance=np.zeros(len(names)),
         heard=np.unique(fingerprints(originals.context["audio_hash"].tolist())),
-        settings={key: settings[key] for key in _STORED},
+        settings={key: settings[key] for key in (*CARRIED, "seed")},
         about=about,
     )
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from stetho.classify.model import Model
+from stetho.classify.model import CARRIED, Model
 from stetho.cohort.units import find_units
 from stetho.errors import SettingsError
 from stetho.files import PathLike, check_output
@@ -24,8 +24,6 @@ from stetho.tables.write import TableWriter, write_table
 log = logging.getLogger(__name__)
 
 _BATCH_UNITS = {"event": 512, "recording": 128, "patient": 16}
-#: Settings that a model carries itself.
-CARRIED = ("task", "features", "preprocess", "model", "training", "covariates")
 _SHOWN_REASONS = 10
 
 
