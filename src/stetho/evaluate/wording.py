@@ -59,3 +59,8 @@ def with_interval(estimate: Mapping[str, Any], digits: int = 3) -> str:
 def p_value(p: float) -> str:
     """A p-value as journals print it."""
     return "< 0.001" if p < 0.001 else f"{p:.3f}"
+
+
+def as_grouped(description: str, has_patients: bool) -> str:
+    """A split's description, which says "by recording" where the cohort names no patients."""
+    return description if has_patients else description.replace("by patient", "by recording")

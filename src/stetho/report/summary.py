@@ -3,7 +3,7 @@
 from typing import Any
 
 from stetho.evaluate.outcome import Outcome
-from stetho.evaluate.wording import METRIC_NAMES, count, metric_name, p_value, with_interval
+from stetho.evaluate.wording import METRIC_NAMES, as_grouped, count, metric_name, p_value, with_interval
 
 
 def text_summary(outcome: Outcome, metrics: dict[str, Any]) -> str:
@@ -31,7 +31,7 @@ def split_description(outcome: Outcome) -> str:
     if outcome.splits is None:
         return "applying a model trained earlier"
     description = outcome.splits.description
-    return description if outcome.has_patients else description.replace("by patient", "by recording")
+    return as_grouped(description, outcome.has_patients)
 
 
 def further_figures(metrics: dict[str, Any]) -> list[tuple[str, dict[str, Any]]]:

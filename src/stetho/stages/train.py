@@ -8,6 +8,7 @@ import numpy as np
 
 from stetho.classify.modelfile import save_model
 from stetho.evaluate.splits import check_settings, make_folds
+from stetho.evaluate.wording import as_grouped
 from stetho.files import PathLike, atomic_folder, check_output
 from stetho.settings import Settings, load_settings
 from stetho.stages.dataset import build_dataset
@@ -52,8 +53,7 @@ def train_with(
         settled = {"name": task.name, "target": task.target, "unit": task.unit, "normal": dataset.normal}
         settings = settings | {"task": settings["task"] | settled}
         splits = make_folds(dataset.units, settings["evaluation"], settings["seed"])
-        how = splits.description if dataset.has_patients else splits.description.replace("by patient", "by recording")
-        log.info("Evaluating by %s.", how)
+        log.info("Evaluating by %s.", as_grouped(splits.description, dataset.has_patients))
         outcome, model = validate_and_fit(dataset, settings, splits, executor)
 
     unlabelled = np.flatnonzero(dataset.units["label"] == "")
