@@ -29,7 +29,7 @@ accuracy: .venv/.bench
 	$(BIN)/python benchmarks/accuracy.py "$(DATA)"
 
 models: .venv/.base
-	$(BIN)/python benchmarks/builtin_models.py "$(DATA)"
+	$(BIN)/python recipes/builtin_models.py "$(DATA)"
 
 reference: .venv/.base
 	$(BIN)/python docs/make_reference.py

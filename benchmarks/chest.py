@@ -17,7 +17,7 @@ from stetho.chest.ranging import locate_wheezes
 from stetho.chest.sounding import find_arrivals
 from stetho.chest.ventilation import demodulate
 from stetho.chest.waves import REFERENCE_LINE, wave_speeds
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
 from stetho.simulate import precordial, sensors
 
 SQUARE_CM = np.array([(0, 0), (4, 0), (0, 4), (4, 4)])
@@ -115,7 +115,7 @@ def inverse() -> Iterator[str]:
 
 
 def beats(data: Path) -> Iterator[str]:
-    from stetho.stages.chest import run
+    from stetho.stages.chest.verb import run
 
     for site in run("precordial", data / "heart-ecg").values["sites"]:
         yield (

@@ -12,8 +12,8 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 
 import detector_trials as trials
 
-from stetho.measure.crackles import find_crackles
-from stetho.measure.wheezes import find_wheezes
+from stetho.measure.crackles.detect import find_crackles
+from stetho.measure.wheezes.detect import find_wheezes
 
 SEED = 2015  # not one that the tests use
 

@@ -22,11 +22,11 @@ from stetho.cohort.read import read_cohort
 from stetho.cohort.table import Cohort
 from stetho.errors import AudioError
 from stetho.evaluate.wording import with_interval
-from stetho.measure.forced import best_blow, find_blows
-from stetho.measure.night import analyse_night
-from stetho.measure.night_frames import frames_of
-from stetho.measure.separation import METHODS, separate, si_sdr_db
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
+from stetho.measure.forced.expiration import best_blow, find_blows
+from stetho.measure.night.analysis import analyse_night
+from stetho.measure.night.frames import frames_of
+from stetho.measure.separation.masking import METHODS, separate, si_sdr_db
 from stetho.simulate.forced import simulate_forced
 from stetho.simulate.night import simulate_night
 from stetho.simulate.recording import simulate_recording

@@ -9,7 +9,7 @@ import opensmile
 import pandas as pd
 
 import stetho
-from stetho.stages.executors import open_executor
+from stetho.parallel import open_executor
 
 
 @cache

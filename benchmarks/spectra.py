@@ -15,12 +15,12 @@ from stetho.audio.read import read_sound
 from stetho.audio.resample import resample
 from stetho.evaluate.metrics import auroc
 from stetho.features.spec import FeatureSpec
-from stetho.measure.bandwidth import signal_quality
-from stetho.measure.breathing import find_breaths
-from stetho.measure.breathing_rate import envelope_peaks, rhythm
-from stetho.measure.norms import NORMS
-from stetho.measure.signal import Signal
-from stetho.measure.spectrum import breath_spectrum
+from stetho.measure.breathing.detect import find_breaths
+from stetho.measure.breathing.rate import envelope_peaks, rhythm
+from stetho.measure.core.bandwidth import signal_quality
+from stetho.measure.core.signal import Signal
+from stetho.measure.spectrum.average import breath_spectrum
+from stetho.measure.spectrum.norms import NORMS
 from stetho.settings import load_settings
 
 SPEC = FeatureSpec.from_settings(load_settings(["features=[spectrum,bands,wavelets,bicoherence,breathing]"]))

@@ -28,9 +28,9 @@ from stetho.cohort.read import read_cohort  # noqa: E402
 from stetho.features.recording import measure_request  # noqa: E402
 from stetho.features.records import Request  # noqa: E402
 from stetho.features.spec import FeatureSpec  # noqa: E402
-from stetho.measure.signal import Signal  # noqa: E402
+from stetho.measure.core.signal import Signal  # noqa: E402
+from stetho.parallel import usable_cores  # noqa: E402
 from stetho.settings import load_settings  # noqa: E402
-from stetho.stages.executors import usable_cores  # noqa: E402
 
 EGEMAPS = "openSMILE eGeMAPS"
 
@@ -100,7 +100,7 @@ class Bench:
         table(f"Start-up, the fastest of {self.repeats}", ["", "seconds", "peer", "seconds", "ratio"], rows)
 
     def scaling(self) -> None:
-        from stetho.stages.simulate import simulate_cohort
+        from stetho.stages.simulate.verb import simulate_cohort
 
         simulated = simulate_cohort(self.scratch / "simulated", patients=16, recordings=2, duration_s=4, easy=True)
         settings = ["task=diagnosis", "task.unit=recording", "tracking.enabled=false", "evaluation.folds=2"]
@@ -120,8 +120,8 @@ class Bench:
 
     def long(self) -> None:
         from stetho.features.long import measure_long
-        from stetho.measure.crackles import find_crackles
-        from stetho.measure.wheezes import find_wheezes
+        from stetho.measure.crackles.detect import find_crackles
+        from stetho.measure.wheezes.detect import find_wheezes
 
         long_s, compared_s = (700, 400) if self.quick else (8 * 3600, 1800)
         write_long(self.sample, path := self.scratch / "long.wav", long_s)
@@ -182,7 +182,7 @@ def _duration_s(files: list[str]) -> float:
 
 
 def _spectrogram(path: str) -> object:
-    from stetho.measure.spectrogram import spectrogram
+    from stetho.measure.core.spectrogram import spectrogram
 
     return spectrogram(Signal(*soundfile.read(path, dtype="float32"))).power
 

@@ -13,9 +13,9 @@ from scipy import stats
 
 from stetho.features.sets.crackles import Crackles
 from stetho.features.sets.wheezes import Wheezes
-from stetho.measure.crackles import find_crackles
-from stetho.measure.signal import Signal
-from stetho.measure.wheezes import find_wheezes
+from stetho.measure.core.signal import Signal
+from stetho.measure.crackles.detect import find_crackles
+from stetho.measure.wheezes.detect import find_wheezes
 from stetho.simulate.quadrupole import crackle_pa
 from stetho.simulate.recording import simulate_recording
 

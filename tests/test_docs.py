@@ -81,7 +81,7 @@ def test_the_examples_run(page, cli, request, tmp_path, monkeypatch):
     if any(re.search(r"\bDATA\b", block.content) for block in examples):
         monkeypatch.setenv("DATA", str(request.getfixturevalue("real_data")))
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    monkeypatch.setattr("stetho.stages.executors.usable_cores", lambda: 1)  # workers cost more than these examples
+    monkeypatch.setattr("stetho.parallel.executors.usable_cores", lambda: 1)  # workers cost more than these examples
     monkeypatch.chdir(tmp_path)
     namespace = {"__name__": "__main__"}
     for block in examples:

@@ -6,6 +6,7 @@ The names in `__all__` are the public API. Each is imported on first use, which 
 from importlib import import_module
 from typing import Any
 
+from stetho import _aliases  # noqa: F401
 from stetho._version import __version__
 
 _HOMES = {
@@ -13,14 +14,14 @@ _HOMES = {
     "Column": "features.base",
     "FeatureSet": "features.base",
     "MahalanobisClassifier": "classify.mahalanobis",
-    "Signal": "measure.signal",
+    "Signal": "measure.core.signal",
     "StethoError": "errors",
     "agree": "stages.agree",
     "analyze": "stages.analyze",
     "compare": "stages.compare",
     "evaluate_model": "stages.evaluate",
     "extract": "stages.extract",
-    "load_model": "stages.models",
+    "load_model": "stages.steps.models",
     "read_cohort": "cohort.read",
     "read_sound": "audio.read",
     "score": "stages.score",

@@ -4,8 +4,8 @@ from scipy import stats
 
 from stetho.chest.association import association_test, match_crackles, tally
 from stetho.chest.depth import DepthFitter, through_sensor
-from stetho.measure.crackles import find_crackles
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
+from stetho.measure.crackles.detect import find_crackles
 from stetho.simulate.quadrupole import pressure_pa
 from stetho.simulate.sensors import Airway, crackles_at_microphones
 

@@ -7,7 +7,7 @@ from scipy import signal
 from stetho.chest.sounding import find_arrivals, make_probe, tissue_path_cm
 from stetho.chest.ventilation import demodulate
 from stetho.chest.waves import speed_line, wave_speeds
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
 from stetho.simulate.recording import simulate_recording
 from stetho.simulate.sensors import percussion, sounded_chest, ventilated_tone, with_noise
 

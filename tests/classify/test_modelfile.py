@@ -16,12 +16,12 @@ import stetho
 from stetho.classify import modelfile
 from stetho.classify.modelfile import read_model, save_model
 from stetho.errors import ModelFileError
+from stetho.parallel import open_executor
 from stetho.settings import load_settings, options
-from stetho.stages.dataset import build_dataset
-from stetho.stages.executors import open_executor
-from stetho.stages.fitting import fit_model
-from stetho.stages.scoring import score_units
-from stetho.stages.training_settings import check_training
+from stetho.stages.steps.dataset import build_dataset
+from stetho.stages.steps.fitting import fit_model
+from stetho.stages.steps.scoring import score_units
+from stetho.stages.steps.training_settings import check_training
 
 SERIAL = ["executor.jobs=1", "tracking.enabled=false"]
 BASE = ["task=diagnosis", "features=[crackles,wheezes]", "training.inner_folds=2", *SERIAL]

@@ -4,7 +4,7 @@ import pytest
 from stetho.classify.rules import make_rule
 from stetho.errors import InputError, SettingsError
 from stetho.settings import load_settings
-from stetho.stages.training_settings import feature_spec
+from stetho.stages.steps.training_settings import feature_spec
 
 NAN = np.nan
 

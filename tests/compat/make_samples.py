@@ -99,7 +99,7 @@ def _is_plain(value):
 def api():
     """The public names and the records that they return, with their parameters and attributes."""
     public = {name: getattr(stetho, name) for name in stetho.__all__}
-    for home in ("stages.results.Run", "classify.model.Model", "cohort.table.Cohort", "audio.read.Sound"):
+    for home in ("stages.steps.results.Run", "classify.model.Model", "cohort.table.Cohort", "audio.read.Sound"):
         module, name = home.rsplit(".", 1)
         kind = getattr(import_module(f"stetho.{module}"), name)
         yield from (f"{name}.{field.name}" for field in dataclasses.fields(kind))

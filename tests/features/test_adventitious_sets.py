@@ -6,11 +6,11 @@ import pytest
 
 from stetho.features.sets.crackles import Crackles
 from stetho.features.sets.wheezes import Wheezes
-from stetho.measure.crackles import THRESHOLD_DB, find_crackles
-from stetho.measure.crackles_summary import summarise_crackles
-from stetho.measure.signal import Signal
-from stetho.measure.wheezes import THRESHOLD_DB_S, find_wheezes
-from stetho.measure.wheezes_summary import summarise_wheezes
+from stetho.measure.core.signal import Signal
+from stetho.measure.crackles.detect import THRESHOLD_DB, find_crackles
+from stetho.measure.crackles.summary import summarise_crackles
+from stetho.measure.wheezes.detect import THRESHOLD_DB_S, find_wheezes
+from stetho.measure.wheezes.summary import summarise_wheezes
 from stetho.settings import load_settings
 from stetho.simulate import recording as simulate
 

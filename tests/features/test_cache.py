@@ -11,9 +11,9 @@ import pytest
 from stetho.features.records import Request
 from stetho.features.spec import FeatureSpec
 from stetho.files import state_folder
+from stetho.parallel import open_executor
 from stetho.settings import load_settings
-from stetho.stages.executors import open_executor
-from stetho.stages.measuring import measure_all
+from stetho.stages.steps.measuring import measure_all
 
 WHOLE = ((math.nan, math.nan),)
 
@@ -121,7 +121,7 @@ def test_a_cache_that_cannot_be_written_only_warns(trace, paths, monkeypatch, ca
 
 
 def test_a_bad_file_is_tried_again_without_starting_workers(trace, paths, tmp_path, monkeypatch):
-    from stetho.stages import measuring
+    from stetho.stages.steps import measuring
 
     (tmp_path / "empty.wav").touch()
     files = [*paths, str(tmp_path / "empty.wav")]

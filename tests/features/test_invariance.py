@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from omegaconf import OmegaConf
 
 from stetho.features import sets
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
 from stetho.settings import conf_folder
 from stetho.simulate.forced import simulate_forced
 from stetho.simulate.recording import Crackles, simulate_recording

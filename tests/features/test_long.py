@@ -8,10 +8,10 @@ from stetho.features import long
 from stetho.features.recording import measure_request
 from stetho.features.records import Request
 from stetho.features.spec import FeatureSpec
-from stetho.measure.breathing import find_breaths
-from stetho.measure.crackles import find_crackles
-from stetho.measure.signal import Signal
-from stetho.measure.wheezes import find_wheezes
+from stetho.measure.breathing.detect import find_breaths
+from stetho.measure.core.signal import Signal
+from stetho.measure.crackles.detect import find_crackles
+from stetho.measure.wheezes.detect import find_wheezes
 from stetho.settings import load_settings
 from stetho.simulate.recording import Crackles, simulate_recording
 

@@ -8,8 +8,8 @@ import pytest
 from stetho.errors import SettingsError, SheetError
 from stetho.features.preprocess import preprocess, resolve
 from stetho.features.spec import FeatureSpec
-from stetho.measure.signal import Signal
-from stetho.report.preprocessing import preprocessing_part
+from stetho.measure.core.signal import Signal
+from stetho.report.analysis.preprocessing import preprocessing_part
 from stetho.settings import load_settings
 from stetho.simulate.forced import simulate_forced
 

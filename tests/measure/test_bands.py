@@ -4,9 +4,9 @@ from scipy.signal import butter, sosfilt
 
 from stetho.audio.resample import resample
 from stetho.errors import InputError
-from stetho.measure.bands import CHEST_EDGES_HZ, acoustic_work
-from stetho.measure.bands_shape import band_motion, band_shape, envelope_shape, ripple_db
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
+from stetho.measure.spectrum.bands import CHEST_EDGES_HZ, acoustic_work
+from stetho.measure.spectrum.shape import band_motion, band_shape, envelope_shape, ripple_db
 
 TIME_S = np.arange(40000) / 4000
 NOISE = np.random.default_rng(0).normal(0, 0.01, len(TIME_S))

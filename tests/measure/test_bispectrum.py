@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stetho.measure.bispectrum import bicoherence, bicoherence_map, copd_rule, summarise_bicoherence
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
+from stetho.measure.spectrum.bispectrum import bicoherence, bicoherence_map, copd_rule, summarise_bicoherence
 
 TIME_S = np.arange(80000) / 4000
 NOISE = np.random.default_rng(0).normal(size=len(TIME_S))

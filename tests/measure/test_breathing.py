@@ -3,13 +3,12 @@ import json
 import numpy as np
 import pytest
 import soundfile
-from scipy.ndimage import median_filter
 
 from stetho.errors import AudioError
-from stetho.measure.breathing import find_breaths
-from stetho.measure.breathing_envelope import autocorrelation, running_median, smooth
-from stetho.measure.breathing_rate import ei_ratio, envelope_peaks, rhythm, usual_length_s
-from stetho.measure.signal import Signal
+from stetho.measure.breathing.detect import find_breaths
+from stetho.measure.breathing.envelope import autocorrelation, smooth
+from stetho.measure.breathing.rate import ei_ratio, envelope_peaks, rhythm, usual_length_s
+from stetho.measure.core.signal import Signal
 from stetho.simulate.recording import Breath, simulate_recording
 
 TIME_S = np.arange(20 * 4000) / 4000
@@ -92,12 +91,6 @@ def test_slow_swings_of_the_rate_are_measured_in_long_recordings_only():
     found = rhythm(times_s)
     assert (found.slow_power_s2, found.variability) == pytest.approx((0.5**2 / 2, 0.5 / 4 / np.sqrt(2)), rel=0.05)
     assert np.isnan(rhythm(times_s[:20]).slow_power_s2)
-
-
-@pytest.mark.parametrize("count", [1, 5, 300])
-def test_running_median_matches_scipy(count):
-    values = np.random.default_rng(1).integers(0, 20, count).astype(np.float32)
-    np.testing.assert_array_equal(running_median(values, 7), median_filter(np.pad(values, 7, "edge"), 15)[7:-7])
 
 
 def test_phases_find_the_events_marked_in_real_recordings(real_data):

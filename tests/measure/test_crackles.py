@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from scipy import signal as dsp
 
-from stetho.measure.breathing import Breathing, Phase
-from stetho.measure.crackles import find_crackles
-from stetho.measure.crackles_peaks import LOWEST_DB, background_db, find_peaks
-from stetho.measure.crackles_spectrum import spectrum_shape
-from stetho.measure.crackles_waveform import fine_waveforms
-from stetho.measure.envelopes import band_envelopes, band_filters, band_power, whiten
-from stetho.measure.signal import Signal
+from stetho.measure.breathing.detect import Breathing, Phase
+from stetho.measure.core.envelopes import band_envelopes, band_filters, band_power, whiten
+from stetho.measure.core.signal import Signal
+from stetho.measure.crackles.detect import find_crackles
+from stetho.measure.crackles.peaks import LOWEST_DB, background_db, find_peaks
+from stetho.measure.crackles.reverse_s import spectrum_shape
+from stetho.measure.crackles.waveform import fine_waveforms
 from stetho.simulate.recording import Crackles, simulate_recording
 
 SHAPES = trials.TUNED_SHAPES + trials.HELD_OUT_SHAPES

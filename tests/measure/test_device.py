@@ -3,10 +3,10 @@ import pytest
 from scipy import signal
 
 from stetho.errors import InputError
-from stetho.measure import sensors
-from stetho.measure.device import Response, apply_response, estimate_response, random_device
-from stetho.measure.separation import si_sdr_db
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
+from stetho.measure.device import sensors
+from stetho.measure.device.response import Response, apply_response, estimate_response, random_device
+from stetho.measure.separation.masking import si_sdr_db
 
 RATE = 4000
 STETHOSCOPE = signal.butter(2, (80, 600), "bandpass", fs=RATE, output="sos")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from stetho.audio.read import read_channels
-from stetho.measure.ecg import find_r_peaks, rhythm_by_phase
+from stetho.measure.heart.ecg import find_r_peaks, rhythm_by_phase
 
 
 @pytest.mark.parametrize(("rate", "rr_s", "gain"), [(250, 1.2, 1), (1000, 0.4, -300)])

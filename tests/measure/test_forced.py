@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from stetho.measure import forced
-from stetho.measure.forced_spirometry import read_resistances, spirometry_score, surrogate_resistances
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
+from stetho.measure.forced import expiration as forced
+from stetho.measure.forced.spirometry import read_resistances, spirometry_score, surrogate_resistances
 from stetho.simulate.forced import simulate_forced
 
 #: Amplitude against the share of the blow that has passed. None of these is the simulator's shape.

@@ -1,7 +1,7 @@
 import numpy as np
 from scipy import stats
 
-from stetho.measure.frames import contexts, frame_ranges, span_means, span_moments
+from stetho.measure.core.frames import contexts, frame_ranges, span_means, span_moments
 
 VALUES = np.random.default_rng(0).exponential(size=(500, 7)).astype(np.float32)
 RANGES = np.array([(0, 500), (10, 13), (250, 499)])

@@ -3,8 +3,8 @@ import pytest
 from scipy.special import eval_hermite, factorial
 
 from stetho.errors import InputError
-from stetho.measure.hermite import expand, find_matches, hermite_functions
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
+from stetho.measure.crackles.hermite import expand, find_matches, hermite_functions
 
 
 def pulse_pair(rate_hz, stretch=1.0):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from stetho.errors import SettingsError
-from stetho.measure import holford
+from stetho.measure.crackles import holford
 
 TEST_POINTS = np.array([(1.2, 7.7), (0.75, 4), (1.7, 5.1), (1.2, 5.5), (1.5, 6.2), (0.5, 4.8)])
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from stetho.measure.night import analyse_night
-from stetho.measure.night_frames import frames_of
-from stetho.measure.night_rate import Rhythm
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
+from stetho.measure.night.analysis import analyse_night
+from stetho.measure.night.frames import frames_of
+from stetho.measure.night.rate import Rhythm
 from stetho.simulate.night import simulate_night
 
 RATE = 4000

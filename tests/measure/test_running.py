@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from stetho.measure.running import running_mean, running_median, running_quantiles
-from stetho.measure.spans import Within
+from stetho.measure.core.running import running_mean, running_median, running_quantiles
+from stetho.measure.core.spans import Within
 
 VALUES = np.random.default_rng(0).normal(size=(5, 403)).astype(np.float32)
 

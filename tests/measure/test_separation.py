@@ -3,9 +3,9 @@ import pytest
 from scipy import signal
 
 from stetho.audio.read import read_sound
-from stetho.measure.separation import separate, si_sdr_db
-from stetho.measure.separation_emd import decompose
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
+from stetho.measure.separation.emd import decompose
+from stetho.measure.separation.masking import separate, si_sdr_db
 from stetho.simulate.recording import Breath, Crackles, Heart, simulate_recording
 
 

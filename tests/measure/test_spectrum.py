@@ -3,12 +3,13 @@ import pytest
 from scipy.signal import welch
 
 from stetho.errors import InputError
-from stetho.measure.breathing import find_breaths
-from stetho.measure.norms import NORMS, norm, phase_from_spectrum, spirometry_score
-from stetho.measure.signal import Signal
-from stetho.measure.spectrum import breath_spectrum
-from stetho.measure.spectrum_fit import FREQUENCIES_HZ, converter_floor_db, fit_two_lines, passes_quality_rule
-from stetho.measure.spectrum_quantiles import mean_power, quantile_frequencies
+from stetho.measure.breathing.detect import find_breaths
+from stetho.measure.core.signal import Signal
+from stetho.measure.forced.spirometry import spirometry_score
+from stetho.measure.spectrum.average import breath_spectrum
+from stetho.measure.spectrum.fit import FREQUENCIES_HZ, converter_floor_db, fit_two_lines, passes_quality_rule
+from stetho.measure.spectrum.norms import NORMS, norm, phase_from_spectrum
+from stetho.measure.spectrum.quantiles import mean_power, quantile_frequencies
 
 TIME_S = np.arange(40 * 4000) / 4000
 INWARD, OUTWARD = (norm(sex="male", site="BR", phase=phase) for phase in ("inspiration", "expiration"))
@@ -149,5 +150,5 @@ def test_norms_are_found_by_everyday_names():
     ],
 )
 def test_spirometry_score(values, score):
-    names = ("fev1_percent", "fvc_percent", "ratio_percent", "fef_percent")
+    names = ("fev1_percent", "fvc_percent", "fev1_fvc_percent", "fef25_75_percent")
     assert spirometry_score(**dict(zip(names, values, strict=True))) == score

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from stetho.measure.trend import jonckheere_terpstra
+from stetho.measure.core.trend import jonckheere_terpstra
 
 
 def test_tied_values_give_the_p_value_of_kendalls_tau():

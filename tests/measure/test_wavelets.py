@@ -3,8 +3,8 @@ import pytest
 import pywt
 
 from stetho.errors import InputError
-from stetho.measure.signal import Signal
-from stetho.measure.wavelets import SONOGRAM_WAVELETS, dwt_step, scale_statistics, sonogram
+from stetho.measure.core.signal import Signal
+from stetho.measure.spectrum.wavelets import SONOGRAM_WAVELETS, dwt_step, scale_statistics, sonogram
 
 TIME_S = np.arange(32000) / 4000
 NOISE = np.random.default_rng(0).normal(size=len(TIME_S))

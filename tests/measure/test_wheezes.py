@@ -4,10 +4,10 @@ import pytest
 from scipy import ndimage
 
 from stetho.errors import AudioError
-from stetho.measure.signal import Signal
-from stetho.measure.spectrogram import spectrogram
-from stetho.measure.wheezes import find_wheezes
-from stetho.measure.wheezes_ridges import BROAD_MIDDLE, MIDDLE, tonal_map
+from stetho.measure.core.signal import Signal
+from stetho.measure.core.spectrogram import spectrogram
+from stetho.measure.wheezes.detect import find_wheezes
+from stetho.measure.wheezes.ridges import BROAD_MIDDLE, MIDDLE, tonal_map
 from stetho.simulate.recording import simulate_recording
 
 

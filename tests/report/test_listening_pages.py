@@ -5,8 +5,8 @@ import json
 import pandas as pd
 import pytest
 
-from stetho.stages.listen import listen
-from stetho.stages.simulate import simulate_cohort
+from stetho.stages.listen.verb import listen
+from stetho.stages.simulate.verb import simulate_cohort
 
 DESKTOP, PHONE = 1280, 360
 

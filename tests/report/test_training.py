@@ -6,9 +6,9 @@ from sklearn.metrics import precision_recall_curve, roc_curve
 
 from stetho.evaluate.audit import audit
 from stetho.evaluate.summary import summarise
-from stetho.report.summary import text_summary
-from stetho.report.training import training_report
-from stetho.report.training_figures import operating_points
+from stetho.report.training.figures import operating_points
+from stetho.report.training.page import training_report
+from stetho.report.training.summary import text_summary
 
 HOSTILE = ("Normal", "<script>alert(1)</script>", "=1+1", "$x^2$ & _y", "喘息", "items", "long" * 40, *"abcde")
 

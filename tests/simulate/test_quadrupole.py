@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from stetho.errors import InputError
-from stetho.measure.holford import classify
+from stetho.measure.crackles.holford import classify
 from stetho.simulate import quadrupole
 from stetho.simulate.waveforms import airway_crackle
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from stetho.errors import AudioError, SettingsError
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
 from stetho.simulate import allpole, breath, waveforms
 from stetho.simulate.fit import fit_breath
 from stetho.simulate.recording import Breath, Crackles, Heart, Wheeze, simulate_recording

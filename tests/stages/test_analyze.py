@@ -10,8 +10,8 @@ import soundfile
 
 from stetho.simulate.forced import simulate_forced
 from stetho.simulate.recording import Breath, Crackles, Wheeze, simulate_recording
-from stetho.stages.analyze import analyze
-from stetho.stages.simulate import simulate
+from stetho.stages.analyze.verb import analyze
+from stetho.stages.simulate.verb import simulate
 
 FEW = "features=crackles,breathing"
 

@@ -5,7 +5,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 import stetho
-from stetho.stages.models import BUILTIN_FOLDER
+from stetho.stages.steps.models import BUILTIN_FOLDER
 
 TASKS = ["abnormal_event", "event_type", "abnormal_recording", "recording_type"]
 

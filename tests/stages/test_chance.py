@@ -8,11 +8,11 @@ import pytest
 
 from stetho.evaluate.metrics import auroc
 from stetho.evaluate.splits import make_folds
+from stetho.parallel import open_executor
 from stetho.settings import load_settings, options
-from stetho.stages.dataset import build_dataset
-from stetho.stages.executors import open_executor
-from stetho.stages.fitting import cross_validate
-from stetho.stages.simulate import simulate_cohort
+from stetho.stages.simulate.verb import simulate_cohort
+from stetho.stages.steps.dataset import build_dataset
+from stetho.stages.steps.fitting import cross_validate
 
 PATIENTS, FEATURES = 40, 24
 SETTINGS = ["features=bands", "task.unit=recording", "evaluation.folds=2", "training.inner_folds=2"]

@@ -7,7 +7,7 @@ import pytest
 
 from stetho.audio.read import read_channels
 from stetho.audio.write import write_wav
-from stetho.stages.chest_examples import EXAMPLES, write_example
+from stetho.stages.chest.examples import EXAMPLES, write_example
 
 
 @pytest.fixture(scope="module")

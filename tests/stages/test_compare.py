@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from stetho.errors import InputError
-from stetho.stages.compare import compare
-from stetho.stages.compare_contestants import read_contestants
-from stetho.stages.simulate import simulate_cohort
+from stetho.stages.compare.contestants import read_contestants
+from stetho.stages.compare.verb import compare
+from stetho.stages.simulate.verb import simulate_cohort
 
 QUICK = ["task.target=sound", "evaluation.folds=2", "evaluation.resamples=100", "training.inner_folds=2"]
 QUIET = [*QUICK, "tracking.enabled=false", "executor.jobs=1"]

@@ -16,9 +16,9 @@ import pytest
 import yaml
 
 from stetho.cohort.read import read_cohort
-from stetho.stages import tracking_store as store
-from stetho.stages.pipeline_cohort import prepare_cohort
-from stetho.stages.simulate import simulate_cohort
+from stetho.stages.simulate.verb import simulate_cohort
+from stetho.stages.study.cohort import prepare_cohort
+from stetho.tracking import store
 
 ROOT = Path(__file__).parents[2]
 DVC = str(Path(sys.executable).with_name("dvc"))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from stetho.classify.examples import BETWEEN, UNMARKED, Examples, Windows
-from stetho.stages.marks import mark_windows
+from stetho.stages.steps.marks import mark_windows
 
 
 def marks_of(events, recordings):

@@ -102,6 +102,17 @@ def test_a_sheet_gives_a_row_each_and_statistics_over_patients(cli, tmp_path):
     assert (unordered.status, "forced.order" in unordered.err) == (2, True)
 
 
+def test_thousands_separators_and_a_perfect_order_of_six(cli, tmp_path):
+    lines = ["path,patient,FEV1 (ml)"]
+    for i, volume in enumerate(["3,400", "2,900", "2,100", "1,500", "1,100", "950"]):
+        write_blows(tmp_path / f"{i}.wav", [1.2 + 0.6 * i], seed=i)
+        lines.append(f'{i}.wav,p{i},"{volume}"')
+    (tmp_path / "study.csv").write_text("\n".join(lines))
+    assert cli("analyze", tmp_path / "study.csv", "--protocol", "forced", "--out", tmp_path / "out").status == 0
+    row = pd.read_csv(tmp_path / "out" / "correlations.csv").query("measure == 'fet_s'").iloc[0]
+    assert (row["spearman"], row["p_value"]) == pytest.approx((-1, 2 / 720))
+
+
 def test_a_night_in_edf_with_an_ambient_channel(cli, tmp_path):
     truth = simulate_night(480, apnoeas_per_hour=30, room_noises_per_hour=60, lost_s=[(200, 330)], seed=3)
     patient, room = truth.samples()

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stetho.measure.crackles import Crackle
-from stetho.measure.signal import ANALYSIS_RATE_HZ, Signal
+from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
+from stetho.measure.crackles.detect import Crackle
 
 _COMPARED_S = 0.012
 

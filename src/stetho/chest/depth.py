@@ -14,7 +14,7 @@ from scipy import fft
 
 from stetho.chest.cross import Complexes, Floats, frame_spectra
 from stetho.chest.quadrupole import COMPRESSION_SPEED_M_S, sensor_response, term_spectra, term_weights
-from stetho.measure.signal import ANALYSIS_RATE_HZ
+from stetho.measure.core.signal import ANALYSIS_RATE_HZ
 
 DEPTHS_CM = (0.5, 10.0)
 AIRWAYS_MM = (0.3, 8.0)

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from stetho.chest.cross import Floats, at_rate, frame_spectra
-from stetho.measure.device import TRUSTED_COHERENCE
+from stetho.measure.device.response import TRUSTED_COHERENCE
 
 SOUND_SPEED_M_S = 30.0
 #: C as a polynomial in z, highest power first.

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
 
 #: The rate of a pulmophonogram.
 TRACE_RATE_HZ = 20

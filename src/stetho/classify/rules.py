@@ -32,7 +32,7 @@ _NEGATED = re.compile(r"^(no|non|not|without)\b")
 
 
 def _holford(rate_per_s: Array, idw_ms: Array, two_cycle_ms: Array, *, crackles_per_s_over: float) -> Calls:
-    from stetho.measure.holford import is_fine
+    from stetho.measure.crackles.holford import is_fine
 
     crackling = rate_per_s > crackles_per_s_over
     fine, unmeasured = is_fine(idw_ms, two_cycle_ms, rule="holford"), np.isnan(idw_ms + two_cycle_ms)
@@ -44,7 +44,7 @@ def _bicoherence(verdict: Array) -> Calls:
 
 
 def _forced(fet_s: Array, share: Array, *, fet_limit_s: float, share_limit: float) -> Calls:
-    from stetho.measure.forced import obstructed
+    from stetho.measure.forced.expiration import obstructed
 
     return {"obstruction": obstructed(fet_s, share, fet_limit_s=fet_limit_s, share_limit=share_limit) == 1}
 

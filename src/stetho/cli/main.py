@@ -13,6 +13,7 @@ import typer
 
 from stetho._version import __version__
 from stetho.errors import StethoError
+from stetho.parallel.memory import keep_freed_memory
 
 #: Modules of ``cli.commands``, in the order of ``--help``. Each has a `command`: a function or a Typer group.
 COMMANDS = (
@@ -92,6 +93,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")  # a label in another script must not end a run
     # Imports make many long-lived objects; sweeping them, again and again and at the exit, is a quarter of a short run.
     gc.set_threshold(200_000, 20, 100)
+    keep_freed_memory()
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

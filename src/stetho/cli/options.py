@@ -33,6 +33,9 @@ ModelArgument = Annotated[
 Labels = Annotated[Path | None, typer.Option(metavar="SHEET", help="A sheet of labels, a row per patient or file.")]
 Names = Annotated[str | None, typer.Option(metavar="PATTERN", help="What file names mean, as in '{patient}_{site}'.")]
 Where = Annotated[list[str] | None, typer.Option(metavar="CONDITION", help="Keep the rows that match, as in 'age>=5'.")]
+Sheets = Annotated[
+    list[str] | None, typer.Option("--sheet", metavar="NAME", help="A worksheet to read; can be repeated.")
+]
 Target = Annotated[str | None, typer.Option(metavar="COLUMN", help="The label column to predict.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

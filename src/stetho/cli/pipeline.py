@@ -12,7 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from stetho.cli.main import _Messages
 from stetho.errors import StethoError
-from stetho.stages import pipeline
+from stetho.stages.study import pipeline
 
 if hasattr(argparse.ArgumentParser, "_check_help"):  # Python 3.14 refuses a help text that Hydra 1.3 makes lazily
     argparse.ArgumentParser._check_help = lambda *_: None

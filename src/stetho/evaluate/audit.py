@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from stetho.cohort.duplicates import same_audio
 from stetho.evaluate.intervals import Resamples
 from stetho.evaluate.outcome import Outcome
 from stetho.evaluate.shortcuts import shortcuts
@@ -66,7 +67,6 @@ def notes_by_weight(outcome: Outcome) -> tuple[list[str], list[str]]:
 
 def duplicates(recordings: pd.DataFrame) -> list[dict[str, Any]]:
     """Each set of recordings with identical samples, those whose labels conflict first."""
-    hashed = recordings[recordings["audio_hash"].fillna("") != ""].sort_values("recording")
     sets = [
         {
             "recordings": list(copies["recording"]),
@@ -74,7 +74,7 @@ def duplicates(recordings: pd.DataFrame) -> list[dict[str, Any]]:
             "labels": list(copies["label"]),
             "conflict": len(set(copies["label"]) - {""}) > 1,
         }
-        for _, copies in hashed[hashed["audio_hash"].duplicated(keep=False)].groupby("audio_hash", sort=False)
+        for copies in same_audio(recordings.sort_values("recording"))
     ]
     return sorted(sets, key=lambda row: not row["conflict"])
 

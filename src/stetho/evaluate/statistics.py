@@ -14,8 +14,8 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy import stats
 
-from stetho.evaluate.icc import icc_oneway
-from stetho.measure.trend import jonckheere_terpstra
+from stetho.measure.core.trend import jonckheere_terpstra
+from stetho.raters.icc import icc_oneway
 
 
 def compare_groups(

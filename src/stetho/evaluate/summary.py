@@ -120,7 +120,7 @@ def _repeatability(outcome: Outcome) -> Estimate:
     scores = scores.groupby(["patient", "recording"], as_index=False)["p"].mean()
     if (scores["patient"].value_counts() > 1).sum() < 2:
         return too_few
-    from stetho.evaluate.icc import icc_oneway
+    from stetho.raters.icc import icc_oneway
 
     estimate = dict(icc_oneway(scores["p"].to_numpy(), scores["patient"].to_numpy()))
     if estimate["value"] is None or not np.isfinite(estimate["value"]):

@@ -28,8 +28,8 @@ from stetho.features.records import Measured, RecordingInfo, Request, Rows
 from stetho.features.spans import SHORTEST_SPAN_S, SILENT, fit_spans, is_silent
 from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike
-from stetho.measure.bandwidth import signal_quality
-from stetho.measure.signal import Signal
+from stetho.measure.core.bandwidth import signal_quality
+from stetho.measure.core.signal import Signal
 
 #: A longer recording is read in blocks, as is one with more samples than `_MOST_SAMPLES`.
 LONG_S = 600.0

@@ -12,8 +12,8 @@ from stetho.errors import InputError, SettingsError, SheetError, did_you_mean
 
 if TYPE_CHECKING:
     from stetho.files import PathLike
-    from stetho.measure.device import Response
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
+    from stetho.measure.device.response import Response
 
 #: Methods of separating the heart from the lungs, the default first.
 HEART_METHODS = ("wiener", "emd")
@@ -40,8 +40,8 @@ def preprocess(signal: Signal, settings: Mapping[str, Any]) -> Signal:
     """`signal` after the steps that the `preprocess` settings switch on, at its own rate and length."""
     if not any(settings.get(key) for key in ("remove_heart", *_RESPONSES)):
         return signal
-    from stetho.measure.device import Response, apply_response
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
+    from stetho.measure.device.response import Response, apply_response
 
     settings = resolve(settings)
     for key in _RESPONSES:
@@ -50,7 +50,7 @@ def preprocess(signal: Signal, settings: Mapping[str, Any]) -> Signal:
             filtered = apply_response(signal.samples, signal.rate_hz, response, undo=key == "undo_response")
             signal = Signal(filtered, signal.rate_hz)
     if settings.get("remove_heart"):
-        from stetho.measure.separation import separate
+        from stetho.measure.separation.masking import separate
 
         signal = Signal(separate(signal, method=settings["remove_heart"]).lung, signal.rate_hz)
     return signal
@@ -68,7 +68,7 @@ def heart_method(choice: Any, *, setting: str) -> str:
 
 def read_response(path: PathLike) -> Response:
     """Read a sheet with the columns frequency_hz and gain_db, and optionally phase_deg and coherence."""
-    from stetho.measure.device import Response
+    from stetho.measure.device.response import Response
     from stetho.tables.read import read_sheet
 
     needed = ("frequency_hz", "gain_db")

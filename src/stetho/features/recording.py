@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import ctypes
 import os
-import sys
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,7 +18,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from stetho.audio.read import Sound
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 
 def measure_request(request: Request, spec: FeatureSpec) -> Measured:
@@ -54,7 +50,7 @@ def no_rows(width: int) -> Rows:
 
 def measure_signal(request: Request, spec: FeatureSpec, raw: Signal, info: RecordingInfo) -> Measured:
     """Measure sound that is already in memory. `info` gains the bandwidth and the flags of its quality."""
-    from stetho.measure.bandwidth import signal_quality
+    from stetho.measure.core.bandwidth import signal_quality
 
     quality = raw.shared(signal_quality)
     flags = tuple(dict.fromkeys((*info.flags, *quality.flags)))
@@ -92,7 +88,7 @@ def split_rows(rows: Rows, counts: Sequence[int], info: RecordingInfo) -> Measur
 
 def phases_of(signal: Signal) -> list[tuple[float, float]]:
     """The spans of the breath sounds."""
-    from stetho.measure.breathing import find_breaths
+    from stetho.measure.breathing.detect import find_breaths
 
     return [(phase.start_s, phase.end_s) for phase in signal.shared(find_breaths).phases]
 
@@ -101,7 +97,7 @@ def vary(signal: Signal, audio_hash: str, variant: int) -> Signal:
     """The signal itself for variant 0, and otherwise a copy through a device that the hash and the number choose."""
     if not variant:
         return signal
-    from stetho.measure.device import random_device
+    from stetho.measure.device.response import random_device
 
     return random_device(signal, np.random.default_rng([int(audio_hash, 16), variant]))
 
@@ -109,7 +105,7 @@ def vary(signal: Signal, audio_hash: str, variant: int) -> Signal:
 def warm_up(spec: FeatureSpec) -> None:
     """Import and compile what `spec` needs, on made-up sound, so that workers inherit it."""
     import stetho.features.long  # noqa: F401
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
     time_s = np.arange(32000) / 8000
     breath = np.random.default_rng(0).normal(0, 0.02, len(time_s)) * (0.1 + np.sin(np.pi * time_s / 1.3) ** 2)
@@ -129,7 +125,7 @@ def warm_up(spec: FeatureSpec) -> None:
 def _measure_sound(request: Request, spec: FeatureSpec, sound: Sound) -> Measured:
     from stetho.audio.quality import has_dc_offset
     from stetho.audio.read import audio_hash
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
     flags = (*sound.flags, *(["dc_offset"] if has_dc_offset(sound.samples) else []))
     digest = audio_hash(sound.samples, sound.rate_hz)
@@ -140,17 +136,5 @@ def _measure_sound(request: Request, spec: FeatureSpec, sound: Sound) -> Measure
 def _measure_file(request: Request, spec: FeatureSpec) -> Measured:
     from stetho.features.long import measure_long, read_unless_long
 
-    _keep_freed_memory()
     sound = read_unless_long(request.path, channel=spec.channel)
     return measure_long(request, spec) if sound is None else _measure_sound(request, spec, sound)
-
-
-@cache
-def _keep_freed_memory() -> None:
-    """Stop glibc from returning numpy's temporaries to the system: getting them back takes a third of the time."""
-    trim_threshold, mmap_threshold = -1, -3
-    if sys.platform == "linux":
-        with suppress(OSError, AttributeError):
-            libc = ctypes.CDLL(None)
-            libc.mallopt(trim_threshold, 128 << 20)
-            libc.mallopt(mmap_threshold, 32 << 20)

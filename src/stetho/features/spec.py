@@ -18,7 +18,7 @@ from stetho.features.registry import find_set
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 
 @dataclass(frozen=True)

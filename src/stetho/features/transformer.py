@@ -19,7 +19,7 @@ from stetho.features.cache import FeatureCache
 from stetho.features.recording import measure_request, measure_signal
 from stetho.features.records import RecordingInfo, Request, Rows
 from stetho.features.spec import FeatureSpec
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
 from stetho.settings import load_settings
 
 _WHOLE = ((np.nan, np.nan),)

@@ -65,14 +65,14 @@ def number(value: float | None, digits: int = 3) -> str:
 
 
 def render(template: str, /, **context: Any) -> str:
-    """Fill a template from ``report/templates``."""
+    """Fill a template, named by its path under ``report/``."""
     return _environment().get_template(template).render(version=__version__, **context)
 
 
 @cache
 def _environment() -> Environment:
     environment = Environment(
-        loader=PackageLoader("stetho.report"),
+        loader=PackageLoader("stetho", "report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from stetho.audio.resample import resample
 from stetho.audio.write import wav_bytes
-from stetho.measure.signal import Signal
-from stetho.measure.spectrogram import spectrogram
+from stetho.measure.core.signal import Signal
+from stetho.measure.core.spectrogram import spectrogram
 from stetho.report.page import data_uri
 
 #: Some browsers refuse a lower rate, and a stethoscope has nothing to say above half the higher one.

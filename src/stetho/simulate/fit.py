@@ -13,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
 from stetho.errors import AudioError
-from stetho.measure.breathing import Breathing, find_breaths
-from stetho.measure.signal import Signal
+from stetho.measure.breathing.detect import Breathing, find_breaths
+from stetho.measure.core.signal import Signal
 from stetho.simulate.allpole import Floats, fit_reflections, power_response
 from stetho.simulate.breath import BREATH_RATE_HZ, ORDER, SETS, BreathModel, breath_band
 from stetho.simulate.scene import Breath

@@ -17,7 +17,7 @@ import soxr
 from numpy.typing import NDArray
 
 from stetho.errors import SettingsError
-from stetho.measure.holford import classify
+from stetho.measure.crackles.holford import classify
 from stetho.simulate import breath, waveforms
 from stetho.simulate.allpole import Floats, fit_reflections, lattice
 from stetho.simulate.breath import BREATH_RATE_HZ, SETS

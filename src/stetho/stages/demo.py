@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from stetho.files import PathLike, check_output
-from stetho.stages.results import Run
-from stetho.stages.simulate import simulate_cohort
+from stetho.stages.simulate.verb import simulate_cohort
+from stetho.stages.steps.results import Run
 from stetho.stages.train import train
 
 log = logging.getLogger(__name__)

@@ -15,8 +15,8 @@ from stetho.audio.write import write_wav
 from stetho.errors import InputError
 from stetho.features.preprocess import read_response
 from stetho.files import PathLike, check_output
-from stetho.measure import sensors
-from stetho.measure.device import apply_response, estimate_response
+from stetho.measure.device import sensors
+from stetho.measure.device.response import apply_response, estimate_response
 
 log = logging.getLogger(__name__)
 

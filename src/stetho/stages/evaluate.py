@@ -14,17 +14,17 @@ from stetho.errors import InputError, SheetError
 from stetho.evaluate.splits import check_settings
 from stetho.evaluate.wording import listing
 from stetho.files import PathLike, atomic_folder, check_output
+from stetho.parallel import open_executor
 from stetho.settings import Settings
-from stetho.stages.batches import Plan
-from stetho.stages.dataset import Dataset, measure_dataset
-from stetho.stages.executors import open_executor
-from stetho.stages.models import MODEL_FILE, load_model
-from stetho.stages.opening import CohortSource, open_cohort
-from stetho.stages.results import RESULT_FILES, Run, write_results
 from stetho.stages.score import settings_beside_model
-from stetho.stages.scoring import score_units
-from stetho.stages.tracking import log_run
-from stetho.stages.training_settings import check_covariates
+from stetho.stages.steps.batches import Plan
+from stetho.stages.steps.dataset import Dataset, measure_dataset
+from stetho.stages.steps.models import MODEL_FILE, load_model
+from stetho.stages.steps.opening import CohortSource, open_cohort
+from stetho.stages.steps.results import RESULT_FILES, Run, write_results
+from stetho.stages.steps.scoring import score_units
+from stetho.stages.steps.training_settings import check_covariates
+from stetho.tracking.runs import log_run
 
 
 def evaluate_model(

@@ -21,10 +21,10 @@ from stetho.errors import SettingsError, did_you_mean
 from stetho.features.records import Request
 from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike
+from stetho.parallel import Executor, open_executor
 from stetho.settings import Settings, load_settings
-from stetho.stages.executors import Executor, open_executor
-from stetho.stages.measuring import measure_all
-from stetho.stages.opening import CohortSource, Hide, open_cohort
+from stetho.stages.steps.measuring import measure_all
+from stetho.stages.steps.opening import CohortSource, Hide, open_cohort
 from stetho.tables.write import TableWriter, check_table_path
 
 log = logging.getLogger(__name__)

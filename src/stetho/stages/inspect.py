@@ -15,6 +15,7 @@ from stetho.audio.quality import assess
 from stetho.audio.read import FLAGS, audio_hash, read_sound
 from stetho.audio.source import file_name
 from stetho.cohort.draft import listed, mapped
+from stetho.cohort.duplicates import same_audio
 from stetho.cohort.read import Sources, read_cohort
 from stetho.cohort.table import Cohort
 from stetho.cohort.task import Task, resolve_task
@@ -22,10 +23,10 @@ from stetho.cohort.tidy import mark_outside
 from stetho.cohort.units import find_units
 from stetho.errors import AudioError, InputError
 from stetho.features.spans import SHORTEST_SPAN_S
+from stetho.parallel import open_executor
+from stetho.parallel.progress import track
 from stetho.settings import Settings, load_settings
-from stetho.stages.executors import open_executor
-from stetho.stages.opening import Hide, open_cohort
-from stetho.stages.progress import track
+from stetho.stages.steps.opening import Hide, open_cohort
 
 #: What each flag means, and what to do about it.
 CURES = FLAGS | {
@@ -178,9 +179,9 @@ def _classes(table: pd.DataFrame, label: str) -> dict[str, Any]:
 def _duplicates(table: pd.DataFrame, heard: dict[str, _Heard], labels: Sequence[str]) -> list[dict[str, Any]]:
     """The groups of one sound under several names or patients, with the labels on which they disagree."""
     hashes = mapped(table["path"], lambda path: heard[path].audio_hash if path in heard else "")
-    owners = table.assign(audio_hash=hashes)[hashes != ""].drop_duplicates(["path", "patient"])
+    owners = table.assign(audio_hash=hashes).drop_duplicates(["path", "patient"])
     groups = []
-    for _, rows in owners[owners["audio_hash"].duplicated(keep=False)].groupby("audio_hash", sort=False):
+    for rows in same_audio(owners):
         differing = {label: sorted(set(rows[label]) - {""}) for label in labels}
         groups.append({
             "recordings": rows["recording"].unique().tolist(),

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from stetho.cohort.table import Cohort
-from stetho.stages.models import load_model
 from stetho.stages.score import score
+from stetho.stages.steps.models import load_model
 
 
 class Scorer:

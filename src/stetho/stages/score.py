@@ -12,13 +12,13 @@ from stetho.classify.model import CARRIED, Model
 from stetho.cohort.units import find_units
 from stetho.errors import SettingsError
 from stetho.files import PathLike, check_output
+from stetho.parallel import open_executor
 from stetho.settings import Settings, load_settings
-from stetho.stages.batches import Plan, measure_units
-from stetho.stages.executors import open_executor
-from stetho.stages.models import load_model
-from stetho.stages.opening import CohortSource, open_cohort
-from stetho.stages.scoring import score_columns, score_units
-from stetho.stages.training_settings import check_covariates
+from stetho.stages.steps.batches import Plan, measure_units
+from stetho.stages.steps.models import load_model
+from stetho.stages.steps.opening import CohortSource, open_cohort
+from stetho.stages.steps.scoring import score_columns, score_units
+from stetho.stages.steps.training_settings import check_covariates
 from stetho.tables.write import TableWriter, write_table
 
 log = logging.getLogger(__name__)

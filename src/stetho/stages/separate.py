@@ -11,10 +11,10 @@ from stetho.audio.read import FLAGS
 from stetho.audio.write import write_wav
 from stetho.features.preprocess import heart_method
 from stetho.files import PathLike, atomic_folder, check_output
-from stetho.measure import separation
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
+from stetho.measure.separation import masking as separation
 from stetho.settings import load_settings
-from stetho.stages.protocols_channels import Recording, read_recording
+from stetho.stages.steps.channels import Recording, read_recording
 
 log = logging.getLogger(__name__)
 
@@ -58,8 +58,8 @@ def separate(
 
 
 def _rhythm(held: Recording, lung: Signal) -> dict[str, Any]:
-    from stetho.measure.breathing import find_breaths
-    from stetho.measure.ecg import find_r_peaks, rhythm_by_phase
+    from stetho.measure.breathing.detect import find_breaths
+    from stetho.measure.heart.ecg import find_r_peaks, rhythm_by_phase
 
     phases = find_breaths(lung, flow=held.others.get("flow")).phases
     inward, outward = ([(p.start_s, p.end_s) for p in phases if p.kind == k] for k in ("inspiration", "expiration"))

@@ -11,8 +11,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from stetho.cohort.panel import known_order
-from stetho.cohort.ratings import fold
 from stetho.cohort.table import Cohort
 from stetho.cohort.task import Task, find_target, resolve_task
 from stetho.cohort.units import find_units
@@ -21,11 +19,13 @@ from stetho.evaluate.statistics import compare_groups, correlate, retest
 from stetho.evaluate.wording import count, listing
 from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike, atomic_folder, check_output
-from stetho.report.statistics import Statistics, statistics_report
+from stetho.parallel import open_executor
+from stetho.raters.panel import known_order
+from stetho.raters.ratings import fold
+from stetho.report.statistics.page import Statistics, statistics_report
 from stetho.settings import Settings, load_settings
-from stetho.stages.executors import open_executor
 from stetho.stages.extract import measure_rows
-from stetho.stages.opening import CohortSource, Hide, open_cohort
+from stetho.stages.steps.opening import CohortSource, Hide, open_cohort
 from stetho.tables.cells import MISSING, to_number
 from stetho.tables.read import Sheet
 from stetho.tables.write import write_table

@@ -10,17 +10,17 @@ from stetho.classify.modelfile import save_model
 from stetho.evaluate.splits import check_settings, make_folds
 from stetho.evaluate.wording import as_grouped
 from stetho.files import PathLike, atomic_folder, check_output
+from stetho.parallel import open_executor
 from stetho.settings import Settings, load_settings
-from stetho.stages.dataset import build_dataset
-from stetho.stages.executors import open_executor
-from stetho.stages.fitting import validate_and_fit
-from stetho.stages.models import MODEL_FILE
-from stetho.stages.opening import CohortSource
-from stetho.stages.results import RESULT_FILES, Run, write_results
-from stetho.stages.scoring import score_columns, score_units
-from stetho.stages.tracking import log_run
-from stetho.stages.training_settings import check_training
+from stetho.stages.steps.dataset import build_dataset
+from stetho.stages.steps.fitting import validate_and_fit
+from stetho.stages.steps.models import MODEL_FILE
+from stetho.stages.steps.opening import CohortSource
+from stetho.stages.steps.results import RESULT_FILES, Run, write_results
+from stetho.stages.steps.scoring import score_columns, score_units
+from stetho.stages.steps.training_settings import check_training
 from stetho.tables.write import write_table
+from stetho.tracking.runs import log_run
 
 log = logging.getLogger(__name__)
 

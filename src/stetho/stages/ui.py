@@ -5,7 +5,7 @@ import socket
 import sys
 
 from stetho.errors import InputError
-from stetho.stages import tracking_store as store
+from stetho.tracking import store
 
 HOST = "127.0.0.1"
 _PORTS = range(5000, 5020)

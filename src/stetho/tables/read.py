@@ -73,6 +73,8 @@ class Sheet:
                 return ","
         if marks == {"."} and shown == {","} and self.delimiter == ",":
             return "."
+        if not marks and shown == {","} and _are_thousands(doubtful, cells):
+            return "."
         cell = next((cell for cell in doubtful if not any(mark in cell for mark in marks)), doubtful[0])
         raise SheetError(
             f"{self._cell(column, cell)}, which may be {to_number(cell.replace(',', '.')):g} or "
@@ -81,6 +83,12 @@ class Sheet:
 
     def _cell(self, column: str, text: str) -> str:
         return f"{self.name} row {(self.table[column] == text).idxmax()} has '{text}' under '{column}'"
+
+
+def _are_thousands(doubtful: list[str], cells: list[str]) -> bool:
+    """Whether cells such as ``3,400`` stand beside whole numbers such as 950, which dwarf them if read as decimals."""
+    plain = [int(cell) for cell in cells if cell.isascii() and cell.isdigit()]
+    return bool(plain) and min(plain) >= 30 * max(abs(to_number(cell, decimal=",")) for cell in doubtful)
 
 
 def read_sheet(

@@ -12,8 +12,8 @@ from stetho.features.sets.mfcc import Mfcc
 from stetho.features.sets.quality import Quality
 from stetho.features.sets.spectrum import Spectrum
 from stetho.features.sets.wavelets import Wavelets
-from stetho.measure.norms import norm
-from stetho.measure.signal import Signal
+from stetho.measure.core.signal import Signal
+from stetho.measure.spectrum.norms import norm
 from stetho.simulate.recording import simulate_recording
 
 NOISE = np.random.default_rng(0).normal(0, 0.01, 160000)

@@ -46,8 +46,8 @@ def command(
 
     stetho agree ratings.csv --experts A,B,C,D consensus.at_least=3
     """
-    from stetho.report.agreement_text import agreement_text
-    from stetho.stages.agree import agree
+    from stetho.report.raters.text import agreement_text
+    from stetho.stages.agree.verb import agree
 
     paths, overrides = split_arguments(arguments)
     merged: dict[str, str] = {}

@@ -46,7 +46,7 @@ def command(
       page.start_s=120 page.excerpt_s=60   the part of a long recording to show
     """
     from stetho.files import to_json
-    from stetho.stages.analyze import analyze
+    from stetho.stages.analyze.verb import analyze
 
     analysis = analyze(
         recording,

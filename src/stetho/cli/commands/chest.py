@@ -17,7 +17,7 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write report.html
 
 def _run(method: str, source: Any, overrides: Sequence[str] | None, as_json: bool, **more: Any) -> None:
     from stetho.files import to_json
-    from stetho.stages.chest import run
+    from stetho.stages.chest.verb import run
 
     result = run(method, source, overrides=overrides or (), **more)
     print(to_json(result.values) if as_json else "\n".join(result.summary))
@@ -44,7 +44,7 @@ def map_(
       map.feature=crackles.rate_per_s   the feature to open with
       features=crackles,wheezes         which features to measure
     """
-    from stetho.stages.chest_inputs import is_collection
+    from stetho.stages.chest.inputs import is_collection
 
     paths, overrides = options.split_arguments(arguments)
     source: Any = paths[0]
@@ -118,7 +118,7 @@ def probe(
     overwrite: Overwrite = False,
 ) -> None:
     """Write the phase-coded sound to play for sounding."""
-    from stetho.stages.chest_examples import write_probe
+    from stetho.stages.chest.examples import write_probe
 
     write_probe(file, rate_hz=rate_hz, overwrite=overwrite)
     print(file)
@@ -132,7 +132,7 @@ def example(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a simulated input, with its true answer."""
-    from stetho.stages.chest_examples import write_example
+    from stetho.stages.chest.examples import write_example
 
     arguments = write_example(name, folder, seed=seed, overwrite=overwrite)
     print(f"Wrote {folder}, with the answer in truth.json. Next: stetho chest {arguments} --out {folder}-report")

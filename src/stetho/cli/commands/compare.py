@@ -33,7 +33,7 @@ def command(
     Other settings are those of `stetho train`.
     """
     cohort, overrides = options.cohort_and_overrides(arguments, labels, names, where)
-    from stetho.stages.compare import compare
+    from stetho.stages.compare.verb import compare
 
     compared = compare(
         cohort,

@@ -81,7 +81,7 @@ def resonance(
     ] = None,
 ) -> None:
     """The frequency at which a sensor resonates on the chest, and what it measures on each side of it."""
-    from stetho.measure.sensors import CHEST_STIFFNESS_N_PER_M, SENSED, mounted_resonance_hz
+    from stetho.measure.device.sensors import CHEST_STIFFNESS_N_PER_M, SENSED, mounted_resonance_hz
 
     hz = mounted_resonance_hz(mass_g, stiffness_n_per_m=CHEST_STIFFNESS_N_PER_M if stiffness is None else stiffness)
     print(f"Mounted resonance: {hz:.0f} Hz")

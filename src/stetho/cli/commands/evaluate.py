@@ -21,7 +21,7 @@ def command(
     The model carries its task and features. --target names the label column, if it is not the model's.
     """
     from stetho.stages.evaluate import evaluate_model
-    from stetho.stages.models import load_model
+    from stetho.stages.steps.models import load_model
 
     opened = load_model(model)
     cohort, overrides = options.cohort_and_overrides(arguments, labels, names, where)

@@ -22,7 +22,7 @@ def command(
     The cohort is copied into data/cohort, under DVC. Without one, the study runs on a simulated cohort.
     """
     from stetho.cohort.read import read_cohort
-    from stetho.stages.init import init_study
+    from stetho.stages.study.init import init_study
 
     if not cohorts and (labels or names or where):
         raise InputError("--labels, --names and --where describe a cohort. Name it after the study's folder.")

@@ -41,7 +41,7 @@ def command(
     stetho listen recordings/ --out study cases=100
     """
     from stetho.evaluate.wording import count
-    from stetho.stages.listen import listen
+    from stetho.stages.listen.verb import listen
 
     cohort, overrides = None, arguments or []
     if overrides and (protocol != "exam" or "=" not in overrides[0] or os.path.lexists(overrides[0])):

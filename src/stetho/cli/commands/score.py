@@ -28,8 +28,8 @@ def command(
     recordings that have no marks.
     """
     from stetho.evaluate.wording import count
-    from stetho.stages.models import load_model
     from stetho.stages.score import score_to_file, settings_beside_model
+    from stetho.stages.steps.models import load_model
 
     opened = load_model(model)
     cohort, overrides = options.cohort_and_overrides(arguments, labels, names, where)

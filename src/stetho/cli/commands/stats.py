@@ -43,7 +43,7 @@ def command(
 
     stetho stats cohort.csv --out stats --target grade --order mild,moderate,severe --against fev1
     """
-    from stetho.report.statistics import statistics_text
+    from stetho.report.statistics.page import statistics_text
     from stetho.stages.stats import stats
 
     cohort, overrides = cohort_and_overrides(arguments, labels, names, where)

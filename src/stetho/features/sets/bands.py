@@ -14,7 +14,7 @@ from stetho.features.base import Column, FeatureSet
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 _PRESETS = ("work_edges_hz", "chest_edges_hz")
 _DEFAULTS = {
@@ -79,8 +79,8 @@ class Bands(FeatureSet):
         )
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        from stetho.measure import bands_shape
-        from stetho.measure.bands import acoustic_work
+        from stetho.measure.spectrum import shape as bands_shape
+        from stetho.measure.spectrum.bands import acoustic_work
 
         work: list[NDArray[np.floating]] = []
         for key in _PRESETS:

@@ -11,7 +11,7 @@ from stetho.features.base import Column, FeatureSet
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 
 class Bicoherence(FeatureSet):
@@ -38,7 +38,7 @@ class Bicoherence(FeatureSet):
         )
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        from stetho.measure.bispectrum import copd_rule, summarise_bicoherence
+        from stetho.measure.spectrum.bispectrum import copd_rule, summarise_bicoherence
 
         found = summarise_bicoherence(signal, spans_s)
         cases = zip(

@@ -11,7 +11,7 @@ from stetho.features.base import Column, FeatureSet
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 _BURST_DB = 6.0
 _RHYTHM_COLUMNS = 12
@@ -43,9 +43,9 @@ class Breathing(FeatureSet):
         )
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        from stetho.measure.breathing import find_breaths
-        from stetho.measure.breathing_envelope import breath_envelope
-        from stetho.measure.frames import contexts, frame_ranges, span_means
+        from stetho.measure.breathing.detect import find_breaths
+        from stetho.measure.breathing.envelope import breath_envelope
+        from stetho.measure.core.frames import contexts, frame_ranges, span_means
 
         envelope = signal.shared(breath_envelope)
         count = len(envelope.level_db)
@@ -59,10 +59,10 @@ class Breathing(FeatureSet):
 
 
 def _around(signal: Signal, start_s: float, end_s: float) -> list[float]:
-    from stetho.measure import breathing_rate
-    from stetho.measure.breathing import find_breaths
-    from stetho.measure.breathing_envelope import breath_envelope, find_period
-    from stetho.measure.spectrogram import spectrogram
+    from stetho.measure.breathing import rate as breathing_rate
+    from stetho.measure.breathing.detect import find_breaths
+    from stetho.measure.breathing.envelope import breath_envelope, find_period
+    from stetho.measure.core.spectrogram import spectrogram
 
     breathing, envelope = signal.shared(find_breaths), signal.shared(breath_envelope)
     peaks_s = signal.shared(breathing_rate.envelope_peaks)

@@ -12,7 +12,7 @@ from stetho.features.base import Column, FeatureSet
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 _HZ = (100, 165, 250, 360, 520, 750, 1100)
 _THREE = (165, 360, 750)
@@ -108,7 +108,7 @@ class Crackles(FeatureSet):
         return _COLUMNS
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        from stetho.measure.crackles_summary import summarise_crackles
+        from stetho.measure.crackles.summary import summarise_crackles
 
         values = summarise_crackles(signal, spans_s, **self.settings)
         return np.array([values[column.name] for column in _COLUMNS]).T

@@ -11,7 +11,7 @@ from stetho.features.base import Column, FeatureSet
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 _BANDS_HZ = tuple((low, low + 200) for low in range(200, 2000, 200))
 
@@ -38,7 +38,7 @@ class Forced(FeatureSet):
         )
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        from stetho.measure.forced import best_blow, find_blows
+        from stetho.measure.forced.expiration import best_blow, find_blows
 
         blows = signal.shared(find_blows, **self.settings)
         rows = np.full((len(spans_s), len(self.columns())), np.nan)

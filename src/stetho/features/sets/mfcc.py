@@ -13,7 +13,7 @@ from stetho.features.base import Column, FeatureSet
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 
 class Mfcc(FeatureSet):
@@ -44,7 +44,7 @@ class Mfcc(FeatureSet):
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
         import librosa
 
-        from stetho.measure.spectrogram import spectrogram
+        from stetho.measure.core.spectrogram import spectrogram
 
         coefficients, bands = self._sizes()
         frames = signal.shared(spectrogram, frame_s=0.032, hop_s=0.01)
@@ -64,7 +64,7 @@ def _mel_filters(size: int, bands: int) -> NDArray[np.float32]:
     """Mel bands up to 1.8 kHz, which files at every usual rate hold alike."""
     import librosa
 
-    from stetho.measure.signal import ANALYSIS_RATE_HZ
+    from stetho.measure.core.signal import ANALYSIS_RATE_HZ
 
     return librosa.filters.mel(sr=ANALYSIS_RATE_HZ, n_fft=size, n_mels=bands, fmax=1800)
 

@@ -11,7 +11,7 @@ from stetho.features.base import Column, FeatureSet
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 _RATES = (
     Column("snores_per_hour", "1/h", "Snores per hour of usable sound"),
@@ -40,8 +40,8 @@ class NightFeatures(FeatureSet):
         return _RATES + _TIMBRE
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        from stetho.measure.night import analyse_night
-        from stetho.measure.night_frames import FRAME_S, frames_of_long
+        from stetho.measure.night.analysis import analyse_night
+        from stetho.measure.night.frames import FRAME_S, frames_of_long
 
         frames = signal.shared(frames_of_long)
         night = analyse_night(frames, **self.settings)

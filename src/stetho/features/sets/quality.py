@@ -11,7 +11,7 @@ from stetho.features.base import Column, FeatureSet
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 
 class Quality(FeatureSet):
@@ -30,8 +30,8 @@ class Quality(FeatureSet):
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
         from stetho.audio.quality import clipped_fraction, snr_and_silence
-        from stetho.measure.bandwidth import signal_quality
-        from stetho.measure.frames import frame_ranges
+        from stetho.measure.core.bandwidth import signal_quality
+        from stetho.measure.core.frames import frame_ranges
 
         whole = signal.shared(signal_quality)
         ranges = frame_ranges(spans_s, 1 / signal.rate_hz, len(signal.samples))

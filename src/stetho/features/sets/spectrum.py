@@ -11,7 +11,7 @@ from stetho.features.base import Column, FeatureSet
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 _PHASES = ("inspiration", "expiration")
 
@@ -65,10 +65,10 @@ class Spectrum(FeatureSet):
         return np.column_stack([self._lines(signal, spans_s), _quantiles(signal, spans_s)])
 
     def _lines(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        from stetho.measure import spectrum
-        from stetho.measure.breathing import find_breaths
-        from stetho.measure.frames import contexts
-        from stetho.measure.spectrum_fit import fit_many, passes_quality_rule
+        from stetho.measure.breathing.detect import find_breaths
+        from stetho.measure.core.frames import contexts
+        from stetho.measure.spectrum import average as spectrum
+        from stetho.measure.spectrum.fit import fit_many, passes_quality_rule
 
         segments, noise = signal.shared(spectrum.segment_amplitudes), signal.shared(spectrum.background)
         kinds = spectrum.segment_kinds(signal, signal.shared(find_breaths))
@@ -84,11 +84,11 @@ class Spectrum(FeatureSet):
 
 
 def _quantiles(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-    from stetho.measure import spectrum_quantiles as quantiles
-    from stetho.measure.breathing import find_breaths
-    from stetho.measure.frames import decibels
-    from stetho.measure.spectrogram import spectrogram
-    from stetho.measure.spectrum import background_power
+    from stetho.measure.breathing.detect import find_breaths
+    from stetho.measure.core.levels import decibels
+    from stetho.measure.core.spectrogram import spectrogram
+    from stetho.measure.spectrum import quantiles
+    from stetho.measure.spectrum.average import background_power
 
     step_hz = float(signal.shared(spectrogram).frequencies_hz[1])
     power = quantiles.mean_power(signal, spans_s)

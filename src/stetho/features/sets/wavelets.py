@@ -11,7 +11,7 @@ from stetho.features.base import Column, FeatureSet
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 _OCTAVES = ("62_125", "125_250", "250_500", "500_1000")
 
@@ -35,9 +35,9 @@ class Wavelets(FeatureSet):
         )
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        from stetho.measure.frames import decibels
-        from stetho.measure.spans import ratio
-        from stetho.measure.wavelets import scale_statistics
+        from stetho.measure.core.levels import decibels
+        from stetho.measure.core.spans import ratio
+        from stetho.measure.spectrum.wavelets import scale_statistics
 
         found = scale_statistics(signal, spans_s, wavelet=self.settings.get("wavelet", "sym6"))
         total = np.nansum(found.power, axis=1)

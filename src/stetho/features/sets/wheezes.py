@@ -11,7 +11,7 @@ from stetho.features.base import Column, FeatureSet
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
-    from stetho.measure.signal import Signal
+    from stetho.measure.core.signal import Signal
 
 _BANDS_HZ = ((80, 160), (160, 250), (250, 400), (400, 650), (650, 1200), (160, 650))
 _AROUND = ", in the span and 6 s each side"
@@ -68,7 +68,7 @@ class Wheezes(FeatureSet):
         return _COLUMNS
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        from stetho.measure.wheezes_summary import summarise_wheezes
+        from stetho.measure.wheezes.summary import summarise_wheezes
 
         values = summarise_wheezes(signal, spans_s, **self.settings)
         return np.array([values[column.name] for column in _COLUMNS]).T

@@ -1,0 +1,3 @@
+from .detect import Breath, Breathing, Phase, find_breaths
+
+__all__ = ["Breath", "Breathing", "Phase", "find_breaths"]

@@ -1,0 +1,126 @@
+"""Running means, medians and quantiles of float32 arrays along one axis. Ends are mirrored.
+
+Each window is summed afresh, so a value depends on its own window alone and not on rounding errors from before it.
+"""
+
+from math import prod
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+Values = NDArray[np.float32]
+_HUGE = 3e38
+
+
+@njit(cache=True)
+def _mirror(row: Values, inner: int, reach: int, padded: Values) -> None:
+    """Copy `row`, made of items of `inner` values, with `reach` mirrored items at each end."""
+    items, middle = len(row) // inner, padded[reach * inner :]
+    for i in range(len(row)):
+        middle[i] = row[i]
+    for k in range(reach):
+        source = min(k, items - 1)
+        for i in range(inner):
+            padded[(reach - 1 - k) * inner + i] = row[source * inner + i]
+            middle[(items + k) * inner + i] = row[(items - 1 - source) * inner + i]
+
+
+@njit(cache=True)
+def _means(rows: Values, inner: int, size: int, padded: Values, out: Values) -> None:
+    share = np.float32(1 / size)
+    for r in range(len(rows)):
+        _mirror(rows[r], inner, size // 2, padded)
+        total = out[r]
+        for i in range(len(total)):
+            total[i] = share * padded[i]
+        for k in range(1, size, 2):
+            first, second = padded[k * inner :], padded[(k + 1) * inner :]
+            for i in range(len(total)):
+                total[i] += share * (first[i] + second[i])
+
+
+@njit(cache=True, fastmath=True)
+def _medians(rows: Values, stride: int, padded: Values, triples: Values, out: Values) -> None:
+    """Of three sorted triples, the median is the middle one of the greatest low, middle middle and least high."""
+    low, middle, high, far = triples[0], triples[1], triples[2], 3 * stride
+    second, third = padded[stride:], padded[2 * stride :]
+    low2, middle2, high2 = low[far:], middle[far:], high[far:]
+    low3, middle3, high3 = low2[far:], middle2[far:], high2[far:]
+    for r in range(len(rows)):
+        _mirror(rows[r], min(stride, 1), 4 * stride, padded)  # a literal 1 would compile a second copy
+        for i in range(len(third)):
+            a, b, c = min(padded[i], second[i]), max(padded[i], second[i]), third[i]
+            low[i], middle[i], high[i] = min(a, c), max(a, min(b, c)), max(b, c)
+        median = out[r]
+        for i in range(len(median)):
+            a, c = max(max(low[i], low2[i]), low3[i]), min(min(high[i], high2[i]), high3[i])
+            b = max(min(middle[i], middle2[i]), min(max(middle[i], middle2[i]), middle3[i]))
+            median[i] = max(min(a, b), min(max(a, b), c))
+
+
+@njit(cache=True, fastmath=True)
+def _ranked(means: Values, ranks: Values, low: int, high: int, out: Values) -> None:
+    """Slide a sorted window down all columns at once, without branches, and note two of its ranks.
+
+    `ranks` holds the window between a row under all values and one over them. Its empty places are over them too.
+    """
+    size, count, width = len(ranks) - 2, len(means), means.shape[1]
+    for i in range(count):
+        if i >= size:
+            leaving = means[i - size]
+            for k in range(1, size + 1):
+                row, above = ranks[k], ranks[k + 1]
+                for j in range(width):
+                    own, higher = row[j], above[j]
+                    row[j] = own if own < leaving[j] else higher
+        entering = means[i]
+        for k in range(min(i + 1, size), 0, -1):
+            row, below = ranks[k], ranks[k - 1]
+            for j in range(width):
+                row[j] = min(max(below[j], entering[j]), row[j])
+        if i >= size - 1:
+            centre = i - (size - 1) // 2
+            for k in range(centre if i >= size else 0, centre + 1 if i < count - 1 else count + 1):
+                for j in range(width):
+                    out[0, k, j], out[1, k, j] = ranks[low + 1, j], ranks[high + 1, j]
+
+
+def running_mean(values: Values, size: int, *, axis: int = 0) -> Values:
+    """The mean of an odd number of values around each.
+
+    >>> running_mean(np.float32([3, 0, 0, 6]), 3).tolist()
+    [2.0, 1.0, 2.0, 4.0]
+    """
+    if not values.size:
+        return values.astype(np.float32)
+    rows = np.ascontiguousarray(values, np.float32).reshape(prod(values.shape[:axis]), -1)
+    inner = prod(values.shape[axis + 1 :])
+    out = np.empty(rows.shape, np.float32)
+    _means(rows, inner, size, np.empty(rows.shape[1] + (size - 1) * inner, np.float32), out)
+    return out.reshape(values.shape)
+
+
+def running_median(rows: Values, *, stride: int = 1) -> Values:
+    """Along each row, the median of nine values, `stride` apart, around each."""
+    work, out = np.empty((4, rows.shape[1] + 8 * stride), np.float32), np.empty(rows.shape, np.float32)
+    _medians(np.ascontiguousarray(rows), stride, work[0], work[1:], out)
+    return out
+
+
+def running_quantiles(rows: Values, shares: tuple[float, float], *, every: int, count: int) -> Values:
+    """Two quantiles along each row, by share, row and ``index // every``.
+
+    They are taken over the `count` nearest means of `every` values. Near an end the window stays whole and stops.
+    """
+    blocks = max(rows.shape[1] // every, 1)
+    grouped = rows[:, : blocks * every].reshape(len(rows), blocks, -1)
+    shares_each = np.full(grouped.shape[2], 1 / grouped.shape[2], np.float32)
+    # Either product runs along the axis that is contiguous in memory.
+    means = (grouped @ shares_each).T if rows.flags.c_contiguous else shares_each @ grouped.transpose(1, 2, 0)
+    size, out = min(count, blocks), np.empty((2, blocks + 1, len(rows)), np.float32)
+    ranks = np.full((size + 2, len(rows)), _HUGE, np.float32)
+    ranks[0] = -_HUGE
+    low, high = round(shares[0] * (size - 1)), round(shares[1] * (size - 1))
+    _ranked(np.ascontiguousarray(means, np.float32), ranks, low, high, out)
+    return out.transpose(0, 2, 1)

@@ -1,0 +1,173 @@
+"""Holford's widths, read off a crackle's waveform.
+
+The samples are interpolated to 16 kHz and not filtered, since a zero-phase filter rings before the onset. Only
+what lies above 4 kHz is left out, so that hiss in a file of a high rate cannot tilt the tangent. The onset is where
+the tangent at the steepest part of the first deflection meets the baseline; crossings are interpolated.
+"""
+
+from functools import cache
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from stetho.audio.framing import framed
+from stetho.measure.core.signal import Signal
+
+#: The columns of `measure_waveforms`. `OTHER_S` is about when another crackle starts, if one lies within this one.
+ONSET_S, IDW_MS, TWO_CYCLE_MS, LARGEST_MS, FIRST_RATIO, POLARITY, OTHER_S = range(7)
+FINE_RATE_HZ = 16000
+_MS = FINE_RATE_HZ // 1000
+_BEFORE, _AFTER = 24 * _MS, 28 * _MS
+_QUIET = _BEFORE - 6 * _MS  # samples of background before any crackle
+_REACH = 12  # samples of the interpolating kernel on each side
+_CHUNK = 16
+_WIDEST_IDW_MS = 6
+
+
+@cache
+def _interpolator(factor: int) -> NDArray[np.float32]:
+    """A Kaiser-windowed sinc, as the matrix from a chunk of samples and its margins to the finer samples."""
+    lags = np.arange(-_REACH, _CHUNK + _REACH)[:, None] - np.arange(_CHUNK * factor) / factor
+    window = np.i0(6 * np.sqrt(np.maximum(1 - (lags / _REACH) ** 2, 0))) / np.i0(6) * (np.abs(lags) < _REACH)
+    kernel = np.round(np.sinc(lags) * window, 9)
+    return (kernel / kernel.sum(axis=0)).astype(np.float32)
+
+
+@cache
+def _baseline() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """A polynomial fit that follows a baseline wandering at up to some 50 Hz, and hardly heeds the crackle itself."""
+    since_ms = (np.arange(_BEFORE + _AFTER) - _BEFORE) / _MS
+    weights = np.interp(since_ms, (-9, -3, 10, 18), (1, 0.2, 0.2, 1))
+    curves = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(since_ms)), 7)
+    return (np.linalg.pinv(curves * weights[:, None]) * weights).T.astype(np.float32), curves.T.astype(np.float32)
+
+
+def excerpts(samples: NDArray[np.float32], starts: NDArray[np.int64], size: int) -> NDArray[np.float32]:
+    """A row of `size` samples from each start; beyond the ends, the first or last sample."""
+    if len(starts) and starts.min() >= 0 and starts.max() + size <= len(samples):
+        return framed(samples, size)[starts]
+    return samples.take(starts[:, None] + np.arange(size), mode="clip")
+
+
+def fine_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.float32]:
+    """A row per time (a whole number of ms): from 24 ms before it to 28 ms after, at `FINE_RATE_HZ`."""
+    factor = 4 if signal.rate_hz <= FINE_RATE_HZ / 4 else 2
+    rate_hz = FINE_RATE_HZ // factor
+    starts = np.rint(times_s * rate_hz).astype(np.int64) - _BEFORE // factor - _REACH
+    rows = excerpts(signal.at(rate_hz), starts, (_BEFORE + _AFTER) // factor + 2 * _REACH)
+    size = _CHUNK + 2 * _REACH
+    shape, strides = (len(rows), (_BEFORE + _AFTER) // factor // _CHUNK, size), (4 * rows.shape[1], 4 * _CHUNK, 4)
+    chunks = np.ndarray(shape, np.float32, rows.data, strides=strides).reshape(-1, size)
+    return (chunks @ _interpolator(factor)).reshape(len(times_s), _BEFORE + _AFTER)
+
+
+@njit(cache=True)
+def _other_onset(wave: NDArray[np.float32], onset: int, end: int, least: float) -> int:
+    """The first steep sample after the waveform has faded, else in the 8 ms before the onset, else 0."""
+    deflection, lag, steepest, at = max((end - onset) // 4, 1), _MS // 2, 0.0, max(onset, 0)
+    for i in range(max(onset, 0), min(end, len(wave) - 1)):
+        slope = abs(wave[i + 1] - wave[i])
+        if i > at + deflection + lag and slope > max(0.35 * steepest, least):
+            recent = 0.0
+            for j in range(i - lag - deflection, i - lag):
+                recent = max(recent, abs(wave[j + 1] - wave[j]))
+            if slope > 1.7 * recent + least / 3 and recent < 0.7 * steepest:
+                return i
+        if slope > steepest:
+            steepest, at = slope, i
+    for i in range(max(onset - 8 * _MS, 1), onset - _MS):
+        if abs(wave[i + 1] - wave[i]) > max(0.5 * steepest, least):
+            return i
+    return 0
+
+
+@njit(cache=True, error_model="numpy")
+def _read_widths(waves: NDArray[np.float32], noise: NDArray[np.float32], out: NDArray[np.float64]) -> None:
+    """Fill `out` from waves less their baseline; `noise` holds the RMS of each one's background and of its slope."""
+    size = waves.shape[1]
+    for row in range(len(waves)):
+        wave = waves[row]
+        # Start from the steepest flank near the envelope's peak, and the deflection that it leads to.
+        steepest, at = 0.0, _BEFORE
+        for i in range(_BEFORE - 2 * _MS, _BEFORE + 3 * _MS):
+            if abs(wave[i + 1] - wave[i]) > steepest:
+                steepest, at = abs(wave[i + 1] - wave[i]), i
+        largest = 0.0
+        for i in range(_BEFORE - 2 * _MS, _BEFORE + 6 * _MS):
+            largest = max(largest, abs(wave[i]))
+        sign = 1.0 if wave[at + 1] > wave[at] else -1.0
+        top = foot = at
+        while top < size - 2 and sign * (wave[top + 1] - wave[top]) > 0:
+            top += 1
+        while foot > 1 and sign * (wave[foot] - wave[foot - 1]) > 0:
+            foot -= 1
+        # Step back flank by flank, while the earlier flank is too steep and too tall to be background.
+        while foot > _BEFORE - 10 * _MS:
+            start, slope, where = foot, 0.0, foot
+            while start > 1 and sign * (wave[start - 1] - wave[start]) > 0:
+                start -= 1
+                if sign * (wave[start] - wave[start + 1]) > slope:
+                    slope, where = sign * (wave[start] - wave[start + 1]), start
+            tall = min(sign * (wave[start] - wave[foot]), -sign * wave[foot] + noise[row, 0])
+            if slope < max(3.2 * noise[row, 1], 0.1 * steepest) or tall < max(2 * noise[row, 0], 0.11 * largest):
+                break
+            top, foot, at, sign = foot, start, where, -sign
+        slope = 0.0
+        for i in range(foot, top):
+            if sign * (wave[i + 1] - wave[i]) > slope:
+                slope, at = sign * (wave[i + 1] - wave[i]), i
+        # The baseline starts where the background stood just before, and returns to the mean within a few ms.
+        lead = max(int(at - (sign * wave[at]) / slope) - _MS // 2, 2) if slope > 0 else 2
+        lead = min(max(lead, foot - _MS // 2, 2), at)
+        base = (wave[lead] + wave[lead - 1] + wave[lead - 2]) / 3
+        base = min(max(base, -2 * noise[row, 0]), 2 * noise[row, 0])
+        first = sign * (wave[top] - base)
+        if not (slope > 0 and first > 0):
+            continue
+        onset = at - sign * (wave[at] - base) / slope
+        out[row, ONSET_S], out[row, POLARITY] = (onset - _BEFORE) / FINE_RATE_HZ, sign
+        began, crossings, tallest, height, previous = onset, 0, 0.0, first, first
+        for i in range(top + 1, size):
+            value = sign * (wave[i] - base * max(0.0, 1 - (i - onset) / (3 * _MS)))
+            height = max(height, value)
+            if value < 0:
+                crossing = i - value / (value - max(previous, 0.0))
+                if crossings == 0:
+                    first, out[row, IDW_MS] = height, (crossing - onset) / _MS
+                if height > tallest:
+                    tallest, out[row, LARGEST_MS] = height, (crossing - began) / _MS
+                crossings += 1
+                if crossings == 4:
+                    out[row, TWO_CYCLE_MS] = (crossing - onset) / _MS
+                    break
+                began, sign, value, height = crossing, -sign, -value, 0.0
+            previous = value
+        if crossings < 4 or out[row, IDW_MS] > _WIDEST_IDW_MS:  # lost in slower sound
+            out[row, IDW_MS] = out[row, TWO_CYCLE_MS] = out[row, LARGEST_MS] = np.nan
+            out[row, POLARITY] = 0
+            continue
+        out[row, FIRST_RATIO] = first / tallest
+        other = _other_onset(wave, int(onset), int(onset + out[row, TWO_CYCLE_MS] * _MS), 6 * noise[row, 1])
+        out[row, OTHER_S] = (other - _BEFORE) / FINE_RATE_HZ if other else np.nan
+
+
+def measure_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """A row of measurements for the crackle whose envelope peaks at each time; NaN for what cannot be read."""
+    out = np.full((len(times_s), 7), np.nan)
+    out[:, ONSET_S] = out[:, POLARITY] = 0
+    if len(times_s):
+        waves = fine_waveforms(signal, times_s)
+        fit, curves = _baseline()
+        waves -= (waves[:, :_QUIET].sum(axis=1) + waves[:, -_QUIET // 2 :].sum(axis=1))[:, None] / (1.5 * _QUIET)
+        wander = waves @ fit @ curves
+        # The fit takes up a little of the crackle, so a baseline that hardly moves is left level.
+        wander *= (np.abs(wander).max(axis=1) > 0.1 * np.abs(waves).max(axis=1))[:, None]
+        waves -= wander
+        before = waves[:, :_QUIET]
+        slopes = before[:, 1:] - before[:, :-1]
+        noise = np.sqrt(np.array([np.vecdot(before, before), np.vecdot(slopes, slopes)]).T.copy() / _QUIET)
+        _read_widths(waves, noise, out)
+    out[:, ONSET_S] = np.maximum(times_s + out[:, ONSET_S], 0)
+    out[:, OTHER_S] += times_s
+    return out

@@ -1,0 +1,3 @@
+from .analysis import Night, Snore, analyse_night
+
+__all__ = ["Night", "Snore", "analyse_night"]

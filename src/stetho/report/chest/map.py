@@ -1,0 +1,102 @@
+"""The page of ``stetho chest map``. It holds every feature, and draws the chosen one in the browser."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stetho.chest.layouts import OUTLINE, Site
+from stetho.chest.ventilation import TRACE_RATE_HZ, Pulmophonogram
+from stetho.features.base import Column
+from stetho.report.chest.page import Section, Values, page
+from stetho.report.page import embed, figure
+
+#: With more values than this, the page holds the headline features alone.
+_MOST_VALUES = 600_000
+
+
+def map_page(
+    values: Values,
+    sites: pd.DataFrame,
+    sides: pd.DataFrame,
+    columns: Sequence[Column],
+    places: Mapping[str, Site | None],
+    headlines: Sequence[str],
+    labels: Sequence[str],
+    tones: Mapping[str, Pulmophonogram],
+) -> str:
+    """`tones` are those of the first patient who has any."""
+    is_whole = len(sites) * len(columns) <= _MOST_VALUES
+    by_name = {column.name: column for column in columns}
+    names = list(dict.fromkeys([*headlines, *(by_name if is_whole else ())]))
+    patients = []
+    for (patient, own), (_, compared) in zip(
+        sites.groupby("patient", sort=False), sides.groupby("patient", sort=False), strict=True
+    ):
+        texts = [own[label].iloc[0] for label in labels if own[label].nunique() == 1 and own[label].iloc[0]]
+        figures = compared.set_index("feature").loc[names, ["left", "right", "left_minus_right", "spread"]]
+        rows = list(zip(own["site"], _rounded(own[names]), strict=True))
+        patients.append(
+            {"name": patient, "labels": ", ".join(map(str, texts)), "sites": rows, "sides": _rounded(figures)}
+        )
+    data = {
+        "features": [(name, by_name[name].unit, by_name[name].meaning) for name in names],
+        "headlines": len(headlines),
+        "places": _spread_out([place for place in places.values() if place]),
+        "patients": patients,
+    }
+    sections = []
+    if tones:
+        whose = sites["patient"][sites["ventilation.swing"].notna()].iloc[0]
+        text = (
+            f"The tone's amplitude over its mean, for {whose}. A well-ventilated region swings more with each breath."
+        )
+        sections.append(Section("Pulmophonograms", text, _pulmophonograms(tones)))
+    text = "The headline features. sites.csv has them all, and sides.csv has left against right."
+    sections.append(Section("Sites", text, table=sites[["patient", "site", "place", *headlines, "reason"]]))
+    if not is_whole:
+        values = {
+            "notes": [*values["notes"], "The cohort is large, so the page holds few features. Choose with map.feature."]
+        }
+    return page("Chest map", values, [], sections, template="chest/map.html", data=data, outline=OUTLINE)
+
+
+def _rounded(table: pd.DataFrame) -> list[list[float | None]]:
+    return [
+        [float(f"{value:.4g}") if value == value else None for value in row] for row in table.to_numpy(float).tolist()
+    ]
+
+
+def _spread_out(places: Sequence[Site]) -> list[dict[str, Any]]:
+    """Sites that share a place stand side by side, smaller."""
+    total, seen, drawn = Counter(place.description for place in places), Counter[str](), []
+    for place in places:
+        size = total[place.description]
+        x = 100 * place.x + (seen[place.description] - (size - 1) / 2) * 15 / size
+        drawn.append(
+            {
+                "name": place.name,
+                "view": place.view,
+                "about": place.description,
+                "x": x,
+                "y": 100 * place.y,
+                "size": 1 / size,
+            }
+        )
+        seen[place.description] += 1
+    return drawn
+
+
+def _pulmophonograms(tones: Mapping[str, Pulmophonogram]) -> str:
+    rows = -(-len(tones) // 4)
+    with figure(9, 0.5 + 1.1 * rows) as fig:
+        panels = fig.subplots(rows, 4, sharex=True, sharey=True, squeeze=False).ravel()
+        for axes, (site, tone) in zip(panels, tones.items(), strict=False):
+            axes.plot(np.arange(len(tone.amplitude)) / TRACE_RATE_HZ, tone.amplitude / tone.amplitude.mean(), lw=1)
+            axes.set_title(f"{site}: swing {tone.swing:.2f}")
+        for axes in panels[len(tones) :]:
+            axes.set_visible(False)
+        fig.supxlabel("Time (s)", size=9)
+        return embed(fig)

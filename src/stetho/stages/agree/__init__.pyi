@@ -1,0 +1,3 @@
+from .verb import agree
+
+__all__ = ["agree"]

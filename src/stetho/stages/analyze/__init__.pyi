@@ -1,0 +1,3 @@
+from .verb import Analysis, analyze
+
+__all__ = ["Analysis", "analyze"]

@@ -1,0 +1,194 @@
+"""Finding the events and features of one recording for ``stetho analyze``. All times are the file's own."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stetho.audio.blocks import Stream, open_stream
+from stetho.audio.quality import Quality, has_dc_offset
+from stetho.errors import AudioError, SettingsError
+from stetho.features.long import Block, measure_long, read_unless_long
+from stetho.features.records import RecordingInfo, Request
+from stetho.features.spec import FeatureSpec
+from stetho.files import PathLike
+from stetho.measure.breathing.detect import Breath, Phase, find_breaths
+from stetho.measure.breathing.rate import envelope_peaks, rhythm
+from stetho.measure.core.bandwidth import signal_quality
+from stetho.measure.core.signal import Signal
+from stetho.measure.crackles.detect import Crackle, find_crackles
+from stetho.measure.wheezes.detect import Wheeze, find_wheezes
+from stetho.settings import Settings
+from stetho.stages.steps.channels import assign_channels
+
+_ROLES = ("flow", "ambient")
+
+
+@dataclass
+class Found:
+    """What the detectors found from `analysed_s[0]` to `analysed_s[1]`. `block` is that sound, if it is in memory."""
+
+    info: RecordingInfo = field(default_factory=RecordingInfo)
+    analysed_s: tuple[float, float] = (0.0, 0.0)
+    block: Block | None = None
+    features: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
+    crackles: list[Crackle] = field(default_factory=list)
+    wheezes: list[Wheeze] = field(default_factory=list)
+    breaths: list[Breath] = field(default_factory=list)
+    phases: list[Phase] = field(default_factory=list)
+    peaks_s: list[float] = field(default_factory=list)
+    qualities: list[Quality] = field(default_factory=list)
+
+
+class Source:
+    """A recording with the `rows` of its flow and ambient channels. Open it with `open_source`."""
+
+    def __init__(self, path: PathLike, stream: Stream, settings: Settings, protocol: str) -> None:
+        self.path, self.stream, self._settings = path, stream, settings
+        given = {role: settings[f"{role}_channel"] for role in _ROLES}
+        # A channel that only the protocol reads is no sound either.
+        roles = {role: settings.get(protocol, {}).get(f"{role}_channel", given[role]) for role in _ROLES}
+        preprocess = settings["preprocess"]
+        self._pick, rows = assign_channels(stream, stream.name, preprocess["channel"], roles)
+        if len(set(rows.values())) < len(rows):
+            raise SettingsError(f"flow_channel and ambient_channel name the same channel of {stream.name}.")
+        self.rows = {role: row for role, row in rows.items() if given[role] is not None}
+        if rows and len(self._pick.rows) == 1:
+            preprocess = preprocess | {"channel": stream.names[self._pick.rows[0]]}
+        self.spec = FeatureSpec.from_settings(settings | {"preprocess": preprocess})
+
+    def measure(self) -> Found:
+        """Measure the whole recording, in blocks if it is long."""
+        sound = read_unless_long(self.path, channel=self.spec.channel)
+        if sound is not None:
+            info = RecordingInfo("", sound.rate_hz, sound.duration_s, channel=sound.channel, flags=sound.flags)
+            return self._measure_block(self._block(sound.samples, 0.0), info)
+        found = Found()
+
+        def gather(block: Block) -> None:
+            self._follow_flow(block)
+            self._gather(block, found)
+
+        measured = measure_long(Request(str(self.path), ((math.nan, math.nan),)), self.spec, each_block=gather)
+        whole_s = (0.0, measured.info.duration_s)
+        return replace(found, info=measured.info, analysed_s=whole_s, features=measured.given.values[0])
+
+    def measure_part(self, start_s: float, end_s: float) -> Found:
+        """Measure one stretch of the recording."""
+        stream, pick = self.stream, self._pick
+        info = RecordingInfo("", stream.rate_hz, stream.duration_s, channel=pick.label, flags=stream.flags + pick.flags)
+        return self._measure_block(self.read(start_s, end_s), info)
+
+    def read(self, start_s: float, end_s: float) -> Block:
+        """A stretch of the sound, preprocessed, with its breaths taken from any flow channel."""
+        return self._block(self._pick.read(self.stream, start_s, end_s), start_s)
+
+    def _block(self, samples: NDArray[np.float32], start_s: float) -> Block:
+        raw = Signal(samples, self.stream.rate_hz)
+        block = Block(self.spec.prepare(raw), raw, start_s, (start_s, start_s + raw.duration_s), has_dc_offset(samples))
+        self._follow_flow(block)
+        return block
+
+    def _measure_block(self, block: Block, info: RecordingInfo) -> Found:
+        flags = (*info.flags, *block.raw.shared(signal_quality).flags, *["dc_offset"] * block.has_offset)
+        features = self.spec.compute(block.signal, [(0.0, block.raw.duration_s)])[0]
+        found = Found(replace(info, flags=tuple(dict.fromkeys(flags))), block.owned_s, block, features)
+        self._gather(block, found)
+        return found
+
+    def _side(self, role: str, block: Block) -> NDArray[np.float32] | None:
+        if role not in self.rows:
+            return None
+        samples = self.stream.read(block.start_s, block.start_s + block.raw.duration_s, channels=[self.rows[role]])[0]
+        whole = block.raw.duration_s >= self.stream.duration_s
+        if not np.isfinite(samples).all() or (whole and np.ptp(samples) == 0):
+            raise AudioError(f"The {role} channel of {self.stream.name} is flat or holds NaN. Check {role}_channel.")
+        return samples
+
+    def _follow_flow(self, block: Block) -> None:
+        flow = self._side("flow", block)
+        if flow is not None:
+            breathing = find_breaths(block.signal, flow=-flow if self._settings["invert_flow"] else flow)
+            block.signal.provide(find_breaths, breathing)
+
+    def _gather(self, block: Block, found: Found) -> None:
+        signal, room = block.signal, self._side("ambient", block)
+        ambient = None if room is None else Signal(room, self.stream.rate_hz)
+        breathing = signal.shared(find_breaths)
+        found.crackles += block.own(find_crackles(signal, **detector_settings(self._settings, "crackles")))
+        found.wheezes += block.own(
+            find_wheezes(signal, **detector_settings(self._settings, "wheezes"), ambient=ambient)
+        )
+        found.breaths += block.own(breathing.breaths)
+        found.phases += block.own(breathing.phases)
+        peaks_s = (block.start_s + envelope_peaks(signal, breathing=breathing)).tolist()
+        found.peaks_s += [peak_s for peak_s in peaks_s if block.owned_s[0] <= peak_s < block.owned_s[1]]
+        found.qualities.append(block.raw.shared(signal_quality))
+
+
+@contextmanager
+def open_source(path: PathLike, settings: Settings, protocol: str) -> Iterator[Source]:
+    with open_stream(path, companions=False) as stream:
+        yield Source(path, stream, settings, protocol)
+
+
+def detector_settings(settings: Settings, name: str) -> dict[str, Any]:
+    """The settings of a detector's feature set; none if that set was not chosen, so that its defaults hold."""
+    return {key: value for key, value in (settings["features"].get(name) or {}).items() if key != "version"}
+
+
+def event_values(found: Found) -> dict[str, Any]:
+    """The events, and the rates and quality that go with them, as JSON values."""
+    return {
+        "quality": _quality(found),
+        "breathing_rate_per_min": round(rhythm(found.peaks_s).rate_per_min, 2),
+        **_wheeze_rates(found),
+        "breaths": [_fields(breath) for breath in found.breaths],
+        "phases": [_fields(phase) for phase in found.phases],
+        "crackles": [_fields(crackle) | {"timing": crackle.timing} for crackle in found.crackles],
+        "wheezes": [_fields(wheeze) for wheeze in found.wheezes],
+    }
+
+
+def _fields(event: Any) -> dict[str, Any]:
+    """An event without its arrays, to a microsecond or a millionth of its unit."""
+    single = {key: value for key, value in vars(event).items() if not isinstance(value, np.ndarray)}
+    return {key: round(float(v), 6) if isinstance(v, float | np.floating) else v for key, v in single.items()}
+
+
+def _quality(found: Found) -> dict[str, Any]:
+    """The quality of the one block; of several, the mean of each fraction and the median of the rest."""
+    rows = [asdict(quality) for quality in found.qualities]
+    combined: dict[str, Any] = {}
+    for key in (key for key in rows[0] if key != "flags"):
+        known = sorted(row[key] for row in rows if math.isfinite(row[key])) or [math.nan]
+        combined[key] = round(float(np.mean(known) if key.endswith("fraction") else known[len(known) // 2]), 6)
+    flags = [flag for row in rows for flag in row["flags"]] + ["dc_offset"] * ("dc_offset" in found.info.flags)
+    return combined | {"flags": list(dict.fromkeys(flags))}
+
+
+def _wheeze_rates(found: Found) -> dict[str, float]:
+    """The percentage of all the time, and of each phase, that holds a continuous sound."""
+    edges_s, sounding_s, reached_s = [-1.0], [0.0], 0.0
+    for wheeze in sorted(found.wheezes, key=lambda wheeze: wheeze.start_s):
+        if wheeze.end_s > reached_s:
+            start_s, reached_s = max(wheeze.start_s, reached_s), wheeze.end_s
+            edges_s += [start_s, reached_s]
+            sounding_s += [sounding_s[-1], sounding_s[-1] + reached_s - start_s]
+    spans_s = {"wheeze_rate_percent": [found.analysed_s]}
+    for kind in ("inspiration", "expiration"):
+        spans_s[f"{kind}_wheeze_rate_percent"] = [
+            (phase.start_s, phase.end_s) for phase in found.phases if phase.kind == kind
+        ]
+    return {
+        name: round(float(100 * np.diff(np.interp(spans, edges_s, sounding_s)).sum() / np.diff(spans).sum()), 2)
+        if spans
+        else math.nan
+        for name, spans in spans_s.items()
+    }

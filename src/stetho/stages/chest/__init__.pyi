@@ -1,0 +1,4 @@
+from .result import Result
+from .verb import METHODS, run
+
+__all__ = ["METHODS", "Result", "run"]

@@ -1,0 +1,3 @@
+from .verb import Compared, compare
+
+__all__ = ["Compared", "compare"]

@@ -1,0 +1,3 @@
+from .verb import Study, listen
+
+__all__ = ["Study", "listen"]

@@ -1,0 +1,3 @@
+from .verb import Simulation, simulate
+
+__all__ = ["Simulation", "simulate"]

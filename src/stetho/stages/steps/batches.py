@@ -1,0 +1,179 @@
+"""Measuring units, a batch at a time, into the examples that models take."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from stetho.chest.layouts import side_of
+from stetho.classify.examples import UNMARKED, Examples, Windows
+from stetho.classify.scorers import Array
+from stetho.features.records import Measured, RecordingInfo, Request, Rows
+from stetho.features.spec import FeatureSpec
+from stetho.parallel import Executor
+from stetho.stages.steps.measuring import measure_all
+from stetho.stages.steps.opening import Hide
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What to measure. `breaths` splits each row that is not a marked event into the breaths found in it.
+
+    `copies` is the number of copies through other device responses. `batch_units` of None makes one batch.
+    """
+
+    spec: FeatureSpec
+    windows_s: tuple[float, float] | None = None
+    breaths: bool = False
+    copies: int = 0
+    batch_units: int | None = None
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Units with their ``status``, ``reason``, ``flags`` and ``channel``, and the examples of those that are ok.
+
+    `members` has every stretch that was asked for, with its ``unit``, ``reason`` and the recording's facts. The
+    context of `examples` is the members that could be measured. A unit that is ok may still have a ``reason``: that
+    of a recording left out of it.
+    """
+
+    units: pd.DataFrame
+    members: pd.DataFrame
+    examples: Examples
+
+
+def measure_units(
+    units: pd.DataFrame, members: pd.DataFrame, plan: Plan, executor: Executor, hide: Hide
+) -> Iterator[Batch]:
+    """Yield batches of consecutive units. Only the batches under way are held in memory."""
+    edges = _batch_edges(members, len(units), plan.batch_units)
+    places = members.groupby(np.searchsorted(edges, members["unit"], side="right") - 1).indices
+    total = (1 + plan.copies) * members["path"][members["problem"] == ""].nunique()
+
+    def requests() -> Iterator[Request]:
+        for batch in sorted(places):
+            part = members.iloc[places[batch]]
+            spans_s, is_event = part[["start_s", "end_s"]].to_numpy(dtype=float), part["is_event"].to_numpy()
+            for path, rows in _by_path(part).items():
+                spans = tuple((float(start), float(end)) for start, end in spans_s[rows])
+                for variant in range(1 + plan.copies):
+                    yield Request(path, spans, plan.windows_s, plan.breaths and not is_event[rows].all(), variant)
+
+    answers = measure_all(requests(), plan.spec, executor, total=total)
+    for batch in sorted(places):
+        part = members.iloc[places[batch]].reset_index(drop=True)
+        part["unit"] -= edges[batch]
+        measured = [(rows, list(islice(answers, 1 + plan.copies))) for rows in _by_path(part).values()]
+        yield _assemble(units.iloc[edges[batch] : edges[batch + 1]], part, measured, plan, hide)
+    deque(answers, maxlen=0)  # lets the cache and the progress bar close
+
+
+def _batch_edges(members: pd.DataFrame, units: int, size: int | None) -> list[int]:
+    """Where batches start, and the end. A recording is never divided: its events are scored together."""
+    reach = np.arange(units)
+    np.maximum.at(reach, members["unit"], members.groupby("recording")["unit"].transform("max"))
+    edges = [0]
+    for edge in (np.flatnonzero(np.maximum.accumulate(reach) == np.arange(units)) + 1).tolist():
+        if edge == units or (size and edge - edges[-1] >= size):
+            edges.append(edge)
+    return edges
+
+
+def _by_path(members: pd.DataFrame) -> dict[str, list[int]]:
+    rows: dict[str, list[int]] = {}
+    for row, (path, problem) in enumerate(zip(members["path"].tolist(), members["problem"].tolist(), strict=True)):
+        if not problem:
+            rows.setdefault(path, []).append(row)
+    return rows
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """One row of features, or the reason why there is none."""
+
+    member: int
+    reason: str
+    info: RecordingInfo
+    values: Array | None = None
+    windows: Rows | None = None
+    found_s: tuple[float, float] | None = None
+    variant: int = 0
+
+
+def _pieces(members: pd.DataFrame, measured: list[tuple[list[int], list[Measured]]], plan: Plan) -> Iterator[_Piece]:
+    yield from (_Piece(row, text, RecordingInfo()) for row, text in enumerate(members["problem"].tolist()) if text)
+    is_event = members["is_event"].to_numpy()
+    for rows, (original, *copies) in measured:
+        found = [place for place, reason in enumerate(original.breaths.reasons) if not reason]
+        for place, row in enumerate(rows):
+            if reason := original.given.reasons[place]:
+                yield _Piece(row, reason, original.info)
+            elif plan.breaths and not is_event[row] and found:
+                for breath in found:
+                    start, end = original.breaths.spans_s[breath].round(3)
+                    yield _Piece(row, "", original.info, original.breaths.values[breath], found_s=(start, end))
+            else:
+                yield _Piece(row, "", original.info, original.given.values[place], original.windows)
+                for variant, copy in enumerate(copies, start=1):
+                    if not copy.given.reasons[place]:
+                        yield _Piece(row, "", copy.info, copy.given.values[place], copy.windows, variant=variant)
+
+
+def _assemble(
+    units: pd.DataFrame, members: pd.DataFrame, measured: list[tuple[list[int], list[Measured]]], plan: Plan, hide: Hide
+) -> Batch:
+    pieces = sorted(_pieces(members, measured, plan), key=lambda piece: piece.member)
+    rows = members.iloc[[piece.member for piece in pieces]].reset_index(drop=True)
+    rows["reason"] = [piece.reason and hide(piece.reason) for piece in pieces]
+    rows["variant"] = [piece.variant for piece in pieces]
+    for field in fields(RecordingInfo):
+        rows[field.name] = [getattr(piece.info, field.name) for piece in pieces]
+    rows["side"] = rows["site"].map(side_of)
+    if plan.breaths:  # every row is a unit, and found breaths have added rows
+        given_s = rows[["start_s", "end_s"]].to_numpy(dtype=float)
+        rows[["start_s", "end_s"]] = [piece.found_s or span for piece, span in zip(pieces, given_s, strict=True)]
+        rows["unit"] = np.arange(len(rows))
+        units = rows[list(units.columns)]
+
+    good = [piece for piece in pieces if not piece.reason]
+    context = rows[rows["reason"] == ""]
+    width = len(plan.spec.names)
+    examples = Examples(
+        plan.spec.names,
+        np.array([piece.values for piece in good], dtype=np.float32).reshape(-1, width),
+        context["unit"].to_numpy(),
+        len(units),
+        context.groupby(["path", "variant"], sort=False).ngroup().to_numpy(),
+        context["variant"].to_numpy() > 0,
+        context,
+        _windows([piece.windows for piece in good if piece.windows], width) if plan.windows_s else None,
+    )
+    originals = rows[rows["variant"] == 0]
+    return Batch(_with_status(units.reset_index(drop=True), originals), originals, examples)
+
+
+def _windows(by_row: list[Rows], width: int) -> Windows:
+    keep = [np.array([not reason for reason in rows.reasons], dtype=bool) for rows in by_row]
+    pairs = list(zip(by_row, keep, strict=True))
+    row = np.repeat(np.arange(len(keep)), [kept.sum() for kept in keep])
+    return Windows(
+        np.vstack([np.empty((0, width), np.float32), *(rows.values[kept] for rows, kept in pairs)]),
+        np.vstack([np.empty((0, 2)), *(rows.spans_s[kept] for rows, kept in pairs)]),
+        row,
+        np.full(len(row), UNMARKED, dtype=object),
+    )
+
+
+def _with_status(units: pd.DataFrame, members: pd.DataFrame) -> pd.DataFrame:
+    ok = np.zeros(len(units), dtype=bool)
+    texts: dict[str, list[dict[str, None]]] = {name: [{} for _ in ok] for name in ("reason", "flags", "channel")}
+    for unit, reason, flags, channel in zip(*(members[c].tolist() for c in ("unit", *texts)), strict=True):
+        ok[unit] |= not reason
+        for name, items in zip(texts, ([reason], flags, [channel]), strict=True):
+            texts[name][unit].update(dict.fromkeys(filter(None, items)))
+    joined = {name: ["; ".join(items) for items in column] for name, column in texts.items()}
+    return units.assign(status=np.where(ok, "ok", "skipped"), **joined)

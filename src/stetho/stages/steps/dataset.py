@@ -1,0 +1,180 @@
+"""A labelled cohort, measured: what training, evaluating and comparing work on."""
+
+import hashlib
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from stetho.classify.examples import Examples
+from stetho.cohort.table import Cohort
+from stetho.cohort.task import Task, resolve_task
+from stetho.cohort.units import find_units
+from stetho.errors import InputError, SheetError
+from stetho.evaluate.outcome import Outcome
+from stetho.evaluate.wording import count
+from stetho.features.base import Column
+from stetho.parallel import Executor
+from stetho.settings import Settings
+from stetho.stages.steps.batches import Plan, measure_units
+from stetho.stages.steps.marks import mark_windows
+from stetho.stages.steps.opening import CohortSource, Hide, open_cohort
+from stetho.stages.steps.training_settings import check_covariates, feature_spec
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """`units` and `recordings` are as `Outcome` describes them; `examples` is numbered like `units`.
+
+    `columns` describes the features in `examples`. Units whose label the task leaves out are not here.
+    """
+
+    task: Task
+    classes: tuple[str, ...]
+    normal: str | None
+    plan: Plan
+    columns: tuple[Column, ...]
+    units: pd.DataFrame
+    recordings: pd.DataFrame
+    examples: Examples
+    has_patients: bool
+    simulated: bool
+    notes: tuple[str, ...]
+    data_hash: str
+
+    @property
+    def usable(self) -> np.ndarray:
+        """The positions of the units that were measured and have a label."""
+        return np.flatnonzero((self.units["status"] == "ok") & (self.units["label"] != ""))
+
+    @property
+    def skipped(self) -> int:
+        """How many units were skipped, or lost a recording."""
+        return int((self.units["reason"] != "").sum())
+
+    def select(self, names: Sequence[str]) -> Self:
+        """The same with only the named features."""
+        by_name = {column.name: column for column in self.columns}
+        return replace(self, columns=tuple(by_name[name] for name in names), examples=self.examples.select(names))
+
+    def outcome(self, predictions: pd.DataFrame, settings: Settings) -> Outcome:
+        """Held-out predictions, with all that the figures need to know about this dataset."""
+        versions = ", ".join(f"{one.name} {one.version}" for one in self.plan.spec.sets)
+        return Outcome(
+            self.task.name, self.task.target, self.task.unit, self.classes, self.normal, self.units, self.recordings,
+            predictions, settings, self.has_patients, self.simulated, self.notes,
+            provenance={"Data hash": self.data_hash, "Feature versions": versions},
+        )  # fmt: skip
+
+
+def build_dataset(
+    source: CohortSource, settings: Settings, executor: Executor, *, target: str | None = None
+) -> Dataset:
+    """Read a cohort, settle the task, and measure what `settings` ask for."""
+    spec, training = feature_spec(settings), settings["training"]
+    cohort, hide = open_cohort(source, settings)
+    task = resolve_task(cohort, settings["task"], target)
+    check_covariates(cohort, task, settings["covariates"])
+    if training["across_sites"] and task.unit != "patient":
+        raise InputError(f"training.across_sites needs a patient task, but this one is for each {task.unit}.")
+    windowed = task.unit != "event" and training["window_s"]
+    windows_s = (float(training["window_s"]), float(training["window_step_s"])) if windowed else None
+    dataset = measure_dataset(
+        cohort, task, Plan(spec, windows_s, copies=training["copies"]), executor, hide, _check_classes
+    )
+    return replace(dataset, examples=mark_windows(dataset.examples, cohort, training["marks"]))
+
+
+def measure_dataset(
+    cohort: Cohort,
+    task: Task,
+    plan: Plan,
+    executor: Executor,
+    hide: Hide,
+    check: Callable[[pd.DataFrame, Task], None],
+) -> Dataset:
+    """Measure the units of a task. `check` sees the labelled ones before measuring, and the usable ones after."""
+    units, members, notes = _units_to_measure(cohort, task)
+    log.info("Task: %s.", task.describe())
+    for note in notes:
+        log.info("%s", note)
+    check(units[units["label"] != ""], task)
+    (batch,) = measure_units(units, members, plan, executor, hide)
+    for reason in list(dict.fromkeys(filter(None, batch.members["reason"])))[:10]:
+        log.warning("Skipped: %s", reason)
+    units = batch.units.assign(group=_groups(batch.units, batch.members))
+    usable = units[(units["status"] == "ok") & (units["label"] != "")]
+    if usable.empty:
+        raise InputError("None of the labelled recordings can be used. `stetho inspect` lists every problem.")
+    check(usable, task)
+    classes = tuple(sorted(usable["label"].unique(), key=str.casefold))
+    simulated = (
+        "simulated" in cohort.labels and cohort.table["simulated"].str.casefold().isin(["yes", "true", "1"]).any()
+    )
+    return Dataset(
+        task, classes, task.normal_class(classes), plan, plan.spec.columns, units, _recordings(batch.members),
+        batch.examples, cohort.has_patients, bool(simulated), (*cohort.notes, *notes), _data_hash(batch.members),
+    )  # fmt: skip
+
+
+def _units_to_measure(cohort: Cohort, task: Task) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    units, members = find_units(cohort, task)
+    unmarked = (task.unit == "event") & ~units["is_event"] & (units["label"] == "") & ~units["left_out"]
+    keep = (~units["left_out"] & ~unmarked).to_numpy()
+    notes = [
+        f"{count(int(mask.sum()), noun)} {text}"
+        for mask, noun, text in (
+            (units["left_out"], task.unit, f"left out: the task has no class for their '{task.target}'."),
+            (unmarked, "recording", "left out: no labelled events."),
+            (keep & (units["label"] == ""), task.unit, "without a label: left out of training and of the figures."),
+        )
+        if mask.any()
+    ]
+    members = members[keep[members["unit"]]]
+    return units[keep].reset_index(drop=True), members.assign(unit=(np.cumsum(keep) - 1)[members["unit"]]), notes
+
+
+def _check_classes(units: pd.DataFrame, task: Task) -> None:
+    classes = units["label"].unique()
+    if len(classes) < 2:
+        found = f"only one class, '{classes[0]}'" if len(classes) else "no class"
+        raise SheetError(
+            f"The task {task.describe()} finds {found} in the cohort, and training needs at least two. "
+            "Add recordings of another class, or choose another task= or --target."
+        )
+    task.normal_class(classes)
+
+
+def _groups(units: pd.DataFrame, members: pd.DataFrame) -> np.ndarray:
+    """Patients, joined where they share audio, and numbered in the order of their true ids."""
+    heard = members[members["audio_hash"] != ""]
+    patients = int(units["patient_number"].max()) + 1
+    audio = patients + pd.factorize(heard["audio_hash"])[0]
+    size = int(audio.max(initial=patients - 1)) + 1
+    links = coo_array((np.ones(len(heard)), (heard["patient_number"].to_numpy(dtype=int), audio)), shape=(size, size))
+    component = connected_components(links, directed=False)[1]
+    return np.char.zfill(component[units["patient_number"].to_numpy(dtype=int)].astype(str), 7)
+
+
+def _recordings(members: pd.DataFrame) -> pd.DataFrame:
+    labels: dict[str, set[str]] = {}
+    for recording, label in zip(members["recording"].tolist(), members["label"].tolist(), strict=True):
+        labels.setdefault(recording, set()).update([label] if label else [])
+    # A recording has a reason only if none of it could be measured.
+    best = members.sort_values("reason", kind="stable").drop_duplicates("recording").sort_index()
+    best = best.assign(label=[" | ".join(sorted(labels[name])) for name in best["recording"]])
+    facts = ["audio_hash", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags"]
+    return best[["path", "recording", "patient", "site", "device", "label", "reason", *facts]].reset_index(drop=True)
+
+
+def _data_hash(members: pd.DataFrame) -> str:
+    """A digest of the sound, spans, labels and grouping; file names and row order do not enter it."""
+    used = members.loc[members["reason"] == "", ["audio_hash", "start_s", "end_s", "label", "patient_number"]]
+    return hashlib.sha256("\n".join(sorted(used.to_csv(index=False, header=False).splitlines())).encode()).hexdigest()

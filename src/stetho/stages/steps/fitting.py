@@ -1,0 +1,191 @@
+"""Fitting models to parts of a dataset, and testing each on the part that it did not see."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from stetho.classify.model import CARRIED, Model, fingerprints
+from stetho.classify.novelty import Novelty
+from stetho.classify.predictor import fit_predictor
+from stetho.classify.reasons import importance
+from stetho.classify.scorers import Array
+from stetho.errors import SettingsError
+from stetho.evaluate.metrics import headline
+from stetho.evaluate.outcome import Outcome
+from stetho.evaluate.splits import Fold, Splits, make_folds, shuffle_labels
+from stetho.parallel import Executor
+from stetho.parallel.progress import track
+from stetho.settings import Settings
+from stetho.stages.steps.dataset import Dataset
+from stetho.stages.steps.scoring import score_units
+
+
+def fit_model(dataset: Dataset, train: Array, settings: Settings) -> Model:
+    """Learn from the units at the positions `train`, and from nothing else."""
+    is_rule = "rule" in settings["model"]
+    names = tuple(column.name for column in dataset.columns if column.learn or is_rule)
+    if not names and not settings["covariates"]:
+        raise SettingsError("None of the chosen features may be learned from. Add a set, as in features=acoustic.")
+    if dataset.normal is None and settings["training"]["sensitivity"] is not None:
+        raise SettingsError("training.sensitivity needs a normal class. Name it with task.normal=NAME.")
+    units, examples = dataset.units.iloc[train], dataset.examples.take(train, copies=True).select(names)
+    y = pd.Index(dataset.classes).get_indexer(units["label"])
+    groups = units["group"].to_numpy(dtype=str)
+    normal = None if dataset.normal is None else dataset.classes.index(dataset.normal)
+    predictor = None
+    if not is_rule:
+        predictor = fit_predictor(examples, y, groups, classes=len(dataset.classes), normal=normal, settings=settings)
+
+    originals = examples.take(np.arange(examples.count))
+    novelty = Novelty.fit(originals.values, groups[originals.unit], originals.context["bandwidth_hz"].to_numpy(float))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # a class may lack a feature, or be absent from a fold
+        medians = np.array(
+            [np.nanmedian(originals.values[y[originals.unit] == c], axis=0) for c in range(len(dataset.classes))]
+        )
+    about = {
+        "data_hash": dataset.data_hash,
+        "simulated": dataset.simulated,
+        "patients": units["patient"].nunique(),
+        "units": len(units),
+    }
+    return Model(
+        task=dataset.task,
+        classes=dataset.classes,
+        normal=dataset.normal,
+        features=dataset.plan.spec,
+        names=names,
+        windows_s=dataset.plan.windows_s if predictor and predictor.windows else None,
+        predictor=predictor,
+        novelty=novelty,
+        medians=np.where(np.isnan(medians), novelty.scaler.centre, medians),
+        importance=np.zeros(len(names)),
+        heard=np.unique(fingerprints(originals.context["audio_hash"].tolist())),
+        settings={key: settings[key] for key in (*CARRIED, "seed")},
+        about=about,
+    )
+
+
+@dataclass(frozen=True)
+class _Job:
+    """One fit: of a fold, or of the final model where `fold.test` is empty."""
+
+    fold: Fold
+    weigh: bool = False
+    sound: bool = True
+    labels: pd.Series | None = None
+
+
+@dataclass(frozen=True)
+class _Tested:
+    predictions: pd.DataFrame
+    recordings: pd.DataFrame
+    importance: dict[str, float]
+
+
+def _run(shared: tuple[Dataset, Settings], job: _Job) -> Any:
+    dataset, settings = shared
+    if not job.sound:
+        dataset, settings = dataset.select(()), settings | {"model": {"name": "logistic", "C": [0.03, 1.0]}}
+    if job.labels is not None:
+        dataset = replace(dataset, units=dataset.units.assign(label=job.labels))
+    model = fit_model(dataset, job.fold.train, settings)
+    if not len(job.fold.test):
+        return model
+    examples = dataset.examples.take(job.fold.test).select(model.names)
+    predictions, recordings = score_units(model, dataset.units.iloc[job.fold.test], examples)
+    weights = {}
+    if job.weigh and model.predictor:
+        rng = np.random.default_rng(settings["seed"])
+        weights = dict(zip(model.names, importance(model.predictor, examples, rng), strict=True))
+    return _Tested(predictions.assign(fold=job.fold.name, repeat=job.fold.repeat), recordings, weights)
+
+
+def cross_validate(
+    dataset: Dataset, settings: Settings, splits: Splits, executor: Executor, *, extras: bool = True
+) -> Outcome:
+    """Fit and test each fold. `extras` adds importance, the covariates alone, and any permutation test."""
+    return _validate(dataset, settings, splits, executor, extras=extras, final=False)[0]
+
+
+def validate_and_fit(dataset: Dataset, settings: Settings, splits: Splits, executor: Executor) -> tuple[Outcome, Model]:
+    """`cross_validate`, and the model to keep: trained on all units, or on a given split's training side."""
+    outcome, (model,) = _validate(dataset, settings, splits, executor, extras=True, final=True)
+    if outcome.importance is not None:
+        model = replace(
+            model, importance=outcome.importance.set_index("feature").loc[list(model.names), "importance"].to_numpy()
+        )
+    return outcome, model
+
+
+def _validate(
+    dataset: Dataset, settings: Settings, splits: Splits, executor: Executor, *, extras: bool, final: bool
+) -> tuple[Outcome, list[Model]]:
+    folds = splits.folds
+    everything = Fold(folds[0].train if len(folds) == 1 else dataset.usable, np.empty(0, dtype=np.intp), 0, "final")
+    first = min(fold.repeat for fold in folds)
+    shuffles = list(_shuffles(dataset, settings)) if extras else []
+    parts = [
+        [_Job(everything)] if final else [],
+        [_Job(fold, weigh=extras and fold.repeat == first) for fold in folds],
+        [_Job(fold, sound=False) for fold in folds] if extras and settings["covariates"] else [],
+        *shuffles,
+    ]
+    jobs = [job for part in parts for job in part]
+    running = executor.map(_run, jobs, shared=(dataset, settings), warm_up=_import_estimators)
+    results = iter(list(track(running, "Fitting models", total=len(jobs)) if extras else running))
+    models, tested, covariates_only, *shuffled = ([next(results) for _ in part] for part in parts)
+
+    by_recording = pd.concat([result.recordings for result in tested])
+    outcome = dataset.outcome(_predictions(tested), settings)
+    return replace(
+        outcome,
+        splits=splits,
+        recording_scores=by_recording.groupby(["patient", "recording"], sort=False, as_index=False).mean(),
+        importance=_importance(dataset, tested),
+        features=pd.DataFrame(dataset.examples.per_unit(dataset.examples.values), columns=dataset.examples.names)
+        if extras
+        else None,
+        covariates_only=_predictions(covariates_only) if covariates_only else None,
+        null_scores=tuple(_headline(dataset, _predictions(run)) for run in shuffled),
+    ), models
+
+
+def _shuffles(dataset: Dataset, settings: Settings) -> Iterator[list[_Job]]:
+    """The whole evaluation again, splitting included, with the labels dealt to other patients."""
+    rng = np.random.default_rng(settings["seed"])
+    for _ in range(settings["evaluation"].get("permutations") or 0):
+        labels = shuffle_labels(dataset.units, rng)
+        splits = make_folds(dataset.units.assign(label=labels), settings["evaluation"], settings["seed"])
+        yield [_Job(fold, labels=labels) for fold in splits.folds]
+
+
+def _import_estimators() -> None:
+    """Imported once here, not by each worker; and a library must be loaded before its threads can be limited."""
+    import stetho.classify.estimators  # noqa: F401
+
+
+def _predictions(tested: list[_Tested]) -> pd.DataFrame:
+    return (
+        pd.concat([result.predictions for result in tested])
+        .sort_index(kind="stable")
+        .sort_values("repeat", kind="stable")
+    )
+
+
+def _headline(dataset: Dataset, predictions: pd.DataFrame) -> float:
+    repeats = predictions.groupby("repeat")
+    return float(np.mean([headline(p["label"], p["prediction"], dataset.classes, dataset.normal) for _, p in repeats]))
+
+
+def _importance(dataset: Dataset, tested: list[_Tested]) -> pd.DataFrame | None:
+    mean = pd.DataFrame([result.importance for result in tested if result.importance]).mean()
+    rows = [(c.name, c.unit, c.meaning, mean[c.name]) for c in dataset.columns if c.name in mean]
+    table = pd.DataFrame(rows, columns=["feature", "unit", "meaning", "importance"])
+    return table.sort_values("importance", ascending=False, kind="stable", ignore_index=True) if rows else None

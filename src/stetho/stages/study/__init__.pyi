@@ -1,0 +1,3 @@
+from .init import init_study
+
+__all__ = ["init_study"]
