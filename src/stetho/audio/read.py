@@ -5,7 +5,10 @@ whose message gives the cause and the cure. Oddities that do not prevent measuri
 """
 
 import hashlib
+import os
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,10 +17,13 @@ from stetho.audio.blocks import open_stream
 from stetho.audio.channels import pick_channel
 from stetho.audio.limits import MIN_DURATION_S, MIN_RATE_HZ, TooLongError, check_format, no_sound
 from stetho.audio.source import file_name
-from stetho.errors import AudioError
+from stetho.errors import AudioError, InputError
 from stetho.files import PathLike
 
-__all__ = ["FLAGS", "Channels", "Sound", "TooLongError", "audio_hash", "pick_channel", "read_channels", "read_sound"]
+__all__ = [
+    "FLAGS", "AnySound", "Channels", "Sound", "TooLongError", "as_sound", "audio_hash", "pick_channel", "read_channels",
+    "read_sound", "sound_name",
+]  # fmt: skip
 
 #: The flags that reading can raise: what each means, and what to do about it.
 FLAGS = {
@@ -35,7 +41,24 @@ FLAGS = {
 
 @dataclass(frozen=True)
 class Sound:
-    """One channel. `channel` says which: ``mono``, ``2 of 2 (loudest)``, ``mix of 2`` or its name."""
+    """One channel of a recording, as `read_sound` returns it.
+
+    Attributes
+    ----------
+    samples : ndarray of float32
+        In units of full scale, from -1 to 1.
+    rate_hz : float
+        The file's own sample rate.
+    channel : str
+        Which channel was read: ``mono``, ``2 of 2 (loudest)``, ``mix of 2``, or its name.
+    flags : tuple of str
+        Oddities of the file that do not prevent measuring, such as ``lossy`` or ``truncated``.
+
+    Examples
+    --------
+    >>> Sound(np.zeros(8000, np.float32), 4000, "mono", ()).duration_s
+    2.0
+    """
 
     samples: NDArray[np.float32]
     rate_hz: float
@@ -64,9 +87,40 @@ class Channels:
         return self.samples.shape[1] / self.rate_hz
 
 
-def read_sound(path: PathLike, *, channel: str | int = "auto") -> Sound:
-    """Read one channel of a recording, by path or fsspec URL. See `stetho.audio.channels` for `channel`.
+class _Sampled(Protocol):
+    @property
+    def samples(self) -> NDArray[np.float32]: ...
+    @property
+    def rate_hz(self) -> float: ...
 
+
+#: A path or URL, a `Sound`, a ``Signal``, or ``(samples, rate_hz)``.
+AnySound = PathLike | _Sampled | tuple[ArrayLike, float]
+
+
+def read_sound(path: PathLike, *, channel: str | int = "auto") -> Sound:
+    """Read one channel of a recording.
+
+    Parameters
+    ----------
+    path : str or path
+        A WAV, FLAC, AIFF, MP3, OGG, M4A, EDF or WFDB file, or its fsspec URL.
+    channel : str or int, default "auto"
+        ``"auto"`` takes the loudest channel that may be sound, and ``"mix"`` averages them. Otherwise ``"left"``,
+        ``"right"``, a channel's name, or its number counted from 1.
+
+    Returns
+    -------
+    Sound
+        The samples at the file's own rate.
+
+    Raises
+    ------
+    StethoError
+        If the file is unreadable, silent or shorter than 0.1 s. The message gives the cause and the cure.
+
+    Examples
+    --------
     >>> import tempfile
     >>> from stetho.audio.write import write_wav
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -75,10 +129,63 @@ def read_sound(path: PathLike, *, channel: str | int = "auto") -> Sound:
     >>> sound.duration_s, sound.channel, sound.flags
     (1.0, 'mono', ())
     """
-    name = file_name(path)
-    held = _read(path, companions=False, min_rate_hz=MIN_RATE_HZ)
+    return _one_channel(file_name(path), _read(path, companions=False, min_rate_hz=MIN_RATE_HZ), channel)
+
+
+def as_sound(sound: AnySound, *, channel: str | int = "auto") -> Sound:
+    """Any kind of sound as a `Sound`. Samples in memory are checked, scaled and made one channel as a file's are.
+
+    >>> as_sound((np.int16([0, 16384] * 4000), 8000)).samples[:2].tolist()
+    [0.0, 0.5]
+    """
+    if isinstance(sound, str | os.PathLike):
+        return read_sound(sound, channel=channel)
+    samples, rate_hz = _samples_and_rate(sound)
+    name = sound_name(sound)
+    check_format(name, rate_hz, len(samples), min_rate_hz=MIN_RATE_HZ)
+    _check_duration(name, samples.shape[1] / rate_hz, "Use a longer recording.")
+    held = Channels(samples, rate_hz, tuple(str(row + 1) for row in range(len(samples))), ())
+    checked = _one_channel(name, held, "auto" if isinstance(sound, Sound) else channel)
+    return Sound(checked.samples, rate_hz, sound.channel, sound.flags) if isinstance(sound, Sound) else checked
+
+
+def sound_name(sound: AnySound) -> str:
+    """What messages and titles call a sound."""
+    return file_name(sound) if isinstance(sound, str | os.PathLike) else "The sound"
+
+
+def _samples_and_rate(sound: Any) -> tuple[NDArray[np.float32], float]:
+    """Samples in units of full scale, as (channels, n), whichever way round they came."""
+    if hasattr(sound, "samples") and hasattr(sound, "rate_hz"):
+        sound = sound.samples, sound.rate_hz
+    pair = list(sound) if isinstance(sound, tuple | list) and len(sound) == 2 else []
+    if pair and isinstance(pair[0], Real):  # as scipy.io.wavfile.read gives them
+        pair.reverse()
+    values = np.asarray(pair[0]) if pair and isinstance(pair[1], Real) else None
+    if values is None or values.dtype.kind not in "fiu" or values.ndim not in (1, 2):
+        raise InputError(
+            f"A sound is a path, a Sound, a Signal, or a pair (samples, rate_hz), not this {type(sound).__name__}. "
+            "Give an array together with its sample rate, as in (samples, 8000)."
+        )
+    if values.dtype.kind != "f" and values.itemsize <= 4:
+        half = 2.0 ** (8 * values.itemsize - 1)
+        values = values / half - (values.dtype.kind == "u")
+    if values.ndim == 2 and values.shape[0] > values.shape[1] > 0:
+        values = values.T
+    return np.ascontiguousarray(np.atleast_2d(values), np.float32), pair[1]
+
+
+def _check_duration(name: str, duration_s: float, cure: str) -> None:
+    if duration_s < MIN_DURATION_S:
+        raise AudioError(
+            f"{name} is too short to measure: {1000 * duration_s:.0f} ms, "
+            f"where the least is {1000 * MIN_DURATION_S:.0f} ms. {cure}"
+        )
+
+
+def _one_channel(name: str, held: Channels, channel: str | int) -> Sound:
     pick = pick_channel(held, channel, name=name)
-    if pick.weights == (1.0,):
+    if pick.weights == (1.0,) and held.rates_hz:
         check_format(name, held.rates_hz[pick.rows[0]], 1, min_rate_hz=MIN_RATE_HZ)
     samples = pick(held.samples)
     if len(held.names) > 1 and samples.min() == samples.max():
@@ -108,12 +215,8 @@ def _read(path: PathLike, *, companions: bool, min_rate_hz: float) -> Channels:
         samples = stream.read()
     if not stream.count:
         raise no_sound(stream.name)
-    if stream.duration_s < MIN_DURATION_S:
-        cure = "It was cut off: copy it again." if "truncated" in stream.flags else "Use a longer recording."
-        raise AudioError(
-            f"{stream.name} is too short to measure: {1000 * stream.duration_s:.0f} ms, "
-            f"where the least is {1000 * MIN_DURATION_S:.0f} ms. {cure}"
-        )
+    cure = "It was cut off: copy it again." if "truncated" in stream.flags else "Use a longer recording."
+    _check_duration(stream.name, stream.duration_s, cure)
     return Channels(samples, stream.rate_hz, stream.names, stream.flags, stream.rates_hz, stream.scales, stream.units)
 
 
