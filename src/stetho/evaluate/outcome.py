@@ -1,10 +1,14 @@
 """What an evaluation produced: the input of the metrics, the audit and the report."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
+from stetho.classify.examples import Examples
+from stetho.classify.model import Model
+from stetho.cohort.table import Cohort
 from stetho.evaluate.splits import Splits
 
 
@@ -28,6 +32,15 @@ class Outcome:
     `covariates_only` is like `predictions`, from a model that saw the covariates and no sound.
     `null_scores` are the scores of the permutation test, if one was asked for.
     `splits` are the folds that were used, or None for a model that was trained earlier.
+
+    `kind` is ``classes``, ``grades`` or ``number``. Grades are classes, listed from lowest to highest. A number has
+    no `classes` and no `normal`. Its ``label`` is still text, and in place of ``p_<class>`` it has the floats
+    ``prediction``, ``low`` and ``high`` (a 95% prediction interval) and ``baseline`` (the mean of the training
+    labels). Its `recording_scores` have ``prediction``, and its `null_scores` are mean absolute errors.
+
+    `model` is the one that is saved, or that was evaluated. `fold_models` has, by the fold's name, the models that
+    made the predictions of the first repeat. `examples` is numbered like `units`. `cohort` is what was read, with
+    the rows that the task leaves out.
     """
 
     task: str
@@ -49,3 +62,8 @@ class Outcome:
     null_scores: tuple[float, ...] = ()
     provenance: dict[str, str] = field(default_factory=dict)
     splits: Splits | None = None
+    kind: str = "classes"
+    model: Model | None = None
+    fold_models: Mapping[str, Model] = field(default_factory=dict)
+    examples: Examples | None = None
+    cohort: Cohort | None = None

@@ -21,6 +21,7 @@ from stetho.evaluate.wording import count, listing
 _ROLES = {"test": r"test|hold.?out|held.?out|^eval", "train": r"train", "validation": r"^val|^dev(el\w*)?$"}
 _LEAST = {"folds": 2, "repeats": 1, "resamples": 100, "permutations": 0}
 _MOST_VALUES = 100
+_STRATUM = "(stratum)"
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,10 @@ class Splits:
     shared: tuple[str, ...] = ()
 
 
-def make_folds(units: pd.DataFrame, settings: Mapping[str, Any], seed: int) -> Splits:
+def make_folds(units: pd.DataFrame, settings: Mapping[str, Any], seed: int, *, kind: str = "classes") -> Splits:
     """Split `units` (``label``, ``group`` and the cohort's columns) as the ``evaluation`` settings say.
+
+    Folds are alike in their classes or grades. Where `kind` is ``number``, they are alike in its range.
 
     >>> units = pd.DataFrame({"label": list("ab") * 6, "group": list("uuvvwwxxyyzz")})
     >>> make_folds(units, {"folds": 3}, seed=0).description
@@ -54,9 +57,19 @@ def make_folds(units: pd.DataFrame, settings: Mapping[str, Any], seed: int) -> S
     usable = np.flatnonzero((units["label"] != "") & (units.get("status", "ok") == "ok"))
     units = units.iloc[usable].reset_index(drop=True)
     _check_classes(units)
-    splits = _choose(units, settings, seed)
+    splits = _choose(units.assign(**{_STRATUM: strata(units, kind)}), settings, seed)
     folds = tuple(replace(fold, train=usable[fold.train], test=usable[fold.test]) for fold in splits.folds)
-    return replace(splits, folds=folds, notes=(*splits.notes, *_unlearnable(units, splits.folds)))
+    unlearnable = [] if kind == "number" else _unlearnable(units, splits.folds)
+    return replace(splits, folds=folds, notes=(*splits.notes, *unlearnable))
+
+
+def strata(units: pd.DataFrame, kind: str = "classes") -> NDArray[Any]:
+    """What folds should be alike in: the ``label``, or for a number, its band among up to ten of equal size."""
+    if kind != "number":
+        return units["label"].to_numpy()
+    bands = int(np.clip(units["group"].nunique() // 5, 2, 10))
+    ranks = units["label"].astype(float).rank().to_numpy()
+    return ((ranks - 0.5) * bands / len(ranks)).astype(int)
 
 
 def check_settings(settings: Mapping[str, Any]) -> None:
@@ -89,12 +102,14 @@ def shuffle_labels(units: pd.DataFrame, rng: np.random.Generator) -> pd.Series:
     return pd.Series(labels, index=units.index, name="label", dtype=units["label"].dtype)
 
 
-def with_fewer_patients(splits: Splits, units: pd.DataFrame, eighths: int, seed: int) -> Splits:
+def with_fewer_patients(
+    splits: Splits, units: pd.DataFrame, eighths: int, seed: int, *, kind: str = "classes"
+) -> Splits:
     """The same test rows, with about `eighths`/8 of each fold's training patients. Smaller sets lie inside larger."""
     folds = []
     for fold in splits.folds:
         training = units.iloc[fold.train]
-        parts = assign_folds(training["label"], training["group"], 8, seed + fold.repeat)
+        parts = assign_folds(strata(training, kind), training["group"], 8, seed + fold.repeat)
         folds.append(replace(fold, train=fold.train[parts < eighths * (parts.max() + 1) / 8]))
     return replace(splits, folds=tuple(folds))
 
@@ -105,7 +120,7 @@ def _check_classes(units: pd.DataFrame) -> None:
         raise InputError("No usable recording has a label, so there is nothing to learn. Check `stetho inspect`.")
     if len(classes) == 1:
         raise InputError(
-            f"Every usable label is '{classes[0]}', and a classifier needs two classes. "
+            f"Every usable label is '{classes[0]}', and a model needs at least two. "
             "Add recordings of another class, or choose another --target."
         )
     if units["group"].nunique() == 1:
@@ -165,10 +180,10 @@ def _by_patient(units: pd.DataFrame, wanted: int, repeats: int, seed: int) -> Sp
     notes = [f"Split: there are only {patients} patients, so {n_folds} folds are used."] if n_folds < wanted else []
     folds = []
     for repeat, repeat_seed in enumerate(np.random.SeedSequence(seed).generate_state(repeats)):
-        assigned = assign_folds(units["label"], units["group"], n_folds, int(repeat_seed))
+        assigned = assign_folds(units[_STRATUM], units["group"], n_folds, int(repeat_seed))
         folds += [_fold(assigned != k, assigned == k, str(k + 1), repeat) for k in range(n_folds)]
-    per_class = units.groupby("label")["group"].nunique()
-    if per_class.max() < 2 or any(_cannot_train(units, fold) for fold in folds):
+    if units.groupby(_STRATUM)["group"].nunique().max() < 2 or any(_cannot_train(units, fold) for fold in folds):
+        per_class = units.groupby("label")["group"].nunique()
         found = listing(f"'{name}' has {count(n, 'patient')}" for name, n in per_class.items())
         raise InputError(
             f"Too few patients to test on some and learn from the others: {found}. "
