@@ -31,6 +31,14 @@ def state_home(tmp_path_factory):
         yield home
 
 
+@pytest.fixture(autouse=True)
+def defined_sets():
+    """A feature set that a test defines is known to that test alone."""
+    from stetho.settings.plugins import DEFINED_SETS
+
+    DEFINED_SETS.clear()
+
+
 @pytest.fixture(scope="session")
 def real_data():
     """The folder of real recordings."""

@@ -10,6 +10,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from stetho.settings.plugins import DEFINED_SETS
+
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
@@ -19,11 +21,27 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Column:
-    """One feature. In tables it is called ``<set>.<name>``.
+    """One feature of a `FeatureSet`.
 
-    `level` marks a value in dB re full scale: the only kind that may move with the recording's gain.
-    `signed` marks a value that may change when the polarity is inverted.
-    `learn` is False for a measurement that is reported but kept from models, such as a span's own length.
+    Parameters
+    ----------
+    name : str
+        In tables the column is called ``<set>.<name>``. End it with its unit, as in ``idw_ms``.
+    unit : str
+        Such as ``ms``, ``Hz`` or ``dB``; empty for a ratio or a count.
+    meaning : str
+        What is measured, in a few plain words. Reports show it.
+    level : bool, default False
+        The value is in dB re full scale: the only kind that may move with the recording's gain.
+    signed : bool, default False
+        The value may change when the polarity is inverted.
+    learn : bool, default True
+        False for a measurement that is reported but kept from models, such as a span's own length.
+
+    Examples
+    --------
+    >>> Column("peak_hz", "Hz", "Frequency of the strongest band").learn
+    True
     """
 
     name: str
@@ -35,14 +53,48 @@ class Column:
 
 
 class FeatureSet(ABC):
-    """Named columns over spans of a recording.
+    """Named measurements over spans of a recording. Subclass it to add your own.
 
-    `settings` are the keys of the set's config entry. A change to what any column means needs a new class
-    with a higher `version`, and the old class stays, so that stored models keep their scores.
+    Once a subclass with a `name` is defined, in a notebook, a script or an imported module, ``features=<name>``
+    chooses it. Cached values are measured again whenever its code changes.
+
+    Parameters
+    ----------
+    **settings
+        The keys under ``features.<name>``. The defaults are those of the subclass's constructor.
+
+    Attributes
+    ----------
+    name : str
+        The set's name in settings, and the start of its columns' names.
+    version : int, default 1
+        When a column changes its meaning, add a class with a higher version and keep the old one, so that stored
+        models keep their scores.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import stetho
+    >>> class Peak(stetho.FeatureSet):
+    ...     name = "peak"
+    ...     def columns(self):
+    ...         return (stetho.Column("height", "", "Largest sample"),)
+    ...     def compute(self, signal, spans_s):
+    ...         parts = [signal.at(4000)[round(4000 * start) : round(4000 * end)] for start, end in spans_s]
+    ...         return np.array([[abs(part).max()] for part in parts])
+    >>> tone = 0.5 * np.sin(np.arange(8000))
+    >>> stetho.FeatureTransformer("peak").transform([(tone, 4000)]).round(2).tolist()
+    [[0.5]]
     """
 
     name: ClassVar[str]
     version: ClassVar[int] = 1
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if not cls.__module__.startswith("stetho.features.sets.") and {"name", "version"} & set(vars(cls)):
+            DEFINED_SETS.setdefault(getattr(cls, "name", ""), {})[cls.version] = cls
+            DEFINED_SETS.pop("", None)
 
     def __init__(self, **settings: Any) -> None:
         self.settings = settings

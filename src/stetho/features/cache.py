@@ -2,8 +2,9 @@
 
 An entry's key is made of the file's content, the preprocessing, the variant and the spans. Under it, one slot
 holds the spans and the facts about the recording as JSON, and one slot for each feature set, version and settings
-holds its values as float32. So a mix of sets shares entries with every other mix, and a copy of a file with the
-original. A file is hashed once: its digest is remembered beside its size, times and inode.
+(and, for a user's set, its code) holds its values as float32. So a mix of sets shares entries with every other mix,
+and a copy of a file with the original. A file is hashed once: its digest is remembered beside its size, times and
+inode.
 """
 
 from __future__ import annotations
@@ -29,7 +30,16 @@ from stetho.files import state_folder
 _LAYOUT, _REFUSED = "layout", "refused"
 #: The samples of a WFDB record lie in files other than the one that names it.
 _SEVERAL_FILES = (".hea", ".dat")
-_URL_VERSION_FIELDS = ("ETag", "etag", "md5Hash", "generation", "mtime", "LastModified", "last_modified")
+_URL_VERSION_FIELDS = (
+    "ETag",
+    "etag",
+    "md5Hash",
+    "generation",
+    "mtime",
+    "LastModified",
+    "Last-Modified",
+    "last_modified",
+)
 
 
 @dataclass
@@ -57,7 +67,9 @@ class FeatureCache:
         self._spec = spec
         self._read_files = read_files
         self._store = Store(state_folder() / "cache" / "features.sqlite")
-        self._slots = {one.name: _digest(one.name, one.version, one.settings_json, *one.columns) for one in spec.sets}
+        self._slots = {
+            one.name: _digest(one.name, one.version, one.settings_json, one.code, *one.columns) for one in spec.sets
+        }
         self._widths = {one.name: len(one.columns) for one in spec.sets}
         self._base = _digest(__version__, spec.preprocess_json)
         self._nothing = no_rows(len(spec.names))

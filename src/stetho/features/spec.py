@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+import logging
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,12 +15,14 @@ import numpy as np
 from stetho.errors import SettingsError, StethoError
 from stetho.features.base import Column, FeatureSet
 from stetho.features.preprocess import preprocess, resolve
-from stetho.features.registry import find_set
+from stetho.features.registry import built_in_names, find_set, set_names
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
     from stetho.measure.core.signal import Signal
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,43 @@ class SetSpec:
     @cached_property
     def columns(self) -> tuple[Column, ...]:
         return tuple(replace(column, name=f"{self.name}.{column.name}") for column in self.feature_set.columns())
+
+    @property
+    def code(self) -> str:
+        """For a user's set, the Python version and a digest of its code as it is now; ``""`` for a built-in one."""
+        if self.name in built_in_names():
+            return ""
+        from stetho.features.origin import code_digest
+
+        return f"{sys.implementation.cache_tag}:{code_digest(type(self.feature_set))}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """A user's set also has its ``module``, ``package`` and ``code``."""
+        stored = {"name": self.name, "version": self.version, "settings": json.loads(self.settings_json)}
+        if not (code := self.code):
+            return stored
+        from stetho.features.origin import origin
+
+        return stored | origin(type(self.feature_set)) | {"code": code}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> SetSpec:
+        spec = cls(str(stored["name"]), int(stored["version"]), _canonical(dict(stored["settings"])))
+        if "module" in stored and spec.name not in set_names():
+            cure = f"Import {stored['module']} first."
+            if stored["package"]:
+                cure = f"Install its package, {stored['package']}."
+            elif stored["module"] == "__main__":
+                cure = "It was defined in a notebook or script: run that definition first, or put it in a package."
+            raise SettingsError(f"The feature set '{spec.name}' is not available here. {cure}")
+        then = str(stored.get("code", ""))
+        if then.startswith(f"{sys.implementation.cache_tag}:") and then != spec.code:
+            log.warning(
+                "The code of the feature set '%s' has changed since the model was trained. If its values have "
+                "changed too, train again.",
+                spec.name,
+            )
+        return spec
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.float32]:
         """A row per span. Infinities become NaN."""
@@ -88,7 +129,7 @@ class FeatureSpec:
     def from_dict(cls, stored: Mapping[str, Any]) -> FeatureSpec:
         """The reverse of `to_dict`. Only installed sets are looked up; nothing that `stored` names is imported."""
         try:
-            sets = [SetSpec(str(s["name"]), int(s["version"]), _canonical(dict(s["settings"]))) for s in stored["sets"]]
+            sets = [SetSpec.from_dict(one) for one in stored["sets"]]
             spec = cls(tuple(sets), _canonical(dict(stored["preprocess"])))
             _ = spec.columns
             if any(isinstance(value, str) for key, value in spec.preprocess.items() if key.endswith("_response")):
@@ -101,8 +142,7 @@ class FeatureSpec:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values: the name, version and settings of each set, and the preprocessing."""
-        sets = [{"name": s.name, "version": s.version, "settings": json.loads(s.settings_json)} for s in self.sets]
-        return {"sets": sets, "preprocess": self.preprocess}
+        return {"sets": [one.to_dict() for one in self.sets], "preprocess": self.preprocess}
 
     @property
     def preprocess(self) -> dict[str, Any]:

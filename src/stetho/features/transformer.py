@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 
+from stetho.audio.read import Sound
 from stetho.cohort.table import Cohort
 from stetho.errors import AudioError, InputError, SettingsError
 from stetho.features.cache import FeatureCache
@@ -30,14 +31,25 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
 
     A sample is one of:
 
-    - the path of a recording;
-    - an array of sound at `rate_hz`, a pair ``(samples, rate_hz)``, or a `Signal`;
+    - a sound: the path of a recording, a `Sound`, a `Signal`, or a pair ``(samples, rate_hz)``;
+    - an array of sound at `rate_hz`;
     - a row of a cohort, or of any table with ``path`` and perhaps ``start_s`` and ``end_s``.
 
-    `features` names a set or several, and `overrides` are further settings, as on the command line. Files go through
-    the feature cache, so that cross-validation measures each once. A sample that is unusable raises `AudioError`,
-    or with ``on_error="nan"`` gives a warning and a row of NaN.
+    Files go through the feature cache, so that cross-validation measures each once.
 
+    Parameters
+    ----------
+    features : str or sequence of str, default "acoustic"
+        The feature sets, as `list_features` names them.
+    rate_hz : float, optional
+        The sample rate of bare arrays.
+    overrides : sequence of str, or dict
+        Further settings, as on the command line.
+    on_error : {"raise", "nan"}, default "raise"
+        An unusable sample raises a `StethoError`, or gives a warning and a row of NaN.
+
+    Examples
+    --------
     >>> sounds = np.random.default_rng(0).normal(0, 0.1, (3, 8000))
     >>> transformer = FeatureTransformer("wheezes", rate_hz=4000)
     >>> transformer.fit_transform(sounds).shape == (3, len(transformer.get_feature_names_out()))
@@ -101,6 +113,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
 
     def _measure_sound(self, sample: Any, spec: FeatureSpec) -> Rows:
         if not isinstance(sample, Signal):
+            sample = (sample.samples, sample.rate_hz) if isinstance(sample, Sound) else sample
             is_pair = isinstance(sample, tuple) and len(sample) == 2
             sound, rate_hz = sample if is_pair else (sample, self.rate_hz)
             if rate_hz is None:
@@ -131,7 +144,7 @@ def _samples(X: Any) -> list[Any]:
         X = X.to_numpy()
     if isinstance(X, np.ndarray) and X.dtype.kind in "OU" and X.shape[1:] == (1,):
         X = X[:, 0]
-    if isinstance(X, str | os.PathLike | Signal) or (
+    if isinstance(X, str | os.PathLike | Signal | Sound) or (
         isinstance(X, np.ndarray) and X.ndim == 1 and X.dtype.kind in "fi"
     ):
         raise InputError("Expected several recordings, but got one. Put it in a list.")
