@@ -1,0 +1,133 @@
+"""The public lung recordings that shipped weights learn from, and their one division into folds by patient.
+
+``python recipes/lung_data.py DATA`` rewrites the fingerprints by which stetho recognises these recordings.
+"""
+
+import argparse
+import pickle
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from sklearn.model_selection import StratifiedGroupKFold
+
+import stetho
+from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
+from stetho.measure.detector.heard import FOLDS, LUNG_RECORDINGS, Heard
+
+SOURCES = ("sprsound", "kauh", "icbhi-cycles", "icbhi")
+_CRACKLE = r"(?i)crackle|both|crep|\bC\b|\bDAS\b"
+_WHEEZE = r"(?i)wheeze|both|rhonch|stridor|\bW\b|\bCAS\b"
+
+
+@dataclass(frozen=True)
+class Event:
+    """A marked breath. `wheeze` stands for any continuous sound."""
+
+    start_s: float
+    end_s: float
+    label: str
+    crackle: bool
+    wheeze: bool
+
+
+@dataclass(frozen=True)
+class Recording:
+    """One file, at 4 kHz. `crackle` and `wheeze` say whether it holds that sound anywhere.
+
+    A file of ``icbhi-cycles`` is one breath, and has one event that fills it. KAUH has no events. `disputed` marks
+    sound that also occurs under other labels. `patient` is unique across sources, and shared by ICBHI's two.
+    """
+
+    source: str
+    name: str
+    path: str
+    patient: str
+    device: str
+    age: float
+    finding: str
+    diagnosis: str
+    crackle: bool
+    wheeze: bool
+    poor: bool
+    events: tuple[Event, ...]
+    samples: np.ndarray = field(repr=False)
+    fold: int = -1
+    disputed: bool = False
+
+    @property
+    def signal(self) -> Signal:
+        return Signal(self.samples, ANALYSIS_RATE_HZ)
+
+
+def load(data: Path, cache: Path | None = None) -> list[Recording]:
+    """Every recording of `SOURCES` under `data`. They are kept in the file `cache`, if one is named."""
+    if cache and cache.exists():
+        rows = pickle.loads(cache.read_bytes())
+        return [Recording(**{**row, "events": tuple(Event(**event) for event in row["events"])}) for row in rows]
+    recordings = _dealt([recording for source in SOURCES for recording in _read(data, source)])
+    if cache:
+        rows = [{**vars(one), "events": [vars(event) for event in one.events]} for one in recordings]
+        cache.parent.mkdir(parents=True, exist_ok=True)
+        cache.write_bytes(pickle.dumps(rows))
+    return recordings
+
+
+def _read(data: Path, source: str) -> list[Recording]:
+    table = stetho.read_cohort(data / source).table
+    table = table.assign(**{name: "" for name in ("sound", "finding") if name not in table})
+    for kind, pattern in (("crackle", _CRACKLE), ("wheeze", _WHEEZE)):
+        table[kind] = table["sound"].str.contains(pattern)
+        table[f"any_{kind}"] = table[kind] | table["finding"].str.contains(pattern)
+    return [_recording(source, rows) for _, rows in table.groupby("path")]
+
+
+def _recording(source: str, rows: pd.DataFrame) -> Recording:
+    first = rows.iloc[0]
+    sound = stetho.read_sound(first["path"])
+    marks = rows[rows["is_event"]].fillna({"start_s": 0.0, "end_s": sound.duration_s}).sort_values("start_s")
+    return Recording(
+        source=source,
+        name=first["recording"],
+        path=first["path"],
+        patient=f"{source.partition('-')[0]}/{first['patient']}",
+        device=first["device"],
+        age=float(first["age"]),
+        finding=first["finding"] or first["sound"],
+        diagnosis=first.get("diagnosis", ""),
+        crackle=bool(rows["any_crackle"].any()),
+        wheeze=bool(rows["any_wheeze"].any()),
+        poor=first["finding"] == "Poor Quality",
+        events=tuple(Event(m.start_s, m.end_s, m.sound, m.crackle, m.wheeze) for m in marks.itertuples()),
+        samples=Signal(sound.samples, sound.rate_hz).at(ANALYSIS_RATE_HZ),
+    )
+
+
+def _dealt(recordings: list[Recording]) -> list[Recording]:
+    """Give each patient a fold. Patients who share a recording stay together, and each kind of sound is spread."""
+    heard = Heard.of((one.signal for one in recordings), np.zeros(len(recordings)))
+    pairs = np.array([(row, twin) for row, one in enumerate(recordings) for twin in heard.matches(one.signal)])
+    patients = pd.factorize(np.array([one.patient for one in recordings]))[0]
+    links = coo_array((np.ones(len(pairs)), tuple(patients[pairs].T)), shape=(patients.max() + 1,) * 2)
+    groups = connected_components(links, directed=False)[1][patients]
+    kinds = pd.factorize(np.array([f"{one.source} {one.crackle} {one.wheeze} {one.poor}" for one in recordings]))[0]
+    disputed = {row for row, twin in pairs if kinds[row] != kinds[twin]}
+    folds = np.empty(len(recordings), int)
+    for fold, (_, rows) in enumerate(StratifiedGroupKFold(FOLDS).split(kinds, kinds, groups)):
+        folds[rows] = fold
+    return [replace(one, fold=int(folds[row]), disputed=row in disputed) for row, one in enumerate(recordings)]
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help=f"the folder that holds {', '.join(SOURCES)}")
+    parser.add_argument("--cache", type=Path, help="a file to keep the decoded recordings in")
+    arguments = parser.parse_args()
+    everything = load(arguments.data, arguments.cache)
+    Heard.of((one.signal for one in everything), [one.fold for one in everything]).save(LUNG_RECORDINGS)
+    summary = pd.DataFrame([vars(one) for one in everything]).groupby(["source", "fold"])
+    counts = summary[["crackle", "wheeze", "poor", "disputed"]].sum()
+    print(counts.assign(recordings=summary.size(), patients=summary["patient"].nunique()))
