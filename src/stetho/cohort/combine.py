@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import pandas as pd
 
 from stetho.cohort.draft import Draft, counted, listed, mapped, stack
-from stetho.cohort.layouts import icbhi, kauh, sprsound
+from stetho.cohort.layouts import circor, icbhi, kauh, physionet, sprsound
 from stetho.cohort.values import fold
 
-PUBLIC_LAYOUTS = (sprsound, icbhi, kauh)
+PUBLIC_LAYOUTS = (sprsound, icbhi, kauh, circor, physionet)
 _PUBLIC_NAMES = {layout.NAME for layout in PUBLIC_LAYOUTS}
 
 

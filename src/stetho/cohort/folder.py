@@ -42,11 +42,13 @@ def read_files(root: str, audio: list[File], files: list[File]) -> tuple[Draft, 
     rest = audio = [file._replace(path=printable(file.path)) for file in audio] if misnamed else audio
     drafts, used = [], set[str]()
     for layout in PUBLIC_LAYOUTS:
-        if own := [file for file in rest if layout.PATTERN.fullmatch(file.stem)]:
-            rest = [file for file in rest if not layout.PATTERN.fullmatch(file.stem)]
+        if own := layout.claim(root, rest, files):
+            claimed = set(own)
+            rest = [file for file in rest if file not in claimed]
             drafts.append(layout.read(root, own, files, used))
-            _add_folders(drafts[-1], own)
-            if layout.NAME != "ICBHI" and not drafts[-1].table["is_event"].any():
+            if layout.NAME != "PhysioNet 2016":
+                _add_folders(drafts[-1], own)
+            if layout.NAME in ("SPRSound", "KAUH") and not drafts[-1].table["is_event"].any():
                 add_annotations(drafts[-1], files)
     if rest:
         plain = folders.read(rest)

@@ -18,6 +18,8 @@ from stetho.cohort.join import join_labels
 from stetho.cohort.layouts import sheet
 from stetho.cohort.listing import list_files, make_file, printable
 from stetho.cohort.names import apply_names
+from stetho.cohort.people import same_person, second_id_columns
+from stetho.cohort.reading import Reading
 from stetho.cohort.table import Cohort
 from stetho.cohort.values import split_of
 from stetho.cohort.where import select_rows
@@ -29,7 +31,12 @@ Sources = PathLike | Iterable[PathLike] | Cohort
 
 
 def read_cohort(
-    sources: Sources, *, labels: PathLike | None = None, names: str | None = None, where: str | Iterable[str] = ()
+    sources: Sources,
+    *,
+    labels: PathLike | None = None,
+    names: str | None = None,
+    where: str | Iterable[str] = (),
+    sheets: str | Iterable[str] = (),
 ) -> Cohort:
     """Read one source or several: recordings, sheets, or folders whose layout is recognised.
 
@@ -69,7 +76,9 @@ def read_cohort(
         tidy.check_spans(table)
     has_patients = tidy.settle_patients(table, draft.notes)
     notes = dict.fromkeys(map(printable, [*draft.notes, *tidy.label_warnings(table)]))
-    return Cohort(table, tuple(draft.labels), draft.layout, has_patients, tuple(notes))
+    reading = Reading(names, "given" if names else "", second_ids=second_id_columns(draft.labels))
+    linked = same_person(table, reading.second_ids)
+    return Cohort(table, tuple(draft.labels), draft.layout, has_patients, tuple(notes), reading, (), linked)
 
 
 def _reopen(cohort: Cohort) -> Draft:

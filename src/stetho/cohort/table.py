@@ -1,8 +1,11 @@
 """The table that every reader fills."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import pandas as pd
+
+from stetho.cohort.reading import Reading
 
 #: Columns that every cohort has. Text is ``""`` where unknown, numbers are NaN.
 #:
@@ -46,3 +49,12 @@ class Cohort:
     layout: str
     has_patients: bool
     notes: tuple[str, ...] = ()
+    reading: Reading = field(default_factory=Reading)
+    bookkeeping: tuple[str, ...] = ()
+    same_person: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        """The labels that one might predict: not those that only tell recordings apart, such as the visit."""
+        keys = {*self.reading.second_ids, *(key for sheet in self.reading.sheets for key in sheet.keys)}
+        return tuple(name for name in self.labels if name not in keys and name != "source") or self.labels

@@ -37,6 +37,10 @@ class _Tables:
     splits: dict[tuple[str, ...], str] = field(default_factory=dict)
 
 
+def claim(root: str, audio: list[File], files: list[File]) -> list[File]:
+    return [file for file in audio if PATTERN.fullmatch(file.stem)]
+
+
 def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Draft:
     notes: list[str] = []
     texts = [file for file in files if file.suffix == ".txt" and PATTERN.fullmatch(file.stem)]

@@ -25,6 +25,10 @@ NAME = "SPRSound"
 PATTERN = re.compile(r"(\d+)_(\d+(?:\.\d+)?)_([01])_(p\d+)_\d+")
 
 
+def claim(root: str, audio: list[File], files: list[File]) -> list[File]:
+    return [file for file in audio if PATTERN.fullmatch(file.stem)]
+
+
 def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Draft:
     notes: list[str] = []
     annotations = by_stem(file for file in files if file.suffix == ".json" and PATTERN.fullmatch(file.stem))

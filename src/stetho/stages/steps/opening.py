@@ -3,12 +3,14 @@
 import logging
 import os
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
+from stetho.cohort.draft import mapped
 from stetho.cohort.read import read_cohort
 from stetho.cohort.table import Cohort
 from stetho.errors import StethoError
@@ -17,20 +19,30 @@ from stetho.settings import Settings
 
 log = logging.getLogger(__name__)
 
-CohortSource = Cohort | PathLike | Sequence[PathLike]
+CohortSource = Cohort | pd.DataFrame | PathLike | Sequence[PathLike]
+LabelsSource = pd.DataFrame | PathLike
 #: Replaces the patient ids and file names in a message by their pseudonyms, if those are asked for.
 Hide = Callable[[str], str]
 
 
-def open_cohort(source: CohortSource, settings: Settings) -> tuple[Cohort, Hide]:
+def open_cohort(
+    source: CohortSource,
+    settings: Settings,
+    *,
+    labels: LabelsSource | None = None,
+    names: str | None = None,
+    where: str | Iterable[str] = (),
+    sheets: str | Iterable[str] = (),
+    remembered: Mapping[str, Any] | None = None,
+) -> tuple[Cohort, Hide]:
     """Read a cohort for a stage.
 
     Its table gains ``patient_number``, the rank of the true id, so that pseudonyms do not change the folds.
     """
-    cohort = read_cohort(source)
+    cohort = read_cohort(source, labels=labels, names=names, where=where, sheets=sheets)
     for note in cohort.notes:
         log.log(logging.WARNING if note.startswith("Warning: ") else logging.INFO, "%s", note.removeprefix("Warning: "))
-    numbers = pd.factorize(cohort.table["patient"], sort=True)[0]
+    numbers = pd.factorize(mapped(cohort.table["patient"], lambda id_: cohort.same_person.get(id_, id_)), sort=True)[0]
     hide: Hide = str
     if settings.get("pseudonyms"):
         from stetho.cohort.pseudonyms import Pseudonyms

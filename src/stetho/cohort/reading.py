@@ -1,0 +1,99 @@
+"""How a cohort was read, as plain data."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Self
+
+
+@dataclass(frozen=True)
+class SheetReading:
+    """How one sheet was read.
+
+    Attributes
+    ----------
+    name : str
+        The file, and the worksheet if there are several.
+    roles : dict
+        The role of each header: one of the cohort's own columns, ``label``, or why it was left out.
+    keys : dict
+        The header that was compared with each of ``path``, ``patient``, ``site``, ``visit``... to join the sheet.
+    evidence : str
+        How well that join fits.
+    """
+
+    name: str
+    roles: dict[str, str] = field(default_factory=dict)
+    keys: dict[str, str] = field(default_factory=dict)
+    evidence: str = ""
+
+
+@dataclass
+class Reading:
+    """Every choice that was made in reading a cohort, with its evidence.
+
+    Attributes
+    ----------
+    names : str or None
+        The pattern by which file names were read, as ``--names`` takes it.
+    names_evidence : str
+        Where that pattern came from, and how well it fits.
+    sheets : list of SheetReading
+        The sheets that were used.
+    missing : dict
+        By column, the codes that were read as "no value".
+    spellings : dict
+        By column, each spelling that was replaced, and by what.
+    normal : dict
+        By column, the value that means normal, where one does.
+    second_ids : list of str
+        The columns that give another id of the same person.
+
+    Examples
+    --------
+    >>> reading = Reading(names="{patient}_{site}", names_evidence="given")
+    >>> print(reading)
+    Names: {patient}_{site} (given).
+    >>> Reading.from_dict(reading.to_dict()) == reading
+    True
+    """
+
+    names: str | None = None
+    names_evidence: str = ""
+    sheets: list[SheetReading] = field(default_factory=list)
+    missing: dict[str, list[str]] = field(default_factory=dict)
+    spellings: dict[str, dict[str, str]] = field(default_factory=dict)
+    normal: dict[str, str] = field(default_factory=dict)
+    second_ids: list[str] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The reading in values that JSON can hold."""
+        return asdict(self)
+
+    def for_model(self) -> dict[str, Any]:
+        """The part that a model keeps, to read new recordings alike. It names no patient and no file."""
+        return {"names": self.names}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """The inverse of `to_dict` and of `for_model`. Keys that a later stetho may add are passed over."""
+        known = {one.name: stored[one.name] for one in fields(cls) if one.name in stored}
+        return cls(**known | {"sheets": [SheetReading(**sheet) for sheet in known.get("sheets", ())]})
+
+    def lines(self) -> Iterator[str]:
+        """The reading in sentences."""
+        if self.names:
+            yield f"Names: {self.names} ({self.names_evidence})."
+        for sheet in self.sheets:
+            keys = " and ".join(f"'{header}' ({key})" for key, header in sheet.keys.items())
+            yield f"{sheet.name}: " + (f"joined on {keys}; " if keys else "") + f"{sheet.evidence}."
+        for column, codes in self.missing.items():
+            yield f"'{column}': {', '.join(map(repr, codes))} read as no value."
+        for column, spellings in self.spellings.items():
+            yield f"'{column}': " + ", ".join(f"'{old}' read as '{new}'" for old, new in spellings.items()) + "."
+        if self.normal:
+            yield "Normal is " + ", ".join(f"'{value}' in '{column}'" for column, value in self.normal.items()) + "."
+        for column in self.second_ids:
+            yield f"'{column}' gives a second id of the same person."
+
+    def __str__(self) -> str:
+        return "\n".join(self.lines())
