@@ -12,6 +12,7 @@ import pandas as pd
 from stetho.audio.source import file_name, is_url
 from stetho.cohort.draft import FACT_COLUMNS, Draft, counted, is_blank, listed, mapped, quoted
 from stetho.cohort.finder import without_suffix
+from stetho.cohort.meaning import words
 from stetho.cohort.table import COLUMNS
 from stetho.cohort.values import END_SLACK_S, fold, id_key
 from stetho.errors import AudioError
@@ -178,8 +179,9 @@ def _is_slip(first: str, second: str) -> bool:
     if a == b or min(len(a), len(b)) < 4 or max(len(a), len(b)) > 40:
         return a == b and a.isalpha()
     edits = [(a[i:j], b[k:m], i) for kind, i, j, k, m in SequenceMatcher(None, a, b).get_opcodes() if kind != "equal"]
-    if len(edits) == 1 and (first.split()[-1:] != second.split()[-1:]) and len(first.split()[-1]) < 4:
-        return False  # 'type A' and 'type B', 'GOLD II' and 'GOLD III'
+    differing = Counter(words(first).split()) - Counter(words(second).split())
+    if all(len(word) < 4 for word in differing):
+        return False  # 'type A' and 'type B', 'GOLD II' and 'GOLD III', 'AV+PV' and 'AV+MV'
     swapped = sorted(a) == sorted(b) and sum(x != y for x, y in zip(a, b, strict=True)) == 2
     one = len(edits) == 1 and max(len(edits[0][0]), len(edits[0][1])) == 1
     return swapped or (one and (edits[0][2] > 0 or len(a) > 5))
