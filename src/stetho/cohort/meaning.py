@@ -1,7 +1,11 @@
-"""What labels mean to people: which of them says that nothing is wrong."""
+"""What labels mean to people: which one is normal, which are ordered grades, and which are measurements."""
 
+import math
 import re
 from collections.abc import Iterable
+from typing import Literal
+
+from stetho.tables.cells import decimal_mark, to_number
 
 _WELL = r"normal[ea]?|healthy|controls?|ctrl|vesicular|gesund|sano|sain|unremarkable"
 _OF = r"group|subjects?|volunteers?|persons?|child(ren)?|patients?|sounds?|breath(ing|s)?|lungs?|heart|chest|findings?"
@@ -19,6 +23,20 @@ _HEADED_WELL = re.compile(
     rf"((is|was|are) )?(({_OF}|exam(ination)?|auscultation) )*({_WELL})( ({_WELL}|{_OF}|exam(ination)?|auscultation))*"
     r"( (flag|yn|y n|yes no|0 1|1 0|1 yes.*|0 no.*))?"
 )
+_SCALES = (
+    "none|no|normal|healthy|control|absent nil|trace|trivial|minimal|very_mild|intermittent mild|slight|light "
+    "mild_to_moderate|mild_moderate moderate moderate_to_severe|moderate_severe severe|marked very_severe|critical",
+    "none|absent very_low low medium|moderate|intermediate|mid high very_high",
+    "none|absent faint soft|quiet moderate|medium loud very_loud",
+    "very_poor poor|bad fair|acceptable good very_good excellent",
+    "never rarely sometimes|occasionally often|frequently always",
+)
+_ROMAN = {name: rank for rank, name in enumerate(("0", "i", "ii", "iii", "iv", "v", "vi"))}
+_STEP = re.compile(r"(.*?)\s*(\d{1,2}|(?<![a-z])(?:iv|vi|v|i{1,3}))([ab]?)(\s*/\s*(?:\d|iv|vi|v))?")
+_GRADED = re.compile(r"\b(grad(e|ing)|stage|severity|gold|nyha|m?mrc|levine|copd|score|scale|step)\b")
+#: Whole numbers with more values than this are a measurement.
+_MOST_GRADES = 10
+_UNIT = re.compile(r"(?<=\d)\s*(?:%|°\w?|[^\W\d_]+(?:/[^\W_]+)*)(?: ?pred\w*)?$")
 
 
 def yes_no(text: str) -> bool | None:
@@ -70,3 +88,83 @@ def normal_among(classes: Iterable[str], header: str = "") -> str | None:
         if len(found) > 1:
             found = [name for name in found if narrower(name)] or found
     return found[0] if len(found) == 1 else None
+
+
+def grade_order(labels: Iterable[str]) -> tuple[str, ...] | None:
+    """The labels from lowest to highest, if they are steps of one scale.
+
+    >>> grade_order(["severe", "Healthy", "mild"]), grade_order(["GOLD IV", "GOLD II"]), grade_order(["a", "b"])
+    (('Healthy', 'mild', 'severe'), ('GOLD II', 'GOLD IV'), None)
+    """
+    distinct = [label for label in dict.fromkeys(labels) if label]
+    lowest = [label for label in distinct if (is_normal(label) or is_negation(label) or label == "-")]
+    graded = [label for label in distinct if label not in lowest]
+    ranks = _ranks(graded) if len(lowest) < 2 and len(graded) > 1 else None
+    if ranks is None or len(set(ranks)) < len(ranks):
+        return None
+    return (*lowest, *(label for _, label in sorted(zip(ranks, graded, strict=True))))
+
+
+def _ranks(labels: list[str]) -> list[float] | None:
+    if not any(math.isnan(number) for number in map(to_number, labels)):
+        return [to_number(label) for label in labels]
+    if all(re.fullmatch(r"0|\++|\d\+", label) for label in labels):
+        return [int(label[0]) if label[0].isdecimal() else len(label) for label in labels]
+    texts = [words(label).split() for label in labels]
+    shared = set.intersection(*map(set, texts))
+    for scale in _SCALES:
+        rank = {name: n for n, step in enumerate(scale.split()) for name in step.split("|")}
+        for dropped in (set(), shared):  # 'mild asthma' and 'severe asthma'
+            names = ["_".join(word for word in text if word not in dropped) for text in texts]
+            if all(name in rank for name in names):
+                return [rank[name] for name in names]
+    steps = [step for label in labels if (step := _STEP.fullmatch(label.casefold()))]
+    if len(steps) < len(labels) or len({words(step[1]) for step in steps if step[2] != "0"}) > 1:
+        return None
+    if any(step[1] and not _GRADED.search(words(step[1])) and words(step[1]) not in ("class", "g") for step in steps):
+        return None  # 'type 1' and 'type 2', or the sites L1 and L2
+    return [(_ROMAN[s[2]] if s[2] in _ROMAN else int(s[2])) + " ab".index(s[3] or " ") / 3 for s in steps]
+
+
+def kind_of(values: Iterable[str], header: str = "") -> Literal["classes", "grades", "number"]:
+    """What a column of labels holds. A few whole numbers are codes for classes, unless the header says grades.
+
+    >>> kind_of(["2.31", "1.8", "3.05"]), kind_of(["I", "II", "III"]), kind_of(["1", "2", "3"], "GOLD stage")
+    ('number', 'grades', 'grades')
+    """
+    distinct = [value for value in dict.fromkeys(values) if value]
+    if len(distinct) < 3:
+        return "classes"
+    numbers = to_numbers(distinct)
+    known = [number for number in numbers if not math.isnan(number)]
+    if len(known) > _MOST_GRADES and len(known) >= 0.8 * len(numbers):
+        return "number"
+    if len(known) == len(numbers):
+        if any(number % 1 for number in known) or max(known) - min(known) > 2 * _MOST_GRADES:
+            return "number"
+        return "grades" if _GRADED.search(words(header)) else "classes"
+    return "grades" if grade_order(distinct) else "classes"
+
+
+def to_numbers(values: Iterable[str]) -> list[float]:
+    """A column's cells as numbers, else NaN. Its commonest unit is dropped, and it settles its own decimal mark.
+
+    >>> to_numbers(["2,5 L", "1,250", "3", "2500 mL", "1 L"])
+    [2.5, 1.25, 3.0, nan, 1.0]
+    """
+    cells = list(values)
+    units = [unit[0].strip().casefold() if (unit := _UNIT.search(cell)) else "" for cell in cells]
+    usual = max(dict.fromkeys(filter(None, units)), key=units.count, default="")
+    bare = [_UNIT.sub("", cell) if unit == usual else cell for cell, unit in zip(cells, units, strict=True)]
+    decimal = "," if set(map(decimal_mark, bare)) - {""} == {","} else "."
+    return [to_number(cell, decimal=decimal) for cell in bare]
+
+
+def split_findings(cell: str) -> list[str]:
+    """The findings that one cell lists.
+
+    >>> split_findings("heart failure; asthma"), split_findings("wheeze ++")
+    (['heart failure', 'asthma'], ['wheeze ++'])
+    """
+    parts = re.split(r"\s*[;|]\s*|\s*(?<!\d),\s*|(?<=\w)\s*\+\s*(?=\w)|\s+(?:and|&)\s+", cell)
+    return [part for part in map(str.strip, parts) if part]
