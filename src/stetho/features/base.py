@@ -89,6 +89,8 @@ class FeatureSet(ABC):
 
     name: ClassVar[str]
     version: ClassVar[int] = 1
+    #: Which of stetho's shipped weights the set uses, if any: ``lung`` or ``heart``.
+    weights: ClassVar[str] = ""
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -51,10 +51,15 @@ def no_rows(width: int) -> Rows:
 def measure_signal(request: Request, spec: FeatureSpec, raw: Signal, info: RecordingInfo) -> Measured:
     """Measure sound that is already in memory. `info` gains the bandwidth and the flags of its quality."""
     from stetho.measure.core.bandwidth import signal_quality
+    from stetho.measure.detector.heard import lung_fold
 
     quality = raw.shared(signal_quality)
     flags = tuple(dict.fromkeys((*info.flags, *quality.flags)))
     signal = vary(spec.prepare(raw), info.audio_hash, request.variant)
+    heard = ""
+    for weights, fold_of in {"lung": lung_fold}.items():
+        signal.provide(fold_of, fold := raw.shared(fold_of))  # a filtered copy is of the same patient
+        heard = heard if fold is None else weights
     parts = plan_spans(request, raw.duration_s, phases_of(signal) if request.breaths else ())
     spans = np.concatenate([part for part, _ in parts])
     reasons = [reason for _, part in parts for reason in part]
@@ -64,7 +69,7 @@ def measure_signal(request: Request, spec: FeatureSpec, raw: Signal, info: Recor
     usable = np.array([not reason for reason in reasons], dtype=bool)
     values = np.full((len(spans), len(spec.names)), np.nan, np.float32)
     values[usable] = spec.compute(signal, spans[usable])
-    info = replace(info, bandwidth_hz=float(quality.bandwidth_hz), flags=flags)
+    info = replace(info, bandwidth_hz=float(quality.bandwidth_hz), flags=flags, heard=heard)
     return split_rows(Rows(spans, values, tuple(reasons)), [len(part) for part, _ in parts], info)
 
 

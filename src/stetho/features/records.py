@@ -29,7 +29,10 @@ class Request:
 
 @dataclass(frozen=True)
 class RecordingInfo:
-    """Facts about a recording that are not features. `audio_hash` is of the decoded samples, not of the file."""
+    """Facts about a recording that are not features. `audio_hash` is of the decoded samples, not of the file.
+
+    `heard` names the shipped weights that learned from this very recording, as `FeatureSet.weights` does, or is empty.
+    """
 
     audio_hash: str = ""
     rate_hz: float = math.nan
@@ -37,6 +40,7 @@ class RecordingInfo:
     bandwidth_hz: float = math.nan
     channel: str = ""
     flags: tuple[str, ...] = ()
+    heard: str = ""
 
 
 @dataclass(frozen=True)

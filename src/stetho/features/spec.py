@@ -170,6 +170,11 @@ class FeatureSpec:
     def names(self) -> tuple[str, ...]:
         return tuple(column.name for column in self.columns)
 
+    @property
+    def weights(self) -> frozenset[str]:
+        """The shipped weights that any of the sets uses."""
+        return frozenset(one.feature_set.weights for one in self.sets) - {""}
+
     def only(self, set_names: Iterable[str]) -> FeatureSpec:
         """The same with just the named sets."""
         wanted = set(set_names)
