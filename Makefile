@@ -1,16 +1,24 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PYTEST := PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+QUICK := $(addprefix tests/,audio tables cohort settings raters classify)
 #: The folder of public recordings, for the benchmarks.
 DATA ?= $(STETHO_TEST_DATA)
 
-.PHONY: demo test test-oldest lint bench accuracy models reference
+.PHONY: demo quick test test-oldest test-torch lint docs bench accuracy detector models reference
 
 demo: .venv/.base
 	$(BIN)/stetho demo
 
+quick: .venv/.test
+	STETHO_TEST_DATA= CI= $(PYTEST) $(QUICK)
+
 test: .venv/.test
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) --ignore tests/torch_extra
+
+test-torch: .venv/.test .venv/.torch
+	$(BIN)/python -m pytest tests/torch_extra
 
 # Stored models and training again, under the oldest scikit-learn that pyproject.toml allows.
 test-oldest: .venv/.oldest
@@ -21,6 +29,9 @@ lint: .venv/.lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: .venv/.docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/mkdocs build
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/speed.py "$(DATA)"
@@ -46,6 +57,6 @@ $(BIN)/python:
 		"scikit-learn==$$(sed -n 's/.*"scikit-learn>=\([0-9.]*\),.*/\1/p' pyproject.toml).*"
 	@touch $@
 
-.venv/.test .venv/.lint .venv/.bench: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.test .venv/.lint .venv/.docs .venv/.bench .venv/.torch: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[$*]"
 	@touch $@ .venv/.base

@@ -5,7 +5,22 @@ from difflib import get_close_matches
 
 
 class StethoError(Exception):
-    """Root of all of stetho's exceptions. The command line prints the message alone."""
+    """Root of all of stetho's exceptions. The message names the file, the cause and the cure.
+
+    Attributes
+    ----------
+    exit_status : int
+        What the command line exits with: 2 for wrong usage or unusable input, otherwise 1.
+
+    Examples
+    --------
+    >>> import stetho
+    >>> try:
+    ...     stetho.read_sound("no-such-file.wav")
+    ... except stetho.StethoError as error:
+    ...     print(error.exit_status)
+    2
+    """
 
     exit_status = 1
 

@@ -32,8 +32,35 @@ class SiteRecording:
 def two_transients(
     *, first_hz: float = 28.0, second_hz: float = 28.0, delay_ms: float = 30.0, decay_per_s: float = 40.0
 ) -> Floats:
-    """Equation 3.5: two damped sines, whose sum has the jumps and ripples seen in phase spectra. The first starts at
-    100 ms. The thesis does not print its decay."""
+    """Add two damped sines, whose sum has the jumps and ripples that are seen in the phase spectra of heart sounds.
+
+    Parameters
+    ----------
+    first_hz, second_hz : float, default 28
+        The frequencies of the two. The first starts at 100 ms.
+    delay_ms : float, default 30
+        How much later the second starts.
+    decay_per_s : float, default 40
+        The rate at which both die away. The thesis does not print its own.
+
+    Returns
+    -------
+    ndarray
+        The vibration, sampled at 256 Hz.
+
+    References
+    ----------
+    Cheung, Y.-S. (1977). A feasibility study of the spatio-temporal analysis of cardiac precordial vibrations. PhD
+    thesis, Imperial College, University of London. Equation 3.5.
+
+    Examples
+    --------
+    Half a period apart, the two cancel at their own frequency:
+
+    >>> apart, together = (abs(np.fft.rfft(two_transients(delay_ms=ms), 256))[28] for ms in (500 / 28, 0))
+    >>> bool(apart < 0.1 * together)
+    True
+    """
     since_s = np.maximum(np.arange(LENGTH) / RATE_HZ - 0.1 - np.array([[0], [delay_ms / 1000]]), 0)
     return (np.exp(-decay_per_s * since_s) * np.sin(2 * np.pi * np.array([[first_hz], [second_hz]]) * since_s)).sum(
         axis=0

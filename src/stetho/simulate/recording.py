@@ -41,11 +41,44 @@ def simulate_recording(
     noise: str = "pink",
     level_dbfs: float = -32.0,
 ) -> Simulated:
-    """Simulate lung sounds after Kompis and Russi (1997).
+    """Simulate a chest recording whose breaths, crackles and wheezes are known.
 
-    A part is given by its settings or by name: `breath` normal, bronchial or tracheal; `crackles` fine or coarse;
-    `wheezes` wheeze, polyphonic, rhonchus, stridor or whistle.
+    Parameters
+    ----------
+    duration_s : float, default 12
+        The length, up to two hours.
+    rate_hz : float, default 8000
+        The sample rate.
+    seed : int, default 0
+        The same seed gives the same sound.
+    breath : {"normal", "bronchial", "tracheal"} or Breath
+        The breath sound, by name or with its settings. The classes are in ``stetho.simulate.recording``.
+    crackles : {"fine", "coarse"}, Crackles or a sequence of them, optional
+        Crackles to add.
+    wheezes : {"wheeze", "polyphonic", "rhonchus", "stridor", "whistle"}, Wheeze or a sequence of them, optional
+        Continuous sounds to add.
+    heart : bool or Heart, default False
+        Add heart sounds.
+    snr_db : float, optional
+        The level of the breath sound over added noise. By default no noise is added.
+    noise : str, default "pink"
+        The colour of that noise.
+    level_dbfs : float, default -32
+        The level of the breath sound, in dB re full scale.
 
+    Returns
+    -------
+    Simulated
+        A sound, with ``samples`` and ``rate_hz``; the air ``flow``; and the true ``breaths``, ``crackles`` and
+        ``wheezes``.
+
+    References
+    ----------
+    Kompis, M. and Russi, E. W. (1997). Computer-based lung sound simulation. Medical & Biological Engineering &
+    Computing 35, 231-238.
+
+    Examples
+    --------
     >>> sound = simulate_recording(8, crackles="coarse", wheezes=Wheeze(frequency_hz=300), heart=True)
     >>> len(sound.samples), len(sound.breaths), len(sound.crackles), len(sound.wheezes)
     (64000, 2, 10, 2)

@@ -16,7 +16,26 @@ _COHORT = "simulated-cohort"
 
 
 def demo(out: PathLike, *, overrides: Sequence[str] = (), overwrite: bool = False) -> Run:
-    """Simulate healthy, fine-crackle, coarse-crackle and wheezing patients, and train on their diagnoses."""
+    """Simulate healthy, fine-crackle, coarse-crackle and wheezing patients, and train on their diagnoses.
+
+    Parameters
+    ----------
+    out : str or path
+        The folder for the cohort and the run.
+    overrides : sequence of str, or dict
+        Settings as on the command line, such as ``["model=lda"]``.
+    overwrite : bool, default False
+        Replace a folder that is not an earlier demo.
+
+    Returns
+    -------
+    Run
+        As from `train`. Its figures are on simulated sound.
+
+    Examples
+    --------
+    >>> demo("demo").metrics["auroc"]  # doctest: +SKIP
+    """
     folder = Path(out)
     overwrite = overwrite or (folder / _COHORT / "cohort.csv").is_file()
     check_output(folder, overwrite=overwrite, folder=True)

@@ -1,6 +1,7 @@
 """``stetho device``: measure a stethoscope's response, and filter recordings with it."""
 
 import logging
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho.audio.read import read_channels, read_sound
+from stetho.audio.read import AnySound, as_sound, read_channels, sound_name
 from stetho.audio.resample import resample
 from stetho.audio.source import file_name
 from stetho.audio.write import write_wav
@@ -23,12 +24,41 @@ log = logging.getLogger(__name__)
 _PEAK = 0.9
 
 
-def estimate(
-    reference: PathLike, device: PathLike | None = None, *, out: PathLike, overwrite: bool = False
+def estimate_device(
+    reference: AnySound, device: AnySound | None = None, *, out: PathLike, overwrite: bool = False
 ) -> dict[str, Any]:
-    """Write the response of `device` against `reference` as a sheet, and return where it can be trusted.
+    """Measure a stethoscope's frequency response against a reference sensor that heard the same broadband sound.
 
-    Without `device`, `reference` has two channels: the reference, then the device.
+    Parameters
+    ----------
+    reference : path, Sound, Signal or (samples, rate_hz)
+        The reference's recording. Without `device`, a file with two channels: the reference, then the device.
+    device : path, Sound, Signal or (samples, rate_hz), optional
+        The stethoscope's recording.
+    out : str or path
+        The sheet for the response: gain, phase and coherence at each frequency.
+    overwrite : bool, default False
+        Replace an earlier result.
+
+    Returns
+    -------
+    dict
+        ``trusted_from_hz`` and ``trusted_to_hz``, the band in which the two are coherent; ``peak_hz`` and
+        ``peak_gain_db``; and the ``delay_s`` between them.
+
+    References
+    ----------
+    Nakano, H. and Nakano, A. (2015). Development of a digital filter to convert mic-sounds to stethoscope-sounds.
+    Proceedings of the 40th International Lung Sounds Association Conference, St. Petersburg.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> noise = np.random.default_rng(0).normal(0, 0.1, 80000)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     found = estimate_device((noise, 8000), (noise / 2, 8000), out=f"{folder}/response.csv")
+    >>> round(found["peak_gain_db"])
+    -6
     """
     import pandas as pd
 
@@ -36,6 +66,8 @@ def estimate(
 
     check_table_path(out, overwrite=overwrite)
     if device is None:
+        if not isinstance(reference, str | os.PathLike):
+            raise InputError("Give the device's sound too, or a file with two channels.")
         names, pair = file_name(reference), read_channels(reference)
         if len(pair.names) != 2:
             raise InputError(
@@ -44,7 +76,7 @@ def estimate(
             )
         rate_hz, samples = pair.rate_hz, list(pair.samples)
     else:
-        names, sounds = f"{file_name(reference)} and {file_name(device)}", (read_sound(reference), read_sound(device))
+        names, sounds = f"{sound_name(reference)} and {sound_name(device)}", (as_sound(reference), as_sound(device))
         rate_hz = min(sound.rate_hz for sound in sounds)
         samples = [resample(sound.samples, sound.rate_hz, rate_hz) for sound in sounds]
     try:
@@ -71,14 +103,34 @@ def estimate(
 
 def filter_recording(
     response: PathLike,
-    recording: PathLike,
+    recording: AnySound,
     *,
     out: PathLike,
     undo: bool = False,
     max_boost_db: float = 30.0,
     overwrite: bool = False,
 ) -> None:
-    """Write `recording` as heard through the device of a response sheet; with `undo`, as heard without it."""
+    """Write a recording as it would sound through a stethoscope, or without the one that made it.
+
+    Parameters
+    ----------
+    response : str or path
+        The stethoscope's sheet, from `estimate_device`.
+    recording : path, Sound, Signal or (samples, rate_hz)
+        The sound. Every channel of a file is filtered.
+    out : str or path
+        A ``.wav`` or ``.flac`` file.
+    undo : bool, default False
+        Take the response out, instead of applying it.
+    max_boost_db : float, default 30
+        The most that `undo` may raise any frequency.
+    overwrite : bool, default False
+        Replace an earlier result.
+
+    Examples
+    --------
+    >>> filter_recording("response.csv", "chest.wav", out="flat.wav", undo=True)  # doctest: +SKIP
+    """
     curve = read_response(response)
     _rewrite(
         recording,
@@ -90,9 +142,36 @@ def filter_recording(
 
 
 def convert_recording(
-    recording: PathLike, source: str, target: str, *, out: PathLike, low_hz: float = 20.0, overwrite: bool = False
+    recording: AnySound, source: str, target: str, *, out: PathLike, low_hz: float = 20.0, overwrite: bool = False
 ) -> float:
-    """Convert between displacement, velocity and acceleration. Returns the factor that fits the result to the file."""
+    """Convert a recording between the quantities that contact sensors measure.
+
+    Parameters
+    ----------
+    recording : path, Sound, Signal or (samples, rate_hz)
+        The sound. Every channel of a file is converted.
+    source, target : {"displacement", "velocity", "acceleration"}
+        What the sensor measured, and what to write.
+    out : str or path
+        A ``.wav`` or ``.flac`` file.
+    low_hz : float, default 20
+        Integration is cut off below this frequency, so that it does not drift.
+    overwrite : bool, default False
+        Replace an earlier result.
+
+    Returns
+    -------
+    float
+        The factor by which the result was scaled to fit the file.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> tone = 0.1 * np.sin(2 * np.pi * 100 * np.arange(8000) / 8000)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     convert_recording((tone, 8000), "velocity", "acceleration", out=f"{folder}/a.wav") < 1
+    True
+    """
     return _rewrite(
         recording,
         out,
@@ -103,7 +182,7 @@ def convert_recording(
 
 
 def _rewrite(
-    recording: PathLike,
+    recording: AnySound,
     out: PathLike,
     change: Callable[[NDArray[np.float32], float], NDArray[np.floating]],
     *,
@@ -114,8 +193,8 @@ def _rewrite(
     if Path(out).suffix.lower() not in (".wav", ".flac"):
         raise InputError(f"{out} must end in .wav or .flac.")
     check_output(out, overwrite=overwrite)
-    held = read_channels(recording)
-    changed = np.array([change(row - row.mean(), held.rate_hz) for row in held.samples])
+    held = read_channels(recording) if isinstance(recording, str | os.PathLike) else as_sound(recording)
+    changed = np.array([change(row - row.mean(), held.rate_hz) for row in np.atleast_2d(held.samples)])
     peak = float(np.abs(changed).max())
     factor = _PEAK / peak if peak > 1 or (normalise and peak) else 1.0
     if factor != 1 and not normalise:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from stetho.cohort.read import read_cohort
 from stetho.cohort.task import UNITS, Task
 from stetho.cohort.units import find_units
 from stetho.errors import SettingsError, did_you_mean
@@ -24,7 +25,7 @@ from stetho.files import PathLike
 from stetho.parallel import Executor, open_executor
 from stetho.settings import Settings, load_settings
 from stetho.stages.steps.measuring import measure_all
-from stetho.stages.steps.opening import CohortSource, Hide, open_cohort
+from stetho.stages.steps.opening import CohortSource, Hide, LabelsSource, open_cohort
 from stetho.tables.write import TableWriter, check_table_path
 
 log = logging.getLogger(__name__)
@@ -56,11 +57,43 @@ def extract(
     out: PathLike | None = None,
     overrides: Sequence[str] = (),
     overwrite: bool = False,
+    labels: LabelsSource | None = None,
+    names: str | None = None,
+    where: str | Sequence[str] = (),
+    sheets: str | Sequence[str] = (),
 ) -> pd.DataFrame:
-    """Measure a cohort, and return `ID_COLUMNS` and a column per feature. `out` also gets them, as CSV or Parquet.
+    """Measure a cohort, and return a table of features. Results are cached.
 
-    A row that could not be measured has the status ``skipped``, a reason, and NaN for every feature.
+    Parameters
+    ----------
+    cohort : path, sequence of paths, DataFrame or Cohort
+        Recordings, sheets or folders; see `read_cohort`.
+    out : str or path, optional
+        Also write the table here, as ``.csv``, ``.tsv``, ``.parquet`` or ``.xlsx``.
+    overrides : sequence of str, or dict
+        Settings as on the command line, such as ``{"features": "crackles", "task.unit": "patient"}``.
+    overwrite : bool, default False
+        Replace an earlier result.
+    labels, names, where, sheets
+        How to read the cohort, as in `read_cohort`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each marked event, and for each recording that has none. ``patient``, ``recording``, ``start_s``,
+        ``end_s``, ``status``, ``reason``, ``flags`` and ``channel`` come before the features. A row that could not be
+        measured has the status ``skipped``, a reason, and NaN for every feature.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import stetho
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     sheet = stetho.simulate_cohort(folder, patients=2, recordings=1, duration_s=2)
+    ...     stetho.extract(sheet, overrides={"features": "bands"})["status"].tolist()
+    ['ok', 'ok']
     """
+    cohort = read_cohort(cohort, labels=labels, names=names, where=where, sheets=sheets)
     return pd.concat(_extract(cohort, out, overrides, overwrite), ignore_index=True)
 
 

@@ -15,8 +15,19 @@ log = logging.getLogger(__name__)
 def list_features(overrides: Sequence[str] = ()) -> list[dict[str, Any]]:
     """Describe every feature of every set, or of those that ``features=`` chooses.
 
-    ``default`` says whether the set is measured when none is named, and ``learn`` whether models see the feature.
+    Parameters
+    ----------
+    overrides : sequence of str, or dict
+        Settings as on the command line, such as ``["features=crackles"]``.
 
+    Returns
+    -------
+    list of dict
+        Each feature's ``name``, ``set``, ``version``, ``unit`` and ``meaning``. ``default`` says whether its set is
+        measured when none is named, and ``learn`` whether models see it.
+
+    Examples
+    --------
     >>> list_features(["features=crackles"])[0]["set"]
     'crackles'
     """

@@ -24,7 +24,7 @@ def estimate(
     from stetho.files import to_json
     from stetho.stages import device as stage
 
-    found = stage.estimate(reference, device, out=out, overwrite=overwrite)
+    found = stage.estimate_device(reference, device, out=out, overwrite=overwrite)
     print(
         to_json(found)
         if json

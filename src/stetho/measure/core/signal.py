@@ -17,11 +17,22 @@ _UNKNOWN: Any = object()
 
 
 class Signal:
-    """Samples in units of full scale, less their mean. Each shared transform is computed once, on first use.
+    """One channel of sound in memory, with the transforms that measurements share.
 
+    Each shared transform is computed once, so give one `Signal` to several measurements.
+
+    Parameters
+    ----------
+    samples : array of shape (n,)
+        In units of full scale, from -1 to 1. Their mean is subtracted.
+    rate_hz : float
+        The sample rate.
+
+    Examples
+    --------
     >>> signal = Signal(np.sin(np.arange(8000)), 8000)
-    >>> len(signal.at())
-    4000
+    >>> signal.duration_s, len(signal.at(4000))
+    (1.0, 4000)
     """
 
     def __init__(self, samples: ArrayLike, rate_hz: float) -> None:

@@ -1,3 +1,4 @@
-from .verb import Simulation, simulate
+from .cohort import simulate_cohort
+from .verb import Simulation, simulate, simulate_to_file
 
-__all__ = ["Simulation", "simulate"]
+__all__ = ["Simulation", "simulate", "simulate_cohort", "simulate_to_file"]

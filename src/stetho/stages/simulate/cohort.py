@@ -34,11 +34,40 @@ def simulate_cohort(
     easy: bool = False,
     overwrite: bool = False,
 ) -> Path:
-    """Write ``cohort.csv`` and `recordings` WAV files for each patient, and return the sheet's path.
+    """Write a simulated cohort of healthy patients and patients with fine crackles, coarse crackles or wheeze.
 
-    The sheet has a row per recording, with the patient's `diagnosis`: healthy, fine crackles, coarse crackles or
-    wheeze. With `events` it has a row per breath, and adds the breath's `sound` and the recording's `finding`.
-    `easy` leaves out the faint and misleading cases.
+    Parameters
+    ----------
+    folder : str or path
+        Where ``cohort.csv`` and the WAV files go. The sheet has a row per recording, with the patient's ``diagnosis``.
+    seed : int, default 0
+        The same seed gives the same cohort.
+    patients : int, default 60
+        How many patients.
+    recordings : int, default 3
+        Recordings of each patient.
+    duration_s : float, default 10
+        The length of each recording.
+    rate_hz : int, default 4000
+        The sample rate.
+    events : bool, default False
+        Give the sheet a row per breath, with the breath's ``sound`` and the recording's ``finding``.
+    easy : bool, default False
+        Leave out the faint and misleading cases.
+    overwrite : bool, default False
+        Replace an earlier result.
+
+    Returns
+    -------
+    pathlib.Path
+        The sheet.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     simulate_cohort(folder, patients=2, recordings=1, duration_s=2).name
+    'cohort.csv'
     """
     check_number("seed", seed, 0, 2**63, whole=True)
     check_number("patients", patients, 1, 1_000_000, whole=True)

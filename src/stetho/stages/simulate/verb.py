@@ -24,7 +24,7 @@ from stetho.simulate.stream import Simulator
 from stetho.simulate.truth import Truth
 from stetho.stages.simulate.cohort import simulate_cohort
 
-__all__ = ["Simulation", "simulate", "simulate_cohort"]
+__all__ = ["Simulation", "simulate", "simulate_cohort", "simulate_to_file"]
 
 logger = logging.getLogger(__name__)
 
@@ -52,12 +52,33 @@ class Simulation:
     warnings: tuple[str, ...]
 
 
-def simulate(
+def simulate_to_file(
     out: PathLike, *, overrides: Sequence[str] = (), fit: PathLike | None = None, overwrite: bool = False
 ) -> Simulation:
-    """Write a simulated recording, block by block, with its true events beside it as ``.json`` and ``.txt``.
+    """Write a simulated recording of any length, with its true events beside it as ``.json`` and ``.txt``.
 
-    `fit` is a recording whose breath sound, rhythm and level are imitated; overrides of the last two still count.
+    Parameters
+    ----------
+    out : str or path
+        A ``.wav`` or ``.flac`` file.
+    overrides : sequence of str, or dict
+        Settings as on the command line, such as ``["duration_s=30", "crackles=fine"]``.
+    fit : str or path, optional
+        A recording whose breath sound, rhythm and level are imitated. Overrides of the last two still count.
+    overwrite : bool, default False
+        Replace an earlier result.
+
+    Returns
+    -------
+    Simulation
+        The paths ``sound``, ``events`` and ``labels``, and the ``truth``.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     simulate_to_file(f"{folder}/a.wav", overrides=["duration_s=4", "crackles=fine"]).duration_s
+    4.0
     """
     sound = Path(out)
     if sound.suffix.lower() not in _FORMATS:
@@ -92,6 +113,10 @@ def simulate(
     for warning in warnings:
         logger.warning(warning)
     return Simulation(sound, events, labels, simulator.time_s, truth, warnings)
+
+
+#: The name that the first release's manual gave it. In ``stetho`` itself that name is a subpackage's.
+simulate = simulate_to_file
 
 
 def _long_form(override: str) -> str:
