@@ -6,7 +6,7 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -39,11 +39,16 @@ def check_output(path: PathLike, *, overwrite: bool, folder: bool = False) -> Pa
 
 @contextmanager
 def atomic_file(path: PathLike, *, overwrite: bool = True) -> Iterator[Path]:
-    """Yield a draft path with the same suffix, which becomes `path` if the block ends without an error."""
+    """Yield a draft path with the same suffix, which becomes `path` if the block ends without an error.
+
+    Without `overwrite`, a file that has appeared at `path` in the meantime stays, and the draft is refused.
+    """
     path = check_output(path, overwrite=overwrite)
     with _draft(path, path.parent) as draft:
         yield draft
-        draft.replace(path)
+        with _turn(path):
+            check_output(path, overwrite=overwrite)
+            draft.replace(path)
 
 
 @contextmanager
@@ -56,15 +61,30 @@ def atomic_folder(path: PathLike, *, overwrite: bool) -> Iterator[Path]:
     with _draft(path, path if path.is_dir() else path.parent) as draft:
         draft.mkdir()
         yield draft
-        check_output(path, overwrite=overwrite, folder=True)  # another run may have finished meanwhile
-        if not path.exists():
-            draft.replace(path)
-            return
-        for entry in list(draft.iterdir()):
-            target = path / entry.name
-            if target.is_dir():
-                target.replace(draft / f".{entry.name}.replaced")
-            entry.replace(target)
+        with _turn(path):
+            check_output(path, overwrite=overwrite, folder=True)  # another run may have finished meanwhile
+            if not path.exists():
+                draft.replace(path)
+                return
+            for entry in list(draft.iterdir()):
+                target = path / entry.name
+                if target.is_dir():
+                    target.replace(draft / f".{entry.name}.replaced")
+                entry.replace(target)
+
+
+@contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """Make runs that finish at once take turns to check `path` and fill it, where the system can lock its folder."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            folder = os.open(path.resolve().parent, os.O_RDONLY)
+            stack.callback(os.close, folder)
+            fcntl.flock(folder, fcntl.LOCK_EX)
+            stack.callback(fcntl.flock, folder, fcntl.LOCK_UN)  # a process forked meanwhile would keep the lock
+        yield
 
 
 @contextmanager
@@ -83,15 +103,18 @@ def _draft(path: Path, parent: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def to_json(value: Any) -> str:
-    """Strict JSON for nested dicts, sequences and numpy values; NaN and infinities become null."""
-    return json.dumps(_plain(value), indent=2, ensure_ascii=False, allow_nan=False)
+def to_json(value: Any, *, escape: bool = True) -> str:
+    """Strict JSON for nested dicts, sequences and numpy values; NaN and infinities become null.
+
+    With `escape` the text is ASCII, and so stays valid on a standard output of any encoding.
+    """
+    return json.dumps(_plain(value), indent=2, ensure_ascii=escape, allow_nan=False)
 
 
-def write_json(path: PathLike, value: Any) -> None:
-    """Write `value` as `to_json` gives it."""
-    with atomic_file(path) as draft:
-        draft.write_text(to_json(value) + "\n", encoding="utf-8")
+def write_json(path: PathLike, value: Any, *, overwrite: bool = True) -> None:
+    """Write `value` as `to_json` gives it, in UTF-8."""
+    with atomic_file(path, overwrite=overwrite) as draft:
+        draft.write_text(to_json(value, escape=False) + "\n", encoding="utf-8", errors="backslashreplace")
 
 
 def _plain(value: Any) -> Any:

@@ -135,7 +135,7 @@ def test_numbers(sheet, cells, numbers):
         (b"", "is empty"),
         ("\n,,\n", "has no rows"),
         ("<html><table>", "web page"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "old Excel file"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "damaged workbook"),
         (workbook(ROWS)[:900], "damaged workbook"),
         (b"PAR1\x00\x15", "damaged Parquet"),
         (bytes(range(256)), "neither text nor a workbook"),
@@ -156,7 +156,7 @@ def test_what_a_workbook_shows_is_what_is_read(sheet):
     rows = [["patient", "x", "seen"], [7, 0.1 + 0.2, datetime.datetime(2024, 2, 1)], [None, "=1+1", "#N/A", "x"]]
     read = sheet(workbook(rows, change), "a.xlsx", expect=["patient"])
     assert rows_of(read)[1:] == [["007", "0.3", "2024-02-01", ""], ["007", "", "", "x"]]
-    assert "not 'Read me'" in read.notes[0] and "cell B3" in read.notes[1]
+    assert "left out the worksheet 'Read me'" in read.notes[0] and "cell B3" in read.notes[1]
 
 
 def test_headers(sheet):

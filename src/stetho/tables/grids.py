@@ -1,20 +1,17 @@
-"""Reads delimited text, workbooks and Parquet files as plain rows of trimmed text. Headers are found later."""
+"""Plain rows of trimmed text, which every format is read into, and the reader of delimited text."""
 
 import csv
 import datetime
-import io
 import re
-import warnings
-import zipfile
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from importlib import import_module
 from itertools import islice
 from typing import Any
 
 from stetho.errors import SheetError
 from stetho.tables.cells import header_key, restore, trim
-from stetho.tables.text import MAX_BYTES
 
 MAX_ROWS = 1_048_576
 MAX_COLUMNS = 16_384
@@ -26,14 +23,22 @@ Row = tuple[int, list[str]]
 
 @dataclass
 class Grid:
-    """The rows that are not empty. `delimiter` is ``""`` unless they came from text."""
+    """The rows that are not empty.
+
+    `delimiter` is ``""`` unless they came from text, and `worksheet` unless from a workbook. `has_names` says that
+    the format stores column names, which are then the first row.
+    """
 
     rows: list[Row]
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
+    worksheet: str = ""
+    hidden: bool = False
+    has_names: bool = False
 
 
-def _collect(rows: Iterable[Iterable[str]], name: str, *, first: int = 1, escaped: bool = False) -> list[Row]:
+def collect_rows(rows: Iterable[Iterable[str]], name: str, *, first: int = 1, escaped: bool = False) -> list[Row]:
+    """Trim the cells, number the rows from `first`, and drop the empty ones."""
     kept, cells = [], 0
     seen: dict[str, str] = {}  # labels repeat, so each distinct text is trimmed and stored once
 
@@ -75,7 +80,7 @@ def text_grid(text: str, name: str, expected: Collection[str]) -> Grid:
     for strict in (True, False):
         progress = [0]
         try:
-            rows = _collect(_split(text, delimiter, progress, strict=strict), name, first=first, escaped=True)
+            rows = collect_rows(_split(text, delimiter, progress, strict=strict), name, first=first, escaped=True)
         except csv.Error as error:
             if strict and "expected after" in str(error):
                 broken = progress[0] + 1
@@ -118,72 +123,8 @@ def _delimiter(sample: str, expected: Collection[str], *, spaces: bool) -> str:
     return max(scores, key=scores.__getitem__, default=",")
 
 
-def workbook_grid(data: bytes, name: str, expected: Collection[str]) -> Grid:
-    """Rows of the visible worksheet with the most expected headers, the first among equals."""
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # openpyxl warns of styles and extensions that it drops
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-                raise SheetError(f"{name} unpacks to more than the limit of {MAX_BYTES >> 20} MiB. Save it as CSV.")
-            if not any(entry.startswith("xl/") and entry.endswith(".xml") for entry in archive.namelist()):
-                raise SheetError(
-                    f"{name} is an archive, or a document that is not XLSX. Save the sheet as XLSX or CSV."
-                )
-            return _worksheet(data, archive, name, set(expected))
-    except SheetError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise SheetError(
-            f"{name} is a damaged workbook ({error}). Open it and save it again, as XLSX or CSV."
-        ) from error
-
-
-def _worksheet(data: bytes, archive: zipfile.ZipFile, name: str, expected: set[str]) -> Grid:
-    import openpyxl
-
-    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
-    ranks = {}
-    for sheet in book.worksheets:
-        sheet.reset_dimensions()  # some programs declare a wrong size
-        top = [row for row in islice(_cells(sheet), 50) if any(row)]
-        if top and sheet.sheet_state == "visible":
-            hits = max(len({header_key(cell) for cell in row} & expected) for row in top)
-            ranks[sheet.title] = (len(top) > 1, hits, max(sum(map(bool, row)) for row in top) > 1)
-    if not ranks:
-        return Grid([])
-    sheet = book[max(ranks, key=ranks.__getitem__)]
-    grid = Grid(_collect(_cells(sheet), name))
-    if len(ranks) > 1:
-        others = ", ".join(f"'{title}'" for title in ranks if title != sheet.title)
-        grid.notes.append(f"Warning: {name}: only the worksheet '{sheet.title}' was read, not {others}.")
-    xml = archive.read(sheet._worksheet_path)  # openpyxl's streaming reader does not pass on merged cells
-    _fill_merged(grid.rows, re.findall(rb'mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"', xml))
-    if unsaved := re.search(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f>[^<]*</f>(<v ?/>|<v></v>)?</c>', xml):
-        grid.notes.append(
-            f"Warning: {name} has formulas without a saved result, as in cell {unsaved[1].decode()}. They were read "
-            "as empty. Open the workbook in a spreadsheet program and save it."
-        )
-    return grid
-
-
-def _cells(sheet: Any) -> Iterator[list[str]]:
-    for row in sheet.iter_rows():
-        cells = [_shown(cell) for cell in row]
-        while cells and not cells[-1]:
-            cells.pop()
-        yield cells
-
-
-def _shown(cell: Any) -> str:
-    value = cell.value
-    if value is None or cell.data_type == "e":
-        return ""
-    if type(value) is int and re.fullmatch("00+", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))
-    return _text(value)
-
-
-def _text(value: Any) -> str:
+def cell_text(value: Any) -> str:
+    """A typed cell as a spreadsheet shows it: 15 digits of a number, and a date without its midnight."""
     if isinstance(value, float):
         return "" if value != value else f"{value:.15g}"
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
@@ -191,43 +132,11 @@ def _text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def _fill_merged(rows: list[Row], ranges: list[tuple[bytes, bytes, bytes]]) -> None:
-    """A cell merged down several rows, such as a patient's id, belongs to each of them."""
-    from bisect import bisect_left, bisect_right
-
-    from openpyxl.utils import column_index_from_string
-
-    numbers = [number for number, _ in rows]
-    for letters, top, bottom in ranges:
-        column = column_index_from_string(letters.decode()) - 1
-        covered = rows[bisect_left(numbers, int(top)) : bisect_right(numbers, int(bottom))]
-        if covered and column < len(covered[0][1]):
-            for _, cells in covered[1:]:
-                cells += [""] * (column + 1 - len(cells))
-                cells[column] = covered[0][1][column]
-
-
-def parquet_grid(data: bytes, name: str) -> Grid:
-    """The column names as row 1, and then the rows."""
-    import pyarrow as pa
-    from pyarrow import parquet
-
+def import_reader(module: str, name: str, kind: str) -> Any:
+    """The library for a format that the extra ``sheets`` brings."""
     try:
-        file = parquet.ParquetFile(io.BytesIO(data))
-        about = file.metadata
-        check_size(name, about.num_rows, about.num_columns, about.num_rows * about.num_columns)
-        if sum(about.row_group(n).total_byte_size for n in range(about.num_row_groups)) > MAX_BYTES:
-            raise SheetError(f"{name} unpacks to more than the limit of {MAX_BYTES >> 20} MiB. Split it into parts.")
-        table = file.read(use_threads=False)
-        names = [column for column in table.column_names if not column.startswith("__index_level_")]
-        columns = [
-            column.cast(pa.string()) if pa.types.is_floating(column.type) else column
-            for column in table.select(names).columns
-        ]
-        texts = [["" if v == "nan" and c.type != o.type else _text(v) for v in c.to_pylist()]
-                 for c, o in zip(columns, table.select(names).columns, strict=True)]  # fmt: skip
-    except SheetError:
-        raise
-    except (pa.ArrowException, OSError, ValueError, KeyError, OverflowError) as error:
-        raise SheetError(f"{name} is a damaged Parquet file ({error}). Write it again.") from error
-    return Grid(_collect([names, *zip(*texts, strict=True)], name))
+        return import_module(module)
+    except ImportError as error:
+        raise SheetError(
+            f"{name} is {kind}. To read it, run: pip install 'stetho[sheets]'. Or save it as XLSX or CSV."
+        ) from error

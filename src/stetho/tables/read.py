@@ -1,39 +1,59 @@
 """Reads a sheet as people save it. All sheets come in through here.
 
-The format (CSV, TSV, XLSX, Parquet), the encoding, the delimiter and the header row are told from the content. Cells
-stay text, so ``007`` and ``None`` survive. A sheet that cannot be used raises `SheetError`; a guess becomes a note,
-and a note that is a warning starts with ``Warning: ``.
+The format (CSV, TSV, XLSX, XLS, ODS, SPSS, Parquet, a Label Studio export), the encoding, the delimiter and the header
+row are told from the content. Cells stay text, so ``007`` and ``None`` survive. A sheet that cannot be used raises
+`SheetError`; a guess becomes a note, and a note that is a warning starts with ``Warning: ``.
 """
 
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from stetho.audio.source import file_name, locate
-from stetho.errors import SheetError
+from stetho.errors import SheetError, did_you_mean
 from stetho.files import PathLike
-from stetho.tables.cells import MISSING, decimal_mark, header_key, is_ambiguous, to_number
-from stetho.tables.grids import Grid, Row, check_size, parquet_grid, text_grid, workbook_grid
+from stetho.tables import label_studio
+from stetho.tables.cells import decimal_mark, header_key, is_ambiguous, to_number
+from stetho.tables.codes import is_missing_number
+from stetho.tables.frames import frame_grid, parquet_grid, spss_grid
+from stetho.tables.grids import Grid, Row, check_size, text_grid
 from stetho.tables.text import decode, read_bytes
+from stetho.tables.workbooks import xls_grids, zipped_grids
 
 #: Endings of the files that count as sheets in a folder.
-SHEET_SUFFIXES = frozenset({".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet"})
+SHEET_SUFFIXES = frozenset({".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".sav", ".zsav", ".parquet"})
+
+SheetSource = PathLike | pd.DataFrame
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """`table` holds trimmed text (``""`` for an empty cell), indexed by the row numbers that a spreadsheet shows."""
+    """`table` holds trimmed text (``""`` for an empty cell), indexed by the row numbers that a spreadsheet shows.
+
+    `path` is ``""`` for a DataFrame, whose rows count from 0. `title` is what messages call the sheet, where the
+    file's name does not tell. `program` names the tool whose export was rearranged into this table.
+    """
 
     table: pd.DataFrame
     notes: tuple[str, ...]
     path: str
     delimiter: str = ""
+    worksheet: str = ""
+    title: str = ""
+    program: str = ""
 
     @property
     def name(self) -> str:
-        return file_name(self.path)
+        return self.title or file_name(self.path)
+
+    def without_header(self) -> "Sheet":
+        """The same sheet with its first row as data, and the columns named ``column 1``, ``column 2``, ..."""
+        if not self.path:
+            return self
+        (bare,) = read_sheets(self.path, sheets=[self.worksheet] if self.worksheet else (), header=False)
+        return replace(bare, notes=(*bare.notes, f"{self.name} has no header, so its columns go by their numbers."))
 
     def find(self, *aliases: str) -> str | None:
         """The column named by the first alias that names any, whatever its case, spaces and punctuation."""
@@ -54,7 +74,7 @@ class Sheet:
         distinct = cells.unique().tolist()
         decimal = self._decimal_mark(column, distinct)
         values = {cell: to_number(cell, decimal=decimal) for cell in distinct}
-        wrong = [cell for cell, value in values.items() if value != value and cell.casefold() not in MISSING]
+        wrong = [cell for cell, value in values.items() if value != value and not is_missing_number(cell)]
         if strict and wrong:
             raise SheetError(f"{self._cell(column, wrong[0])}, which is not a number. Correct it, or leave it empty.")
         return pd.Series(np.array([values[cell] for cell in cells.tolist()], float), index=cells.index, name=column)
@@ -92,12 +112,15 @@ def _are_thousands(doubtful: list[str], cells: list[str]) -> bool:
 
 
 def read_sheet(
-    path: PathLike, *, expect: Iterable[str] = (), header: bool = True, known: Callable[[], Iterable[str]] = tuple
+    source: SheetSource,
+    *,
+    sheets: Sequence[str] = (),
+    expect: Iterable[str] = (),
+    header: bool = True,
+    known: Callable[[], Iterable[str]] = tuple,
+    name: str = "",
 ) -> Sheet:
-    """Read a CSV, TSV, XLSX or Parquet file, by path or fsspec URL.
-
-    Headers in `expect` need not be there; they help to find the header row and the worksheet. Without a `header`,
-    columns are named ``column 1``, ``column 2``, ... `known` gives words that may occur, to settle a code page.
+    """One table, as `read_sheets` reads it: of several worksheets, the one with the most expected headers.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -106,13 +129,106 @@ def read_sheet(
     >>> sheet.table[sheet.find("patient_id")].to_dict(), sheet.numbers("Age").tolist()
     ({4: '007'}, [1.5])
     """
-    name, expected = file_name(path), {header_key(alias) for alias in expect} - {""}
-    grid = _grid(read_bytes(path), name, expected, known)
-    if not grid.rows:
-        raise SheetError(f"{name} has no rows. Fill it in, or choose another sheet.")
+    expected = {header_key(alias) for alias in expect}
+    found = read_sheets(source, sheets=sheets, expect=expected, header=header, known=known, name=name)
+
+    def promise(sheet: Sheet) -> tuple[bool, int, bool]:
+        return len(sheet.table) > 0, len(expected & set(map(header_key, sheet.table))), sheet.table.shape[1] > 1
+
+    best = max(found, key=promise)
+    if len(found) == 1:
+        return best
+    others = [sheet for sheet in found if sheet is not best]
+    return replace(best, notes=(left_out_note(others, f"only '{best.worksheet}' was read"), *best.notes))
+
+
+def read_sheets(
+    source: SheetSource,
+    *,
+    sheets: Sequence[str] = (),
+    expect: Iterable[str] = (),
+    header: bool = True,
+    known: Callable[[], Iterable[str]] = tuple,
+    name: str = "",
+) -> list[Sheet]:
+    """The tables in a file (by path or fsspec URL) or a DataFrame, which messages call `name`.
+
+    A workbook gives the worksheets named in `sheets`, else each visible one that has rows. Other formats give one
+    table, whatever `sheets` says. Headers in `expect` need not be there; they help to find the header row. Without a
+    `header`, columns are named ``column 1``, ``column 2``, ... `known` gives words that may occur, to settle a code
+    page.
+    """
+    expected = {header_key(alias) for alias in expect} - {""}
+    if isinstance(source, pd.DataFrame):
+        path, name = "", name or "The DataFrame"
+        grids = [frame_grid(source, name)]
+    else:
+        path, name = locate(source), file_name(source)
+        grids = _grids(read_bytes(source), name, expected, known)
+    several = sum(bool(grid.rows) for grid in grids) > 1
+    return [
+        _sheet(grid, path, f"{name} [{grid.worksheet}]" if several else name, expected, header=header)
+        for grid in _choose(grids, [sheets] if isinstance(sheets, str) else sheets or (), name)
+    ]
+
+
+def left_out_note(sheets: Sequence[Sheet], why: str = "") -> str:
+    """The warning for worksheets of one workbook that were not used."""
+    titles = ", ".join(f"'{sheet.worksheet}'" for sheet in sheets)
+    return (
+        f"Warning: {file_name(sheets[0].path)}: left out the worksheet{'s' * (len(sheets) > 1)} {titles}"
+        f"{f' ({why})' if why else ''}. Choose worksheets with --sheet NAME."
+    )
+
+
+def _grids(data: bytes, name: str, expected: Collection[str], known: Callable[[], Iterable[str]]) -> list[Grid]:
+    if data.startswith(b"PK\x03\x04"):
+        return zipped_grids(data, name)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        return xls_grids(data, name)
+    if data.startswith(b"PAR1") and b"\x00" in data[:4096]:
+        return [parquet_grid(data, name)]
+    if data.startswith((b"$FL2", b"$FL3")):
+        return [spss_grid(data, name)]
+    if data.startswith(b"{\\rtf"):
+        raise SheetError(f"{name} is rich text (RTF). Save it as plain text, or as CSV from a spreadsheet program.")
+    text, notes = decode(data, name, known=known)
+    grid = label_studio.json_grid(text, name) if label_studio.is_json(text) else text_grid(text, name, expected)
+    grid.notes[:0] = notes
+    return [grid]
+
+
+def _choose(grids: list[Grid], wanted: Sequence[str], name: str) -> list[Grid]:
+    by_title = {grid.worksheet: grid for grid in grids if grid.worksheet}
+    if not (wanted and by_title):
+        chosen = [grid for grid in grids if grid.rows and not grid.hidden]
+        hidden = ", ".join(f"'{grid.worksheet}'" for grid in grids if grid.rows and grid.hidden)
+        cure = f"The hidden worksheet {hidden} was left out. To read it, add --sheet NAME." if hidden else ""
+        if not chosen:
+            raise SheetError(f"{name} has no rows. {cure or 'Fill it in, or choose another sheet.'}")
+        chosen[0].notes += [f"{name}: {cure}"] if hidden else []
+        return chosen
+    picked = {}
+    for title in map(str, wanted):
+        alike = [grid for other, grid in by_title.items() if other.casefold().split() == title.casefold().split()]
+        if not alike:
+            raise SheetError(
+                f"{name} has no worksheet '{title}'.{did_you_mean(title, by_title)} "
+                f"Give --sheet one of: {', '.join(map(repr, by_title))}."
+            )
+        grid = by_title.get(title, alike[0])
+        if not grid.rows:
+            raise SheetError(f"{name} has no rows in the worksheet '{title}'. Choose another with --sheet.")
+        picked[grid.worksheet] = grid
+    return list(picked.values())
+
+
+def _sheet(grid: Grid, path: str, name: str, expected: Collection[str], *, header: bool) -> Sheet:
     rows, notes = grid.rows, grid.notes
     titles: list[str] = []
-    if header:
+    if grid.has_names and header:
+        titles, rows = rows[0][1], rows[1:]
+    elif header:
         start = _header_position(rows, expected)
         if start:
             notes.append(f"{name}: row {rows[start][0]} was taken as the header, and the text above it left out.")
@@ -121,22 +237,11 @@ def read_sheet(
         if grid.delimiter:
             rows = [row for row in rows if not (len(row[1]) == 1 < len(titles) and row[1][0].startswith("# "))]
             titles = _check_widths(rows, titles, name, grid.delimiter)
-    return Sheet(_table(rows, titles, name, notes), tuple(notes), locate(path), grid.delimiter)
-
-
-def _grid(data: bytes, name: str, expected: Collection[str], known: Callable[[], Iterable[str]]) -> Grid:
-    if data.startswith(b"PK\x03\x04"):
-        return workbook_grid(data, name, expected)
-    if data.startswith(b"PAR1") and b"\x00" in data[:4096]:
-        return parquet_grid(data, name)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise SheetError(f"{name} is an old Excel file (.xls), or has a password. Save it as XLSX without one, or CSV.")
-    if data.startswith(b"{\\rtf"):
-        raise SheetError(f"{name} is rich text (RTF). Save it as plain text, or as CSV from a spreadsheet program.")
-    text, notes = decode(data, name, known=known)
-    grid = text_grid(text, name, expected)
-    grid.notes[:0] = notes
-    return grid
+    table, program = _table(rows, titles, name, notes), ""
+    if label_studio.has_own_columns(table):
+        table, program = label_studio.plain_table(table, name, notes), label_studio.PROGRAM
+    title = "" if path and name == file_name(path) else name
+    return Sheet(table, tuple(notes), path, grid.delimiter, grid.worksheet, title, program)
 
 
 def _header_position(rows: list[Row], expected: Collection[str]) -> int:
