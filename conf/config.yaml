@@ -1,6 +1,5 @@
 # Settings of extract, train, evaluate, score and compare. Override any of them on the command line.
 defaults:
-  - task: auto
   - features: acoustic
   - model: blend
   - executor: local
@@ -8,8 +7,10 @@ defaults:
   - evaluation: default
   - training: default
   - tracking: default
+  - task: auto # Last, because a task's file may choose its own features and training settings.
   - _self_
 
-seed: 0 # Seeds the folds, the models and the resampling of patients.
-covariates: [] # Cohort columns that the model may see beside the sound, such as [age,sex,site].
-pseudonyms: false # Replace patient ids and file names by salted pseudonyms in every output.
+seed: 0 # <int 0..2147483647> Seeds the folds, the models and the resampling of patients.
+covariates: [] # <list[str]> Cohort columns that the model may see beside the sound, such as [age,sex,site].
+pseudonyms: false # <bool> Replace patient ids and file names by salted pseudonyms in every output.
+missing: [] # <list> Labels that mean "no value", such as [unknown,999]. Dashes and the like always do.

@@ -4,11 +4,11 @@ defaults:
   - _self_
   - override hydra/job_logging: none
 
-cohort: data/simulated.yaml # What prepare reads when it is run by hand. Under DVC, dvc.yaml names it.
-params: null # A file of composed settings to use instead of these. DVC passes params.yaml.
+cohort: data/simulated.yaml # <str> What prepare reads when it is run by hand. Under DVC, dvc.yaml names it.
+params: null # <str|null> A file of composed settings to use instead of these. DVC passes params.yaml.
 holdout: # The patients kept from training, for evaluate and score. A cohort's own train/test split comes first.
-  share: 0.25 # Their share of all patients.
-  seed: 0 # Chooses them.
+  share: 0.25 # <float >0..1> Their share of all patients.
+  seed: 0 # <int 0..> Chooses them.
 
 hydra: # Hydra's own settings.
   output_subdir: null # Each stage writes its config.yaml itself.

@@ -8,6 +8,7 @@ from pathlib import Path
 import yaml
 
 from stetho.features.registry import built_in_names
+from stetho.settings.schema import Setting, declared_in
 from stetho.stages.features import list_features
 
 DOCS = Path(__file__).resolve().parent
@@ -57,36 +58,28 @@ def features_page() -> str:
     return _page("Features", parts)
 
 
-def _settings(node: yaml.Node, lines: list[str], prefix: str) -> Iterator[tuple[str, str, str]]:
-    """Each key under `node` with its default and its trailing comment. A mapping of bare values is one setting."""
-
-    def comment(key: yaml.Node) -> str:
-        return lines[key.start_mark.line].partition(" # ")[2].strip()
-
-    def written(value: yaml.Node) -> str:
-        return lines[value.start_mark.line][value.start_mark.column : value.end_mark.column]
-
-    for key, value in node.value:
-        name, nested = prefix + key.value, isinstance(value, yaml.MappingNode)
-        if key.value in ("defaults", "hydra") or (nested and not value.value):
-            continue
-        if nested and any(comment(inner) or isinstance(below, yaml.MappingNode) for inner, below in value.value):
-            if comment(key):
-                yield f"`{name}`", "", _text(comment(key))
-            yield from _settings(value, lines, f"{name}.")
-        elif not comment(key):
+def _settings(declared: dict[str, Setting], prefix: str) -> Iterator[tuple[str, str, str, str]]:
+    """Each setting's key, default, type and meaning."""
+    for key, setting in declared.items():
+        name = prefix + key
+        if setting.children or setting.is_section:
+            if setting.children and setting.meaning:
+                yield f"`{name}`", "", "", _text(setting.meaning)
+            yield from _settings(setting.children, f"{name}.")
+        elif not setting.meaning:
             raise ValueError(f"The setting {name} needs a comment on its line in conf/.")
         else:
-            default = ", ".join(f"{written(k)}: {written(v)}" for k, v in value.value) if nested else written(value)
-            yield f"`{name}`", f"`{default}`", _text(comment(key))
+            default = yaml.safe_dump([setting.default], default_flow_style=True, sort_keys=False, width=10_000)
+            takes = _text(str(setting.kind(name))) if setting.declaration else ""
+            yield f"`{name}`", f"`{default.strip()[1:-1]}`", takes, _text(setting.meaning)
 
 
-def _section(files: Iterable[Path], prefix: str) -> list[str]:
+def _section(files: Sequence[Path], prefix: str) -> list[str]:
     """The opening comment of a lone file, and one table of all the files' settings."""
-    texts = [file.read_text(encoding="utf-8") for file in files]
-    opening = takewhile(lambda line: line.startswith("#"), texts[0].splitlines() if len(texts) == 1 else ())
-    rows = [row for text in texts for row in _settings(yaml.compose(text), text.splitlines(), prefix)]
-    return ["\n".join(_text(line[2:]) for line in opening), _table(("Setting", "Default", "Meaning"), rows)]
+    lines = files[0].read_text(encoding="utf-8").splitlines() if len(files) == 1 else []
+    opening = [line[2:] for line in takewhile(lambda line: line.startswith("#"), lines) if "@package" not in line]
+    rows = [row for file in files for row in _settings(declared_in(file), prefix)]
+    return ["\n".join(map(_text, opening)), _table(("Setting", "Default", "Takes", "Meaning"), rows)]
 
 
 def settings_page() -> str:

@@ -1,2 +1,2 @@
-kind: local # Run on this machine.
-jobs: null # Worker processes; null uses all cores, and 1 works in the main process.
+kind: local # <local|dask> Run on this machine.
+jobs: null # <int 1..|null> Worker processes; null uses all cores, and 1 works in the main process.

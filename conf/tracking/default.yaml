@@ -1,4 +1,4 @@
-enabled: true # Log the run to MLflow: to MLFLOW_TRACKING_URI if that is set, else to the state folder.
-experiment: stetho # The MLflow experiment that the run joins.
-register_as: null # A name under which the model gets a new version in MLflow's registry.
-timeout_s: 10 # How long to wait for a tracking server to answer.
+enabled: true # <bool> Log the run to MLflow: to MLFLOW_TRACKING_URI if that is set, else to the state folder.
+experiment: stetho # <str|null> The MLflow experiment that the run joins.
+register_as: null # <str|null> A name under which the model gets a new version in MLflow's registry.
+timeout_s: 10 # <float >0> How long to wait for a tracking server to answer.

@@ -52,13 +52,17 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
 
 
 def cohort_and_overrides(
-    arguments: Sequence[str], labels: Path | None, names: str | None, where: Sequence[str] | None
+    arguments: Sequence[str],
+    labels: Path | None,
+    names: str | None,
+    where: Sequence[str] | None,
+    sheets: Sequence[str] | None = None,
 ) -> tuple[Cohort, list[str]]:
     """Read the cohort that the arguments name, and return it with the settings that follow it."""
     from stetho.cohort.read import read_cohort
 
     paths, overrides = split_arguments(arguments)
-    return read_cohort(paths, labels=labels, names=names, where=where or ()), overrides
+    return read_cohort(paths, labels=labels, names=names, where=where or (), sheets=sheets or ()), overrides
 
 
 def exit_if_skipped(count: int) -> None:

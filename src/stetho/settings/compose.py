@@ -1,74 +1,107 @@
-"""Composing settings from ``conf/``: Hydra chooses and merges the files, and `overrides` changes values."""
+"""Loading settings. Each source goes over the one before: shipped defaults, a user's folder, a file, overrides."""
 
-import hashlib
 import inspect
 import json
-import re
-import sys
-import zlib
-from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from functools import lru_cache, partial
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from stetho.errors import SettingsError, StethoError, did_you_mean
-from stetho.files import PathLike, atomic_file, state_folder
-from stetho.settings.overrides import Override, apply_override
+from stetho.errors import SettingsError, did_you_mean
+from stetho.files import PathLike
+from stetho.settings import schema
+from stetho.settings.composition import composed, resolved
+from stetho.settings.folder import Settings, chosen_in, conf_folder, merged, options, primary_file, read_yaml
+from stetho.settings.overrides import Override, Overrides, apply_override, override_list
+from stetho.settings.plugins import installed_sets, load_installed_set
 
-Settings = dict[str, Any]
+#: Overrides that say where settings are, and are none themselves.
+_SOURCES = ("config", "config_dir")
+#: A file that has all of these (that its command has) is a whole set of settings, such as a run's ``config.yaml``.
+_WHOLE = ("task", "features", "model", "executor", "preprocess")
 
-#: The entry point group through which another package adds feature sets.
-FEATURE_SET_GROUP = "stetho.feature_sets"
+_in_use: ContextVar[tuple[str, ...]] = ContextVar("settings_in_use", default=())
 
 
-def conf_folder() -> Path:
-    """The shipped ``conf/``: inside the package when installed, at the top of a checkout otherwise."""
-    package = Path(__file__).parents[1]
-    return package / "conf" if (package / "conf").is_dir() else package.parents[1] / "conf"
+@contextmanager
+def using_files(overrides: Overrides | None) -> Iterator[list[str]]:
+    """Let each `load_settings` in the block use the ``config`` and ``config_dir`` of `overrides`. Yields the others."""
+    listed = override_list(overrides)
+    sources = [one for one in listed if one.partition("=")[0] in _SOURCES]
+    token = _in_use.set((*_in_use.get(), *sources))
+    try:
+        yield [one for one in listed if one not in sources]
+    finally:
+        _in_use.reset(token)
 
 
 def load_settings(
-    overrides: Sequence[str] = (), *, name: str = "config", conf_dir: PathLike | None = None, remember: bool = False
+    overrides: Overrides | None = (), *, name: str = "config", conf_dir: PathLike | None = None, remember: bool = False
 ) -> Settings:
     """Compose ``conf/<name>.yaml`` with overrides into plain dicts and lists.
 
-    `conf_dir` is a study's own copy of ``conf/``. An override that names no setting, or gives one a value of the
-    wrong kind, raises `SettingsError`. `remember` keeps the composition in the cache folder until a file of
-    ``conf/`` changes, which spares the next process the half second that Hydra takes.
+    Parameters
+    ----------
+    overrides : list of str, dict or path
+        Settings as on the command line, or as a dict. ``config`` names a YAML file of settings, as does a bare path,
+        and ``config_dir`` a folder laid out like ``conf/``.
+    name : str
+        Whose settings these are: ``config`` for training and scoring, or a command such as ``analyze``.
+    conf_dir : path, optional
+        The same as the override ``config_dir``.
+    remember : bool
+        Keep the composition in the cache folder, which spares the next process the half second that Hydra takes.
 
-    >>> settings = load_settings(["features=wheezes,crackles", "evaluation.folds=3"])
+    Raises
+    ------
+    SettingsError
+        If a key names no setting, or a value is not of its setting's type.
+
+    Examples
+    --------
+    >>> settings = load_settings({"features": ["wheezes", "crackles"], "evaluation.folds": 3})
     >>> list(settings["features"]), settings["evaluation"]["folds"]
     (['wheezes', 'crackles'], 3)
     """
-    folder = Path(conf_dir or conf_folder()).resolve()
-    asked = [Override.read(argument) for argument in ([overrides] if isinstance(overrides, str) else overrides)]
-    groups = _groups(folder, name)
-    choices, changes = _choose(asked, groups, folder)
-    mix = choices.get("features", [])
-    plugins = [one for one in mix if one not in options("features", conf_dir=folder)]
-    picks = [
-        f"{groups[key]}=[{','.join(one for one in picked if one not in plugins)}]"
-        if key == "features"
-        else f"{groups[key]}={picked[0]}"
-        for key, picked in choices.items()
-    ]
-    settings: Settings = json.loads(
-        (_remembered if remember else _composed)(folder, name, tuple(picks), _state(folder))
-    )
-    for plugin in plugins:
-        settings.setdefault("features", {})[plugin] = _plugin_defaults(plugin)
-    target = next((one.text for one in reversed(changes) if one.key == "model._target_"), None)
-    if target and "model" in settings:
-        settings["model"] = {"name": target.rpartition(".")[2], "_target_": target}
-    for change in changes:
-        if change.key.startswith("model@model.") and settings.get("model", {}).get("name") == "blend":
-            member = load_settings([f"model={change.text}"], conf_dir=folder)["model"]
-            settings["model"][change.key.removeprefix("model@model.")] = member
-            continue
-        may_add = partial(_may_add, plus=bool(change.sign), own_model=bool(target))
-        apply_override(settings, change, may_add=may_add, comment=partial(_comment, folder, name))
-    return _resolved(settings)
+    asked = [Override.read(argument) for argument in (*_in_use.get(), *override_list(overrides))]
+    sources = {one.key: Path(one.text).expanduser() for one in asked if one.key in _SOURCES}
+    file, folder = sources.get("config"), _user_folder(conf_dir or sources.get("config_dir"))
+    groups = {entry.rpartition("@")[2]: entry for entry in primary_file(name, folder).groups}
+    choices, changes = _choose([one for one in asked if one.key not in _SOURCES], groups, folder)
+    sections = [one for one in changes if one.key in groups and not one.sign and one.text.startswith("{")]
+    layers = [{one.key: one.value for one in sections}]
+    file_choices: dict[str, list[str]] = {}
+    if file:
+        file_choices, values = _from_file(file, name, groups, folder)
+        layers.insert(0, values)
+    implied = {key: picked for layer in layers for key, picked in _implied(layer, folder).items()}
+    if "executor" in groups and any(change.key == "executor.address" for change in changes):
+        implied["executor"] = ["dask"]
+    if "" in choices.get("features", []) and file:  # +features= adds to the sets of the file
+        sets = file_choices.get("features") or (list(layers[0]["features"]) if _is_whole(layers[0], groups) else [""])
+        choices["features"] = [*sets, *choices["features"][1:]]
+
+    settings = _compose(name, folder, groups, file_choices | implied | choices, remember)
+    for layer in layers:
+        whole = _is_whole(layer, groups)
+        kept = {key: value for key, value in layer.items() if layer is layers[-1] or key not in choices}
+        if "features" in choices and isinstance(layer.get("features"), dict):
+            kept["features"] = {key: own for key, own in layer["features"].items() if key in settings["features"]}
+        settings = _with_layer(settings, kept, new_sets=whole and "features" not in choices, new_model=whole)
+    settings = schema.completed(settings, name)
+    _change(settings, [one for one in changes if one not in sections], folder)
+    try:
+        return schema.checked(resolved(settings), name)
+    except SettingsError as error:
+        files = " and ".join(str(one) for one in (folder, file) if one)
+        raise SettingsError(f"{error} The settings come from {files}." if files else str(error)) from None
+
+
+def conform(settings: Settings, *, name: str = "config") -> Settings:
+    """Complete and check settings that Hydra or DVC has composed, as `load_settings` does its own."""
+    return schema.checked(schema.completed(schema.without_other_commands(settings, name), name), name)
 
 
 def as_overrides(settings: Mapping[str, Any]) -> list[str]:
@@ -76,37 +109,99 @@ def as_overrides(settings: Mapping[str, Any]) -> list[str]:
     return [f"++{key}={json.dumps(value, ensure_ascii=False)}" for key, value in settings.items()]
 
 
-def options(group: str, *, conf_dir: PathLike | None = None) -> list[str]:
-    """The options of a config group, such as the names that ``model=`` takes."""
-    return sorted(path.stem for path in (Path(conf_dir or conf_folder()) / group).glob("*.yaml"))
+def _user_folder(given: PathLike | None) -> Path | None:
+    if given and not Path(given).is_dir():
+        raise SettingsError(f"There is no folder {given}. Give a folder of settings, laid out like a study's conf/.")
+    return Path(given).resolve() if given and Path(given).resolve() != conf_folder().resolve() else None
 
 
-def installed_sets() -> dict[str, Any]:
-    """The entry points of the feature sets that other packages provide, by name."""
-    return _entry_points(tuple(sys.path))
+def _choose(
+    asked: list[Override], groups: dict[str, str], folder: Path | None
+) -> tuple[dict[str, list[str]], list[Override]]:
+    """Divide the overrides into the options chosen for groups, and changes of values."""
+    choices: dict[str, list[str]] = {}
+    changes = []
+    for override in asked:
+        key = override.key
+        is_group = key in groups or key == "experiment" or (override.sign == "+" and folder and (folder / key).is_dir())
+        if not is_group or override.sign == "~" or override.text.startswith("{"):
+            changes.append(override)
+            continue
+        known = options(groups.get(key, key).partition("@")[0], conf_dir=folder)
+        picked = [part for value in override.values for part in str(value).split("+")]
+        if key == "features" and not set(picked) <= set(known):
+            known += sorted(installed_sets())
+        for option in picked or [""]:
+            if not known:
+                raise SettingsError(
+                    f"There is no {key} '{option}'. Write it in DIR/{key}/{option}.yaml, and give --config-dir DIR."
+                )
+            if option not in known:
+                hint = f" For an estimator, write model._target_={option}." if key == "model" and "." in option else ""
+                raise SettingsError(
+                    f"There is no {key} option '{option}'.{hint or did_you_mean(option, known)} "
+                    f"Choose from: {', '.join(known)}."
+                )
+        if key != "features" and len(picked) > 1:
+            raise SettingsError(
+                f"{key}= takes one option, not '{override.text}'. `stetho compare` and `stetho train -m` try several."
+            )
+        earlier = choices.get(key, [""]) if key == "features" and override.sign == "+" else []
+        choices[key] = list(dict.fromkeys(earlier + picked))  # "" stands for the sets that are otherwise chosen
+    return choices, changes
 
 
-@lru_cache(maxsize=1)
-def _entry_points(_search_path: tuple[str, ...]) -> dict[str, Any]:
-    from importlib.metadata import entry_points
+def _from_file(
+    file: Path, name: str, groups: dict[str, str], folder: Path | None
+) -> tuple[dict[str, list[str]], Settings]:
+    """The options that a file chooses, by a defaults list or as ``model: svm``, and its other values."""
+    values = read_yaml(file / "config.yaml" if file.is_dir() else file)
+    named, included = chosen_in(values.pop("defaults", []), file)
+    if unknown := [one for one in included if one.lstrip("/") != name]:
+        raise SettingsError(f"{file} includes '{unknown[0]}'. For settings in several files, use --config-dir.")
+    values.pop("hydra", None)
+    for key in [key for key in values if "." in key]:  # as in `evaluation.folds: 3`
+        value = values.pop(key)
+        for part in reversed(key.split(".")):
+            value = {part: value}
+        if isinstance(values.get(part), str | list) and part in groups:
+            named[part] = values.pop(part)
+        values = merged(values, value)
+    named |= {key: values.pop(key) for key in (*groups, "experiment") if isinstance(values.get(key), str | list)}
+    named = schema.without_other_commands(named, name)
+    choices, others = _choose([Override.read(one) for one in override_list(named)], groups, folder)
+    if others:
+        raise SettingsError(f"{file} chooses from '{others[0].key}', which is none of: {', '.join(groups)}.")
+    return choices, schema.without_other_commands(values, name)
 
-    return {entry.name: entry for entry in entry_points(group=FEATURE_SET_GROUP)}
+
+def _is_whole(layer: Settings, groups: dict[str, str]) -> bool:
+    return all(isinstance(layer.get(key), dict) for key in _WHOLE if key in groups)
 
 
-def load_installed_set(name: str) -> tuple[Any, ...]:
-    """The classes behind an entry point: one, a sequence of versions, or a module's ``VERSIONS``."""
-    entry = installed_sets()[name]
-    try:
-        target = entry.load()
-    except Exception as error:
-        raise SettingsError(
-            f"The feature set '{name}' could not be loaded from {entry.value}: {error}. Reinstall its package."
-        ) from error
-    found = getattr(target, "VERSIONS", target)
-    versions = tuple(found) if isinstance(found, list | tuple) else (found,)
-    if not versions or not all(getattr(kind, "name", None) == name and hasattr(kind, "compute") for kind in versions):
-        raise SettingsError(f"The entry point {entry.value} must be a subclass of FeatureSet with name = '{name}'.")
-    return versions
+def _implied(layer: Settings, folder: Path | None) -> dict[str, list[str]]:
+    """The options that sections name, as ``model: {name: svm}`` does."""
+    sections = {key: value for key, value in layer.items() if isinstance(value, dict)}
+    named = {group: sections.get(group, {}).get("name") for group in ("model", "task")}
+    executor = sections.get("executor", {})
+    named["executor"] = executor.get("kind") or (executor.get("address") and "dask")
+    return {group: [option] for group, option in named.items() if option in options(group, conf_dir=folder)}
+
+
+def _compose(
+    name: str, folder: Path | None, groups: dict[str, str], choices: dict[str, list[str]], remember: bool
+) -> Settings:
+    mix = choices.get("features", [])
+    plugins = [one for one in mix if one and one not in options("features", conf_dir=folder)]
+    picks = [f"{groups.get(key, '+' + key)}={picked[0]}" for key, picked in choices.items() if key != "features"]
+    files = [f"{groups['features']}=[{','.join(one for one in mix if one and one not in plugins)}]"] if mix else []
+    settings = composed(name, folder, picks + files, remember=remember)
+    if "" in mix:
+        usual = composed(name, folder, picks, remember=remember)["features"]
+        settings["features"] = usual | settings.get("features", {})
+    for plugin in plugins:
+        settings.setdefault("features", {})[plugin] = _plugin_defaults(plugin)
+    return schema.without_other_commands(settings, name)
 
 
 def _plugin_defaults(name: str) -> Settings:
@@ -116,100 +211,29 @@ def _plugin_defaults(name: str) -> Settings:
     return json.loads(json.dumps({p.name: p.default for p in parameters if isinstance(p.default, plain)}))
 
 
-def _groups(folder: Path, name: str) -> dict[str, str]:
-    """The groups in the defaults list of the primary file: what the user types, and what Hydra calls it."""
-    try:
-        text = (folder / f"{name}.yaml").read_text(encoding="utf-8")
-    except OSError as error:
-        raise SettingsError(f"Cannot read the settings {folder / name}.yaml: {error.strerror}.") from error
-    listed = re.search(r"^defaults:.*\n((?:[ \t#-].*\n?|\n)*)", text, re.MULTILINE)
-    entries = re.findall(r"^\s*- +(?:optional +)?/?([\w/@.]+):", listed[1] if listed else "", re.MULTILINE)
-    return {re.split("[@/]", entry)[-1]: entry for entry in entries}
+def _with_layer(settings: Settings, layer: Settings, *, new_sets: bool, new_model: bool) -> Settings:
+    """Merge values over `settings`, or with `new_sets` and `new_model` put those sections in the place of the old."""
+    settings = dict(settings)
+    if new_sets and "features" in layer:
+        settings.pop("features", None)
+    if isinstance(model := layer.get("model"), dict):
+        current = settings["model"].get("name")
+        if new_model or "_target_" in model or model.get("name", current) != current:
+            settings["model"] = {"name": str(model.get("_target_")).rpartition(".")[2]}
+    return merged(settings, layer)
 
 
-def _choose(asked: list[Override], groups: dict[str, str], folder: Path) -> tuple[dict[str, list[str]], list[Override]]:
-    """Divide the overrides into the options chosen for groups, and changes of values."""
-    choices: dict[str, list[str]] = {}
-    changes = []
-    for override in asked:
-        key = override.key
-        if key not in groups or override.sign == "~" or override.text.startswith("{"):
-            changes.append(override)
-            continue
-        known = options(groups[key].partition("@")[0], conf_dir=folder)
-        picked = [part for value in override.values for part in str(value).split("+")]
-        if key == "features" and not set(picked) <= set(known):
-            known += sorted(installed_sets())
-        for option in picked or [""]:
-            if option not in known:
-                hint = f" For an estimator, write model._target_={option}." if key == "model" and "." in option else ""
-                raise SettingsError(
-                    f"There is no {key} option '{option}'.{hint or did_you_mean(option, known)} "
-                    f"Choose from: {', '.join(known)}."
-                )
-        if key != "features" and len(picked) > 1:
-            raise SettingsError(f"{key}= takes one option, not '{override.text}'. `stetho compare` tries several.")
-        earlier = choices.get(key, ["acoustic"]) if key == "features" and override.sign == "+" else []
-        choices[key] = list(dict.fromkeys(earlier + picked))
-    if "executor" in groups and any(change.key == "executor.address" for change in changes):
-        choices.setdefault("executor", ["dask"])
-    return choices, changes
-
-
-def _state(folder: Path) -> tuple[tuple[str, int, int], ...]:
-    """Changes when any file of the folder does."""
-    statuses = ((str(path), path.stat()) for path in sorted(folder.rglob("*.yaml")))
-    return tuple((path, status.st_ctime_ns, status.st_size) for path, status in statuses)
-
-
-def _remembered(folder: Path, name: str, picks: tuple[str, ...], files: object) -> str:
-    def checksum(text: str) -> str:
-        return hashlib.sha256(f"{(folder, name, picks, files, text)!a}".encode()).hexdigest()
-
-    path = state_folder() / "cache" / f"settings-{zlib.crc32(ascii((name, picks)).encode()):08x}.txt"
-    with suppress(OSError, ValueError):
-        stored, text = path.read_text(encoding="ascii").split("\n")
-        if stored == checksum(text):
-            return text
-    text = _composed(folder, name, picks, files)
-    with suppress(StethoError, OSError), atomic_file(path) as draft:
-        draft.write_text(f"{checksum(text)}\n{text}", encoding="ascii")
-    return text
-
-
-@lru_cache(maxsize=64)
-def _composed(folder: Path, name: str, picks: tuple[str, ...], _files: object) -> str:
-    """Hydra's composition as JSON, with interpolations unresolved."""
-    from hydra import compose, initialize_config_dir
-    from hydra.core.global_hydra import GlobalHydra
-    from hydra.errors import HydraException
-    from omegaconf import OmegaConf
-    from omegaconf.errors import OmegaConfBaseException
-    from yaml import YAMLError
-
-    callers, GlobalHydra.instance().hydra = GlobalHydra.instance().hydra, None  # the caller may use Hydra too
-    try:
-        with initialize_config_dir(str(folder), version_base="1.3"):
-            return json.dumps(OmegaConf.to_container(compose(name, list(picks))))
-    except (HydraException, OmegaConfBaseException, YAMLError, OSError, ValueError) as error:
-        cause = " ".join(str(error.__cause__ or error).partition("Config search path")[0].split())
-        raise SettingsError(f"Cannot compose the settings in {folder}: {cause}") from error
-    finally:
-        GlobalHydra.instance().hydra = callers
-
-
-def _resolved(settings: Settings) -> Settings:
-    if "${" not in json.dumps(settings):
-        return settings
-    from omegaconf import OmegaConf
-    from omegaconf.errors import OmegaConfBaseException
-
-    try:
-        resolved: Any = OmegaConf.to_container(OmegaConf.create(settings), resolve=True)
-    except OmegaConfBaseException as error:
-        cause = str(error).splitlines()[0]
-        raise SettingsError(f"Cannot resolve {error.full_key}: {cause}. Write \\${{ for a plain ${{.") from error
-    return resolved
+def _change(settings: Settings, changes: list[Override], folder: Path | None) -> None:
+    target = next((one.text for one in reversed(changes) if one.key == "model._target_"), None)
+    if target and "model" in settings:
+        settings["model"] = {"name": target.rpartition(".")[2], "_target_": target}
+    own_model = "_target_" in settings.get("model", {})
+    for change in changes:
+        if change.key.startswith("model@model.") and settings.get("model", {}).get("name") == "blend":
+            member = load_settings([f"model={change.text}"], conf_dir=folder)["model"]
+            settings["model"][change.key.removeprefix("model@model.")] = member
+        else:
+            apply_override(settings, change, may_add=partial(_may_add, plus=bool(change.sign), own_model=own_model))
 
 
 def _may_add(key: str, *, plus: bool, own_model: bool) -> bool:
@@ -221,14 +245,3 @@ def _may_add(key: str, *, plus: bool, own_model: bool) -> bool:
         own_set = parts[1] not in options("features")
         return parts[2:] == ["version"] or (plus and (own_set or len(parts) > 3))
     return parts[:2] == ["task", "classes"]
-
-
-def _comment(folder: Path, name: str, key: str) -> str:
-    """The comment on the line of a setting's default."""
-    first, last = key.split(".")[0], key.split(".")[-1]
-    line = re.compile(rf"^\s*{re.escape(last)}:.*? # *(.+)$", re.MULTILINE)
-    own = [folder / first / f"{part}.yaml" for part in key.split(".")[1:2]]
-    for path in (*own, *sorted((folder / first).glob("*.yaml")), folder / f"{name}.yaml"):
-        if path.is_file() and (found := line.search(path.read_text(encoding="utf-8"))):
-            return found[1]
-    return ""

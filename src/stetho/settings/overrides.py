@@ -1,13 +1,13 @@
 """Reading ``key=value`` overrides and applying them to composed settings.
 
 The syntax is Hydra's, widened to what its grammar refuses: any script, and spaces, commas or ``=`` in plain text.
-A value must be of the kind of the default that it replaces, unless the comment on the default names it.
+Values are checked afterwards, by `schema`.
 """
 
 import json
-import math
+import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -20,13 +20,9 @@ _QUOTED = r""""(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'"""
 _TOKEN = re.compile(rf"""\s*({_QUOTED}|\$\{{[^}}]*\}}|[\[\]{{}},:]|[^\[\]{{}},:]+)""")
 _NUMBER = re.compile(r"[+-]?((\d[\d_]*\.?\d*|\.\d+)(e[+-]?\d+)?|inf|nan)", re.IGNORECASE | re.ASCII)
 _WORDS = {"null": None, "true": True, "false": False}
-_SWITCHES = {"yes": True, "on": True, "1": True, "no": False, "off": False, "0": False}
 
-#: Settings whose values are not checked here, since they take several kinds.
-_ANY_KIND = ("model.", "task.")
-#: Where a whole default means a count, and no number is negative.
-_COUNTS = ("seed", "evaluation.", "executor.", "training.")
-_WITH_UNIT = re.compile(r"_(s|ms|hz|db)$")
+#: Settings as on the command line, ``["model=lda"]``; as a dict, ``{"model": "lda"}``; or the path of a YAML file.
+Overrides = Sequence[str] | Mapping[str, Any] | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -112,84 +108,65 @@ def _scalar(text: str) -> Any:
     return _unquoted(text)
 
 
-def apply_override(
-    settings: dict[str, Any], override: Override, *, may_add: Callable[[str], bool], comment: Callable[[str], str]
-) -> None:
-    """Change `settings` in place. `may_add` says which keys can be added or removed; `comment` describes a key."""
+def override_list(overrides: Overrides | None) -> list[str]:
+    """Overrides in any of their forms, as the command line has them.
+
+    >>> override_list({"model": "lda", "model.shrinkage": [0.1, 0.5], "training.window_s": None})
+    ['model=lda', 'model.shrinkage=[0.1, 0.5]', 'training.window_s=null']
+    >>> override_list("run/config.yaml")
+    ['config=run/config.yaml']
+    """
+    if isinstance(overrides, Mapping):
+        return [f"{key}={_written(value)}" for key, value in overrides.items()]
+    listed = [overrides] if isinstance(overrides, str | os.PathLike) else list(overrides or ())
+    return [
+        one if isinstance(one, str) and ("=" in one or not one.endswith((".yaml", ".yml"))) else f"config={one}"
+        for one in listed
+    ]
+
+
+def _written(value: Any) -> str:
+    def plain(one: Any) -> Any:
+        if isinstance(one, os.PathLike):
+            return os.fspath(one)
+        if hasattr(one, "tolist"):
+            return one.tolist()
+        if isinstance(one, Mapping | Sequence):
+            return dict(one) if isinstance(one, Mapping) else list(one)
+        raise SettingsError(f"A setting cannot be a {type(one).__name__}. Give a number, text, a list or a dict.")
+
+    value = json.loads(json.dumps(value, default=plain))
+    if isinstance(value, str) and (value.startswith(("[", "{")) or _scalar(value) == value):
+        return value
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+def apply_override(settings: dict[str, Any], override: Override, *, may_add: Callable[[str], bool]) -> None:
+    """Change `settings` in place. `may_add` says which keys can be added or removed."""
     key, (*parents, last) = override.key, override.key.split(".")
     node: Any = settings
     for depth, part in enumerate(parents):
         if node.get(part) is None and may_add(key) and (part in node or may_add(".".join(parents[: depth + 1]))):
             node[part] = {}
         if not isinstance(node.get(part), dict):
-            raise _unknown(key, settings)
+            raise unknown_setting(key, settings)
         node = node[part]
     if last not in node and not (may_add(key) and override.sign != "~"):
-        raise _unknown(key, settings)
+        raise unknown_setting(key, settings)
     if override.sign == "~":
         if not (may_add(key) or parents in (["features"], ["model"])):
             raise SettingsError(f"The setting '{key}' cannot be removed. Give it another value.")
         del node[last]
         return
-    value = override.value
-    if last not in node or (override.sign == "++" and isinstance(value, dict)):
-        node[last] = value
-    elif isinstance(node[last], dict) and isinstance(value, dict) and parents in ([], ["features"]):
+    value, old = override.value, node.get(last)
+    if isinstance(old, dict) and isinstance(value, dict) and override.sign != "++" and parents in ([], ["features"]):
         for inner, item in value.items():
             nested = Override(override.sign, f"{key}.{inner}", json.dumps(item, ensure_ascii=False))
-            apply_override(settings, nested, may_add=may_add, comment=comment)
+            apply_override(settings, nested, may_add=may_add)
+    elif value == override.text and "," in value and key.startswith(("model.", "task.classes", "task.order")):
+        node[last] = override.values
     else:
-        node[last] = _conformed(override, node[last], comment)
-
-
-def _conformed(override: Override, default: Any, comment: Callable[[str], str]) -> Any:
-    key, value = override.key, override.value
-    if isinstance(value, str) and "," in value and value == override.text and key.startswith(("model.", "task.cl")):
-        return override.values
-    if default is None or key.startswith(_ANY_KIND) or "${" in f"{value}{default}":
-        return None if override.text == "" else value
-    if isinstance(default, list) and value is not None and not isinstance(value, dict):
-        value = override.values
-    if isinstance(default, bool):
-        value = _SWITCHES.get(override.text.lower(), value)
-    if _is_count(key, default) and isinstance(value, float) and value.is_integer():
-        value = int(value)
-    wanted = _wanted(key, default, value)
-    if not wanted:
-        return value
-    described = comment(key)
-    if isinstance(value, str | None) and override.text and override.text in re.findall(r"\w+", described):
-        return value
-    raise SettingsError(f"{key} must be {wanted}, but is '{override.text}'." + (f" ({described})" if described else ""))
-
-
-def _wanted(key: str, default: Any, value: Any) -> str:
-    """What kind of value `key` takes, or ``""`` if `value` is of that kind."""
-    if isinstance(default, bool):
-        return "" if isinstance(value, bool) else "true or false"
-    if _is_number(default):
-        if not _is_number(value) or math.isnan(value):
-            return "a number"
-        if _is_count(key, default) and not (isinstance(value, int) and value >= 0):
-            return "a whole number, 0 or more"
-        never_negative = key.startswith((*_COUNTS, "features.")) and default > 0 and not key.endswith("_db")
-        return "0 or more" if never_negative and value < 0 else ""
-    if isinstance(default, list):
-        numbers = bool(default) and all(map(_is_number, default))
-        if not isinstance(value, list):
-            return "a list, as in [a,b]"
-        return "a list of numbers" if numbers and not all(_is_number(v) or v is None for v in value) else ""
-    if isinstance(default, dict):
-        return "" if isinstance(value, dict) else f"a mapping of {', '.join(map(str, default)) or 'settings'}"
-    return "a single value" if value is None or isinstance(value, dict) else ""
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def _is_count(key: str, default: Any) -> bool:
-    return type(default) is int and key.startswith(_COUNTS) and not _WITH_UNIT.search(key)
+        node[last] = None if override.text == "" and (old is None or key.startswith(("model.", "task."))) else value
 
 
 def _keys(node: dict[str, Any], prefix: str = "") -> Iterator[str]:
@@ -199,7 +176,8 @@ def _keys(node: dict[str, Any], prefix: str = "") -> Iterator[str]:
             yield from _keys(value, f"{prefix}{name}.")
 
 
-def _unknown(key: str, settings: dict[str, Any]) -> SettingsError:
+def unknown_setting(key: str, settings: dict[str, Any]) -> SettingsError:
+    """The error for a key that `settings` lack, with the nearest that they have."""
     known = list(_keys(settings))
     parent, _, last = key.rpartition(".")
     group, name = [*key.split("."), ""][:2]
