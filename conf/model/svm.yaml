@@ -1,5 +1,5 @@
 name: svm # Support vector machines with a Gaussian kernel.
-C: 2.0 # Cost of a margin violation.
-width: 2.0 # Width of the kernel, in units of the features' total variance.
-max_rows: 10000 # The most rows that it learns from; memory grows with their square (800 MB for 10,000).
-centres: null # Store at most this many cluster means in place of the support vectors, which are training rows.
+C: 2.0 # <float >0> Cost of a margin violation.
+width: 2.0 # <float >0> Width of the kernel, in units of the features' total variance.
+max_rows: 1000 # <int 0..> Up to this many rows it is solved exactly; with more, on landmarks, in time linear in the rows.
+centres: null # <int 1..|null> The number of landmarks, each a mean of four rows; null is 500. Set it, and no training row is stored.

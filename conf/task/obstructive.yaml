@@ -3,9 +3,9 @@ name: obstructive # The task's name in reports and in MLflow.
 target: diagnosis # The label column to predict.
 unit: patient # What gets one prediction.
 classes: # The first pattern that fits a label gives its class; null leaves it out.
-  "<normal>": Healthy
   "no[ nt_-]*asthma*": null
   "no[ nt_-]*copd*": null
+  "<normal>": Healthy
   "*asthma*": Obstructive
   "*copd*": Obstructive
   "*obstructive pulmonary*": Obstructive

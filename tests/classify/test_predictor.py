@@ -8,9 +8,9 @@ from sklearn.metrics import roc_auc_score
 
 from stetho.classify.calibration import Calibration, choose_offsets
 from stetho.classify.examples import UNMARKED, Examples, Windows
+from stetho.classify.importance import importance
 from stetho.classify.pooling import QUANTILES, pool_scores
-from stetho.classify.predictor import fit_predictor
-from stetho.classify.reasons import importance
+from stetho.classify.predictor import Classes, fit_predictor
 from stetho.settings import load_settings
 
 
@@ -26,7 +26,7 @@ def held_out(data, y, groups, *overrides):
     """Train on the first half of the units, and predict the second."""
     train, test = np.split(np.arange(len(y)), 2)
     settings = load_settings(overrides)
-    predictor = fit_predictor(data.take(train), y[train], groups[train], classes=2, normal=0, settings=settings)
+    predictor = fit_predictor(data.take(train), y[train], groups[train], Classes(2, 0), settings)
     return predictor.predict(data.take(test)), y[test]
 
 
@@ -108,6 +108,6 @@ def test_importance_names_the_telling_feature_not_one_that_differs_between_windo
     windows = Windows(values.reshape(-1, 3), np.zeros((len(row), 2)), row, marks)
     data = examples(values.mean(axis=1) + np.array([0, 500, 0]), np.arange(len(y)), windows)
     settings = load_settings(["model=lda"])
-    predictor = fit_predictor(data, y, np.arange(len(y)), classes=2, normal=0, settings=settings)
+    predictor = fit_predictor(data, y, np.arange(len(y)), Classes(2, 0), settings)
     telling, *others = importance(predictor, data, rng)
     assert telling > 0.3 > 0.05 > max(others)

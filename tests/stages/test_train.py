@@ -119,7 +119,7 @@ def test_covariates_are_used_on_request_alone(cli, sheet, tmp_path):
     [
         (["covariates=[patient]"], "cannot be a covariate"),
         (["task=diagnosis", "--where", "diagnosis=healthy"], "only one class"),
-        (["training.sensitivity=90"], "a fraction"),
+        (["training.sensitivity=90"], "from 0 to 1"),
         (["task.normal=Norml"], "Did you mean 'Normal'"),
         (["model._target_=sklearn.linear_model.LinearRegression"], "no classifier"),
         (["model._target_=sklearn.nothing.Here"], "Cannot make"),

@@ -11,8 +11,6 @@ from scipy.special import expit, log_softmax
 
 from stetho.classify.scorers import Array
 
-GOALS = ("score", "balanced_accuracy", "accuracy")
-
 
 @dataclass(frozen=True)
 class Calibration:
@@ -43,13 +41,23 @@ class Calibration:
         target = (1 - doubt) * np.eye(count)[y] + doubt * others / others.sum(axis=1, keepdims=True)
         stiffness = np.array([1.0, *[0.1] * count])
 
-        def loss(theta: Array) -> tuple[float, Array]:
-            log_p = log_softmax(np.exp(theta[0]) * logits + theta[1:], axis=1)
-            error = weight[:, None] * (np.exp(log_p) - target)
-            slope = np.array([np.exp(theta[0]) * np.sum(error * logits), *error.sum(axis=0)])
-            return 0.5 * stiffness @ theta**2 - weight @ (target * log_p).sum(axis=1), slope + stiffness * theta
+        by_class = np.ascontiguousarray(logits.T, dtype=np.float64)  # sums over a short last axis are slow
+        wanted = np.array([weight @ (target * logits).sum(axis=1), *(weight @ target)])
 
-        best = minimize(loss, np.zeros(count + 1), jac=True, method="L-BFGS-B", bounds=[(-4, 4)] + [(-20, 20)] * count)
+        def loss(theta: Array) -> tuple[float, Array]:
+            scale = np.exp(theta[0])
+            margins = scale * by_class + theta[1:, None]
+            top = margins.max(axis=0)
+            odds = np.exp(margins - top)
+            total = odds.sum(axis=0)
+            odds *= weight / total
+            slope = np.array([np.vdot(odds, by_class), *odds.sum(axis=1)]) - wanted
+            slope[0] *= scale
+            value = weight @ (top + np.log(total)) - scale * wanted[0] - theta[1:] @ wanted[1:]
+            return value + 0.5 * stiffness @ theta**2, slope + stiffness * theta
+
+        bounds = [(-4, 4)] + [(-20, 20)] * count
+        best = minimize(loss, np.zeros(count + 1), jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6})
         return cls(float(np.exp(best.x[0])), best.x[1:]), float(best.fun)
 
 
@@ -88,3 +96,30 @@ def choose_offsets(log_p: Array, y: Array, *, normal: int | None, goal: str, sen
     score = (found + cleared) / 4 + found * cleared / (found + cleared + 1e-12)
     doubt = 0.3 / np.sqrt(min(healthy.sum(), (~healthy).sum()))
     return (expected + shifts[np.argmax(score - doubt * shifts**2)]) * is_normal
+
+
+def weighted_offsets(y: Array, weights: Array, mix: Array | None) -> Array:
+    """The offsets that maximise the summed `weights` of the right calls, where the classes come in that `mix`."""
+    sizes = np.bincount(y, minlength=len(weights)) + 0.5
+    return np.log(np.maximum(weights * (1 if mix is None else mix / sizes), 1e-12))
+
+
+def above(p: Array) -> Array:
+    """From the probability of each grade to that of a grade above the first, above the second, and so on."""
+    return 1 - np.cumsum(p, axis=1)[:, :-1]
+
+
+def choose_cuts(log_p: Array, y: Array) -> Array:
+    """For grades: how likely a higher grade must be for the call to pass each cut, to serve weighted kappa.
+
+    For one cut, kappa is greatest at the threshold ``share + kappa * (0.5 - share)``, with the share of the units
+    above the cut. Here kappa is the one that the held-out predictions reach.
+    """
+    higher = y[:, None] > np.arange(log_p.shape[1] - 1)
+    share, known = higher.mean(axis=0), ~np.isnan(log_p[:, 0])
+    if not known.any():
+        return np.full(len(share), 0.5)
+    called = above(np.exp(log_p[known])) > (share + 0.5) / 2
+    by_chance = share * (1 - called.mean(axis=0)) + (1 - share) * called.mean(axis=0)
+    kappa = 1 - (called != higher[known]).mean(axis=0).sum() / max(by_chance.sum(), 1e-9)
+    return share + np.clip(kappa, 0.1, 1) * (0.5 - share)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
 import numpy as np
+from scipy.sparse import csc_array
 
 from stetho.classify.scorers import Array
 
@@ -30,6 +31,8 @@ class Windows:
 
 UNMARKED = "(no marks)"
 BETWEEN = "(between marks)"
+#: Optional columns of the context: the row is a breath that stetho found; its unit's label is not true of the row.
+FOUND, MUTE = "(found)", "(mute)"
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class Examples:
 
     A row is an event or a whole recording; a patient has several. `context` has each row's covariates and site.
     Rows cut from the same sound have the same `recording` number.
-    `is_copy` marks the rows that were passed through another device response: they are for training alone.
+    `is_copy` marks the rows that are for training alone: those passed through another device response, and the
+    breaths found beside marked events, each of which belongs to the event whose label it takes.
     """
 
     names: tuple[str, ...]
@@ -50,11 +54,41 @@ class Examples:
     context: pd.DataFrame
     windows: Windows | None = None
 
+    @property
+    def is_found(self) -> Array:
+        """Which rows are breaths that stetho found, and not events that a listener marked."""
+        return self._flag(FOUND)
+
+    @property
+    def is_mute(self) -> Array:
+        """Which rows teach nothing, such as the quiet sites of a patient who has a murmur elsewhere."""
+        return self._flag(MUTE)
+
+    def _flag(self, name: str) -> Array:
+        return self.context[name].to_numpy(dtype=bool) if name in self.context else np.zeros(len(self.unit), bool)
+
+    def found_breaths(self) -> Self:
+        """The found breaths of the original sound, each as a unit. The context's ``unit`` still names its event."""
+        keep = self.is_found & (self.context["variant"].to_numpy() == 0)
+        count = int(keep.sum())
+        return replace(
+            self,
+            values=self.values[keep],
+            unit=np.arange(count),
+            count=count,
+            recording=self.recording[keep],
+            is_copy=np.zeros(count, bool),
+            context=self.context[keep],
+            windows=None,
+        )
+
     def take(self, units: Array, *, copies: bool = False) -> Self:
         """The given units, numbered anew in that order."""
         number = np.full(self.count, -1)
         number[units] = np.arange(len(units))
         keep = (number[self.unit] >= 0) & (copies | ~self.is_copy)
+        if keep.all():  # spares a copy of every row and window
+            return replace(self, unit=number[self.unit], count=len(units))
         windows = self.windows
         if windows is not None:
             inside = keep[windows.row]
@@ -91,7 +125,7 @@ class Examples:
     def per_unit(self, values: Array) -> Array:
         """The mean of `values` (a row per row) over each unit's original rows, leaving NaN out."""
         known = ~np.isnan(values) & ~self.is_copy[:, None]
-        total, count = np.zeros((2, self.count, values.shape[1]))
-        np.add.at(total, self.unit, np.where(known, values, 0))
-        np.add.at(count, self.unit, known)
+        rows = len(self.unit)
+        members = csc_array((np.ones(rows), self.unit, np.arange(rows + 1)), shape=(self.count, rows))
+        total, count = members @ np.where(known, values, 0), members @ known
         return total / np.where(count > 0, count, np.nan)

@@ -32,11 +32,13 @@ ALLOWED = (
 
 @dataclass(frozen=True)
 class Foreign:
-    """A fitted scikit-learn classifier."""
+    """A fitted scikit-learn classifier, or a regressor, whose one column is its prediction."""
 
     estimator: Any
 
     def logits(self, z: Array) -> Array:
+        if not hasattr(self.estimator, "classes_"):
+            return np.reshape(self.estimator.predict(z), (len(z), 1))
         if hasattr(self.estimator, "predict_proba"):
             return np.log(np.nan_to_num(self.estimator.predict_proba(z)) + 1e-3)
         if not hasattr(self.estimator, "decision_function"):
@@ -65,7 +67,7 @@ def _build(settings: Mapping[str, Any]) -> Any:
     try:
         kind = get_class(target)
         if not all(hasattr(kind, method) for method in ("fit", "predict", "get_params")):
-            raise SettingsError(f"model._target_ is {target}, which is no scikit-learn classifier.")
+            raise SettingsError(f"model._target_ is {target}, which is no scikit-learn classifier or regressor.")
         return instantiate(dict(settings), _convert_="all")
     except SettingsError:
         raise
@@ -74,6 +76,16 @@ def _build(settings: Mapping[str, Any]) -> Any:
         raise SettingsError(
             f"Cannot make model._target_={target}: {cause}. Name a class in full, as in sklearn.naive_bayes.GaussianNB."
         ) from error
+
+
+def predicts_numbers(settings: Mapping[str, Any]) -> bool:
+    """Whether the estimator that `settings` name is a regressor."""
+    from sklearn.base import is_regressor
+
+    try:
+        return bool(is_regressor(_build(settings)))
+    except AttributeError:  # a class that does not declare what it is
+        return False
 
 
 def check_storable(settings: Mapping[str, Any], columns: int) -> None:
@@ -85,8 +97,8 @@ def check_storable(settings: Mapping[str, Any], columns: int) -> None:
         warnings.simplefilter("ignore")
         try:
             fitted = train_foreign(z, y, np.ones(len(y)), 0, **settings)
-            if not hasattr(fitted.estimator, "classes_"):
-                raise SettingsError(f"model._target_ is {target}, which is no classifier.")
+            if not hasattr(fitted.estimator, "classes_") and not predicts_numbers(settings):
+                raise SettingsError(f"model._target_ is {target}, which is no classifier or regressor.")
             load_foreign(dump_foreign(fitted)).logits(z)
         except ModelFileError as error:
             raise SettingsError(f"{target} cannot be stored, because {error}") from error

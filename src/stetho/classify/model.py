@@ -11,6 +11,7 @@ import numpy as np
 from stetho.classify.examples import Examples
 from stetho.classify.novelty import Novelty
 from stetho.classify.predictor import Prediction, Predictor
+from stetho.classify.regression import Regressor
 from stetho.classify.scorers import Array
 from stetho.cohort.task import Task
 from stetho.features.spec import FeatureSpec
@@ -26,12 +27,42 @@ def fingerprints(audio_hashes: Iterable[str]) -> Array:
 
 @dataclass(frozen=True)
 class Model:
-    """A trained model, as `stetho.load_model` returns it.
+    """A trained model, as `stetho.load_model` returns it. Give it to `stetho.score` or `stetho.evaluate_model`.
 
-    `names` are the feature columns that it reads; `importance` and the columns of `medians` (a row per
-    class) follow their order. `windows_s` is the length and step of its windows, if it
-    has any. A paper's rule has no `predictor`: ``settings["model"]`` is all of it. `heard` has the
-    `fingerprints` of its training audio, and `about` says where it came from.
+    Attributes
+    ----------
+    task : Task
+        The label column that it predicts, for which unit, and whether that holds classes, grades or a number.
+    classes : tuple of str
+        Its classes; grades run from lowest to highest. Empty for a number.
+    normal : str or None
+        The class that means healthy, if there is one.
+    features : FeatureSpec
+        The feature sets that it was trained with, in their versions and settings.
+    names : tuple of str
+        The feature columns that it reads.
+    windows_s : tuple of float or None
+        The length and step of its windows in seconds, if it has any.
+    predictor : Predictor, Regressor or None
+        What it learned. A paper's rule has none: ``settings["model"]`` is all of it.
+    novelty : Novelty
+        Measures how far new sound lies from the training data.
+    medians : ndarray of shape (classes, names)
+        Each feature's training median in each class; one row for a number.
+    importance : ndarray of shape (names,)
+        The mean change in held-out predictions when each feature is set to its median.
+    heard : ndarray
+        Fingerprints of its training audio, by which `stetho.evaluate_model` warns of an overlap.
+    settings : dict
+        The settings that shaped it.
+    about : dict
+        Where it came from: the data's hash, the numbers of patients and units, and how file names were read.
+
+    Examples
+    --------
+    >>> import stetho
+    >>> stetho.load_model("builtin:abnormal_event").classes
+    ('Adventitious', 'Normal')
     """
 
     task: Task
@@ -40,7 +71,7 @@ class Model:
     features: FeatureSpec
     names: tuple[str, ...]
     windows_s: tuple[float, float] | None
-    predictor: Predictor | None
+    predictor: Predictor | Regressor | None
     novelty: Novelty
     medians: Array
     importance: Array
@@ -49,7 +80,31 @@ class Model:
     about: dict[str, Any]
 
     def __repr__(self) -> str:
-        return f"<stetho model: {self.task.describe()}; classes {', '.join(self.classes)}>"
+        classes = f"; classes {', '.join(self.classes)}" if self.classes else ""
+        return f"<stetho model: {self.task.describe()}{classes}>"
+
+    @property
+    def threshold(self) -> float | None:
+        """The probability of being abnormal above which a unit is called so; None where no one number decides.
+
+        With several abnormal classes it applies to ``p / (p + p_normal)`` for the likeliest of them. For grades it
+        applies to the probability of any grade above the lowest, and for two classes of which neither is normal, to
+        that of the second.
+        """
+        if not isinstance(self.predictor, Predictor):
+            return None
+        return self.predictor.threshold(None if self.normal is None else self.classes.index(self.normal))
+
+    @property
+    def mean(self) -> float | None:
+        """For a number, its mean in training: the prediction to beat."""
+        return self.predictor.mean if isinstance(self.predictor, Regressor) else None
+
+    @property
+    def needed(self) -> FeatureSpec:
+        """The feature sets that it reads, which are all that scoring measures."""
+        used = {name.partition(".")[0] for name in self.names}
+        return self.features.only(used or self.features.set_names[:1])
 
     @property
     def covariates(self) -> tuple[str, ...]:

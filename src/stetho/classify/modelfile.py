@@ -23,21 +23,23 @@ from stetho._version import __version__
 from stetho.classify.calibration import Calibration
 from stetho.classify.classifier import Classifier, Member
 from stetho.classify.covariates import Covariates
-from stetho.classify.examples import Examples, Windows
+from stetho.classify.examples import FOUND, Examples, Windows
 from stetho.classify.foreign import Foreign, dump_foreign, load_foreign
 from stetho.classify.model import Model
 from stetho.classify.novelty import Novelty
 from stetho.classify.predictor import Predictor
+from stetho.classify.regression import Estimate, Regressor
 from stetho.classify.scaling import Scaler
-from stetho.classify.scorers import Array, Gaussian, Kernel, Linear, Scorer, Trees
-from stetho.cohort.task import UNITS, Task
+from stetho.classify.scorers import Array, Gaussian, Kernel, Landmarks, Linear, Ordinal, Scorer, Trees
+from stetho.cohort.task import KINDS, UNITS, Task
 from stetho.errors import ModelFileError, StethoError
 from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike, atomic_file
 
 log = logging.getLogger(__name__)
 
-FORMAT_VERSION = 1
+#: Version 2 added numbers, grades and landmarks. Its new fields have defaults, which is how version 1 is read.
+FORMAT_VERSION = 2
 MAX_UNPACKED_BYTES = 1024 * 2**20
 MAX_MANIFEST_BYTES = 32 * 2**20
 
@@ -59,6 +61,10 @@ _RECORDS: dict[str, type] = {
         Gaussian,
         Kernel,
         Trees,
+        Landmarks,
+        Ordinal,
+        Regressor,
+        Estimate,
     )
 }
 #: Fields of a model that are stored and read as they are, and never searched for records.
@@ -247,7 +253,11 @@ def _array(content: bytes) -> np.ndarray:
 
 def _try_out(model: Model) -> None:
     """Score one made-up unit, so that parts that do not fit together fail here and not in a batch."""
-    if model.task.unit not in UNITS or not set(model.names) <= set(model.features.names):
+    if (
+        model.task.unit not in UNITS
+        or model.task.kind not in KINDS
+        or not set(model.names) <= set(model.features.names)
+    ):
         raise ValueError("its task or its features are unknown")
     if (
         not all(model.classes)
@@ -259,16 +269,19 @@ def _try_out(model: Model) -> None:
         raise ValueError("its settings are incomplete")
     if model.windows_s is not None and not min(model.windows_s) >= 0.05:
         raise ValueError("its windows are too short")
-    if (
-        not model.medians.shape
-        == (len(model.classes), len(model.names))
-        == (len(model.classes), *model.importance.shape)
-    ):
+    number = model.task.kind == "number"
+    outputs = 1 if number else len(model.classes)
+    if number != isinstance(model.predictor, Regressor) or (number and model.classes):
+        raise ValueError("its task and its predictor do not fit together")
+    if not model.medians.shape == (outputs, len(model.names)) == (outputs, *model.importance.shape):
         raise ValueError("its parts do not fit together")
     values, first = model.medians[:1], np.zeros(1, dtype=int)
     context = pd.DataFrame(dict.fromkeys((*model.covariates, "side"), ""), index=[0])
     windows = Windows(values, np.zeros((1, 2)), first, np.array([""]))
-    p = model.predict(Examples(model.names, values, first, 1, first, first > 0, context, windows)).units
+    tried = [
+        model.predict(Examples(model.names, values, first, 1, first, first > 0, context.assign(**found), windows))
+        for found in ({}, {FOUND: True})
+    ]
     model.novelty.warning(model.novelty.distance(values)[0], 1000.0)
-    if p.shape != (1, len(model.classes)) or not np.isfinite(p).all():
+    if not all(p.units.shape == (1, outputs) and np.isfinite(p.units).all() and p.calls[0] < outputs for p in tried):
         raise ValueError("its parts do not fit together")

@@ -4,12 +4,15 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy.linalg import cholesky, lapack
 
 from stetho.classify.scaling import Scaler
 from stetho.classify.scorers import Array
 
 #: The share of held-out training rows that may lie beyond the limit.
 _BEYOND = 0.005
+#: In a larger table, that limit is found on this many rows, evenly spaced.
+_LIMIT_ROWS = 8000
 #: A bandwidth this many times under or over the training range is another bandwidth.
 _BANDWIDTH_RATIO = 1.3
 
@@ -29,8 +32,10 @@ class Novelty:
         """The limit comes from held-out patients: a covariance always flatters the rows that it was made from."""
         names, group = np.unique(groups, return_inverse=True)
         fold = np.random.default_rng(0).permutation(len(names))[group] % 4  # ids in order may cycle through classes
+        step = len(x) // _LIMIT_ROWS + 1
+        sample, fold = x[::step], fold[::step]
         held_out = [
-            cls._from_rows(x[fold != k], 0.0, (0.0, 0.0)).distance(x[fold == k])
+            cls._from_rows(sample[fold != k], 0.0, (0.0, 0.0)).distance(sample[fold == k])
             for k in np.unique(fold)
             if (fold != k).sum() > 1
         ]
@@ -42,12 +47,13 @@ class Novelty:
     @classmethod
     def _from_rows(cls, x: Array, limit: float, bandwidth_hz: tuple[float, float]) -> Self:
         scaler = Scaler.fit(x)
-        z = scaler.transform(x)
-        centred = z - z.mean(axis=0)
+        z = scaler.single().transform(x)
+        mean = z.mean(axis=0, dtype=np.float64)
+        z -= mean.astype(z.dtype)
         shrinkage = max(z.shape[1] / (z.shape[1] + len(z)), 0.3)
-        covariance = (1 - shrinkage) * centred.T @ centred / len(z) + shrinkage * np.eye(z.shape[1])
-        whitener = np.linalg.cholesky(np.linalg.inv(covariance)).astype(np.float32)
-        return cls(scaler, z.mean(axis=0), whitener, limit, bandwidth_hz)
+        covariance = (1 - shrinkage) * (z.T @ z) / len(z) + shrinkage * np.eye(z.shape[1])
+        whitener = lapack.dtrtri(cholesky(covariance))[0].astype(np.float32) if len(mean) else covariance
+        return cls(scaler, mean, whitener, limit, bandwidth_hz)
 
     def distance(self, x: Array) -> Array:
         return np.linalg.norm((self.scaler.transform(x) - self.mean) @ self.whitener, axis=1)

@@ -1,4 +1,4 @@
-"""From windows to recordings: a few abnormal breaths must not be averaged away.
+"""From windows to recordings to patients: a few abnormal breaths must not be averaged away.
 
 A window model learns from the marked events where there are any, and from each recording's own label where there
 are none. Quantiles of its scores then describe the recording. In training those scores are held-out ones.
@@ -8,10 +8,12 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
 from scipy.special import softmax
 
 from stetho.classify.classifier import Classifier, Lesson, fit_classifier
-from stetho.classify.examples import BETWEEN, UNMARKED, Windows
+from stetho.classify.examples import BETWEEN, UNMARKED, Examples, Windows
 from stetho.classify.scorers import Array
 
 QUANTILES = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0)
@@ -27,9 +29,10 @@ def fit_window_model(
     Also return the held-out logits of them all, and for each window class, the share of its windows that came from
     units of each class. What lies between the marks is no breath, and so is counted to the `normal` class.
     """
-    own_label = np.char.add(UNMARKED, recordings.y[windows.row].astype(str))
-    labels = np.where(windows.mark == UNMARKED, own_label, windows.mark)
-    names, codes, sizes = np.unique(labels, return_inverse=True, return_counts=True)
+    own_label = np.array([*(f"{UNMARKED}{code}" for code in range(recordings.classes)), ""], dtype=object)
+    labels = np.where(windows.mark == UNMARKED, own_label[recordings.y[windows.row]], windows.mark)
+    codes, names = pd.factorize(labels, sort=True)
+    sizes = np.bincount(codes)
     known = names != ""
     rank = np.argsort(np.argsort(np.where(known, -sizes, 1), kind="stable"))
     marked = (windows.mark != UNMARKED).any()
@@ -41,7 +44,8 @@ def fit_window_model(
     lesson = Lesson(x, y, max(y.max() + 1, 2), fold, group, most, windows.values.shape[1])
     model, logits = fit_classifier(lesson, settings, seed)
     unit_classes = np.eye(recordings.classes)
-    shared = np.nan_to_num(softmax(logits, axis=1)).T @ unit_classes[recordings.y[windows.row]] + 1e-9
+    belongs = recordings.y[windows.row, None] == np.arange(recordings.classes)
+    shared = np.nan_to_num(softmax(logits, axis=1)).T @ belongs + 1e-9
     if normal is not None:
         shared[np.setdiff1d(y[labels == BETWEEN], y[labels != BETWEEN])] = unit_classes[normal]
     return model, logits, shared / shared.sum(axis=1, keepdims=True)
@@ -59,8 +63,9 @@ def _beside_mean(windows: Windows) -> Array:
     if not len(known):
         return np.hstack([windows.values, windows.values])
     _, first, own = np.unique(windows.row, return_index=True, return_inverse=True)
-    counts = np.add.reduceat(known, first, dtype=np.float32)
-    means = np.add.reduceat(np.where(known, windows.values, 0), first) / np.where(counts > 0, counts, np.nan)
+    members = csr_array((np.ones(len(own), np.float32), np.arange(len(own)), np.append(first, len(own))))
+    counts = members @ known
+    means = members @ np.where(known, windows.values, 0) / np.where(counts > 0, counts, np.nan)
     return np.hstack([windows.values, means[own]])
 
 
@@ -80,3 +85,25 @@ def pool_scores(logits: Array, row: Array, rows: int) -> Array:
         quantiles = np.interp(place, np.arange(len(ordered)), np.log(ordered / (1 - ordered)))
         pooled[has, code] = np.column_stack([quantiles, np.log(mean / (1 - mean))])
     return pooled.reshape(rows, -1)
+
+
+def loudest_and_mean(examples: Examples, logits: Array) -> Array:
+    """For each unit and class, the highest log-odds among its rows, and then the mean: one site can be enough."""
+    p = np.clip(softmax(logits, axis=1), 1e-6, 1 - 1e-6)
+    log_odds = np.log(p / (1 - p))
+    highest = np.full((examples.count, p.shape[1]), np.nan)
+    np.fmax.at(highest, examples.unit[~examples.is_copy], log_odds[~examples.is_copy])
+    return np.hstack([highest, examples.per_unit(log_odds)])
+
+
+def across_sites(examples: Examples) -> Array:
+    """For each row, its patient's spread (SD) of every feature, then the size of its left-right difference.
+
+    The side comes from the ``side`` column of the context. NaN for a patient with one recording, or one side.
+    """
+    x, side = examples.values.astype(np.float64), examples.context["side"].to_numpy()[:, None]
+    mean = examples.per_unit(x)
+    spread = np.sqrt(examples.per_unit(np.square(x - mean[examples.unit])))
+    spread[np.bincount(examples.unit[~examples.is_copy], minlength=examples.count) < 2] = np.nan
+    left, right = (examples.per_unit(np.where(side == name, x, np.nan)) for name in ("left", "right"))
+    return np.hstack([spread, np.abs(left - right)])[examples.unit]

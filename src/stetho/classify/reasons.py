@@ -6,51 +6,36 @@ from scipy.special import logit, softmax
 from stetho.classify.examples import Examples
 from stetho.classify.model import Model
 from stetho.classify.predictor import Prediction, Predictor
+from stetho.classify.regression import Regressor
 from stetho.classify.scorers import Array
 
-#: Rows and windows that one estimate of importance looks at.
-_IMPORTANCE_ROWS = 250
 #: Only the features that mattered most in training are tried as reasons.
 _CANDIDATES = 30
 _ABNORMAL_TIMES = 3
 
 
-def _with_usual(predictor: Predictor | None, examples: Examples, column: int, by_unit: Array) -> Examples:
+def _with_usual(predictor: Predictor | Regressor | None, examples: Examples, column: int, by_unit: Array) -> Examples:
     """Windows get the median of the training windows: a whole recording's peaks would be far out of their range."""
     windows = predictor and predictor.windows
     return examples.with_value(column, by_unit, windows.scaler.centre[column] if windows else None)
 
 
-def importance(predictor: Predictor, examples: Examples, rng: np.random.Generator) -> Array:
-    """For each feature, the mean change in probability when it is set to its training median.
-
-    The units looked at are drawn evenly from the classes called, so that what marks a rare class shows too.
-    """
-    size = len(examples.unit) + (len(examples.windows.row) if examples.windows and predictor.windows else 0)
-    wanted = max(round(examples.count * _IMPORTANCE_ROWS / size), 6)
-    order = rng.permutation(examples.count)
-    calls = predictor.predict(examples).calls[order]
-    turn = np.eye(calls.max() + 1)[calls].cumsum(axis=0)[np.arange(len(calls)), calls]
-    sample = examples.take(np.sort(order[np.argsort(turn, kind="stable")[:wanted]]))
-    before = predictor.predict(sample).units
-    medians = predictor.rows.scaler.centre[: len(examples.names)]
-    changed = (_with_usual(predictor, sample, c, np.full(sample.count, m)) for c, m in enumerate(medians))
-    return np.array([np.abs(predictor.predict(one).units - before).sum(axis=1).mean() / 2 for one in changed])
-
-
 def drivers(model: Model, examples: Examples, prediction: Prediction, wanted: int) -> list[str]:
     """For each unit, the measurements that most favour its call over the rival class, beside the rival's median.
 
-    The rival is the normal class, or the runner-up where the call is normal or no class is.
+    The rival is the normal class, or the runner-up where the call is normal or no class is. For a number
+    they are the measurements that most move it away from the training mean, beside their training medians.
     """
     everyone = np.arange(examples.count)
-    others = np.where(np.arange(len(model.classes)) == prediction.calls[:, None], -1, prediction.units)
+    others = np.where(np.arange(prediction.units.shape[1]) == prediction.calls[:, None], -1, prediction.units)
     rival = others.argmax(axis=1)
     if model.normal is not None:
         normal = model.classes.index(model.normal)
         rival[prediction.calls != normal] = normal
 
     def margin(p: Array) -> Array:
+        if model.mean is not None:
+            return p[:, 0] * np.sign(prediction.units[:, 0] - model.mean)
         return logit(np.clip(p[everyone, prediction.calls], 1e-12, 1 - 1e-12))
 
     candidates = np.argsort(-model.importance, kind="stable")[: _CANDIDATES if model.predictor else None]
@@ -64,7 +49,8 @@ def drivers(model: Model, examples: Examples, prediction: Prediction, wanted: in
     def describe(unit: int, column: int) -> str:
         name, value = model.names[column], values[unit, column]
         shown = f"{value:.3g} {units[name]}".strip() if np.isfinite(value) else "not measurable"
-        return f"{name} = {shown} ({model.classes[rival[unit]]}: {model.medians[rival[unit], column]:.3g})"
+        whose = model.classes[rival[unit]] if model.classes else "median"
+        return f"{name} = {shown} ({whose}: {model.medians[rival[unit], column]:.3g})"
 
     return [
         "; ".join(describe(unit, candidates[c]) for c in np.argsort(-row, kind="stable")[:wanted] if row[c] > 0)

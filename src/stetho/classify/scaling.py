@@ -1,6 +1,5 @@
 """Putting features of any unit and any tail on one scale, and filling the missing ones."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Self
 
@@ -10,13 +9,16 @@ from stetho.classify.scorers import Array
 
 #: Spreads from the centre beyond which a value's pull grows only with its logarithm.
 _KNEE = 2.0
+#: The quantiles of a larger table are those of this many of its rows, evenly spaced.
+_QUANTILE_ROWS = 8000
 
 
 @dataclass(frozen=True)
 class Scaler:
-    """Distance from the training median in robust spreads, with the tails drawn in. A missing value is the median.
+    """Centres each feature on its training median and divides it by its spread; extreme values are compressed.
 
-    A feature that was constant or always missing in training has `gain` 0, and so is ignored.
+    The spread is the distance between the first and ninth deciles, scaled to equal a normal distribution's SD.
+    A missing value becomes the median. A feature that was constant or always missing in training has `gain` 0.
     """
 
     centre: Array
@@ -26,15 +28,47 @@ class Scaler:
     def fit(cls, x: Array) -> Self:
         if not x.shape[1]:
             return cls(np.empty(0), np.empty(0))
-        x = np.where(np.isfinite(x), x, np.nan).astype(np.float64)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)  # a feature may be missing throughout
-            low, centre, high = np.nan_to_num(np.nanquantile(x, [0.1, 0.5, 0.9], axis=0))
-            # A feature that is nearly always zero has no spread between its deciles.
-            spread = np.maximum((high - low) / 2.56, 0.5 * np.nan_to_num(np.nanstd(x, axis=0)))
-        varies = spread > 1e-7 * np.abs(centre)
+        low, centre, high = np.nan_to_num(column_quantiles(x[:: len(x) // _QUANTILE_ROWS + 1], [0.1, 0.5, 0.9]))
+        known = np.isfinite(x)
+        apart = np.where(known, x - centre.astype(x.dtype), 0)
+        count = np.maximum(known.sum(axis=0), 1)
+        squares = np.einsum("ij,ij->j", apart, apart, dtype=np.float64)
+        variance = squares / count - np.square(apart.sum(axis=0, dtype=np.float64) / count)
+        # A feature that is nearly always zero has no spread between its deciles.
+        spread = np.maximum((high - low) / 2.56, 0.5 * np.sqrt(np.maximum(variance, 0)))
+        varies = spread > np.maximum(1e-7 * np.abs(centre), 1e-30)
         return cls(centre, np.where(varies, 1 / np.where(varies, spread, 1), 0))
 
+    def single(self) -> Self:
+        """The same in single precision, which halves the time and memory of all that follows it."""
+        return type(self)(self.centre.astype(np.float32), self.gain.astype(np.float32))
+
     def transform(self, x: Array) -> Array:
-        z = (np.where(np.isfinite(x), x, self.centre) - self.centre) * self.gain
-        return _KNEE * np.arcsinh(z / _KNEE)
+        """The scaled features, in the precision of `centre`."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            z = np.subtract(x, self.centre, dtype=self.centre.dtype)
+            z *= self.gain / _KNEE
+        np.copyto(z, 0, where=~np.isfinite(z))
+        # arcsinh, by functions that numpy has vectorised for every processor
+        size = np.minimum(np.abs(z), 1e15)
+        size += np.sqrt(size * size + 1)
+        np.copysign(np.log(size, out=size), z, out=z)
+        z *= _KNEE
+        return z
+
+
+def column_quantiles(x: Array, levels: list[float]) -> Array:
+    """Like ``numpy.nanquantile`` along the first axis, and many times quicker. NaN for an empty column.
+
+    >>> column_quantiles(np.array([[1.0, np.nan], [np.nan, np.nan], [4.0, np.nan]]), [0.5]).tolist()
+    [[2.5, nan]]
+    """
+    if not len(x):
+        return np.full((len(levels), x.shape[1]), np.nan)
+    known = np.isfinite(x)
+    ordered = np.ascontiguousarray(np.where(known, x, np.inf).T)
+    ordered.sort(axis=1)
+    ordered[np.isinf(ordered)] = np.nan
+    place = np.outer(levels, np.maximum(known.sum(axis=0) - 1, 0))
+    below, above = (ordered[np.arange(len(ordered)), f(place).astype(int)].astype(float) for f in (np.floor, np.ceil))
+    return below + (place % 1) * (above - below)

@@ -29,7 +29,7 @@ class Linear:
     bias: Array
 
     def logits(self, z: Array) -> Array:
-        return z @ self.weights + self.bias
+        return z @ self.weights.astype(z.dtype, copy=False) + self.bias
 
 
 @dataclass(frozen=True)
@@ -57,8 +57,51 @@ class Kernel:
     bias: Array
 
     def logits(self, z: Array) -> Array:
-        batches = np.array_split(z * self.stretch, len(z) // _BATCH + 1)
-        return np.concatenate([gaussian_kernel(batch, self.centres) @ self.weights for batch in batches]) + self.bias
+        stretch, centres, weights = (a.astype(z.dtype, copy=False) for a in (self.stretch, self.centres, self.weights))
+        batches = np.array_split(z, len(z) // _BATCH + 1)
+        return np.concatenate([gaussian_kernel(batch * stretch, centres) @ weights for batch in batches]) + self.bias
+
+
+@dataclass(frozen=True)
+class Ordinal:
+    """One scorer of two classes for each cut between ordered grades, joined into a single scale.
+
+    The scale is the mean of their log-odds, weighted by `shares`. A grade's logit is its rank times the scale, so
+    that with a bias for each grade this is the adjacent-category logit model (Agresti, 2010).
+    """
+
+    cuts: tuple[Scorer, ...]
+    shares: Array
+    ranks: Array
+
+    def logits(self, z: Array) -> Array:
+        log_odds = np.hstack([np.diff(cut.logits(z), axis=1) for cut in self.cuts])
+        return np.outer(log_odds @ self.shares, self.ranks)
+
+
+@dataclass(frozen=True)
+class Landmarks:
+    """Points to which a row's Gaussian kernel values are taken. `stretch` weights the features."""
+
+    stretch: Array
+    centres: Array
+
+    def transform(self, z: Array) -> Array:
+        """Rows by landmarks."""
+        values = np.empty((len(z), len(self.centres)), z.dtype)
+        stretch, centres = self.stretch.astype(z.dtype), self.centres.astype(z.dtype, copy=False)
+        for start in range(0, len(z), _BATCH):
+            values[start : start + _BATCH] = gaussian_kernel(z[start : start + _BATCH] * stretch, centres)
+        return values
+
+    def score(self, scorer: Scorer, z: Array) -> Array:
+        """What `scorer` makes of the kernel values, a batch of rows at a time."""
+        return np.concatenate([scorer.logits(self.transform(part)) for part in np.array_split(z, len(z) // _BATCH + 1)])
+
+
+def two_sided(values: Array) -> Array:
+    """Where two classes share one column of log-odds, give each class its own."""
+    return np.concatenate([-values, values], axis=-1) / 2 if values.shape[-1] == 1 else values
 
 
 def gaussian_kernel(a: Array, b: Array) -> Array:

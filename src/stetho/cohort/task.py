@@ -1,17 +1,24 @@
 """A task is data: which label column to predict, for what unit, with which classes."""
 
+import json
+import math
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
 import pandas as pd
 
+from stetho.cohort.meaning import grade_order, kind_of, means_normal, normal_among, split_findings, to_numbers
 from stetho.cohort.table import Cohort
+from stetho.cohort.values import fold, plain_id
 from stetho.errors import SettingsError, SheetError, did_you_mean
 
 UNITS = ("event", "recording", "patient")
+KINDS = ("classes", "grades", "number")
+#: Begins a pattern that fits a cell which lists the finding after it, alone or among others.
+LISTS = "<lists>"
 
 #: The labels that the built-in readers give, in order of preference, with the task and unit that each implies.
 _KNOWN = {
@@ -21,11 +28,8 @@ _KNOWN = {
 }
 _LIKELY_TARGETS = ("label", "class", "consensus", "disease", "condition", "group", "outcome", "target", "category")
 _DESCRIPTIVE = ("site", "device", "sex")
-_NORMAL = re.compile(
-    r"n|nl|hc|(normal|healthy|controls?|vesicular)"
-    r"( (normal|healthy|controls?|group|subjects?|volunteers?|sounds?|breath(ing|s)?))*"
-)
-_NEGATIVE = re.compile(r"no|none|neg(ative)?|absent|false|0|(no|non|not|without) .+")
+#: The label column that holds the cohort's ``age`` as text, when that is the target.
+AGE_LABEL = "age_years"
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,10 @@ class Task:
 
     `classes` is a sequence of (pattern, class). The first pattern that fits a label gives its class: None leaves
     the label out, and ``"="`` keeps its spelling, as does fitting no pattern. Patterns ignore case and may hold
-    ``*`` and ``?``; ``<normal>`` fits normal, healthy, control and the like.
+    ``*`` and ``?``; ``<normal>`` fits normal, healthy, control and the like, and ``<lists>asthma`` a cell such as
+    "heart failure; asthma".
+
+    `kind` is ``classes``, ``grades`` (classes whose `order`, from lowest to highest, counts) or ``number``.
     """
 
     name: str
@@ -42,20 +49,37 @@ class Task:
     unit: str
     classes: tuple[tuple[str, str | None], ...] = ()
     normal: str | None = None
+    kind: str = "classes"
+    order: tuple[str, ...] = ()
 
     def label(self, values: pd.Series) -> pd.Series:
-        """The class of each label; ``""`` for an empty one, or one that the task leaves out."""
-        return values.map({value: self._class_of(value) for value in values.unique()}).astype(str)
+        """The class of each label; ``""`` for an empty one, or one that the task leaves out.
+
+        A number is written so that `float` reads it, and a label that is no number is left out.
+        """
+        distinct = list(values.unique())
+        names = [self._class_of(value) for value in distinct]
+        if self.kind == "number":
+            names = [f"{number:.12g}" if math.isfinite(number) else "" for number in to_numbers(names)]
+        return values.map(dict(zip(distinct, names, strict=True))).astype(str)
 
     def _class_of(self, label: str) -> str:
         for pattern, name in self.classes if label else ():
-            if _fits(label, pattern):
+            if _fits(label, pattern, self.target):
                 return label if name == "=" else name or ""
         return label
+
+    def sorted(self, labels: Iterable[str]) -> tuple[str, ...]:
+        """The classes among `labels`: by name, or grades from lowest to highest. A number has none."""
+        distinct = sorted(set(labels) - {""}, key=lambda name: (name.casefold(), name))
+        rank = {name: place for place, name in enumerate(self.order)}
+        return () if self.kind == "number" else tuple(sorted(distinct, key=lambda name: rank.get(name, len(rank))))
 
     def normal_class(self, classes: Iterable[str]) -> str | None:
         """The normal one among `classes`: as set, else by its name; None if there is not exactly one."""
         classes = list(classes)
+        if self.kind == "number":
+            return None
         if self.normal is not None:
             found = [name for name in classes if name.casefold() == self.normal.casefold()]
             if not found:
@@ -64,12 +88,11 @@ class Task:
                     + did_you_mean(self.normal, classes)
                 )
             return found[0]
-        found = [name for name in classes if is_normal(name)]
-        found = found or [name for name in classes if _NEGATIVE.fullmatch(_words(name))]
-        return found[0] if len(found) == 1 else None
+        return normal_among(classes, self.target)
 
     def describe(self) -> str:
-        return f"{self.name} (predict '{self.target}' for each {self.unit})"
+        what = {"number": "the number ", "grades": "the grade "}.get(self.kind, "")
+        return f"{self.name} (predict {what}'{self.target}' for each {self.unit})"
 
 
 def resolve_task(cohort: Cohort, settings: Mapping[str, Any], target: str | None = None) -> Task:
@@ -89,12 +112,82 @@ def resolve_task(cohort: Cohort, settings: Mapping[str, Any], target: str | None
     normal = None if settings["normal"] is None else str(settings["normal"])
     task = Task(str(name), column, unit, _parse_classes(settings["classes"]), normal)
     _check_patterns(task, cohort.table[column].unique())
-    return task
+    labels = task.label(cohort.table[column].drop_duplicates())
+    return _with_kind(task, labels[labels != ""].tolist(), settings.get("kind"), parse_order(settings.get("order")))
+
+
+def order_override(order: str | Sequence[str]) -> str:
+    """The setting that ``--order`` stands for.
+
+    >>> order_override("mild, very severe")
+    '++task.order=["mild", "very severe"]'
+    """
+    return f"++task.order={json.dumps(parse_order(order), ensure_ascii=False)}"
+
+
+def parse_order(order: Any) -> list[str]:
+    """The grades that ``task.order`` lists."""
+    names = order if isinstance(order, list | tuple) else re.split("[,<]", "" if order is None else str(order))
+    return [text for name in names if (text := str(name).strip())]
+
+
+def _with_kind(task: Task, labels: list[str], kind: Any, order: list[str]) -> Task:
+    """The task with the kind and order that were given, or else that its `labels` show."""
+    if kind not in (None, "auto", *KINDS):
+        raise SettingsError(
+            f"task.kind is '{kind}'; it must be classes, grades or number.{did_you_mean(str(kind), KINDS)}"
+        )
+    distinct = list(dict.fromkeys(labels))
+    if order:
+        if kind in ("classes", "number"):
+            raise SettingsError(f"An order is for grades, but task.kind is {kind}. Leave out one of the two.")
+        return replace(task, kind="grades", order=_in_order(distinct, order, task.target))
+    if kind == "grades":
+        if not (found := grade_order(distinct)):
+            raise SettingsError(
+                f"The order of the '{task.target}' grades is not plain. List them from lowest to highest, "
+                f"as in --order '{','.join(sorted(distinct)[:12])}'."
+            )
+        return replace(task, kind="grades", order=found)
+    if kind == "number" and sum(map(math.isfinite, to_numbers(distinct))) * 2 <= len(distinct):
+        raise SheetError(
+            f"task.kind is number, but '{task.target}' holds text, such as '{(distinct or [''])[0]}'. "
+            "Choose another --target, or give ordered grades with --order."
+        )
+    if kind in KINDS:
+        return replace(task, kind=kind)
+    kind = kind_of(distinct, task.target)
+    found = grade_order(distinct) if kind == "grades" else ()
+    return task if found is None else replace(task, kind=kind, order=found)
+
+
+def _in_order(labels: list[str], order: list[str], target: str) -> tuple[str, ...]:
+    """`labels`, in their own spelling, in the order that the user gave."""
+    rank = {fold(plain_id(name)): place for place, name in enumerate(order)}
+    if len(rank) < len(order):
+        raise SettingsError(f"The order {','.join(order)} names a grade twice. Name each once, from lowest to highest.")
+    if missing := [label for label in labels if fold(plain_id(label)) not in rank]:
+        raise SettingsError(
+            f"The order {','.join(order)} leaves out the '{target}' label '{missing[0]}'."
+            f"{did_you_mean(missing[0], order)} Its labels are: {', '.join(sorted(labels)[:12])}. "
+            "Name them all, or drop some with task.classes."
+        )
+    return tuple(sorted(labels, key=lambda label: rank[fold(plain_id(label))]))
+
+
+def with_age_label(cohort: Cohort, target: str | None) -> tuple[Cohort, str | None]:
+    """The cohort and the target; if that is the age, which is no label column, it is made one."""
+    wanted = _words(target or "")
+    if wanted not in ("age", _words(AGE_LABEL)) or wanted in map(_words, cohort.labels):
+        return cohort, target
+    years = cohort.table["age"].map(lambda age: f"{age:.6g}" if math.isfinite(age) else "").astype(str)
+    table = cohort.table.assign(**{AGE_LABEL: years})
+    return replace(cohort, table=table, labels=(*cohort.labels, AGE_LABEL)), AGE_LABEL
 
 
 def find_target(cohort: Cohort, wanted: str) -> str:
     """The cohort's label column of that name, in any letter case."""
-    for column in (*cohort.labels, *_DESCRIPTIVE):
+    for column in (*cohort.labels, *_DESCRIPTIVE, *cohort.bookkeeping):
         if _words(column) == _words(wanted) and (cohort.table[column] != "").any():
             return column
     filled = _filled_labels(cohort)
@@ -121,6 +214,7 @@ def _guess_target(cohort: Cohort) -> str:
     filled = _filled_labels(cohort)
     if not filled:
         raise _no_labels()
+    filled = [column for column in filled if column in cohort.outcomes] or filled
     varied = [c for c in filled if cohort.table[c][cohort.table[c] != ""].nunique() > 1] or filled
     for name in (*_KNOWN, *_LIKELY_TARGETS):
         for column in filled if name in _KNOWN and not set(varied) & set(_KNOWN) else varied:
@@ -163,20 +257,17 @@ def _check_patterns(task: Task, labels: Iterable[str]) -> None:
     labels = [label for label in labels if label]
     named = {pattern.casefold() for pattern, _ in task.classes}
     for pattern, _ in task.classes:
-        if not set(pattern) & set("*?<") and not any(_fits(label, pattern) for label in labels):
+        if not set(pattern) & set("*?<") and not any(_fits(label, pattern, task.target) for label in labels):
             near = [label for label in labels if label.casefold() not in named and abs(len(label) - len(pattern)) < 3]
             if hint := did_you_mean(pattern, near):
                 raise SettingsError(f"task.classes names '{pattern}', which is no '{task.target}' label.{hint}")
 
 
-def is_normal(label: str) -> bool:
-    """Whether a label says normal, healthy, control or the like."""
-    return bool(_NORMAL.fullmatch(_words(label)))
-
-
-def _fits(label: str, pattern: str) -> bool:
+def _fits(label: str, pattern: str, target: str) -> bool:
     if pattern == "<normal>":
-        return is_normal(label) or _words(label) == "none"
+        return means_normal(label, target)
+    if pattern.startswith(LISTS):
+        return fold(pattern.removeprefix(LISTS)) in map(fold, split_findings(label))
     return label.casefold() == pattern.casefold() or fnmatchcase(label.casefold(), pattern.casefold())
 
 

@@ -1,79 +1,175 @@
 """``train``: a cohort in; a model, its held-out figures, a report and a tracked run out."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from stetho.classify.modelfile import save_model
-from stetho.evaluate.splits import check_settings, make_folds
+from stetho.cohort.task import parse_order, resolve_task, with_age_label
+from stetho.evaluate.splits import Splits, check_settings
 from stetho.evaluate.wording import as_grouped
 from stetho.files import PathLike, atomic_folder, check_output
-from stetho.parallel import open_executor
-from stetho.settings import Settings, load_settings
-from stetho.stages.steps.dataset import build_dataset
+from stetho.parallel import Executor, open_executor
+from stetho.settings import Overrides, Settings, load_settings
+from stetho.stages.steps.dataset import Dataset, dataset_of
 from stetho.stages.steps.fitting import validate_and_fit
 from stetho.stages.steps.models import MODEL_FILE
-from stetho.stages.steps.opening import CohortSource
+from stetho.stages.steps.opening import CohortSource, LabelsSource, open_cohort
 from stetho.stages.steps.results import RESULT_FILES, Run, write_results
 from stetho.stages.steps.scoring import score_columns, score_units
-from stetho.stages.steps.training_settings import check_training
+from stetho.stages.steps.targets import shared_folds, task_settings
+from stetho.stages.steps.training_settings import check_model_fits, check_training, feature_spec
 from stetho.tables.write import write_table
 from stetho.tracking.runs import log_run
 
 log = logging.getLogger(__name__)
+
+_UNLABELLED = "unlabelled.csv"
 
 
 def train(
     cohort: CohortSource,
     *,
     out: PathLike,
-    overrides: Sequence[str] = (),
-    target: str | None = None,
+    overrides: Overrides = (),
+    target: str | Sequence[str] | None = None,
+    order: str | Sequence[str] | None = None,
+    labels: LabelsSource | None = None,
+    names: str | None = None,
+    where: str | Iterable[str] = (),
+    sheets: str | Iterable[str] = (),
     overwrite: bool = False,
 ) -> Run:
-    """Train on a labelled cohort, and write the model and its held-out figures to the folder `out`.
+    """Train a model on labelled recordings, test it on held-out patients, and write a report.
 
-    `overrides` are settings as on the command line, such as ``["task=obstructive", "model=mahalanobis"]``.
+    The target may hold classes, ordered grades or a number; the kind is recognised from the labels, or set with
+    ``task.kind``. Scaling, tuning, calibration and the threshold are all learned inside each training fold.
+
+    Parameters
+    ----------
+    cohort : path, list of paths, DataFrame or Cohort
+        A folder of recordings, a sheet that lists them, or the same table in memory.
+    out : path
+        The folder for ``model.stetho``, ``metrics.json``, ``predictions.csv``, ``report.html`` and the rest.
+    overrides : dict or list of str, optional
+        Settings, as ``{"model": "lda"}`` or ``["model=lda"]``.
+    target : str or list of str, optional
+        The label column to predict. Several are trained on the same folds and features, each into ``out/<target>``.
+    order : list of str, optional
+        The grades from lowest to highest, if they are not recognised.
+    labels : path or DataFrame, optional
+        A sheet of labels to join, with a row per patient or per file.
+    names : str, optional
+        What the file names mean, as in ``"{patient}_{site}"``.
+    where : str or list of str, optional
+        Conditions that rows must meet, as in ``"age>=5"``.
+    sheets : str or list of str, optional
+        The worksheets to read from a workbook.
+    overwrite : bool, default False
+        Replace an earlier result in `out`.
+
+    Returns
+    -------
+    Run
+        Its ``model``, ``metrics`` and held-out ``predictions``. With several targets, ``runs`` has a Run for each.
+
+    Raises
+    ------
+    StethoError
+        If the cohort or a setting cannot be used. The message names the cause and the cure.
+
+    Examples
+    --------
+    >>> import stetho
+    >>> run = stetho.train("sounds", labels="patients.xlsx", target="FEV1", out="fev1")  # doctest: +SKIP
+    >>> run.metrics["mae"]["value"]  # doctest: +SKIP
+    >>> stetho.score(run, "new_sounds")[["patient", "prediction", "low", "high"]]  # doctest: +SKIP
     """
-    return train_with(cohort, load_settings(overrides), out=out, target=target, overwrite=overwrite)
+    settings = load_settings(overrides)
+    if order is not None:
+        settings["task"]["order"] = parse_order(order)
+    reading = {"labels": labels, "names": names, "where": where, "sheets": sheets}
+    return train_with(cohort, settings, out=out, target=target, overwrite=overwrite, **reading)
 
 
 def train_with(
-    cohort: CohortSource, settings: Settings, *, out: PathLike, target: str | None = None, overwrite: bool = False
+    source: CohortSource,
+    settings: Settings,
+    *,
+    out: PathLike,
+    target: str | Sequence[str] | None = None,
+    overwrite: bool = False,
+    **reading: Any,
 ) -> Run:
-    """`train`, with settings that are already composed."""
+    """`train`, with settings that are already composed. `reading` goes to `open_cohort`."""
     folder = check_output(out, overwrite=overwrite, folder=True)
     check_settings(settings["evaluation"])
     check_training(settings)
-    with open_executor(settings["executor"]) as executor:
-        dataset = build_dataset(cohort, settings, executor, target=target)
-        task = dataset.task
-        settled = {"name": task.name, "target": task.target, "unit": task.unit, "normal": dataset.normal}
-        settings = settings | {"task": settings["task"] | settled}
-        splits = make_folds(dataset.units, settings["evaluation"], settings["seed"])
-        log.info("Evaluating by %s.", as_grouped(splits.description, dataset.has_patients))
-        outcome, model = validate_and_fit(dataset, settings, splits, executor)
+    feature_spec(settings)
+    cohort, hide = open_cohort(source, settings, **reading)
+    wanted = target or settings["task"]["target"] or ()
+    targets = [str(name) for name in (wanted if isinstance(wanted, list | tuple) else [wanted])]
+    each = {name: settings | {"task": own} for name, own in task_settings(cohort, settings["task"], targets).items()}
+    for own in each.values():  # a fault in the last target must not wait for the measuring of the first
+        labelled, column = with_age_label(cohort, own["task"]["target"])
+        check_model_fits(resolve_task(labelled, own["task"], column), own)
 
-    unlabelled = np.flatnonzero(dataset.units["label"] == "")
-    with atomic_folder(folder, overwrite=overwrite) as draft:
-        save_model(model, draft / MODEL_FILE)
-        run = write_results(outcome, model.classes, draft, folder)
-        if len(unlabelled):
-            scores, _ = score_units(model, dataset.units.iloc[unlabelled], dataset.examples.take(unlabelled))
-            write_table(scores[score_columns(model.classes)], draft / "unlabelled.csv")
-    if not len(unlabelled) and overwrite:
-        (folder / "unlabelled.csv").unlink(missing_ok=True)  # an earlier model's scores
-    tags = {"command": "train", "task": task.name, "data_hash": dataset.data_hash}
-    name = f"{task.name} {settings['model'].get('_target_') or settings['model']['name']}"
+    with open_executor(settings["executor"]) as executor:
+        datasets = {name: dataset_of(cohort, hide, own, executor) for name, own in each.items()}
+        each = {name: _settled(own, datasets[name]) for name, own in each.items()}
+        splits = shared_folds([(dataset.units, dataset.task.kind) for dataset in datasets.values()], settings)
+        log.info("Evaluating by %s.", as_grouped(splits[0].description, cohort.has_patients))
+        with atomic_folder(folder, overwrite=overwrite) as draft:
+            runs = {
+                name: _train_one(datasets[name], each[name], own, executor, draft / name, folder / name)
+                for name, own in zip(each, splits, strict=True)
+            }
+            overview = None if "" in runs else _overview(runs, draft, folder)
+    if "" in runs and overwrite and not (datasets[""].units["label"] == "").any():
+        (folder / _UNLABELLED).unlink(missing_ok=True)  # an earlier model's scores
+    runs = {name: _logged(run, datasets[name], each[name]) for name, run in runs.items()}
+    return runs[""] if overview is None else replace(overview, runs=runs)
+
+
+def _overview(runs: dict[str, Run], draft: Path, folder: Path) -> Run:
+    from stetho.stages.steps.results import write_overview
+
+    return write_overview(runs, draft, folder)
+
+
+def _settled(settings: Settings, dataset: Dataset) -> Settings:
+    """The settings with all that the cohort settled about the task."""
+    task = dataset.task
+    settled = {"name": task.name, "target": task.target, "unit": task.unit, "normal": dataset.normal}
+    return settings | {"task": settings["task"] | settled | {"kind": task.kind, "order": list(task.order) or None}}
+
+
+def _train_one(
+    dataset: Dataset, settings: Settings, splits: Splits, executor: Executor, draft: Path, folder: Path
+) -> Run:
+    outcome, model = validate_and_fit(dataset, settings, splits, executor)
+    draft.mkdir(exist_ok=True)
+    save_model(model, draft / MODEL_FILE)
+    run = write_results(outcome, model.classes, draft, folder)
+    if len(unlabelled := np.flatnonzero(dataset.units["label"] == "")):
+        scores, _ = score_units(model, dataset.units.iloc[unlabelled], dataset.examples.take(unlabelled))
+        write_table(scores[score_columns(model.classes)], draft / _UNLABELLED)
+    return run
+
+
+def _logged(run: Run, dataset: Dataset, settings: Settings) -> Run:
+    task, model = dataset.task, settings["model"]
     run_id = log_run(
-        name=name,
+        name=f"{task.name} {model.get('_target_') or model['name']}",
         settings=settings,
         metrics=run.metrics,
-        folder=folder,
-        tags=tags,
-        model=folder / MODEL_FILE,
+        folder=run.folder,
+        tags={"command": "train", "task": task.name, "data_hash": dataset.data_hash},
+        model=run.folder / MODEL_FILE,
         files=(*RESULT_FILES, MODEL_FILE),
     )
     return replace(run, run_id=run_id)

@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -14,6 +14,7 @@ def command(
     labels: options.Labels = None,
     names: options.Names = None,
     where: options.Where = None,
+    sheets: options.Sheets = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Test a trained model on another labelled cohort.
@@ -24,7 +25,8 @@ def command(
     from stetho.stages.steps.models import load_model
 
     opened = load_model(model)
-    cohort, overrides = options.cohort_and_overrides(arguments, labels, names, where)
-    run = evaluate_model(opened, cohort, out=out, overrides=overrides, target=target, overwrite=overwrite)
+    cohort, overrides = options.split_arguments(arguments)
+    reading: dict[str, Any] = {"labels": labels, "names": names, "where": where or (), "sheets": sheets or ()}
+    run = evaluate_model(opened, cohort, out=out, overrides=overrides, target=target, overwrite=overwrite, **reading)
     print(run)
     options.exit_if_skipped(run.skipped)

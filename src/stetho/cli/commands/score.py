@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -20,6 +20,7 @@ def command(
     labels: options.Labels = None,
     names: options.Names = None,
     where: options.Where = None,
+    sheets: options.Sheets = None,
     overwrite: options.Overwrite = False,
 ) -> None:
     """Score a cohort with a trained model.
@@ -32,10 +33,14 @@ def command(
     from stetho.stages.steps.models import load_model
 
     opened = load_model(model)
-    cohort, overrides = options.cohort_and_overrides(arguments, labels, names, where)
+    cohort, overrides = options.split_arguments(arguments)
+    reading: dict[str, Any] = {"labels": labels, "names": names, "where": where or (), "sheets": sheets or ()}
     settings = settings_beside_model(overrides)
-    scored = score_to_file(opened, cohort, settings, out=out, reasons=_REASONS * reasons, overwrite=overwrite)
+    scored = score_to_file(
+        opened, cohort, settings, out=out, reasons=_REASONS * reasons, overwrite=overwrite, **reading
+    )
     calls = ", ".join(f"{scored.calls[name]:,} {name}" for name in opened.classes)
+    calls = calls or f"each has a predicted '{opened.task.target}', with its 95% interval from 'low' to 'high'"
     print(f"Scored {count(scored.calls.total(), scored.unit)}: {calls}.")
     if scored.warned:
         print(f"Unlike the training data: {scored.warned:,}. See the column 'warning'.")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from stetho.chest.layouts import side_of
-from stetho.classify.examples import UNMARKED, Examples, Windows
+from stetho.classify.examples import FOUND, UNMARKED, Examples, Windows
 from stetho.classify.scorers import Array
 from stetho.features.records import Measured, RecordingInfo, Request, Rows
 from stetho.features.spec import FeatureSpec
@@ -23,6 +23,7 @@ class Plan:
     """What to measure. `breaths` splits each row that is not a marked event into the breaths found in it.
 
     `copies` is the number of copies through other device responses. `batch_units` of None makes one batch.
+    `found` adds the breaths found in each recording beside its events, as rows for training alone.
     """
 
     spec: FeatureSpec
@@ -30,6 +31,7 @@ class Plan:
     breaths: bool = False
     copies: int = 0
     batch_units: int | None = None
+    found: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,8 +62,10 @@ def measure_units(
             spans_s, is_event = part[["start_s", "end_s"]].to_numpy(dtype=float), part["is_event"].to_numpy()
             for path, rows in _by_path(part).items():
                 spans = tuple((float(start), float(end)) for start, end in spans_s[rows])
+                is_clip = (is_event[rows] & np.isnan(spans_s[rows]).all(axis=1)).all()  # the file is one breath
+                breaths = (plan.breaths and not is_event[rows].all()) or (plan.found and not is_clip)
                 for variant in range(1 + plan.copies):
-                    yield Request(path, spans, plan.windows_s, plan.breaths and not is_event[rows].all(), variant)
+                    yield Request(path, spans, plan.windows_s, bool(breaths), variant)
 
     answers = measure_all(requests(), plan.spec, executor, total=total)
     for batch in sorted(places):
@@ -102,6 +106,7 @@ class _Piece:
     windows: Rows | None = None
     found_s: tuple[float, float] | None = None
     variant: int = 0
+    is_extra: bool = False
 
 
 def _pieces(members: pd.DataFrame, measured: list[tuple[list[int], list[Measured]]], plan: Plan) -> Iterator[_Piece]:
@@ -121,6 +126,13 @@ def _pieces(members: pd.DataFrame, measured: list[tuple[list[int], list[Measured
                 for variant, copy in enumerate(copies, start=1):
                     if not copy.given.reasons[place]:
                         yield _Piece(row, "", copy.info, copy.given.values[place], copy.windows, variant=variant)
+        host = next((row for row, reason in zip(rows, original.given.reasons, strict=True) if not reason), None)
+        for variant, one in enumerate((original, *copies)) if plan.found and host is not None else ():
+            for values, (start, end), reason in zip(
+                one.breaths.values, one.breaths.spans_s.round(3), one.breaths.reasons, strict=True
+            ):
+                if not reason:
+                    yield _Piece(host, "", one.info, values, None, (start, end), variant, is_extra=True)
 
 
 def _assemble(
@@ -132,10 +144,12 @@ def _assemble(
     rows["variant"] = [piece.variant for piece in pieces]
     for field in fields(RecordingInfo):
         rows[field.name] = [getattr(piece.info, field.name) for piece in pieces]
-    rows["side"] = rows["site"].map(side_of)
+    rows["side"] = rows["site"].map({site: side_of(site) for site in rows["site"].unique()})
+    rows[FOUND] = np.array([piece.found_s is not None for piece in pieces], dtype=bool)
+    is_extra = np.array([piece.is_extra or piece.variant > 0 for piece in pieces], dtype=bool)
+    if rows[FOUND].any():
+        rows.loc[rows[FOUND], ["start_s", "end_s"]] = np.array([piece.found_s for piece in pieces if piece.found_s])
     if plan.breaths:  # every row is a unit, and found breaths have added rows
-        given_s = rows[["start_s", "end_s"]].to_numpy(dtype=float)
-        rows[["start_s", "end_s"]] = [piece.found_s or span for piece, span in zip(pieces, given_s, strict=True)]
         rows["unit"] = np.arange(len(rows))
         units = rows[list(units.columns)]
 
@@ -147,12 +161,12 @@ def _assemble(
         np.array([piece.values for piece in good], dtype=np.float32).reshape(-1, width),
         context["unit"].to_numpy(),
         len(units),
-        context.groupby(["path", "variant"], sort=False).ngroup().to_numpy(),
-        context["variant"].to_numpy() > 0,
+        context.groupby(["path", "variant", FOUND], sort=False).ngroup().to_numpy(),
+        is_extra[(rows["reason"] == "").to_numpy()],
         context,
         _windows([piece.windows for piece in good if piece.windows], width) if plan.windows_s else None,
     )
-    originals = rows[rows["variant"] == 0]
+    originals = rows[~is_extra]
     return Batch(_with_status(units.reset_index(drop=True), originals), originals, examples)
 
 

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from stetho.classify.examples import Examples
 from stetho.cohort.table import Cohort
-from stetho.cohort.task import Task, resolve_task
+from stetho.cohort.task import Task, resolve_task, with_age_label
 from stetho.cohort.units import find_units
 from stetho.errors import InputError, SheetError
 from stetho.evaluate.outcome import Outcome
@@ -22,8 +22,9 @@ from stetho.features.base import Column
 from stetho.parallel import Executor
 from stetho.settings import Settings
 from stetho.stages.steps.batches import Plan, measure_units
-from stetho.stages.steps.marks import mark_windows
+from stetho.stages.steps.marks import mark_found, mark_windows, mute_quiet_sites
 from stetho.stages.steps.opening import CohortSource, Hide, open_cohort
+from stetho.stages.steps.targets import describe_labels
 from stetho.stages.steps.training_settings import check_covariates, feature_spec
 
 log = logging.getLogger(__name__)
@@ -33,7 +34,8 @@ log = logging.getLogger(__name__)
 class Dataset:
     """`units` and `recordings` are as `Outcome` describes them; `examples` is numbered like `units`.
 
-    `columns` describes the features in `examples`. Units whose label the task leaves out are not here.
+    `columns` describes the features in `examples`. Units whose label the task leaves out are not here, but they are
+    in `cohort`. Grades are listed in `classes` from lowest to highest; a number has no classes.
     """
 
     task: Task
@@ -48,6 +50,7 @@ class Dataset:
     simulated: bool
     notes: tuple[str, ...]
     data_hash: str
+    cohort: Cohort
 
     @property
     def usable(self) -> np.ndarray:
@@ -64,6 +67,11 @@ class Dataset:
         by_name = {column.name: column for column in self.columns}
         return replace(self, columns=tuple(by_name[name] for name in names), examples=self.examples.select(names))
 
+    def features(self) -> pd.DataFrame:
+        """Each unit's feature values; for a patient, the mean over their recordings."""
+        originals = self.examples.take(np.arange(self.examples.count))
+        return pd.DataFrame(originals.per_unit(originals.values), columns=originals.names)
+
     def outcome(self, predictions: pd.DataFrame, settings: Settings) -> Outcome:
         """Held-out predictions, with all that the figures need to know about this dataset."""
         versions = ", ".join(f"{one.name} {one.version}" for one in self.plan.spec.sets)
@@ -71,6 +79,7 @@ class Dataset:
             self.task.name, self.task.target, self.task.unit, self.classes, self.normal, self.units, self.recordings,
             predictions, settings, self.has_patients, self.simulated, self.notes,
             provenance={"Data hash": self.data_hash, "Feature versions": versions},
+            kind=self.task.kind, examples=self.examples, cohort=self.cohort,
         )  # fmt: skip
 
 
@@ -78,18 +87,27 @@ def build_dataset(
     source: CohortSource, settings: Settings, executor: Executor, *, target: str | None = None
 ) -> Dataset:
     """Read a cohort, settle the task, and measure what `settings` ask for."""
-    spec, training = feature_spec(settings), settings["training"]
-    cohort, hide = open_cohort(source, settings)
+    feature_spec(settings)  # refuses bad settings before the cohort is read
+    return dataset_of(*open_cohort(source, settings), settings, executor, target=target)
+
+
+def dataset_of(
+    cohort: Cohort, hide: Hide, settings: Settings, executor: Executor, *, target: str | None = None
+) -> Dataset:
+    """`build_dataset`, for a cohort that `open_cohort` has given."""
+    training = settings["training"]
+    cohort, target = with_age_label(cohort, target or settings["task"]["target"])
     task = resolve_task(cohort, settings["task"], target)
     check_covariates(cohort, task, settings["covariates"])
     if training["across_sites"] and task.unit != "patient":
         raise InputError(f"training.across_sites needs a patient task, but this one is for each {task.unit}.")
-    windowed = task.unit != "event" and training["window_s"]
+    windowed = task.unit != "event" and task.kind != "number" and training["window_s"]
     windows_s = (float(training["window_s"]), float(training["window_step_s"])) if windowed else None
-    dataset = measure_dataset(
-        cohort, task, Plan(spec, windows_s, copies=training["copies"]), executor, hide, _check_classes
-    )
-    return replace(dataset, examples=mark_windows(dataset.examples, cohort, training["marks"]))
+    found = task.unit == "event" and task.kind != "number" and bool(training.get("found_breaths"))
+    plan = Plan(feature_spec(settings), windows_s, copies=training["copies"], found=found)
+    dataset = measure_dataset(cohort, task, plan, executor, hide, _check_classes)
+    examples = mark_windows(dataset.examples, cohort, training["marks"])
+    return replace(dataset, examples=mute_quiet_sites(examples, cohort, settings["task"].get("sites")))
 
 
 def measure_dataset(
@@ -103,8 +121,9 @@ def measure_dataset(
     """Measure the units of a task. `check` sees the labelled ones before measuring, and the usable ones after."""
     units, members, notes = _units_to_measure(cohort, task)
     log.info("Task: %s.", task.describe())
+    notes = [*describe_labels(cohort, task), *notes]
     for note in notes:
-        log.info("%s", note)
+        log.log(logging.WARNING if note.startswith("Warning: ") else logging.INFO, "%s", note.removeprefix("Warning: "))
     check(units[units["label"] != ""], task)
     (batch,) = measure_units(units, members, plan, executor, hide)
     for reason in list(dict.fromkeys(filter(None, batch.members["reason"])))[:10]:
@@ -114,13 +133,16 @@ def measure_dataset(
     if usable.empty:
         raise InputError("None of the labelled recordings can be used. `stetho inspect` lists every problem.")
     check(usable, task)
-    classes = tuple(sorted(usable["label"].unique(), key=str.casefold))
+    classes = task.sorted(usable["label"])
+    normal, table = task.normal_class(classes), cohort.table
+    partial = set(table["recording"][task.label(table[task.target]) == ""]) if plan.found else set()
     simulated = (
         "simulated" in cohort.labels and cohort.table["simulated"].str.casefold().isin(["yes", "true", "1"]).any()
     )
     return Dataset(
-        task, classes, task.normal_class(classes), plan, plan.spec.columns, units, _recordings(batch.members),
-        batch.examples, cohort.has_patients, bool(simulated), (*cohort.notes, *notes), _data_hash(batch.members),
+        task, classes, normal, plan, plan.spec.columns, units, _recordings(batch.members),
+        mark_found(batch.examples, units, normal, partial), cohort.has_patients, bool(simulated),
+        (*cohort.notes, *notes), _data_hash(batch.members), cohort,
     )  # fmt: skip
 
 
@@ -128,10 +150,12 @@ def _units_to_measure(cohort: Cohort, task: Task) -> tuple[pd.DataFrame, pd.Data
     units, members = find_units(cohort, task)
     unmarked = (task.unit == "event") & ~units["is_event"] & (units["label"] == "") & ~units["left_out"]
     keep = (~units["left_out"] & ~unmarked).to_numpy()
+    number = task.kind == "number"
+    lacking = f"their '{task.target}' is no number" if number else f"the task has no class for their '{task.target}'"
     notes = [
         f"{count(int(mask.sum()), noun)} {text}"
         for mask, noun, text in (
-            (units["left_out"], task.unit, f"left out: the task has no class for their '{task.target}'."),
+            (units["left_out"], task.unit, f"left out: {lacking}."),
             (unmarked, "recording", "left out: no labelled events."),
             (keep & (units["label"] == ""), task.unit, "without a label: left out of training and of the figures."),
         )
@@ -144,7 +168,8 @@ def _units_to_measure(cohort: Cohort, task: Task) -> tuple[pd.DataFrame, pd.Data
 def _check_classes(units: pd.DataFrame, task: Task) -> None:
     classes = units["label"].unique()
     if len(classes) < 2:
-        found = f"only one class, '{classes[0]}'" if len(classes) else "no class"
+        noun = "value" if task.kind == "number" else "class"
+        found = f"only one {noun}, '{classes[0]}'" if len(classes) else f"no {noun}"
         raise SheetError(
             f"The task {task.describe()} finds {found} in the cohort, and training needs at least two. "
             "Add recordings of another class, or choose another task= or --target."
@@ -170,7 +195,7 @@ def _recordings(members: pd.DataFrame) -> pd.DataFrame:
     # A recording has a reason only if none of it could be measured.
     best = members.sort_values("reason", kind="stable").drop_duplicates("recording").sort_index()
     best = best.assign(label=[" | ".join(sorted(labels[name])) for name in best["recording"]])
-    facts = ["audio_hash", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags"]
+    facts = ["audio_hash", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags", "heard"]
     return best[["path", "recording", "patient", "site", "device", "label", "reason", *facts]].reset_index(drop=True)
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,10 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stetho.classify.importance import importance
 from stetho.classify.model import CARRIED, Model, fingerprints
 from stetho.classify.novelty import Novelty
-from stetho.classify.predictor import fit_predictor
-from stetho.classify.reasons import importance
+from stetho.classify.predictor import Classes, Predictor, fit_predictor
+from stetho.classify.regression import Regressor, fit_regressor
+from stetho.classify.scaling import column_quantiles
 from stetho.classify.scorers import Array
 from stetho.errors import SettingsError
 from stetho.evaluate.metrics import headline
@@ -23,37 +24,37 @@ from stetho.parallel import Executor
 from stetho.parallel.progress import track
 from stetho.settings import Settings
 from stetho.stages.steps.dataset import Dataset
-from stetho.stages.steps.scoring import score_units
+from stetho.stages.steps.scoring import score_held_out
+from stetho.stages.steps.training_settings import by_class, check_model_fits
 
 
 def fit_model(dataset: Dataset, train: Array, settings: Settings) -> Model:
     """Learn from the units at the positions `train`, and from nothing else."""
-    is_rule = "rule" in settings["model"]
-    names = tuple(column.name for column in dataset.columns if column.learn or is_rule)
-    if not names and not settings["covariates"]:
-        raise SettingsError("None of the chosen features may be learned from. Add a set, as in features=acoustic.")
-    if dataset.normal is None and settings["training"]["sensitivity"] is not None:
-        raise SettingsError("training.sensitivity needs a normal class. Name it with task.normal=NAME.")
+    check_model_fits(dataset.task, settings)
+    names = _learned_from(dataset, settings)
     units, examples = dataset.units.iloc[train], dataset.examples.take(train, copies=True).select(names)
-    y = pd.Index(dataset.classes).get_indexer(units["label"])
     groups = units["group"].to_numpy(dtype=str)
-    normal = None if dataset.normal is None else dataset.classes.index(dataset.normal)
-    predictor = None
-    if not is_rule:
-        predictor = fit_predictor(examples, y, groups, classes=len(dataset.classes), normal=normal, settings=settings)
+    y = pd.Index(dataset.classes).get_indexer(units["label"]).clip(0)
+    predictor: Predictor | Regressor | None = None
+    if dataset.task.kind == "number":
+        predictor = fit_regressor(examples, units["label"].to_numpy(dtype=float), groups, settings)
+    elif "rule" not in settings["model"]:
+        predictor = fit_predictor(examples, y, groups, _classes(dataset, settings), settings)
 
-    originals = examples.take(np.arange(examples.count))
-    novelty = Novelty.fit(originals.values, groups[originals.unit], originals.context["bandwidth_hz"].to_numpy(float))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # a class may lack a feature, or be absent from a fold
-        medians = np.array(
-            [np.nanmedian(originals.values[y[originals.unit] == c], axis=0) for c in range(len(dataset.classes))]
-        )
+    # Found breaths are among what the model has heard, but the medians describe what listeners labelled.
+    known = ~examples.is_copy | examples.is_found
+    bandwidths_hz = examples.context["bandwidth_hz"].to_numpy(float)[~examples.is_copy]
+    novelty = Novelty.fit(examples.values[known], groups[examples.unit[known]], bandwidths_hz)
+    labelled = np.where(examples.is_copy, -1, y[examples.unit])
+    medians = np.vstack(
+        [column_quantiles(examples.values[labelled == c], [0.5]) for c in range(max(len(dataset.classes), 1))]
+    )
     about = {
         "data_hash": dataset.data_hash,
         "simulated": dataset.simulated,
         "patients": units["patient"].nunique(),
         "units": len(units),
+        "reading": dataset.cohort.reading.for_model(),
     }
     return Model(
         task=dataset.task,
@@ -66,18 +67,46 @@ def fit_model(dataset: Dataset, train: Array, settings: Settings) -> Model:
         novelty=novelty,
         medians=np.where(np.isnan(medians), novelty.scaler.centre, medians),
         importance=np.zeros(len(names)),
-        heard=np.unique(fingerprints(originals.context["audio_hash"].tolist())),
+        heard=np.unique(fingerprints(examples.context["audio_hash"].unique())),
         settings={key: settings[key] for key in (*CARRIED, "seed")},
         about=about,
     )
 
 
+def _learned_from(dataset: Dataset, settings: Settings) -> tuple[str, ...]:
+    """The features that a model reads: a rule's own sets, or else all that may be learned from."""
+    if "rule" in settings["model"]:
+        from stetho.classify.rules import make_rule
+
+        sets = make_rule(settings["model"]).feature_sets
+        return tuple(column.name for column in dataset.columns if column.name.partition(".")[0] in sets)
+    names = tuple(column.name for column in dataset.columns if column.learn)
+    if not names and not settings["covariates"]:
+        raise SettingsError("None of the chosen features may be learned from. Add a set, as in features=acoustic.")
+    return names
+
+
+def _classes(dataset: Dataset, settings: Settings) -> Classes:
+    if dataset.normal is None and settings["training"]["sensitivity"] is not None:
+        raise SettingsError("training.sensitivity needs a normal class. Name it with task.normal=NAME.")
+    return Classes(
+        len(dataset.classes),
+        None if dataset.normal is None else dataset.classes.index(dataset.normal),
+        ordered=dataset.task.kind == "grades",
+        weights=by_class(settings, "weights", dataset.classes, default=1.0),
+        mix=by_class(settings, "prevalence", dataset.classes, default=None),
+    )
+
+
 @dataclass(frozen=True)
 class _Job:
-    """One fit: of a fold, or of the final model where `fold.test` is empty."""
+    """One fit: of a fold, or of the final model where `fold.test` is empty.
+
+    `report` asks also for the model, its importances, and the scores of the found breaths.
+    """
 
     fold: Fold
-    weigh: bool = False
+    report: bool = False
     sound: bool = True
     labels: pd.Series | None = None
 
@@ -87,6 +116,8 @@ class _Tested:
     predictions: pd.DataFrame
     recordings: pd.DataFrame
     importance: dict[str, float]
+    found: pd.DataFrame | None
+    model: Model | None
 
 
 def _run(shared: tuple[Dataset, Settings], job: _Job) -> Any:
@@ -98,13 +129,15 @@ def _run(shared: tuple[Dataset, Settings], job: _Job) -> Any:
     model = fit_model(dataset, job.fold.train, settings)
     if not len(job.fold.test):
         return model
-    examples = dataset.examples.take(job.fold.test).select(model.names)
-    predictions, recordings = score_units(model, dataset.units.iloc[job.fold.test], examples)
+    examples = dataset.examples.take(job.fold.test, copies=job.report).select(model.names)
+    predictions, recordings, found = score_held_out(model, dataset.units.iloc[job.fold.test], examples)
     weights = {}
-    if job.weigh and model.predictor:
-        rng = np.random.default_rng(settings["seed"])
-        weights = dict(zip(model.names, importance(model.predictor, examples, rng), strict=True))
-    return _Tested(predictions.assign(fold=job.fold.name, repeat=job.fold.repeat), recordings, weights)
+    if job.report and model.predictor:
+        rng, originals = np.random.default_rng(settings["seed"]), examples.take(np.arange(examples.count))
+        weights = dict(zip(model.names, importance(model.predictor, originals, rng), strict=True))
+    place = {"fold": job.fold.name, "repeat": job.fold.repeat}
+    found = None if found is None else found.assign(**place)
+    return _Tested(predictions.assign(**place), recordings, weights, found, model if job.report else None)
 
 
 def cross_validate(
@@ -117,11 +150,12 @@ def cross_validate(
 def validate_and_fit(dataset: Dataset, settings: Settings, splits: Splits, executor: Executor) -> tuple[Outcome, Model]:
     """`cross_validate`, and the model to keep: trained on all units, or on a given split's training side."""
     outcome, (model,) = _validate(dataset, settings, splits, executor, extras=True, final=True)
-    if outcome.importance is not None:
-        model = replace(
-            model, importance=outcome.importance.set_index("feature").loc[list(model.names), "importance"].to_numpy()
-        )
-    return outcome, model
+    if outcome.importance is None:
+        return replace(outcome, model=model), model
+    weights = outcome.importance.set_index("feature").loc[list(model.names), "importance"].to_numpy()
+    model = replace(model, importance=weights)
+    fold_models = {name: replace(one, importance=weights) for name, one in outcome.fold_models.items()}
+    return replace(outcome, model=model, fold_models=fold_models), model
 
 
 def _validate(
@@ -133,7 +167,7 @@ def _validate(
     shuffles = list(_shuffles(dataset, settings)) if extras else []
     parts = [
         [_Job(everything)] if final else [],
-        [_Job(fold, weigh=extras and fold.repeat == first) for fold in folds],
+        [_Job(fold, report=extras and fold.repeat == first) for fold in folds],
         [_Job(fold, sound=False) for fold in folds] if extras and settings["covariates"] else [],
         *shuffles,
     ]
@@ -143,15 +177,16 @@ def _validate(
     models, tested, covariates_only, *shuffled = ([next(results) for _ in part] for part in parts)
 
     by_recording = pd.concat([result.recordings for result in tested])
+    found = [result.found for result in tested if result.found is not None]
     outcome = dataset.outcome(_predictions(tested), settings)
     return replace(
         outcome,
         splits=splits,
         recording_scores=by_recording.groupby(["patient", "recording"], sort=False, as_index=False).mean(),
         importance=_importance(dataset, tested),
-        features=pd.DataFrame(dataset.examples.per_unit(dataset.examples.values), columns=dataset.examples.names)
-        if extras
-        else None,
+        features=dataset.features() if extras else None,
+        fold_models={fold.name: result.model for fold, result in zip(folds, tested, strict=True) if result.model},
+        **({"found": pd.concat(found, ignore_index=True)} if found and hasattr(outcome, "found") else {}),
         covariates_only=_predictions(covariates_only) if covariates_only else None,
         null_scores=tuple(_headline(dataset, _predictions(run)) for run in shuffled),
     ), models
@@ -162,13 +197,16 @@ def _shuffles(dataset: Dataset, settings: Settings) -> Iterator[list[_Job]]:
     rng = np.random.default_rng(settings["seed"])
     for _ in range(settings["evaluation"].get("permutations") or 0):
         labels = shuffle_labels(dataset.units, rng)
-        splits = make_folds(dataset.units.assign(label=labels), settings["evaluation"], settings["seed"])
+        splits = make_folds(
+            dataset.units.assign(label=labels), settings["evaluation"], settings["seed"], kind=dataset.task.kind
+        )
         yield [_Job(fold, labels=labels) for fold in splits.folds]
 
 
 def _import_estimators() -> None:
     """Imported once here, not by each worker; and a library must be loaded before its threads can be limited."""
-    import stetho.classify.estimators  # noqa: F401
+    import scipy.optimize  # noqa: F401
+    import sklearn.svm  # noqa: F401
 
 
 def _predictions(tested: list[_Tested]) -> pd.DataFrame:
@@ -181,7 +219,8 @@ def _predictions(tested: list[_Tested]) -> pd.DataFrame:
 
 def _headline(dataset: Dataset, predictions: pd.DataFrame) -> float:
     repeats = predictions.groupby("repeat")
-    return float(np.mean([headline(p["label"], p["prediction"], dataset.classes, dataset.normal) for _, p in repeats]))
+    classes, normal, kind = dataset.classes, dataset.normal, dataset.task.kind
+    return float(np.mean([headline(p["label"], p["prediction"], classes, normal, kind) for _, p in repeats]))
 
 
 def _importance(dataset: Dataset, tested: list[_Tested]) -> pd.DataFrame | None:

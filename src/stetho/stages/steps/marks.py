@@ -1,11 +1,13 @@
-"""Carrying the labels of marked events over to the windows that hold them."""
+"""Carrying labels over to the rows that they are true of: windows, found breaths, and a patient's sites."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from stetho.classify.examples import BETWEEN, Examples
-from stetho.cohort.table import Cohort
+from stetho.classify.examples import BETWEEN, MUTE, Examples
+from stetho.cohort.table import Cohort, users_column
 from stetho.cohort.task import Task
 
 #: A window holds an event when they share this much of the shorter of the two.
@@ -45,3 +47,49 @@ def mark_windows(examples: Examples, cohort: Cohort, column: str | None) -> Exam
         held = (share.max(axis=1) >= _OVERLAP) | ~abnormal.any()
         mark[part] = np.where(between, BETWEEN, np.where(held, labels[own][share.argmax(axis=1)], ""))
     return replace(examples, windows=replace(windows, mark=mark))
+
+
+def mark_found(examples: Examples, units: pd.DataFrame, normal: str | None, partial: set[str]) -> Examples:
+    """Give each found breath to the marked event whose label is true of it. One that has none is mute.
+
+    In a recording whose events are all normal, every found breath is normal: rubbing and crying are no findings.
+    That cannot be said of the `partial` recordings, which hold events that the task leaves out.
+    """
+    found = examples.is_found
+    if not found.any():
+        return examples
+    context, unit, mute = examples.context, examples.unit.copy(), found.copy()
+    labels, is_event = units["label"].to_numpy(dtype=object), units["is_event"].to_numpy(dtype=bool)
+    starts, ends = units["start_s"].fillna(0).to_numpy(), units["end_s"].fillna(np.inf).to_numpy()
+    usable = (labels != "") & (units["status"] == "ok").to_numpy()
+    spans_s, events = context[["start_s", "end_s"]].to_numpy(dtype=float), units.groupby("recording").indices
+    places = np.flatnonzero(found)
+    for recording, among in context[found].groupby("recording").indices.items():
+        rows, own = places[among], events[recording]
+        abnormal = labels[own] != normal
+        start, end = spans_s[rows].T[:, :, None]
+        shared = np.minimum(end, ends[own]) - np.maximum(start, starts[own])
+        share = shared / np.minimum(end - start, ends[own] - starts[own]).clip(1e-6)
+        share[(share[:, abnormal] > 0).any(axis=1)[:, None] & ~abnormal] = 0
+        # A label on a whole recording does not say which of its breaths is abnormal.
+        share[:, ~usable[own] | (abnormal & ~is_event[own])] = -np.inf
+        best = share.argmax(axis=1)
+        all_normal = not abnormal.any() and recording not in partial
+        held = ((share.max(axis=1) >= _OVERLAP) | all_normal) & usable[own[best]]
+        # A mute breath goes with any usable event, so that it is tested in the recording's fold.
+        unit[rows] = own[best] if usable[own].any() else unit[rows]
+        unit[rows[~usable[unit[rows]]]] = own[usable[own].argmax()]
+        mute[rows] = ~held
+    return replace(examples, unit=unit, context=context.assign(unit=unit, **{MUTE: mute}))
+
+
+def mute_quiet_sites(examples: Examples, cohort: Cohort, column: str | None) -> Examples:
+    """Where `column` lists the sites of a patient's finding, as in "AV+MV", the other sites do not teach it."""
+    name = next((label for label in cohort.labels if label.casefold() == str(column).casefold()), None)
+    if column is None or name is None:
+        return examples
+    context = examples.context
+    listed = [set(re.split(r"\s*[+,;|/]\s*", cell.casefold())) for cell in users_column(context, name)]
+    here = np.array([site.casefold() in sites for site, sites in zip(context["site"], listed, strict=True)], bool)
+    somewhere = np.bincount(examples.unit, here & (context["site"] != ""), minlength=examples.count) > 0
+    return replace(examples, context=context.assign(**{MUTE: examples.is_mute | (somewhere[examples.unit] & ~here)}))
