@@ -1,12 +1,13 @@
 """Where bytes come from (a path or an fsspec URL), and what a file is when it is not what its name says."""
 
 import os
+import posixpath
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from stetho.errors import AudioError, InputError, did_you_mean
 from stetho.files import PathLike
@@ -52,6 +53,41 @@ def file_name(path: PathLike) -> str:
     if text.startswith(("http://", "https://")):
         text = unquote(urlsplit(text).path)
     return text.split("::")[0].replace(os.sep, "/").rstrip("/").rpartition("/")[2]
+
+
+def url_folder(url: str) -> str:
+    """The folder of a URL. In a chain, that of the file inside the archive.
+
+    >>> url_folder("zip://site/cohort.csv::s3://bucket/all.zip"), url_folder("zip://cohort.csv::all.zip")
+    ('zip://site::s3://bucket/all.zip', 'zip://::all.zip')
+    """
+    inner, link, outer = _first_link(url)
+    protocol, _, path = inner.split("?")[0].partition("://")
+    return f"{protocol}://{path.rpartition('/')[0]}{link}{outer}"
+
+
+def url_join(folder: str, relative: str) -> str:
+    """The URL of a path that is written relative to the URL of a folder.
+
+    >>> url_join("zip://site::all.zip", "../audio/a.wav"), url_join("https://example.org/x", "a b.wav")
+    ('zip://audio/a.wav::all.zip', 'https://example.org/x/a%20b.wav')
+    """
+    inner, link, outer = _first_link(folder)
+    relative = relative.replace("\\", "/")
+    if inner.startswith(("http://", "https://")):
+        return urljoin(inner.rstrip("/") + "/", quote(relative))
+    protocol, _, path = inner.partition("://")
+    return f"{protocol}://{posixpath.normpath(posixpath.join(path, relative))}{link}{outer}"
+
+
+def url_like(url: str, path: str) -> str:
+    """The URL of `path`, as fsspec lists it, on the same file system or in the same archive as `url`."""
+    inner, link, outer = _first_link(url)
+    return f"{path if is_url(path) else inner.partition('://')[0] + '://' + path}{link}{outer}"
+
+
+def _first_link(url: str) -> tuple[str, str, str]:
+    return (url, "", "") if url.startswith(("http://", "https://")) else url.partition("::")
 
 
 def impostor(head: bytes) -> str:

@@ -4,21 +4,25 @@ import gc
 import logging
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from copy import copy
 from importlib import import_module
 from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from stetho._compiling import announce_compiling
 from stetho._version import __version__
+from stetho.cli.configured import with_config_options
 from stetho.errors import StethoError
 from stetho.parallel.memory import keep_freed_memory
 
 #: Modules of ``cli.commands``, in the order of ``--help``. Each has a `command`: a function or a Typer group.
 COMMANDS = (
     "demo", "inspect", "extract", "train", "evaluate", "score", "compare", "stats", "agree", "listen",
-    "analyze", "separate", "device", "chest", "simulate", "features", "init", "ui",
+    "analyze", "separate", "device", "chest", "simulate", "features", "init", "log", "ui",
 )  # fmt: skip
 
 
@@ -52,9 +56,12 @@ def build_app(names: Sequence[str] = COMMANDS) -> typer.Typer:
             continue
         command = import_module(f"stetho.cli.commands.{name}").command
         if isinstance(command, typer.Typer):
-            app.add_typer(command, name=name)
+            group = copy(command)
+            group.registered_commands = [with_config_options(one, name) for one in command.registered_commands]
+            app.add_typer(group, name=name)
         else:
             app.command(name)(command)
+            app.registered_commands[-1] = with_config_options(app.registered_commands[-1], name)
     return app
 
 
@@ -66,14 +73,25 @@ class _Messages(logging.Handler):
         print(prefix + record.getMessage(), file=sys.stderr)
 
 
-def run(arguments: Sequence[str]) -> int:
-    """Run a command, and return its exit status."""
+@contextmanager
+def showing_messages() -> Iterator[None]:
+    """Print what the logger ``stetho`` is told."""
     logger, handler = logging.getLogger("stetho"), _Messages()
     logger.setLevel(logging.INFO)
     logger.addHandler(handler)
     logger.propagate = False
     try:
-        build_app(arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS)(list(arguments), "stetho")
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.propagate = True
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run a command, and return its exit status."""
+    try:
+        with showing_messages():
+            build_app(arguments[:1] if arguments and arguments[0] in COMMANDS else COMMANDS)(list(arguments), "stetho")
     except SystemExit as done:
         return int(done.code or 0)
     except (StethoError, OSError) as error:
@@ -81,9 +99,6 @@ def run(arguments: Sequence[str]) -> int:
             raise
         print(f"Error: {error}", file=sys.stderr)
         return getattr(error, "exit_status", 1)
-    finally:
-        logger.removeHandler(handler)
-        logger.propagate = True
     return 0
 
 
@@ -94,6 +109,7 @@ def main() -> None:
     # Imports make many long-lived objects; sweeping them, again and again and at the exit, is a quarter of a short run.
     gc.set_threshold(200_000, 20, 100)
     keep_freed_memory()
+    announce_compiling()
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

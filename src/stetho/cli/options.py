@@ -43,10 +43,15 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 _OVERRIDE = re.compile(r"(\+{0,2}[A-Za-z_][\w.@]*=|~[A-Za-z_][\w.]*$)")
 
 
+def is_override(argument: str) -> bool:
+    """Whatever exists on disk is a path, even with ``=`` in its name."""
+    return bool(_OVERRIDE.match(argument)) and not os.path.lexists(argument)
+
+
 def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Tell paths from settings. Whatever exists on disk is a path, even with ``=`` in its name."""
-    overrides = [a for a in arguments[1:] if _OVERRIDE.match(a) and not os.path.lexists(a)]
-    if _OVERRIDE.match(arguments[0]) and not os.path.lexists(arguments[0]):
+    """Tell paths from settings."""
+    overrides = [a for a in arguments[1:] if is_override(a)]
+    if is_override(arguments[0]):
         raise InputError(f"'{arguments[0]}' is no file or folder. Give the cohort first, and then the settings.")
     return [a for a in arguments if a not in overrides], overrides
 

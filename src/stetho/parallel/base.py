@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -92,13 +91,9 @@ class Executor(ABC):
 
 def usable_cores() -> int:
     """The cores that this process may use, within its affinity mask and its container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        with open("/sys/fs/cgroup/cpu.max", encoding="ascii") as file:  # noqa: PTH123
-            quota, period = map(int, file.read().split())
-    except (OSError, ValueError):  # no control group, or the word "max"
-        return cores
-    return max(1, min(cores, -(-quota // period)))
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 def _refuse_crash(_: Any, cause: str) -> Any:

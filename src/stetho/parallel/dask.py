@@ -11,9 +11,10 @@ import pickle
 import time
 import uuid
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from stetho._version import __version__
@@ -75,7 +76,7 @@ class DaskExecutor(Executor):
             order.clear()  # Dask cancels the tasks whose futures are dropped
 
     def _send(self, work: Work, hooks: Hooks) -> Any:
-        """The work as the result of a task, which the scheduler can make again if its holders die."""
+        """The pickled work as the result of a task, which the scheduler can make again if its holders die."""
         import warnings
 
         import cloudpickle
@@ -84,7 +85,7 @@ class DaskExecutor(Executor):
             self._connect(hooks)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(_load, __version__, cloudpickle.dumps(work), key=_key("work"))
+            return self._client.submit(bytes, cloudpickle.dumps(work), key=_key("work"))
 
     def _submit(self, sent_work: Any, items: list[Any]) -> _Batch:
         import cloudpickle
@@ -93,7 +94,8 @@ class DaskExecutor(Executor):
         if not wanted:
             return _Batch(items, None)
         # As bytes, so that Dask does not take a tuple or a string in an item for a task or a key.
-        return _Batch(items, self._client.submit(_run, sent_work, cloudpickle.dumps(wanted), key=_key("batch")))
+        future = self._client.submit(_entry(), __version__, sent_work, cloudpickle.dumps(wanted), key=_key("batch"))
+        return _Batch(items, future)
 
     def _results(self, order: deque[_Batch], sent_work: Any, hooks: Hooks) -> tuple[list[Any], float]:
         """Take the first batch off `order`. Return its results, and the seconds that an item took."""
@@ -122,7 +124,9 @@ class DaskExecutor(Executor):
         seen_worker = time.monotonic()
         while True:
             try:
-                return future.result(timeout=_POLL_S)
+                if isinstance(outcome := future.result(timeout=_POLL_S), str):
+                    raise StethoError(f"{outcome} Install stetho {__version__} there, and start the worker again.")
+                return outcome
             except KilledWorker:
                 return None
             except (CancelledError, CommClosedError) as error:
@@ -191,15 +195,34 @@ def _take(source: Iterator[Any], size: int) -> list[Any]:
     return batch
 
 
-def _load(version: str, pickled: bytes) -> Work:
-    if version != __version__:
-        raise StethoError(f"A Dask worker has stetho {__version__}, not {version}. Install the same version on all.")
-    return pickle.loads(pickled)
+def _entry() -> Callable[..., Any]:
+    """What a worker calls. Being nested, it travels by value, so a worker without stetho can say so and live."""
+
+    def run_batch(version: str, work: bytes, items: bytes) -> Any:
+        import socket
+        import sys
+
+        try:
+            import stetho
+            from stetho.parallel.dask import run_batch
+        except ImportError as error:
+            has = f"stetho {stetho.__version__}" if "stetho" in sys.modules else f"no stetho ({error})"
+        else:
+            if stetho.__version__ == version:
+                return run_batch(work, items)
+            has = f"stetho {stetho.__version__}"
+        return f"The Dask worker on {socket.gethostname()}, which runs {sys.executable}, has {has}."
+
+    return run_batch
 
 
-def _run(work: Work, pickled: bytes) -> tuple[list[Any], float]:
+_loaded = lru_cache(maxsize=2)(pickle.loads)
+
+
+def run_batch(pickled_work: bytes, pickled_items: bytes) -> tuple[list[Any], float]:
+    """On a worker: the results of the items, and the seconds that each took."""
     from threadpoolctl import threadpool_limits
 
-    items, started = pickle.loads(pickled), time.perf_counter()
+    work, items, started = _loaded(pickled_work), pickle.loads(pickled_items), time.perf_counter()
     with threadpool_limits(1):
         return [work(item) for item in items], (time.perf_counter() - started) / len(items)

@@ -18,7 +18,8 @@ _LOG_EVERY_S = 10.0
 def track(items: Iterable[T], description: str, *, total: int | None = None) -> Iterator[T]:
     """Yield the items, and show how many have passed. Quick work shows nothing. No thread is started."""
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    due = time.monotonic() + (_QUIET_START_S if on_terminal else _LOG_EVERY_S)
+    started = time.monotonic()
+    due = started + (_QUIET_START_S if on_terminal else _LOG_EVERY_S)
     bar = None
     try:
         for count, item in enumerate(items, 1):
@@ -27,12 +28,25 @@ def track(items: Iterable[T], description: str, *, total: int | None = None) -> 
                     bar = bar or _Bar(description, total, count)
                     bar.show(count)
                 else:
-                    log.info("%s: %s%s", description, f"{count:,}", f" of {total:,}" if total else "")
+                    log.info("%s: %s", description, _how_far(count, total, time.monotonic() - started))
                 due = time.monotonic() + (_REDRAW_S if on_terminal else _LOG_EVERY_S)
             yield item
     finally:
         if bar:
             bar.close()
+
+
+def _how_far(count: int, total: int | None, elapsed_s: float) -> str:
+    """The count, and the time left at the pace so far.
+
+    >>> _how_far(100, 1000, 60.0), _how_far(3, 4, 30.0), _how_far(7, None, 30.0)
+    ('100 of 1,000, about 9 min left', '3 of 4, about 10 s left', '7')
+    """
+    if not total or count >= total:
+        return f"{count:,} of {total:,}" if total else f"{count:,}"
+    left_s = elapsed_s * (total - count) / count
+    left = f"{left_s / 3600:.1f} h" if left_s > 5400 else f"{left_s / 60:.0f} min"
+    return f"{count:,} of {total:,}, about {left if left_s > 90 else f'{max(round(left_s / 5), 1) * 5} s'} left"
 
 
 class _Bar:
@@ -45,6 +59,7 @@ class _Bar:
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
             progress.TimeRemainingColumn(),
+            progress.TextColumn("left" if total else ""),
             console=Console(stderr=True),
             auto_refresh=False,
             transient=True,

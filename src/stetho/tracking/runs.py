@@ -58,6 +58,7 @@ def log_run(
     model: Path | None = None,
     children: Sequence[ChildRun] = (),
     files: Sequence[str] | None = None,
+    started: float | None = None,
 ) -> str | None:
     """Log a finished run, and return its id. Return None if tracking is off, or, with a warning, if it fails.
 
