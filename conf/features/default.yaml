@@ -1,0 +1,4 @@
+# The acoustic measurements, and the learned detector.
+defaults:
+  - acoustic
+  - detector

@@ -1,0 +1,1 @@
+"""Training the shipped detector: ``python recipes/train_detector.py DATA``."""
