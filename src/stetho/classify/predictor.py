@@ -25,6 +25,9 @@ from stetho.classify.scorers import Array
 _STACK = {"name": "logistic", "C": 0.02}
 #: The one that joins the highest and the mean score of a patient's recordings.
 _JOIN = {"name": "logistic", "C": 0.1}
+#: What a found breath counts for beside a marked event, whose label is surer. On SPRSound, 0.15 cut the false alarms
+#: on found breaths from 37% to 12% and cost the marked events 0.002 of their score; at 1 it cost them 0.016.
+_FOUND_WEIGHT = 0.15
 #: Found breaths get their own calibration and threshold where at least two classes have this many.
 _LEAST_FOUND = 20
 
@@ -124,7 +127,9 @@ def fit_predictor(
     sites = bool(training["across_sites"])
     unit, taught = examples.unit, np.where(examples.is_mute, -1, y[examples.unit])
     x = model_inputs(examples, covariates, sites)
-    lesson = Lesson(x, taught, classes.count, fold[unit], group[unit], ordered=classes.ordered)
+    found = examples.is_found
+    weight = np.where(found, _FOUND_WEIGHT, 1.0)
+    lesson = Lesson(x, taught, classes.count, fold[unit], group[unit], ordered=classes.ordered, weight=weight)
     rows, logits = fit_classifier(lesson, settings["model"], seed)
 
     windows = by_window = leaning = stack = join = None
@@ -135,7 +140,8 @@ def fit_predictor(
         )
     own = examples.recording[~examples.is_copy]
     if windows or (has_scores and training["neighbours"] and len(own) > 1.5 * len(np.unique(own))):
-        stack, logits = fit_classifier(replace(lesson, x=_stacked(examples, logits, by_window)), _STACK, seed)
+        stacked = replace(lesson, x=_stacked(examples, logits, by_window), y=np.where(found, -1, taught))
+        stack, logits = fit_classifier(stacked, _STACK, seed)
     by_unit = examples.per_unit(logits)
     if has_scores and training.get("pooling") == "max" and len(own) > examples.count:
         patients = Lesson(loudest_and_mean(examples, logits), y, classes.count, fold, group, ordered=classes.ordered)
@@ -143,7 +149,7 @@ def fit_predictor(
 
     calibration, offsets, cuts = _decide(by_unit, y, classes, training)
     predictor = Predictor(covariates, sites, rows, windows, leaning, stack, calibration, offsets, cuts, join)
-    found = examples.is_found & (taught >= 0)
+    found = found & (taught >= 0)
     if cuts is None and (np.bincount(taught[found]) >= _LEAST_FOUND).sum() > 1:
         calibration, offsets, _ = _decide(logits[found], taught[found], classes, training)
         predictor = replace(predictor, found_calibration=calibration, found_offsets=offsets)

@@ -9,8 +9,10 @@ from stetho.classify.scorers import Array
 
 #: Spreads from the centre beyond which a value's pull grows only with its logarithm.
 _KNEE = 2.0
-#: The quantiles of a larger table are those of this many of its rows, evenly spaced.
-_QUANTILE_ROWS = 8000
+#: The centres and spreads of a larger table are those of up to this many of its rows, evenly spaced.
+_SAMPLE_ROWS = 6000
+#: Values transformed at once: few enough to stay in the processor's cache.
+_BLOCK = 32_000
 
 
 @dataclass(frozen=True)
@@ -28,12 +30,11 @@ class Scaler:
     def fit(cls, x: Array) -> Self:
         if not x.shape[1]:
             return cls(np.empty(0), np.empty(0))
-        low, centre, high = np.nan_to_num(column_quantiles(x[:: len(x) // _QUANTILE_ROWS + 1], [0.1, 0.5, 0.9]))
+        x = x[:: len(x) // _SAMPLE_ROWS + 1]
+        low, centre, high = np.nan_to_num(column_quantiles(x, [0.1, 0.5, 0.9]))
         known = np.isfinite(x)
-        apart = np.where(known, x - centre.astype(x.dtype), 0)
-        count = np.maximum(known.sum(axis=0), 1)
-        squares = np.einsum("ij,ij->j", apart, apart, dtype=np.float64)
-        variance = squares / count - np.square(apart.sum(axis=0, dtype=np.float64) / count)
+        apart, count = np.where(known, x - centre, 0), np.maximum(known.sum(axis=0), 1)
+        variance = np.einsum("ij,ij->j", apart, apart) / count - np.square(apart.sum(axis=0) / count)
         # A feature that is nearly always zero has no spread between its deciles.
         spread = np.maximum((high - low) / 2.56, 0.5 * np.sqrt(np.maximum(variance, 0)))
         varies = spread > np.maximum(1e-7 * np.abs(centre), 1e-30)
@@ -45,15 +46,18 @@ class Scaler:
 
     def transform(self, x: Array) -> Array:
         """The scaled features, in the precision of `centre`."""
+        z = np.empty(x.shape, self.centre.dtype)
+        gain, step = self.gain / _KNEE, _BLOCK // max(x.shape[1], 1) + 1
         with np.errstate(over="ignore", invalid="ignore"):
-            z = np.subtract(x, self.centre, dtype=self.centre.dtype)
-            z *= self.gain / _KNEE
-        np.copyto(z, 0, where=~np.isfinite(z))
-        # arcsinh, by functions that numpy has vectorised for every processor
-        size = np.minimum(np.abs(z), 1e15)
-        size += np.sqrt(size * size + 1)
-        np.copysign(np.log(size, out=size), z, out=z)
-        z *= _KNEE
+            for start in range(0, len(x), step):
+                part = np.subtract(x[start : start + step], self.centre, out=z[start : start + step])
+                part *= gain
+                np.copyto(part, 0, where=~np.isfinite(part))
+                # arcsinh, by functions that numpy has vectorised for every processor
+                size = np.minimum(np.abs(part), 1e15)
+                size += np.sqrt(size * size + 1)
+                np.copysign(np.log(size, out=size), part, out=part)
+                part *= _KNEE
         return z
 
 

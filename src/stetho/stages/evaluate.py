@@ -1,6 +1,7 @@
 """``evaluate``: a trained model against the labels of another cohort."""
 
 import glob
+import time
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -92,6 +93,7 @@ def evaluate_with(
     **reading: Any,
 ) -> Run:
     """`evaluate_model`, with settings that are already composed. `reading` goes to `open_cohort`."""
+    started = time.time()
     folder = check_output(out, overwrite=overwrite, folder=True)
     if (folder / MODEL_FILE).exists():
         raise InputError(f"{folder} holds a training run, whose figures would be lost. Choose another folder.")
@@ -139,6 +141,7 @@ def evaluate_with(
             folder=folder,
             tags=tags,
             files=RESULT_FILES,
+            started=started,
         ),
     )
 

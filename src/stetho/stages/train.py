@@ -1,6 +1,7 @@
 """``train``: a cohort in; a model, its held-out figures, a report and a tracked run out."""
 
 import logging
+import time
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -106,6 +107,7 @@ def train_with(
     **reading: Any,
 ) -> Run:
     """`train`, with settings that are already composed. `reading` goes to `open_cohort`."""
+    started = time.time()
     folder = check_output(out, overwrite=overwrite, folder=True)
     check_settings(settings["evaluation"])
     check_training(settings)
@@ -131,7 +133,7 @@ def train_with(
             overview = None if "" in runs else _overview(runs, draft, folder)
     if "" in runs and overwrite and not (datasets[""].units["label"] == "").any():
         (folder / _UNLABELLED).unlink(missing_ok=True)  # an earlier model's scores
-    runs = {name: _logged(run, datasets[name], each[name]) for name, run in runs.items()}
+    runs = {name: _logged(run, datasets[name], each[name], started) for name, run in runs.items()}
     return runs[""] if overview is None else replace(overview, runs=runs)
 
 
@@ -161,7 +163,7 @@ def _train_one(
     return run
 
 
-def _logged(run: Run, dataset: Dataset, settings: Settings) -> Run:
+def _logged(run: Run, dataset: Dataset, settings: Settings, started: float) -> Run:
     task, model = dataset.task, settings["model"]
     run_id = log_run(
         name=f"{task.name} {model.get('_target_') or model['name']}",
@@ -171,5 +173,6 @@ def _logged(run: Run, dataset: Dataset, settings: Settings) -> Run:
         tags={"command": "train", "task": task.name, "data_hash": dataset.data_hash},
         model=run.folder / MODEL_FILE,
         files=(*RESULT_FILES, MODEL_FILE),
+        started=started,
     )
     return replace(run, run_id=run_id)
