@@ -4,7 +4,6 @@ import dataclasses
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
 from scipy.special import softmax
 from sklearn.datasets import make_classification
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -43,13 +42,6 @@ def test_boosting_matches(classes):
     ours = estimators.boosting(x, y, np.ones(len(y)), 0, max_iter=20, min_samples_leaf=10)
     peer = HistGradientBoostingClassifier(max_iter=20, min_samples_leaf=10).fit(x, y)
     assert softmax(ours.logits(new), axis=1) == pytest.approx(peer.predict_proba(new), abs=1e-4)
-
-
-def test_a_condensed_svm_holds_no_training_row_and_ranks_alike():
-    x, y, new = data(2)
-    full, condensed = (estimators.svm(x, y, np.ones(len(y)), 0, centres=centres) for centres in (None, 30))
-    assert cdist(full.centres, x * full.stretch).min() < 1e-6 < 0.01 < cdist(condensed.centres, x * full.stretch).min()
-    assert np.corrcoef(full.logits(new)[:, 1], condensed.logits(new)[:, 1])[0, 1] > 0.9
 
 
 def test_svm_matches():

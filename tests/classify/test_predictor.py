@@ -1,5 +1,7 @@
 """Calibration, thresholds and pooling, on made-up features whose truth is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from scipy.special import expit, log_softmax
 from sklearn.metrics import roc_auc_score
 
 from stetho.classify.calibration import Calibration, choose_offsets
-from stetho.classify.examples import UNMARKED, Examples, Windows
+from stetho.classify.examples import FOUND, MUTE, UNMARKED, Examples, Windows
 from stetho.classify.importance import importance
 from stetho.classify.pooling import QUANTILES, pool_scores
 from stetho.classify.predictor import Classes, fit_predictor
@@ -111,3 +113,46 @@ def test_importance_names_the_telling_feature_not_one_that_differs_between_windo
     predictor = fit_predictor(data, y, np.arange(len(y)), Classes(2, 0), settings)
     telling, *others = importance(predictor, data, rng)
     assert telling > 0.3 > 0.05 > max(others)
+
+
+def test_a_finding_at_one_site_of_many_is_not_averaged_away():
+    rng = np.random.default_rng(0)
+    y = np.arange(300) % 2
+    unit, site = np.repeat(np.arange(len(y)), 8), np.tile(np.arange(8), len(y))
+    x = rng.normal(size=(len(unit), 4))
+    x[:, 0] += 4 * y[unit] * (site == 3)
+    data = examples(x, unit, **{MUTE: (y[unit] == 1) & (site != 3)})
+    aurocs = {}
+    for pooling in ("mean", "max"):
+        prediction, truth = held_out(data, y, np.arange(len(y)), "model=logistic", f"training.pooling={pooling}")
+        aurocs[pooling] = roc_auc_score(truth, prediction.units[:, 1])
+    assert aurocs["mean"] < 0.9 < 0.96 < aurocs["max"]
+
+
+@pytest.mark.parametrize(("mix", "boundary"), [(None, -np.log(5) / 2), (np.array([5.0, 1.0]), 0.0)])
+def test_class_weights_and_the_expected_mix_put_the_threshold_where_bayes_does(mix, boundary):
+    rng = np.random.default_rng(0)
+    y = np.arange(6000) % 2
+    x, units = rng.normal(2.0 * y - 1)[:, None], np.arange(len(y))
+    classes = Classes(2, 0, weights=np.array([1.0, 5.0]), mix=mix)
+    predictor = fit_predictor(examples(x, units), y, units, classes, load_settings(["model=logistic"]))
+    prediction = predictor.predict(examples(x, units))
+    assert x[prediction.calls == 1].min() == pytest.approx(boundary, abs=0.2)
+    assert ((prediction.units[:, 1] > predictor.threshold(0)) == prediction.calls).all()
+
+
+def test_found_breaths_get_their_own_threshold():
+    """Found breaths are noisier than marked ones in the very feature that marks the abnormal."""
+    rng = np.random.default_rng(0)
+    y = (np.arange(1200) % 4 == 0).astype(int)
+    unit, found = np.tile(np.arange(len(y)), 2), np.arange(2 * len(y)) >= len(y)
+    x = rng.normal(size=(len(unit), 3))
+    x[:, 0] += 3 * y[unit] + 1.5 * found
+    data = replace(examples(x, unit, **{FOUND: found, "variant": 0}), is_copy=found)
+    false_alarms = []
+    for copies in (False, True):
+        train = data.take(np.arange(600), copies=copies)
+        predictor = fit_predictor(train, y[:600], np.arange(600), Classes(2, 0), load_settings(["model=logistic"]))
+        calls = predictor.predict(data.take(np.arange(600, 1200), copies=True).found_breaths()).calls
+        false_alarms.append(calls[y[600:] == 0].mean())
+    assert false_alarms[0] > 0.35 > 0.12 > false_alarms[1]
