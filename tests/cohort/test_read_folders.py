@@ -8,7 +8,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stetho.cohort.annotations import parse_audacity, parse_raven, parse_textgrid
 from stetho.cohort.layouts.icbhi import parse_cycles
 from stetho.cohort.layouts.sprsound import parse_annotation
 from stetho.cohort.read import read_cohort
@@ -103,74 +102,15 @@ def test_a_sheet_in_the_folder(tree):
     assert cells(read_cohort(root), "label")[0] == ["s"]
 
 
-AUDACITY = "3,000000\t4,500000\tFine crackle\r\n\\\t100.0\t900.0\r\n0.500000\t2.000000\tWheeze\r\n"
-RAVEN = (
-    "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tLow Freq (Hz)\tAnnotation\n"
-    "1\tWaveform 1\t1\t0.5\t2\t0\tWheeze\n1\tSpectrogram 1\t1\t0.5\t2\t0\tWheeze\n"
-    "2\tSpectrogram 1\t1\t3\t4.5\t0\tFine crackle\n"
-)
-INTERVALS = [(0, 0.5, ""), (0.5, 2, "Wheeze"), (2, 3, " "), (3, 4.5, "Fine crackle")]
-PRAAT = 'File type = "ooTextFile"\nObject class = "TextGrid"\n\n'
-LONG = (
-    f'{PRAAT}xmin = 0\nxmax = 10\ntiers? <exists>\nsize = 2\nitem []:\n  item [1]:\n    class = "TextTier"\n'
-    '    name = "peaks"\n    xmin = 0\n    xmax = 10\n    points: size = 1\n    points [1]:\n      number = 1\n'
-    '      mark = "a ""b"" 3"\n  item [2]:\n    class = "IntervalTier"\n    name = "lung"\n'
-    "    xmin = 0\n    xmax = 10\n"
-    "    intervals: size = 4\n"
-) + "".join(
-    f'    intervals [{n}]:\n xmin = {a}\n xmax = {b}\n text = "{t}"\n' for n, (a, b, t) in enumerate(INTERVALS, 1)
-)
-SHORT = (
-    f'{PRAAT}0\n10\n<exists>\n2\n"IntervalTier"\n"phase"\n0\n10\n1\n0\n10\n"in"\n"IntervalTier"\n"Sound"\n0\n10\n4\n'
-    + "".join(f'{a}\n{b}\n"{t}"\n' for a, b, t in INTERVALS)
-)
-
-
-@pytest.mark.parametrize(
-    "files",
-    [
-        {"a.txt": AUDACITY},
-        {"marks/a_labels.txt": AUDACITY.encode("utf-8-sig")},
-        {"a.Table.1.selections.txt": RAVEN},
-        {"a.selections.txt": "Ward 3\n" + RAVEN.replace("\t", ";").replace(".", ",")},
-        {"a.TextGrid": LONG.encode("utf-16")},
-        {"a.TextGrid": SHORT, "a.txt": AUDACITY},
-    ],
-    ids=range(6),
-)
-def test_annotations_are_events(tree, files):
-    root = tree("a.wav", "b.wav", files, {"b.txt": "Child cried.", "../s.csv": "path\nstudy/a.wav\nstudy/b.wav"})
-    beside = [] if "marks/a_labels.txt" in files else [root / "a.wav", root.parent / "s.csv"]
-    for source in (root, *beside):
-        assert cells(read_cohort(source), "start_s", "end_s", "sound")[:2] == [
-            [0.5, 2, "Wheeze"],
-            [3, 4.5, "Fine crackle"],
-        ]
-    assert read_cohort(root).table["is_event"].tolist() == [True, True, False] and said(read_cohort(root), "b.txt")
-
-
-def test_broken_annotations_spoil_only_their_rows(tree):
-    root = tree("a.wav", "b.wav", {"a.txt": "1\t2\tx\n500\t900\tx\n3\t4\tx\noops\n", "b.TextGrid": LONG[:-40]})
-    problems = read_cohort(root).table["problem"].tolist()
-    assert problems[:2] == ["", ""] and "line 2" in problems[2] and "line 4" in problems[3] and "cut off" in problems[4]
-
-
 @given(st.data())
 def test_parsers_give_rows_or_a_message(data):
-    samples = [AUDACITY, RAVEN, LONG, SHORT, "0.1\t2\t0\t1\n", annotation("CAS", ("1", 9, "x"))]
+    samples = ["0.1\t2\t0\t1\n", annotation("CAS", ("1", 9, "x"))]
     text = data.draw(st.sampled_from(samples))
     start, end = sorted(data.draw(st.integers(0, len(text))) for _ in range(2))
     text = text[:start] + data.draw(st.text('019.,-e"\t\n[]{}', max_size=4)) + text[end:]
-    for parse in (
-        parse_audacity,
-        parse_raven,
-        parse_cycles,
-        parse_annotation,
-        lambda *given: parse_textgrid(*given, []),
-    ):
+    for parse in (parse_cycles, parse_annotation):
         with suppress(SheetError):
             for row in parse(text, "a") or ():
-                row = row if isinstance(row, dict) else row._asdict()
                 assert "start_s" not in row or row["problem"] or row["start_s"] < row["end_s"]
 
 

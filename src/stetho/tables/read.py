@@ -14,7 +14,7 @@ import pandas as pd
 from stetho.audio.source import file_name, locate
 from stetho.errors import SheetError, did_you_mean
 from stetho.files import PathLike
-from stetho.tables import label_studio
+from stetho.tables import label_studio, raven
 from stetho.tables.cells import decimal_mark, header_key, is_ambiguous, to_number
 from stetho.tables.codes import is_missing_number
 from stetho.tables.frames import frame_grid, parquet_grid, spss_grid
@@ -240,6 +240,8 @@ def _sheet(grid: Grid, path: str, name: str, expected: Collection[str], *, heade
     table, program = _table(rows, titles, name, notes), ""
     if label_studio.has_own_columns(table):
         table, program = label_studio.plain_table(table, name, notes), label_studio.PROGRAM
+    elif raven.has_own_columns(table):
+        table, program = raven.plain_table(table, name), raven.PROGRAM
     title = "" if path and name == file_name(path) else name
     return Sheet(table, tuple(notes), path, grid.delimiter, grid.worksheet, title, program)
 
