@@ -5,7 +5,7 @@
 | Audacity, pyAudioAnalysis | start, end, label |
 | HF_Lung | label, start, end |
 | ICBHI | start, end, crackle (0 or 1), wheeze (0 or 1) |
-| ELAN | tier, participant, start, end, duration, label, file; most are optional, and times may repeat |
+| ELAN | tier, participant, start, end, duration, label, file; most are optional |
 """
 
 import csv
