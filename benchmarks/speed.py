@@ -1,8 +1,9 @@
 """How fast stetho is, beside its peers in the same run. Prints Markdown tables.
 
-    python benchmarks/speed.py DATA [--only sets extract startup scaling long] [--quick]
+    python benchmarks/speed.py DATA [--only train growth sets extract startup compiling scaling long] [--quick]
 
-DATA is a folder of recordings, or one that holds ``sprsound``. Run it on an idle machine.
+DATA holds ``sprsound`` and ``kauh``; for all but ``train`` and ``growth``, any folder of recordings will do. Run it on
+an idle machine.
 """
 
 import argparse
@@ -22,7 +23,7 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 import numpy as np  # noqa: E402
 import soundfile  # noqa: E402
-from speed_tools import fastest, run, stetho, table, write_clips, write_long  # noqa: E402
+from speed_tools import Done, fastest, run, stetho, table, unpack_release, write_clips, write_events, write_long  # noqa: E402
 
 from stetho.cohort.read import read_cohort  # noqa: E402
 from stetho.features.recording import measure_request  # noqa: E402
@@ -33,14 +34,17 @@ from stetho.parallel import usable_cores  # noqa: E402
 from stetho.settings import load_settings  # noqa: E402
 
 EGEMAPS = "openSMILE eGeMAPS"
+#: The commit of version 0.1.0.
+RELEASE = "e11a172"
 
 
 class Bench:
     """One method per section."""
 
-    def __init__(self, cohort: Path, scratch: Path, *, quick: bool) -> None:
-        self.scratch, self.quick = scratch, quick
-        rows = read_cohort(cohort).table.query("problem == ''")
+    def __init__(self, data: Path, scratch: Path, *, quick: bool) -> None:
+        self.data, self.scratch, self.quick = data, scratch, quick
+        cohort = data / "sprsound" if (data / "sprsound").is_dir() else data
+        self.rows = rows = read_cohort(cohort).table.query("problem == ''")
         self.spans = {path: tuple(zip(own.start_s, own.end_s, strict=True)) for path, own in rows.groupby("path")}
         self.files = list(self.spans)[:3] if quick else list(self.spans)
         self.cohort = self.files if quick else [cohort]
@@ -49,10 +53,53 @@ class Bench:
         self.repeats = 1 if quick else 3
         self.peer_rates: dict[str, float] = {}
 
+    def train(self) -> None:
+        self._opensmile(EGEMAPS, "eGeMAPSv02")
+        self._train(self.data / "kauh", "priming", "task=obstructive")  # numba compiles once for each installation
+        cold, warm = (self._train(self.cohort[0], "sprsound", "task=abnormal_recording") for _ in range(2))
+        peer_s = _duration_s(self.files) / self.peer_rates.get(EGEMAPS, np.nan)
+        rows = [("SPRSound, cold", cold, "eGeMAPS, extracting only", peer_s)]
+        rows.append(("SPRSound, features cached", warm, "eGeMAPS, extracting only", peer_s))
+        if unpack_release(RELEASE, release := self.scratch / "release"):
+            kauh, old = self.data / "kauh", {"PYTHONPATH": str(release / "src")}
+            run(stetho("extract", self.files[0], "--out", self.scratch / "old.csv"), self.scratch / "priming", **old)
+            then = self._train(kauh, "kauh-release", "task=obstructive", **old)
+            rows.append(("KAUH, cold", self._train(kauh, "kauh", "task=obstructive"), "stetho 0.1.0", then.cpu_s))
+        table(
+            "`stetho train` with the default features and model, start-up, report and MLflow included",
+            ["", "seconds", "CPU seconds", "peer", "CPU seconds", "ratio"],
+            [
+                [name, f"{done.wall_s:.0f}", f"{done.cpu_s:.0f}", peer, f"{peer_s:.0f}", f"{done.cpu_s / peer_s:.2f}"]
+                for name, done, peer, peer_s in rows
+            ],
+        )
+
+    def growth(self) -> None:
+        rows = []
+        for count in (1000, 10_000, 100_000):
+            write_events(self.rows.query("is_event"), sheet := self.scratch / f"events{count}.csv", count)
+            done = self._train(sheet, f"events{count}", "task=abnormal_event", "executor.jobs=1", watch_memory=True)
+            rows.append([f"{count:,}", f"{done.cpu_s:.0f}", f"{1000 * done.cpu_s / count:.1f}", f"{done.main_mb:.0f}"])
+        table(
+            "Cold `stetho train task=abnormal_event` in one process",
+            ["events", "CPU seconds", "ms each", "peak MB"],
+            rows,
+        )
+
+    def compiling(self) -> None:
+        command = stetho("extract", self.files[0], "--out", self.scratch / "first.csv", "--overwrite")
+        empty = str(self.scratch / "numba")
+        first, later = (run(command, self.scratch / f"compiling{n}", NUMBA_CACHE_DIR=empty) for n in range(2))
+        rows = [["the first after installing", f"{first.wall_s:.0f}"], ["any later one", f"{later.wall_s:.1f}"]]
+        table("`stetho extract` of one recording", ["", "seconds"], rows)
+
     def sets(self) -> None:
-        spec = FeatureSpec.from_settings(load_settings(["+features=mfcc"]))
-        default = FeatureSpec.from_settings(load_settings())
+        default, acoustic, spec = (
+            FeatureSpec.from_settings(load_settings(chosen))
+            for chosen in ([], ["features=acoustic"], ["features=acoustic,mfcc,detector,heart"])
+        )
         rates = {"stetho, the default sets together": self._rate(partial(self._measure, default))}
+        rates["stetho, `acoustic`"] = self._rate(partial(self._measure, acoustic))
         for name in spec.set_names[:1] if self.quick else spec.set_names:
             rates[f"stetho, `{name}` alone"] = self._rate(partial(self._measure, spec.only([name])))
         rates["reading and one spectrogram"] = self._rate(_spectrogram)
@@ -74,7 +121,7 @@ class Bench:
         one, two = np.min(rounds, axis=0)
         warm = min(self._extract(self.cohort, "cold0-1", 1) for _ in range(self.repeats))
         table(
-            f"`stetho extract` of {len(self.files):,} recordings ({sound_s / 3600:.2f} h), start-up included",
+            f"Extracting `acoustic` from {len(self.files):,} recordings ({sound_s / 3600:.2f} h), start-up included",
             ["", "seconds", "times real time", "ratio"],
             [
                 [
@@ -143,6 +190,10 @@ class Bench:
             )
         table(f"`stetho extract` of one recording of {long_s / 3600:.1f} h", ["", ""], rows)
 
+    def _train(self, cohort: Path, home: str, *settings: str, watch_memory: bool = False, **variables: str) -> Done:
+        command = stetho("train", cohort, "--out", self.scratch / f"run-{home}", "--overwrite", *settings)
+        return run(command, self.scratch / home, watch_memory=watch_memory, **variables)
+
     def _measure(self, spec: FeatureSpec, path: str) -> None:
         if reason := measure_request(Request(path, self.spans[path]), spec).reason:
             raise SystemExit(reason)
@@ -172,9 +223,8 @@ class Bench:
 
     def _extract(self, cohort: list, home: str, jobs: int) -> float:
         out = self.scratch / "features.csv"
-        return run(
-            stetho("extract", *cohort, "--out", out, "--overwrite", f"executor.jobs={jobs}"), self.scratch / home
-        ).wall_s
+        settings = ["features=acoustic", f"executor.jobs={jobs}"]
+        return run(stetho("extract", *cohort, "--out", out, "--overwrite", *settings), self.scratch / home).wall_s
 
 
 def _duration_s(files: list[str]) -> float:
@@ -201,7 +251,7 @@ def _processor() -> str:
 
 
 def main() -> None:
-    sections = ["sets", "extract", "startup", "scaling", "long"]
+    sections = ["train", "growth", "sets", "extract", "startup", "compiling", "scaling", "long"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", metavar="DATA")
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
@@ -212,7 +262,7 @@ def main() -> None:
         parser.error("give the folder of recordings, as in `make bench DATA=path/to/data`")
     print(f"{_processor()}, {usable_cores()} cores, {platform.system()}, Python {platform.python_version()}")
     with tempfile.TemporaryDirectory(prefix="stetho-bench-") as scratch:
-        bench = Bench(data / "sprsound" if (data / "sprsound").is_dir() else data, Path(scratch), quick=arguments.quick)
+        bench = Bench(data, Path(scratch), quick=arguments.quick)
         for section in arguments.only:
             getattr(bench, section)()
 
