@@ -6,6 +6,6 @@ on first use, which keeps ``import stetho`` quick.
 
 import lazy_loader
 
-from stetho import _aliases  # noqa: F401
+from stetho import _aliases, _compiling  # noqa: F401
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

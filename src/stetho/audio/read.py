@@ -6,7 +6,7 @@ whose message gives the cause and the cure. Oddities that do not prevent measuri
 
 import hashlib
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any, Protocol
 
@@ -21,8 +21,8 @@ from stetho.errors import AudioError, InputError
 from stetho.files import PathLike
 
 __all__ = [
-    "FLAGS", "AnySound", "Channels", "Sound", "TooLongError", "as_sound", "audio_hash", "pick_channel", "read_channels",
-    "read_sound", "sound_name",
+    "FLAGS", "AnySound", "Channels", "Sound", "TooLongError", "as_channels", "as_sound", "audio_hash", "pick_channel",
+    "read_channels", "read_sound", "sound_name",
 ]  # fmt: skip
 
 #: The flags that reading can raise: what each means, and what to do about it.
@@ -140,18 +140,35 @@ def as_sound(sound: AnySound, *, channel: str | int = "auto") -> Sound:
     """
     if isinstance(sound, str | os.PathLike):
         return read_sound(sound, channel=channel)
-    samples, rate_hz = _samples_and_rate(sound)
-    name = sound_name(sound)
-    check_format(name, rate_hz, len(samples), min_rate_hz=MIN_RATE_HZ)
-    _check_duration(name, samples.shape[1] / rate_hz, "Use a longer recording.")
-    held = Channels(samples, rate_hz, tuple(str(row + 1) for row in range(len(samples))), ())
-    checked = _one_channel(name, held, "auto" if isinstance(sound, Sound) else channel)
-    return Sound(checked.samples, rate_hz, sound.channel, sound.flags) if isinstance(sound, Sound) else checked
+    checked = _one_channel(
+        sound_name(sound), _held(sound, MIN_RATE_HZ), "auto" if isinstance(sound, Sound) else channel
+    )
+    return Sound(checked.samples, checked.rate_hz, sound.channel, sound.flags) if isinstance(sound, Sound) else checked
+
+
+def as_channels(sound: AnySound) -> Channels:
+    """Every channel of any kind of sound. Those of an array are named 1, 2, 3..."""
+    if isinstance(sound, str | os.PathLike):
+        return read_channels(sound)
+    if isinstance(sound, Channels):
+        return sound
+    held = _held(sound, 1)
+    samples, flags = _checked(sound_name(sound), held.samples)
+    return replace(held, samples=samples, flags=flags)
 
 
 def sound_name(sound: AnySound) -> str:
     """What messages and titles call a sound."""
     return file_name(sound) if isinstance(sound, str | os.PathLike) else "The sound"
+
+
+def _held(sound: AnySound, min_rate_hz: float) -> Channels:
+    samples, rate_hz = _samples_and_rate(sound)
+    name, count = sound_name(sound), len(samples)
+    check_format(name, rate_hz, count, min_rate_hz=min_rate_hz)
+    _check_duration(name, samples.shape[1] / rate_hz, "Use a longer recording.")
+    names = tuple(str(row + 1) for row in range(count))
+    return Channels(samples, rate_hz, names, (), (rate_hz,) * count, (1.0,) * count, ("",) * count)
 
 
 def _samples_and_rate(sound: Any) -> tuple[NDArray[np.float32], float]:
@@ -185,7 +202,7 @@ def _check_duration(name: str, duration_s: float, cure: str) -> None:
 
 def _one_channel(name: str, held: Channels, channel: str | int) -> Sound:
     pick = pick_channel(held, channel, name=name)
-    if pick.weights == (1.0,) and held.rates_hz:
+    if pick.weights == (1.0,):
         check_format(name, held.rates_hz[pick.rows[0]], 1, min_rate_hz=MIN_RATE_HZ)
     samples = pick(held.samples)
     if len(held.names) > 1 and samples.min() == samples.max():

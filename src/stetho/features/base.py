@@ -91,6 +91,8 @@ class FeatureSet(ABC):
     version: ClassVar[int] = 1
     #: Which of stetho's shipped weights the set uses, if any: ``lung`` or ``heart``.
     weights: ClassVar[str] = ""
+    #: True if the set needs an extra or a download. It is then listed only when it is named.
+    optional: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -100,6 +102,11 @@ class FeatureSet(ABC):
 
     def __init__(self, **settings: Any) -> None:
         self.settings = settings
+
+    @classmethod
+    def pinned(cls, settings: dict[str, Any]) -> dict[str, Any]:
+        """The settings to store and to cache by, with whatever they leave open, such as a revision, settled."""
+        return settings
 
     @abstractmethod
     def columns(self) -> tuple[Column, ...]:

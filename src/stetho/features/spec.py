@@ -118,7 +118,8 @@ class FeatureSpec:
         sets = []
         for name, given in (settings.get("features") or {}).items():
             own = dict(given or {})
-            sets.append(SetSpec(name, find_set(name, own.pop("version", None)).version, _canonical(own)))
+            kind = find_set(name, own.pop("version", None))
+            sets.append(SetSpec(name, kind.version, _canonical(kind.pinned(own))))
         if not sets:
             raise SettingsError("No feature set is chosen. Name one, as in features=acoustic.")
         spec = cls(tuple(sets), _canonical(resolve(settings.get("preprocess") or {})))

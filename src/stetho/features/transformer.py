@@ -21,7 +21,7 @@ from stetho.features.recording import measure_request, measure_signal
 from stetho.features.records import RecordingInfo, Request, Rows
 from stetho.features.spec import FeatureSpec
 from stetho.measure.core.signal import Signal
-from stetho.settings import load_settings
+from stetho.settings import Overrides, load_settings, override_list
 
 _WHOLE = ((np.nan, np.nan),)
 
@@ -61,7 +61,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         features: str | Sequence[str] = "acoustic",
         *,
         rate_hz: float | None = None,
-        overrides: Sequence[str] = (),
+        overrides: Overrides = (),
         on_error: str = "raise",
     ) -> None:
         self.features = features
@@ -109,7 +109,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
         if self.on_error not in ("raise", "nan"):
             raise SettingsError(f"on_error is {self.on_error!r}; it must be 'raise' or 'nan'.")
         names = self.features if isinstance(self.features, str) else ",".join(self.features)
-        return FeatureSpec.from_settings(load_settings([f"features={names}", *self.overrides]))
+        return FeatureSpec.from_settings(load_settings([f"features={names}", *override_list(self.overrides)]))
 
     def _measure_sound(self, sample: Any, spec: FeatureSpec) -> Rows:
         if not isinstance(sample, Signal):

@@ -1,10 +1,10 @@
 """``demo``: simulate a small cohort, and train on it."""
 
 import logging
-from collections.abc import Sequence
 from pathlib import Path
 
 from stetho.files import PathLike, check_output
+from stetho.settings import Overrides, override_list
 from stetho.stages.simulate.verb import simulate_cohort
 from stetho.stages.steps.results import Run
 from stetho.stages.train import train
@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 _COHORT = "simulated-cohort"
 
 
-def demo(out: PathLike, *, overrides: Sequence[str] = (), overwrite: bool = False) -> Run:
+def demo(out: PathLike, *, overrides: Overrides = (), overwrite: bool = False) -> Run:
     """Simulate healthy, fine-crackle, coarse-crackle and wheezing patients, and train on their diagnoses.
 
     Parameters
@@ -41,4 +41,4 @@ def demo(out: PathLike, *, overrides: Sequence[str] = (), overwrite: bool = Fals
     check_output(folder, overwrite=overwrite, folder=True)
     log.info("Simulating a cohort.")
     sheet = simulate_cohort(folder / _COHORT, overwrite=True)
-    return train(sheet, out=folder, overrides=["task=diagnosis", *overrides], overwrite=True)
+    return train(sheet, out=folder, overrides=["task=diagnosis", *override_list(overrides)], overwrite=True)

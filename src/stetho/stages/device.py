@@ -1,7 +1,6 @@
 """``stetho device``: measure a stethoscope's response, and filter recordings with it."""
 
 import logging
-import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,9 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho.audio.read import AnySound, as_sound, read_channels, sound_name
+from stetho.audio.read import AnySound, as_channels, as_sound, sound_name
 from stetho.audio.resample import resample
-from stetho.audio.source import file_name
 from stetho.audio.write import write_wav
 from stetho.errors import InputError
 from stetho.features.preprocess import read_response
@@ -66,9 +64,7 @@ def estimate_device(
 
     check_table_path(out, overwrite=overwrite)
     if device is None:
-        if not isinstance(reference, str | os.PathLike):
-            raise InputError("Give the device's sound too, or a file with two channels.")
-        names, pair = file_name(reference), read_channels(reference)
+        names, pair = sound_name(reference), as_channels(reference)
         if len(pair.names) != 2:
             raise InputError(
                 f"{names} needs two channels, the reference and then the device, but has {len(pair.names)}. "
@@ -193,8 +189,8 @@ def _rewrite(
     if Path(out).suffix.lower() not in (".wav", ".flac"):
         raise InputError(f"{out} must end in .wav or .flac.")
     check_output(out, overwrite=overwrite)
-    held = read_channels(recording) if isinstance(recording, str | os.PathLike) else as_sound(recording)
-    changed = np.array([change(row - row.mean(), held.rate_hz) for row in np.atleast_2d(held.samples)])
+    held = as_channels(recording)
+    changed = np.array([change(row - row.mean(), held.rate_hz) for row in held.samples])
     peak = float(np.abs(changed).max())
     factor = _PEAK / peak if peak > 1 or (normalise and peak) else 1.0
     if factor != 1 and not normalise:

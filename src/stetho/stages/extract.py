@@ -23,7 +23,7 @@ from stetho.features.records import Request
 from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike
 from stetho.parallel import Executor, open_executor
-from stetho.settings import Settings, load_settings
+from stetho.settings import Overrides, Settings, load_settings
 from stetho.stages.steps.measuring import measure_all
 from stetho.stages.steps.opening import CohortSource, Hide, LabelsSource, open_cohort
 from stetho.tables.write import TableWriter, check_table_path
@@ -55,7 +55,7 @@ def extract(
     cohort: CohortSource,
     *,
     out: PathLike | None = None,
-    overrides: Sequence[str] = (),
+    overrides: Overrides = (),
     overwrite: bool = False,
     labels: LabelsSource | None = None,
     names: str | None = None,
@@ -101,7 +101,7 @@ def extract_to_file(
     cohort: CohortSource,
     out: PathLike,
     *,
-    overrides: Sequence[str] = (),
+    overrides: Overrides = (),
     overwrite: bool = False,
 ) -> tuple[int, int]:
     """As `extract`, without holding the table in memory. Return the number of rows, and how many lack some input."""
@@ -140,7 +140,7 @@ def measure_rows(table: pd.DataFrame, spec: FeatureSpec, executor: Executor) -> 
 
 
 def _extract(
-    source: CohortSource, out: PathLike | None, overrides: Sequence[str], overwrite: bool
+    source: CohortSource, out: PathLike | None, overrides: Overrides, overwrite: bool
 ) -> Iterator[pd.DataFrame]:
     settings = load_settings(overrides, remember=True)
     spec = FeatureSpec.from_settings(settings)

@@ -1,18 +1,17 @@
 """The catalogue of features."""
 
 import logging
-from collections.abc import Sequence
 from typing import Any
 
 from stetho.errors import SettingsError
 from stetho.features.registry import find_set, set_names
 from stetho.features.spec import FeatureSpec
-from stetho.settings import load_settings
+from stetho.settings import Overrides, load_settings, override_list
 
 log = logging.getLogger(__name__)
 
 
-def list_features(overrides: Sequence[str] = ()) -> list[dict[str, Any]]:
+def list_features(overrides: Overrides = ()) -> list[dict[str, Any]]:
     """Describe every feature of every set, or of those that ``features=`` chooses.
 
     Parameters
@@ -33,7 +32,7 @@ def list_features(overrides: Sequence[str] = ()) -> list[dict[str, Any]]:
     """
     default = load_settings()["features"]
     everything = dict.fromkeys([*default, *filter(_loads, set_names())])
-    spec = FeatureSpec.from_settings(load_settings([f"features={','.join(everything)}", *overrides]))
+    spec = FeatureSpec.from_settings(load_settings([f"features={','.join(everything)}", *override_list(overrides)]))
     return [
         {
             "name": column.name,
@@ -51,8 +50,7 @@ def list_features(overrides: Sequence[str] = ()) -> list[dict[str, Any]]:
 
 def _loads(name: str) -> bool:
     try:
-        find_set(name)
+        return not find_set(name).optional
     except SettingsError as error:
         log.warning("%s", error)
         return False
-    return True

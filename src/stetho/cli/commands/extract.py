@@ -5,7 +5,16 @@ from typing import Annotated
 
 import typer
 
-from stetho.cli.options import CohortArguments, Labels, Names, Overwrite, Where, cohort_and_overrides, exit_if_skipped
+from stetho.cli.options import (
+    CohortArguments,
+    Labels,
+    Names,
+    Overwrite,
+    Sheets,
+    Where,
+    cohort_and_overrides,
+    exit_if_skipped,
+)
 
 
 def command(
@@ -16,6 +25,7 @@ def command(
     labels: Labels = None,
     names: Names = None,
     where: Where = None,
+    sheets: Sheets = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Measure a cohort, and write a table of features.
@@ -26,7 +36,7 @@ def command(
     """
     from stetho.stages.extract import extract_to_file
 
-    cohort, overrides = cohort_and_overrides(arguments, labels, names, where)
+    cohort, overrides = cohort_and_overrides(arguments, labels, names, where, sheets)
     rows, skipped = extract_to_file(cohort, out, overrides=overrides, overwrite=overwrite)
     print(f"Wrote {rows:,} row{'' if rows == 1 else 's'} to {out}" + (f"; {skipped:,} skipped." if skipped else "."))
     exit_if_skipped(skipped)

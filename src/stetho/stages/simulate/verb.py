@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from stetho._version import __version__
 from stetho.errors import AudioError, InputError, SettingsError, StethoError
 from stetho.files import PathLike, atomic_file, check_output, to_json
 from stetho.report.analysis.labels import audacity_track, event_labels
-from stetho.settings import Settings, load_settings
+from stetho.settings import Overrides, Settings, load_settings, override_list
 from stetho.simulate.breath import BreathModel
 from stetho.simulate.recording import clipping_warning
 from stetho.simulate.scene import CRACKLES, WHEEZES, Breath, Crackles, Heart, Scene, Wheeze, check_choice, check_number
@@ -53,7 +53,7 @@ class Simulation:
 
 
 def simulate_to_file(
-    out: PathLike, *, overrides: Sequence[str] = (), fit: PathLike | None = None, overwrite: bool = False
+    out: PathLike, *, overrides: Overrides = (), fit: PathLike | None = None, overwrite: bool = False
 ) -> Simulation:
     """Write a simulated recording of any length, with its true events beside it as ``.json`` and ``.txt``.
 
@@ -88,14 +88,18 @@ def simulate_to_file(
         check_output(path, overwrite=overwrite)
     if fit is not None and sound.exists() and Path(fit).exists() and sound.samefile(fit):
         raise InputError(f"{sound} is the recording to fit. Choose another output path.")
-    overrides = [_long_form(override) for override in overrides]
+    overrides = [_long_form(override) for override in override_list(overrides)]
     settings = load_settings(overrides, name="simulate")
     if settings["snr_db"] == math.inf:
         settings["snr_db"] = "inf"  # JSON has no infinity
     model = None if fit is None else _fit(fit, settings, given={override.partition("=")[0] for override in overrides})
     count = _sample_count(settings, sound)
     simulator = Simulator(_scene(settings, model), rate_hz=settings["rate_hz"], seed=settings["seed"])
-    with atomic_file(sound) as sound_draft, atomic_file(events) as events_draft, atomic_file(labels) as labels_draft:
+    with (
+        atomic_file(sound, overwrite=overwrite) as sound_draft,
+        atomic_file(events, overwrite=overwrite) as events_draft,
+        atomic_file(labels, overwrite=overwrite) as labels_draft,
+    ):
         try:
             peak = _write_sound(sound_draft, simulator, count)
         except soundfile.SoundFileError as error:
