@@ -97,7 +97,8 @@ def fit_classifier(lesson: Lesson, settings: Mapping[str, Any], seed: int) -> tu
     for name, grid in estimators(settings):
         columns = lesson.own_columns if name == "svm" else None
         table, trials = Table(z[:, :columns], seed), []
-        for parameters in grid:
+        # Windows are many, and their scores are only pooled: they take the middle setting, untuned.
+        for parameters in [grid[len(grid) // 2]] if lesson.max_windows else grid:
             parameters = dict(parameters)
             most = parameters.pop("max_windows", None) or lesson.max_windows
             rows = np.flatnonzero(taught)

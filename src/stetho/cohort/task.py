@@ -10,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from stetho.cohort.annotations import is_breath_phase
 from stetho.cohort.meaning import grade_order, kind_of, means_normal, normal_among, split_findings, to_numbers
 from stetho.cohort.table import Cohort
 from stetho.cohort.values import fold, plain_id
@@ -66,6 +67,8 @@ class Task:
     def _class_of(self, label: str) -> str:
         for pattern, name in self.classes if label else ():
             if _fits(label, pattern, self.target):
+                if pattern == "*" and name != "=" and self.target == "sound" and is_breath_phase(label):
+                    return ""  # "inspiration" is not one of "all other sounds"
                 return label if name == "=" else name or ""
         return label
 
