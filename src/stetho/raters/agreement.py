@@ -39,7 +39,7 @@ def cohen_kappa(
     >>> round(cohen_kappa([0, 0, 1, 1, 1], [0, 1, 1, 1, 1])["value"], 3)
     0.545
     """
-    pair, clusters = _rated_twice(np.column_stack([first, second]), clusters)
+    pair, clusters = _rated_twice(_side_by_side(first, second), clusters)
     if len(pair) < 2:
         return undefined(NO_OVERLAP)
     levels = np.unique(pair)
@@ -111,7 +111,10 @@ def percent_agreement(matrix: ArrayLike) -> float:
     if not len(ratings):
         return math.nan
     sizes = np.isfinite(ratings).sum(axis=1)
-    alike = sum(np.sum(ratings == column[:, None], axis=1) for column in ratings.T) - sizes
+    # In a sorted row, each rating agrees with those that come before it in its run of equal values.
+    ratings, places = np.sort(ratings, axis=1), np.arange(ratings.shape[1])
+    opens_run = np.column_stack([np.ones(len(ratings), bool), ratings[:, 1:] != ratings[:, :-1]])
+    alike = 2 * np.sum(places - np.maximum.accumulate(places * opens_run, axis=1), axis=1)
     return float(100 * np.mean(alike / (sizes * (sizes - 1))))
 
 
@@ -121,7 +124,7 @@ def bland_altman(first: ArrayLike, second: ArrayLike, *, confidence: float = 0.9
     >>> bland_altman([1, 2, 3], [2, 4, 3])["bias"]["value"]
     1.0
     """
-    pair, _ = _rated_twice(np.column_stack([first, second]), None)
+    pair, _ = _rated_twice(_side_by_side(first, second), None)
     differences, n = pair[:, 1] - pair[:, 0], len(pair)
     bias, sd = (float(differences.mean()), float(differences.std(ddof=1))) if n > 1 else (math.nan, math.nan)
     t = float(stdtrit(n - 1, (1 + confidence) / 2))
@@ -132,6 +135,10 @@ def bland_altman(first: ArrayLike, second: ArrayLike, *, confidence: float = 0.9
         return {"value": value, "low": value - margin, "high": value + margin}
 
     return {"cases": n, "bias": estimate(0), "sd": sd, "lower_limit": estimate(-1.96), "upper_limit": estimate(1.96)}
+
+
+def _side_by_side(first: ArrayLike, second: ArrayLike) -> Array:
+    return np.column_stack([np.asarray(first, dtype=float), np.asarray(second, dtype=float)])
 
 
 def _rated_twice(matrix: ArrayLike, clusters: ArrayLike | None) -> tuple[Array, NDArray[Any]]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import pandas as pd
 
 from stetho.errors import InputError, did_you_mean
 from stetho.raters import agreement
-from stetho.raters.agreement import Estimate, undefined
+from stetho.raters.agreement import Array, Estimate, undefined
 from stetho.raters.icc import FORMS, icc
 from stetho.raters.panel import Panel
 
@@ -29,31 +28,67 @@ class Vote:
     otherwise: str | None = None
 
 
+#: The most pairs of raters that are compared one by one, unless all are asked for: those of 60 raters.
+MOST_PAIRS = 1770
+
+
 def consensus(panel: Panel, vote: Vote) -> pd.Series:
     """The agreed rating of each case, as a number of the panel's scale; NaN where there is none."""
-    votes = panel.matrix[[rater for rater in vote.raters if rater in panel.matrix]]
-    rated = votes.count(axis=1).to_numpy()
-    if not panel.categories:
-        return votes.median(axis=1).where(rated >= (vote.at_least or 1))
-    levels = np.array(list(panel.categories))
-    counts = np.column_stack([np.sum(votes.to_numpy() == level, axis=1) for level in levels])
-    fallback = np.full(len(votes), np.nan)
-    for position, (level, name) in enumerate(panel.categories.items()):
-        if vote.otherwise is not None and name.casefold() == vote.otherwise.casefold():
-            counts[:, position] = 0
-            fallback[rated >= (vote.at_least or 1)] = level
-    most = counts.max(axis=1)
-    wins = (most >= (vote.at_least or rated // 2 + 1)) & (np.sum(counts == most[:, None], axis=1) == 1)
-    return pd.Series(np.where(wins, levels[counts.argmax(axis=1)], fallback), index=votes.index)
+    return _Ballot(panel, vote).agreed()
+
+
+class _Ballot:
+    """The votes on each case, counted once, so that any one voter can be taken out of the count."""
+
+    def __init__(self, panel: Panel, vote: Vote) -> None:
+        self.panel, self.vote = panel, vote
+        votes = panel.matrix[[rater for rater in vote.raters if rater in panel.matrix]].to_numpy()
+        self.levels = np.array(list(panel.categories))
+        self.counts = np.sum(votes[:, :, None] == self.levels, axis=1)
+        self.rated = np.isfinite(votes).sum(axis=1)
+        self.ascending = np.sort(np.column_stack([votes, np.full(len(votes), np.nan)]), axis=1)
+
+    def agreed(self, without: str | None = None) -> pd.Series:
+        own = np.full(len(self.rated), np.nan) if without is None else self.panel.matrix[without].to_numpy()
+        rated = self.rated - np.isfinite(own)
+        at_least = self.vote.at_least and min(self.vote.at_least, len(self.vote.raters) - (without is not None))
+        values = self._winner(own, rated, at_least) if self.panel.categories else self._median(own, rated, at_least)
+        return pd.Series(values, index=self.panel.matrix.index)
+
+    def _median(self, own: Array, rated: Array, at_least: int | None) -> Array:
+        def vote_at(rank: Array) -> Array:
+            rows, rank = np.arange(len(own)), np.maximum(rank, 0).astype(int)
+            return np.asarray(self.ascending[rows, rank + (self.ascending[rows, rank] >= own)])
+
+        return np.where(rated >= (at_least or 1), (vote_at((rated - 1) // 2) + vote_at(rated // 2)) / 2, np.nan)
+
+    def _winner(self, own: Array, rated: Array, at_least: int | None) -> Array:
+        counts = self.counts - (own[:, None] == self.levels)
+        fallback = np.full(len(counts), np.nan)
+        for position, (level, name) in enumerate(self.panel.categories.items()):
+            if self.vote.otherwise is not None and name.casefold() == self.vote.otherwise.casefold():
+                counts[:, position] = 0
+                fallback[rated >= (at_least or 1)] = level
+        most = counts.max(axis=1)
+        wins = (most >= (at_least or rated // 2 + 1)) & (np.sum(counts == most[:, None], axis=1) == 1)
+        return np.where(wins, self.levels[counts.argmax(axis=1)], fallback)
 
 
 def summarise_panel(
-    panel: Panel, vote: Vote, *, groups: Mapping[str, str], icc_cases: str = "auto", confidence: float = 0.95
+    panel: Panel,
+    vote: Vote,
+    *,
+    groups: Mapping[str, str],
+    icc_cases: str = "auto",
+    pairs: str = "auto",
+    confidence: float = 0.95,
 ) -> dict[str, Any]:
     """The JSON of ``stetho agree`` for one question."""
     judge = _Judge(panel, icc_cases, confidence)
     matrix, raters = panel.matrix, list(panel.matrix.columns)
-    agreed = consensus(panel, vote)
+    ballot = _Ballot(panel, vote)
+    agreed = ballot.agreed()
+    compared, pairs_note = _pairs(judge, pairs)
     forms, icc_note = judge.icc(raters)
     summary: dict[str, Any] = {
         "question": panel.question,
@@ -79,19 +114,15 @@ def summarise_panel(
             "n_agreed": int(agreed.count()),
             "counts": {name: int((agreed == level).sum()) for level, name in panel.categories.items()},
         },
-        "raters": {rater: _rater(judge, rater, vote, agreed, groups.get(rater, "")) for rater in raters},
-        "pairs": [
-            {"raters": [a, b], **judge.compare(matrix[a], matrix[b])}
-            for a, b in combinations(raters, 2)
-            if (matrix[a].notna() & matrix[b].notna()).sum() > 1
-        ],
+        "raters": {rater: _rater(judge, rater, ballot, agreed, groups.get(rater, "")) for rater in raters},
+        "pairs": compared,
     }
     summary["groups"] = {
         group: _group(judge, [rater for rater in raters if groups.get(rater) == group], summary["raters"])
         for group in dict.fromkeys(groups[rater] for rater in raters if groups.get(rater))
     }
     summary["bland_altman"] = summary["pairs"][0].get("bland_altman") if len(raters) == 2 and summary["pairs"] else None
-    summary["notes"] = [*panel.notes, *filter(None, [_missing_note(matrix), icc_note])]
+    summary["notes"] = [*panel.notes, *filter(None, [_missing_note(matrix), icc_note, pairs_note])]
     return summary
 
 
@@ -122,7 +153,10 @@ class _Judge:
 
     def __init__(self, panel: Panel, icc_cases: str, confidence: float) -> None:
         self.panel, self.icc_cases, self.confidence = panel, icc_cases, confidence
-        self.options: dict[str, Any] = {"clusters": panel.patients, "confidence": confidence}
+        self.options: dict[str, Any] = {
+            "clusters": np.unique(panel.patients, return_inverse=True)[1],
+            "confidence": confidence,
+        }
         self.continuous = undefined("the ratings are continuous measurements, which the ICC is for")
 
     def cohen(self, first: pd.Series, second: pd.Series) -> Estimate:
@@ -159,7 +193,7 @@ class _Judge:
     def icc(self, raters: list[str]) -> tuple[dict[str, Estimate], str]:
         """The six forms, and a sentence on the cases they rest on if some ratings are missing."""
         matrix = self.panel.matrix[raters].dropna(thresh=2).dropna(axis=1, how="all")
-        if self.panel.scale == "nominal" and len(np.unique(matrix.stack().dropna())) > 2:
+        if self.panel.scale == "nominal" and pd.Series(matrix.to_numpy(dtype=float).ravel()).nunique() > 2:
             reason = "the categories have no order (if they have one, give it with --order)"
             return dict.fromkeys(FORMS, undefined(reason)), ""
         complete, note = matrix.dropna(), ""
@@ -178,7 +212,7 @@ class _Judge:
 
     def compare(self, first: pd.Series, second: pd.Series) -> dict[str, Any]:
         """Two columns of ratings against each other."""
-        pair = np.column_stack([first, second])
+        pair = np.column_stack([first.to_numpy(), second.to_numpy()])
         result = {
             "n_cases": int(np.isfinite(pair).all(axis=1).sum()),
             "percent_agreement": agreement.percent_agreement(pair),
@@ -194,18 +228,29 @@ class _Judge:
         return result
 
 
-def _rater(judge: _Judge, rater: str, vote: Vote, agreed: pd.Series, group: str) -> dict[str, Any]:
+def _pairs(judge: _Judge, wanted: str) -> tuple[list[dict[str, Any]], str]:
+    """Each pair of raters who share two cases or more, or a sentence on why they are left out."""
+    matrix = judge.panel.matrix
+    rated = matrix.notna().to_numpy(dtype=np.float32)
+    sharing = np.argwhere(np.triu(rated.T @ rated > 1, 1))
+    if wanted == "auto" and len(sharing) > MOST_PAIRS:
+        return [], f"The {len(sharing):,} pairs of raters are not compared one by one. To compare them, add pairs=all."
+    columns = [column for _, column in matrix.items()]
+    return [
+        {"raters": [columns[a].name, columns[b].name], **judge.compare(columns[a], columns[b])} for a, b in sharing
+    ], ""
+
+
+def _rater(judge: _Judge, rater: str, ballot: _Ballot, agreed: pd.Series, group: str) -> dict[str, Any]:
     panel, own = judge.panel, judge.panel.matrix[rater]
-    others = tuple(name for name in vote.raters if name != rater)
     # A voter agrees with the consensus partly because it holds their own vote, so they also face the other voters.
-    without = Vote(others, vote.at_least and min(vote.at_least, len(others)), vote.otherwise)
-    votes = rater in vote.raters
+    votes, others = rater in ballot.vote.raters, len(ballot.vote.raters) > 1
     return {
         "group": group,
         "n_cases": int(own.count()),
         "votes": votes,
         "against_consensus": judge.compare(agreed, own),
-        "against_other_voters": judge.compare(consensus(panel, without), own) if votes and others else None,
+        "against_other_voters": judge.compare(ballot.agreed(without=rater), own) if votes and others else None,
         "self_agreement": judge.compare(own, panel.repeats[rater]) if panel.repeats[rater].count() else None,
     }
 

@@ -10,9 +10,6 @@ import pandas as pd
 from stetho.errors import SheetError
 from stetho.raters.ratings import NUMBER, Ratings, first_spelling, fold
 
-SCALES = ("auto", "nominal", "ordinal", "interval")
-DUPLICATES = ("first", "last", "mean", "drop", "refuse")
-
 #: Numbers with more distinct values than this are measurements, for which kappa means nothing.
 MOST_CATEGORIES = 21
 #: Grades whose order needs no --order.
@@ -60,8 +57,9 @@ def make_panel(
     rated = rows["case"].isin(given["case"])
     cases, unrated = rows["case"][rated].unique(), rows["case"][~rated].unique()
     given = given.assign(rating=first_spelling(given["rating"]))
-    notes = [f"{name} gave no rating." for name in rows["rater"].unique() if name not in set(given["rater"])]
-    raters = [name for name in rows["rater"].unique() if name in set(given["rater"])]
+    active = set(given["rater"].unique())
+    notes = [f"{name} gave no rating." for name in rows["rater"].unique() if name not in active]
+    raters = [name for name in rows["rater"].unique() if name in active]
     if len(unrated) and not choices:
         notes.append(f"Cases that nobody rated are left out: '{unrated[0]}' ({len(unrated)} in all).")
     if not raters:
@@ -181,7 +179,9 @@ def _strangers(given: pd.DataFrame, categorical: bool) -> list[str]:
         for row in given[given["rater"].map(sizes) == 1].itertuples():
             notes.append(f"{row.rater!r} gave only one rating ({row.origin}). Check the spelling of the name.")
     if categorical and words and given["rater"].nunique() > 1:
-        for rater, rows in given.groupby("rater", sort=False):
-            if not set(rows["rating"]) & set(given["rating"][given["rater"] != rater]):
+        uses = given[["rater", "rating"]].drop_duplicates()
+        sharing = set(uses["rater"][uses.duplicated("rating", keep=False)])
+        for rater in uses["rater"].unique():
+            if rater not in sharing:
                 notes.append(f"{rater} shares no answer with the other raters. Use --merge, or choose with --raters.")
     return notes

@@ -8,7 +8,11 @@ import pandas as pd
 
 from stetho.errors import SheetError
 from stetho.raters.ratings import COLUMNS, Ratings, case_name, fold
-from stetho.tables.read import Sheet
+from stetho.tables.read import Sheet, SheetSource, read_sheet
+
+
+def open_scores(source: SheetSource) -> Sheet:
+    return read_sheet(source, expect=("recording", "patient", "prediction"), name="The table of scores")
 
 
 def is_scores(sheet: Sheet) -> bool:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from stetho.cli.lists import comma_list
-from stetho.cli.options import Json, Overwrite, split_arguments
+from stetho.cli.options import Json, Overwrite, Sheets, split_arguments
 from stetho.errors import InputError
 from stetho.files import to_json
 
@@ -16,7 +16,7 @@ def command(
         list[str],
         typer.Argument(
             metavar="RATINGS... [SETTING=VALUE]...",
-            help="Sheets, saved answers or folders of them, and then any settings.",
+            help="Sheets, Label Studio exports, saved answers or folders of them, and then any settings.",
             show_default=False,
         ),
     ],
@@ -35,6 +35,7 @@ def command(
     question: Annotated[str | None, typer.Option(metavar="NAME", help="Use only this question.")] = None,
     order: Annotated[str | None, typer.Option(metavar="LOW,...,HIGH", help="The order of graded answers.")] = None,
     merge: Annotated[list[str] | None, typer.Option(metavar="A,B=C", help="Count the answers A and B as C.")] = None,
+    sheets: Sheets = None,
     json: Json = False,
     overwrite: Overwrite = False,
 ) -> None:
@@ -67,6 +68,7 @@ def command(
         question=question,
         order=comma_list(order),
         merge=merged,
+        sheets=sheets or (),
         overrides=overrides,
         overwrite=overwrite,
     )

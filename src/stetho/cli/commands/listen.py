@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from stetho.cli.options import Labels, Names, Overwrite, Where, cohort_and_overrides, exit_if_skipped
+from stetho.cli.options import Labels, Names, Overwrite, Sheets, Where, cohort_and_overrides, exit_if_skipped
 
 
 def command(
@@ -29,6 +29,7 @@ def command(
     labels: Labels = None,
     names: Names = None,
     where: Where = None,
+    sheets: Sheets = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Make a blinded listening page for raters.
@@ -45,7 +46,7 @@ def command(
 
     cohort, overrides = None, arguments or []
     if overrides and (protocol != "exam" or "=" not in overrides[0] or os.path.lexists(overrides[0])):
-        cohort, overrides = cohort_and_overrides(overrides, labels, names, where)
+        cohort, overrides = cohort_and_overrides(overrides, labels, names, where, sheets)
     study = listen(
         cohort,
         out=out,

@@ -1,6 +1,5 @@
-"""The page and the table of raters that ``agree`` writes."""
+"""The page that ``agree`` writes."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,26 +18,6 @@ def agreement_report(result: Result, panels: Sequence[Panel]) -> str:
     return render(
         "raters/agreement.html", notes=result["notes"], protocol=text.protocol_sections(result), questions=questions
     )
-
-
-def rater_table(result: Result) -> pd.DataFrame:
-    """A row per question and rater."""
-    rows = []
-    for summary in text.summaries(result):
-        measure = text.measure_of(summary)
-        for rater, values in summary["raters"].items():
-            row = {
-                "question": summary["question"],
-                "rater": rater,
-                "group": values["group"],
-                "n_cases": values["n_cases"],
-                "measure": measure,
-            }
-            for name in ("against_consensus", "against_other_voters", "self_agreement"):
-                for part, suffix in (("value", ""), ("low", "_low"), ("high", "_high")):
-                    row[name + suffix] = values[name][measure][part] if values[name] else math.nan
-            rows.append(row)
-    return pd.DataFrame(rows)
 
 
 def _question(summary: Result, panel: Panel) -> dict[str, Any]:

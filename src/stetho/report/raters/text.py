@@ -3,7 +3,10 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from html import escape
 from typing import Any
+
+import pandas as pd
 
 from stetho.evaluate.wording import count, listing, p_value, with_interval
 from stetho.raters.exam import ERRORS
@@ -22,19 +25,54 @@ class Section:
     lines: list[str] = field(default_factory=list)
 
 
-def agreement_text(result: Result) -> str:
-    """What the command prints."""
+def _sections(result: Result) -> list[Section]:
     sections = protocol_sections(result)
     if not sections:
         for summary in summaries(result):
             title = f"Question '{summary['question']}': " if "questions" in result else ""
             sections += [Section(title + overview(summary)), *question_sections(summary)]
+    return sections
+
+
+def agreement_text(result: Result) -> str:
+    """What the command prints."""
     blocks = []
-    for section in sections:
+    for section in _sections(result):
         widths = [max(map(len, column)) for column in zip(*section.rows, strict=True)]
         table = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in section.rows]
         blocks.append("\n".join([section.title, *table, *(f"  {line}" for line in section.lines)]))
     return "\n\n".join(blocks)
+
+
+def agreement_html(result: Result) -> str:
+    """What a notebook shows."""
+    parts = []
+    for section in _sections(result):
+        parts.append(f"<p><b>{escape(section.title)}</b></p>")
+        if section.rows:
+            parts.append(pd.DataFrame(section.rows[1:], columns=section.rows[0]).to_html(index=False, max_rows=20))
+        parts += [f"<p>{escape(line)}</p>" for line in section.lines]
+    return "".join(parts)
+
+
+def rater_table(result: Result) -> pd.DataFrame:
+    """A row per question and rater."""
+    rows = []
+    for summary in summaries(result):
+        measure = measure_of(summary)
+        for rater, values in summary["raters"].items():
+            row = {
+                "question": summary["question"],
+                "rater": rater,
+                "group": values["group"],
+                "n_cases": values["n_cases"],
+                "measure": measure,
+            }
+            for name in ("against_consensus", "against_other_voters", "self_agreement"):
+                for part, suffix in (("value", ""), ("low", "_low"), ("high", "_high")):
+                    row[name + suffix] = values[name][measure][part] if values[name] else math.nan
+            rows.append(row)
+    return pd.DataFrame(rows)
 
 
 def summaries(result: Result) -> list[Result]:

@@ -1,3 +1,3 @@
-from .verb import agree
+from .verb import Agreement, agree
 
-__all__ = ["agree"]
+__all__ = ["Agreement", "agree"]

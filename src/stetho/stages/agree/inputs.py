@@ -4,32 +4,49 @@ import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+import pandas as pd
+
 from stetho.errors import InputError, did_you_mean
 from stetho.files import PathLike
 from stetho.raters import study
-from stetho.raters.ratings import Ratings, fold, from_answers, from_sheet, no_ratings, open_ratings, read_groups
-from stetho.raters.scores import is_scores, model_ratings, scores_table
-from stetho.tables.read import SHEET_SUFFIXES
+from stetho.raters.codes import settle_codes
+from stetho.raters.extras import is_verdict
+from stetho.raters.ratings import Ratings, fold, from_answers, no_ratings
+from stetho.raters.scores import is_scores, model_ratings, open_scores, scores_table
+from stetho.raters.sheets import EXPECTED, from_sheet, read_groups
+from stetho.tables import label_studio
+from stetho.tables.bookkeeping import is_summary_name
+from stetho.tables.cells import header_key
+from stetho.tables.read import SHEET_SUFFIXES, Sheet, SheetSource, left_out_note, read_sheets
+
+Sources = SheetSource | Sequence[SheetSource]
 
 
 def gather(
-    sources: PathLike | Sequence[PathLike],
+    sources: Sources,
     *,
     key: PathLike | None,
-    scores: Sequence[PathLike],
-    groups: PathLike | None,
+    scores: Sources,
+    groups: SheetSource | Mapping[str, str] | None,
     raters: Sequence[str],
+    asked: Sequence[str],
+    sheets: Sequence[str],
     merge: Mapping[str, str],
+    missing: Sequence[object] | None,
 ) -> tuple[Ratings, study.Key | None, list[study.Answers]]:
-    """All the ratings, and the key and the answers if they come from a listening study."""
-    paths = [Path(source) for source in ([sources] if isinstance(sources, str | os.PathLike) else sources)]
+    """All the ratings, and the key and the answers if they come from a listening study.
+
+    `asked` are the other names that the user gave, which are used even if they look like totals.
+    """
+    frames = [source for source in _several(sources) if isinstance(source, pd.DataFrame)]
+    paths = [Path(source) for source in _several(sources) if not isinstance(source, pd.DataFrame)]
     files = list({file.resolve(): file for path in paths for file in _files(path)}.values())
     kinds = {file: study.format_of(file) for file in files}
     keys = [Path(key)] if key else [file for file in files if kinds[file] == study.KEY_FORMAT]
-    saved = [
-        file for file in files if kinds[file] != study.KEY_FORMAT and (kinds[file] or file.suffix.lower() == ".json")
-    ]
-    sheets = [open_ratings(file) for file in files if not kinds[file] and file not in saved]
+    saved = [file for file in files if kinds[file] != study.KEY_FORMAT and (kinds[file] or _is_other_json(file))]
+    books = [read_sheets(f, sheets=sheets, expect=EXPECTED) for f in files if not kinds[f] and f not in saved]
+    books += [read_sheets(f, name=f"DataFrame {n}" if frames[1:] else "") for n, f in enumerate(frames, 1)]
+    models = [book[0] for book in books if is_scores(book[0])] + list(map(open_scores, _several(scores)))
 
     ratings, found, answers = no_ratings(), None, [study.read_answers(file) for file in saved]
     if answers:
@@ -37,29 +54,67 @@ def gather(
         answers, ratings.notes = study.latest_answers(answers, found)
         ratings.add(from_answers(answers, found))
         ratings.notes += _namesakes(answers)
-    for sheet in sheets:
-        if not is_scores(sheet):
-            ratings.add(from_sheet(sheet, raters=raters))
+    books = [book for book in books if not is_scores(book[0])]
+    ratings.add(*(part for book in books for part in _from_book(book, raters, asked, chosen=bool(sheets))))
     if not (ratings.table["rating"] != "").any():
-        raise InputError(
-            f"There are no ratings in {', '.join(map(str, paths))}. Give a sheet of ratings, or saved answers."
-        )
+        where = ", ".join(map(str, paths)) or "the DataFrame"
+        raise InputError(f"There are no ratings in {where}. Give a sheet of ratings, or saved answers.")
     if groups is not None:
-        named = read_groups(Path(groups))
-        absent = [name for name in named if fold(name) not in set(ratings.table["rater"].map(fold))]
-        notes = [f"{groups} names raters who gave no rating: {', '.join(absent)}."] if absent else []
-        ratings.add(Ratings(no_ratings().table, groups=named, notes=notes))
-    _keep_raters(ratings, raters)
+        _add_groups(ratings, dict(groups) if isinstance(groups, Mapping) else read_groups(groups))
+    _keep_raters(ratings, raters, asked)
 
-    models = [sheet for sheet in sheets if is_scores(sheet)] + [open_ratings(Path(path)) for path in scores]
-    tables = [(scores_table(sheet), Path(sheet.name)) for sheet in models]
+    tables = [(scores_table(sheet), Path(sheet.path or "scores").name) for sheet in models]
     answered = {*ratings.table["rating"], *(name[2:] for table, _ in tables for name in table if name.startswith("p_"))}
     for old in merge.keys() - set(map(fold, answered)):
         ratings.notes.append(f"--merge names '{old}', which nobody answered.{did_you_mean(old, answered)}")
-    ratings.table["rating"] = ratings.table["rating"].map(lambda rating: merge.get(fold(rating), rating))
-    for table, path in tables:
-        ratings.add(model_ratings(table, path, ratings, merge))
+    ratings.table["rating"] = ratings.table["rating"].map({old: merge.get(fold(old), old) for old in answered})
+    if books or missing:  # a listening page offers its choices, and has no codes
+        settle_codes(ratings, missing)
+    for table, name in tables:
+        ratings.add(model_ratings(table, Path(name), ratings, merge))
     return ratings, found, answers
+
+
+def _several(sources: Sources) -> list[SheetSource]:
+    return [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources)
+
+
+def _is_other_json(file: Path) -> bool:
+    return file.suffix.lower() == ".json" and not label_studio.is_export(file)
+
+
+def _from_book(book: list[Sheet], raters: Sequence[str], asked: Sequence[str], *, chosen: bool) -> list[Ratings]:
+    """The worksheets that were `chosen`, else the likeliest and those with the same columns.
+
+    They may hold a rater each, or further cases. Where the same raters rate the same cases again, each is a question.
+    """
+
+    def roles(sheet: Sheet) -> set[str]:
+        return set(map(header_key, sheet.table)) & set(map(header_key, EXPECTED))
+
+    best = max(book, key=lambda sheet: (len(sheet.table) > 0, len(roles(sheet)), sheet.table.shape[1] > 1))
+    headers = set(map(header_key, best.table))
+    alike = [sheet for sheet in book if chosen or (len(sheet.table) and set(map(header_key, sheet.table)) == headers)]
+    parts = [from_sheet(sheet, raters=raters, asked=asked) for sheet in alike or [best]]
+    if others := [sheet for sheet in book if all(sheet is not one for one in alike or [best])]:
+        parts[0].notes.append(left_out_note(others, f"other columns than '{best.worksheet}'"))
+    if len(parts) > 1:
+        cells = pd.concat([part.table[["case", "rater", "question"]].drop_duplicates() for part in parts])
+        if cells.duplicated().sum() > min(len(part.table) for part in parts) / 2:
+            for sheet, part in zip(alike, parts, strict=True):
+                questions = part.table["question"]
+                part.table["question"] = (f"{sheet.worksheet}: " + questions).where(
+                    questions != "rating", sheet.worksheet
+                )
+            parts[0].notes.append("The worksheets rate the same cases, so each is a question of its own.")
+    return parts
+
+
+def _add_groups(ratings: Ratings, named: dict[str, str]) -> None:
+    present = set(map(fold, ratings.table["rater"].unique()))
+    absent = [name for name in named if fold(name) not in present]
+    notes = [f"The groups name raters who gave no rating: {', '.join(absent)}."] if absent else []
+    ratings.add(Ratings(no_ratings().table, groups=named, notes=notes))
 
 
 def _files(path: Path) -> list[Path]:
@@ -76,7 +131,10 @@ def _files(path: Path) -> list[Path]:
     ]
     candidates = [file for file in visible if file.suffix.lower() in (".json", ".txt")]
     answers = [f for f in candidates if study.format_of(f) == study.ANSWERS_FORMAT or f.match("answers-*.json")]
-    return answers or [file for file in visible if file.parent == path and file.suffix.lower() in SHEET_SUFFIXES]
+    exports = [
+        file for file in candidates if file.suffix.lower() == ".json" and not answers and not _is_other_json(file)
+    ]
+    return answers or [f for f in visible if f.parent == path and (f.suffix.lower() in SHEET_SUFFIXES or f in exports)]
 
 
 def _namesakes(answers: Sequence[study.Answers]) -> list[str]:
@@ -89,13 +147,20 @@ def _namesakes(answers: Sequence[study.Answers]) -> list[str]:
     ]
 
 
-def _keep_raters(ratings: Ratings, wanted: Sequence[str]) -> None:
-    present = list(ratings.table["rater"].unique())
+def _keep_raters(ratings: Ratings, wanted: Sequence[str], asked: Sequence[str]) -> None:
+    """Keep the `wanted` raters; without any, all but a mean or a consensus that is listed as one."""
+    present = {fold(name): name for name in ratings.table["rater"].unique()}
     for name in wanted:
-        if fold(name) not in map(fold, present):
-            hint = did_you_mean(name, present)
-            raise InputError(
-                f"--raters names '{name}', who gave no rating.{hint} The raters are: {', '.join(present)}."
-            )
-    if wanted:
-        ratings.table = ratings.table[ratings.table["rater"].map(fold).isin([fold(name) for name in wanted])].copy()
+        if fold(name) not in present:
+            hint, names = did_you_mean(name, present.values()), ", ".join(present.values())
+            raise InputError(f"--raters names '{name}', who gave no rating.{hint} The raters are: {names}.")
+    kept = [present[fold(name)] for name in wanted]
+    if not wanted:
+        # Max, Min and SD may be people.
+        derived = [name for name in present.values() if is_verdict(name) or (is_summary_name(name) and len(name) > 3)]
+        derived = [name for name in derived if fold(name) not in map(fold, asked)]
+        if not derived or len(present) - len(derived) < 2:
+            return
+        ratings.notes.append(f"Left out {', '.join(map(repr, derived))}, which is no rater. To use it, give --raters.")
+        kept = [name for name in present.values() if name not in derived]
+    ratings.table = ratings.table[ratings.table["rater"].isin(kept)].copy()

@@ -11,12 +11,13 @@ from stetho.errors import InputError, SettingsError, did_you_mean
 from stetho.files import PathLike, atomic_folder, check_output, write_json
 from stetho.raters.consensus import choose_vote, consensus, summarise_panel
 from stetho.raters.exam import mark_all
-from stetho.raters.panel import DUPLICATES, SCALES, Panel, make_panel
+from stetho.raters.panel import Panel, make_panel
 from stetho.raters.ratings import Ratings, fold
 from stetho.raters.realism import against_chance
 from stetho.raters.study import Key
-from stetho.settings import Settings, load_settings
-from stetho.stages.agree.inputs import gather
+from stetho.settings import Overrides, Settings, load_settings
+from stetho.stages.agree.inputs import Sources, gather
+from stetho.tables.read import SheetSource
 from stetho.tables.write import write_table
 
 log = logging.getLogger(__name__)
@@ -24,47 +25,133 @@ log = logging.getLogger(__name__)
 _CASE_COLUMNS = ("path", "patient", "start_s", "end_s", "site", "device", "age", "sex", "split", "simulated")
 
 
+class Agreement(dict[str, Any]):
+    """The result of `agree`: a dict of what ``stetho agree --json`` prints, with its tables as DataFrames.
+
+    The top level describes the first question, and ``"questions"`` each of them where there are several. An estimate
+    is a dict of ``value``, ``low`` and ``high``, which are NaN where it is undefined.
+
+    Attributes
+    ----------
+    consensus : pandas.DataFrame
+        A row per case, with its agreed answer to each question (``""`` if there is none). It can be given as
+        ``labels=``, or for a listening study as the cohort.
+    cases : pandas.DataFrame
+        A row per case and question, with each rater's rating beside the consensus.
+    raters : pandas.DataFrame
+        A row per question and rater: their agreement with the consensus, the other voters and themselves.
+    """
+
+    consensus: pd.DataFrame
+    cases: pd.DataFrame
+    raters: pd.DataFrame
+
+    def _repr_html_(self) -> str:
+        from stetho.report.raters.text import agreement_html
+
+        return agreement_html(self)
+
+
 def agree(
-    ratings: PathLike | Sequence[PathLike],
+    ratings: Sources,
     *,
     out: PathLike | None = None,
     key: PathLike | None = None,
-    scores: Sequence[PathLike] = (),
-    groups: PathLike | None = None,
+    scores: Sources = (),
+    groups: SheetSource | Mapping[str, str] | None = None,
     raters: Sequence[str] = (),
     experts: Sequence[str] = (),
     question: str | None = None,
     order: Sequence[str] = (),
     merge: Mapping[str, str] | None = None,
-    overrides: Sequence[str] = (),
+    sheets: Sequence[str] = (),
+    overrides: Overrides = (),
     overwrite: bool = False,
-) -> dict[str, Any]:
-    """Measure the agreement in sheets, saved answers or folders of them, and return what ``--json`` prints.
+) -> Agreement:
+    """Measure how well raters agree (kappa, alpha and the ICC), and form their consensus.
 
-    The top level describes the first question, and ``questions`` each of them where there are several. `out` gets
-    ``agreement.json``, ``report.html``, ``consensus.csv``, ``cases.csv`` and ``raters.csv``. The other options are
-    those of ``stetho agree``; `merge` maps an answer to the one that it counts as.
+    Parameters
+    ----------
+    ratings : path, pandas.DataFrame, or a list of them
+        Sheets with a row per rating (``case``, ``rater``, ``rating``) or a column per rater, exports of Label Studio,
+        the saved answers of a listening study, or folders of these.
+    out : path, optional
+        A folder for ``report.html``, ``agreement.json``, ``consensus.csv``, ``cases.csv`` and ``raters.csv``.
+    key : path, optional
+        The ``key.json`` of a listening study, if it is not found by itself.
+    scores : path, pandas.DataFrame, or a list of them, optional
+        Results of `score`. Each model is one more rater, without a vote.
+    groups : path, pandas.DataFrame or dict, optional
+        Each rater's group, such as their profession.
+    raters : list of str, optional
+        Use only these raters or columns, even if they look like totals or row numbers.
+    experts : list of str, optional
+        The raters or groups who form the consensus. By default all do, or a group called ``expert``.
+    question : str, optional
+        Use only this question.
+    order : list of str, optional
+        Graded answers, from lowest to highest.
+    merge : dict, optional
+        Maps an answer to the one that it counts as.
+    sheets : list of str, optional
+        The worksheets to read from a workbook.
+    overrides : list of str or dict, optional
+        Settings, such as ``{"scale": "nominal", "missing": [9], "consensus.at_least": 3}``.
+    overwrite : bool, default False
+        Replace an earlier result in `out`.
+
+    Returns
+    -------
+    Agreement
+        A dict of the coefficients with their intervals, and the consensus as a DataFrame.
+
+    References
+    ----------
+    .. [1] Shrout, P. E. and Fleiss, J. L. (1979). Intraclass correlations: uses in assessing rater reliability.
+       Psychological Bulletin 86(2), 420-428.
+
+    Examples
+    --------
+    >>> import pandas as pd, stetho
+    >>> heard = pd.DataFrame({"case": list("abcde"), "Ana": [0, 0, 1, 1, 1], "Ben": [0, 1, 1, 1, 1]})
+    >>> result = stetho.agree(heard)
+    >>> round(result["kappa"]["value"], 3), result.consensus["rating"].tolist()
+    (0.545, ['0', '', '1', '1', '1'])
     """
-    settings = _settings(overrides)
+    from stetho.report.raters.text import rater_table
+
+    settings = load_settings(overrides, name="agree")
     if out is not None:
         check_output(out, overwrite=overwrite, folder=True)
-    merge = {fold(old): new for old, new in (merge or {}).items()}
-    table, study, answers = gather(ratings, key=key, scores=scores, groups=groups, raters=raters, merge=merge)
+    raters, experts, order, sheets = map(_texts, (raters, experts, order, sheets))
+    merge = {fold(str(old)): str(new) for old, new in (merge or {}).items()}
+    table, study, answers = gather(
+        ratings,
+        key=key,
+        scores=scores,
+        groups=groups,
+        raters=raters,
+        asked=[*experts, *filter(None, [question])],
+        sheets=sheets,
+        merge=merge,
+        missing=None if settings["missing"] == "auto" else settings["missing"],
+    )
     panels = _panels(table, study, question, order, merge, settings)
     people = [rater for rater in table.table["rater"].unique() if rater not in table.models]
     if study is None and all(panel.matrix.shape[1] < 2 and not panel.repeats.count().any() for panel in panels):
         raise InputError(
             f"Agreement needs two raters or more, but the ratings are all by '{people[0]}'. "
             "Give a row per rating (case, rater, rating), a column per rater, or a sheet per rater."
+            + "".join(f" {note.removeprefix('Warning: ')}" for note in table.notes if "left out" in note)
         )
     vote = choose_vote(people, experts, table.groups, settings["consensus"])
     names = [name for panel in panels for name in panel.categories.values()]
     if vote.otherwise is not None and fold(vote.otherwise) not in map(fold, names):
         raise SettingsError(f"consensus.otherwise is '{vote.otherwise}', which nobody answered: {', '.join(names)}.")
 
-    options = {"groups": table.groups, "icc_cases": settings["icc_cases"], "confidence": settings["confidence"]}
+    options = {"groups": table.groups, **{name: settings[name] for name in ("icc_cases", "pairs", "confidence")}}
     summaries = {panel.question: summarise_panel(panel, vote, **options) for panel in panels}
-    result = dict(summaries[panels[0].question])
+    result = Agreement(summaries[panels[0].question])
     notes = [*table.notes, *(note for one in summaries.values() for note in one["notes"])]
     result["notes"] = list(dict.fromkeys(note.removeprefix("Warning: ") for note in notes))
     if len(panels) > 1:
@@ -76,21 +163,18 @@ def agree(
         result["exam"] = mark_all(study, [one for one in answers if fold(one.rater) in map(fold, people)])
     for note in result["notes"]:
         log.warning("%s", note)
+    agreed = [panel.names(consensus(panel, vote)) for panel in panels]
+    labels = pd.DataFrame({panel.question: names for panel, names in zip(panels, agreed, strict=True)}).fillna("")
+    result.consensus = _consensus_sheet(labels, table, study)
+    result.cases = pd.concat(map(_case_table, panels, agreed), ignore_index=True)
+    result.raters = rater_table(result)
     if out is not None:
-        agreed = [panel.names(consensus(panel, vote)) for panel in panels]
-        _write(Path(out), result, table, study, list(zip(panels, agreed, strict=True)), overwrite)
+        _write(Path(out), result, panels, labelling=study is None or study.protocol == "label", overwrite=overwrite)
     return result
 
 
-def _settings(overrides: Sequence[str]) -> Settings:
-    settings = load_settings(overrides, name="agree")
-    for name, choices in (("scale", SCALES), ("duplicates", DUPLICATES), ("icc_cases", ("auto", "complete", "all"))):
-        if settings[name] not in choices:
-            hint = did_you_mean(str(settings[name]), choices)
-            raise SettingsError(f"{name} is '{settings[name]}'.{hint} Choose from: {', '.join(choices)}.")
-    if not 0.5 <= settings["confidence"] < 1:
-        raise SettingsError(f"confidence is {settings['confidence']}. Give a share from 0.5 to under 1, such as 0.95.")
-    return settings
+def _texts(names: Sequence[object]) -> list[str]:
+    return [names] if isinstance(names, str) else list(map(str, names))
 
 
 def _panels(
@@ -125,33 +209,24 @@ def _panels(
     return panels
 
 
-def _write(
-    out: Path,
-    result: dict[str, Any],
-    ratings: Ratings,
-    study: Key | None,
-    agreed: list[tuple[Panel, pd.Series]],
-    overwrite: bool,
-) -> None:
-    from stetho.report.raters.agreement import agreement_report, rater_table
+def _write(out: Path, result: Agreement, panels: list[Panel], *, labelling: bool, overwrite: bool) -> None:
+    from stetho.report.raters.agreement import agreement_report
 
-    labels = pd.DataFrame({panel.question: names for panel, names in agreed}).fillna("")
-    labelling = study is None or study.protocol == "label"
     with atomic_folder(out, overwrite=overwrite) as draft:
         write_json(draft / "agreement.json", result)
-        (draft / "report.html").write_text(agreement_report(result, [panel for panel, _ in agreed]), encoding="utf-8")
-        write_table(rater_table(result), draft / "raters.csv")
-        write_table(pd.concat([_case_table(panel, names) for panel, names in agreed]), draft / "cases.csv")
+        (draft / "report.html").write_text(agreement_report(result, panels), encoding="utf-8")
+        write_table(result.raters, draft / "raters.csv")
+        write_table(result.cases, draft / "cases.csv")
         if labelling:
-            write_table(_consensus_sheet(labels, ratings, study), draft / "consensus.csv")
+            write_table(result.consensus, draft / "consensus.csv")
     log.info("Wrote %s%s.", out / "report.html", f" and {out / 'consensus.csv'}" if labelling else "")
 
 
 def _case_table(panel: Panel, agreed: pd.Series) -> pd.DataFrame:
     """Every rating beside the consensus, for settling disputes."""
-    known = pd.DataFrame({"case": agreed.index, "question": panel.question, "consensus": agreed.to_numpy()})
+    known = {"case": agreed.index, "question": panel.question, "consensus": agreed.to_numpy()}
     given = {f"rater.{rater}": panel.names(column).to_numpy() for rater, column in panel.matrix.items()}
-    return known.assign(**given)
+    return pd.DataFrame(known | given)
 
 
 def _consensus_sheet(labels: pd.DataFrame, ratings: Ratings, study: Key | None) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """The labelling protocol: a cohort's sounds under blind names, some of them twice, with the study's questions."""
 
+from __future__ import annotations
+
 import logging
 import math
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,11 +18,15 @@ from stetho.cohort.table import COLUMNS, Cohort
 from stetho.errors import InputError, SettingsError, did_you_mean
 from stetho.files import PathLike
 from stetho.parallel.progress import track
-from stetho.raters.ratings import fold, open_ratings
-from stetho.raters.scores import certainty, scores_table
+from stetho.raters.ratings import fold
+from stetho.raters.scores import certainty, open_scores, scores_table
 from stetho.settings import Settings
 from stetho.stages.listen.cases import Plan, Samples, case_sound, key_entry, list_cases, playing_gain
+from stetho.tables.read import SheetSource
 from stetho.tables.text import decode, read_bytes
+
+if TYPE_CHECKING:
+    from stetho.stages.steps.models import ModelSource
 
 log = logging.getLogger(__name__)
 
@@ -33,8 +39,8 @@ def label_plan(
     settings: Settings,
     questions: dict[str, dict[str, Any]],
     *,
-    model: PathLike | None = None,
-    scores: PathLike | None = None,
+    model: ModelSource | None = None,
+    scores: SheetSource | None = None,
 ) -> Plan:
     """The page is told only a block for each item, and shuffles within blocks. A repeat is in a later block than
     its twin, so the two are rarely heard together."""
@@ -75,16 +81,17 @@ def _levelled(case: dict[str, Any], settings: Settings) -> Samples:
 
 
 def _least_sure_first(
-    cases: pd.DataFrame, cohort: Cohort, model: PathLike | None, scores: PathLike | None
+    cases: pd.DataFrame, cohort: Cohort, model: ModelSource | None, scores: SheetSource | None
 ) -> pd.DataFrame:
     if model is not None:
         from stetho.stages.score import score
 
         sure = certainty(score(model, replace(cohort, notes=())), cases)
     else:
-        sure = certainty(scores_table(open_ratings(Path(scores or ""))), cases)
+        sure = certainty(scores_table(open_scores("" if scores is None else scores)), cases)
     if not sure.count():
-        raise InputError(f"{scores or model} has a score for none of the cohort's recordings. Score the same cohort.")
+        given = next((one for one in (scores, model) if isinstance(one, str | Path)), "The model or table given")
+        raise InputError(f"{given} has a score for none of the cohort's recordings. Score the same cohort.")
     if unscored := int(sure.isna().sum()):
         log.warning("%d of %d cases have no score, and come last.", unscored, len(cases))
     return cases.assign(certainty=sure).sort_values("certainty", kind="stable")

@@ -1,5 +1,7 @@
 """A blinded listening study: ``site/`` for the raters, and ``key.json`` beside it for whoever runs the study."""
 
+from __future__ import annotations
+
 import logging
 import os
 import secrets
@@ -7,43 +9,51 @@ import shutil
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stetho.audio.write import wav_bytes
-from stetho.errors import InputError, SettingsError, did_you_mean
+from stetho.errors import InputError, did_you_mean
 from stetho.files import PathLike, atomic_folder, check_output
 from stetho.parallel.progress import track
 from stetho.raters import study
 from stetho.report.raters.listening import listening_page, spectrogram_png
-from stetho.settings import Settings, load_settings
+from stetho.settings import Overrides, Settings, load_settings
 from stetho.stages.listen.cases import Plan, blind_id
 from stetho.stages.listen.exam import exam_plan
 from stetho.stages.listen.labels import label_plan, read_questions
 from stetho.stages.listen.realism import realism_plan
-from stetho.stages.steps.opening import CohortSource, open_cohort
+from stetho.stages.steps.opening import CohortSource, LabelsSource, open_cohort
+from stetho.tables.read import SheetSource
+
+if TYPE_CHECKING:
+    from stetho.stages.steps.models import ModelSource
 
 log = logging.getLogger(__name__)
 
 
-#: The lowest and highest value of each numeric setting, and whether it is a whole number.
-_LIMITS = {
-    "cases": (1, 100_000, True),
-    "repeat_fraction": (0, 1, False),
-    "rate_hz": (4000, 48_000, True),
-    "max_duration_s": (0.5, 3600, False),
-    "seed": (0, 2**32, True),
-    "real_or_simulated.per_source": (1, 1000, True),
-    "real_or_simulated.duration_s": (0.5, 60, False),
-    "exam.patients": (1, 200, True),
-    "exam.cycle_s": (0.5, 15, False),
-}
-
-
 @dataclass(frozen=True)
 class Study:
-    """What `listen` wrote. `items` counts the repeats too, and `skipped` the cases that could not be played."""
+    """What `listen` wrote.
+
+    Attributes
+    ----------
+    page : pathlib.Path
+        The page to open. Send raters the whole folder that holds it.
+    key : pathlib.Path
+        The key that tells which sound is which. Keep it from the raters.
+    cases : int
+        The number of different cases.
+    items : int
+        The number of sounds to answer, with the repeats.
+    skipped : int
+        The number of cases that could not be played.
+    size_bytes : int
+        The size of the folder to send.
+    """
 
     page: Path
     key: Path
@@ -52,29 +62,88 @@ class Study:
     skipped: int
     size_bytes: int
 
+    def _repr_html_(self) -> str:
+        return (
+            f"<p><b>A listening study of {self.cases:,} cases</b> ({self.items - self.cases:,} repeated, "
+            f"{self.skipped:,} skipped; {self.size_bytes / 1e6:.1f} MB). Send raters the folder "
+            f"<code>{escape(str(self.page.parent))}</code>, and keep <code>{escape(str(self.key))}</code>.</p>"
+        )
+
 
 def listen(
-    cohort: CohortSource | None,
+    cohort: CohortSource | None = None,
     *,
     out: PathLike,
     protocol: str = "label",
     questions: PathLike | None = None,
-    model: PathLike | None = None,
-    scores: PathLike | None = None,
+    model: ModelSource | None = None,
+    scores: SheetSource | None = None,
     simulated: CohortSource | None = None,
     target: str | None = None,
-    overrides: Sequence[str] = (),
+    labels: LabelsSource | None = None,
+    names: str | None = None,
+    where: str | Sequence[str] = (),
+    sheets: Sequence[str] = (),
+    overrides: Overrides = (),
     overwrite: bool = False,
 ) -> Study:
-    """Write a study of one of the `study.PROTOCOLS`. The options are those of ``stetho listen``.
+    """Write a blinded page on which raters label sounds, tell real from simulated ones, or take an exam.
 
-    An exam without a `cohort` has simulated patients. An earlier key in `out` is kept as ``key-<study>.json``.
+    The page needs no server. `agree` reads the answers that the raters save from it.
+
+    Parameters
+    ----------
+    cohort : path, list of paths, pandas.DataFrame or Cohort, optional
+        The recordings. An exam without them has simulated patients.
+    out : path
+        The folder for ``site/``, ``key.json`` and ``answers/``. An earlier key there is kept as ``key-<study>.json``.
+    protocol : {"label", "real-or-simulated", "exam"}, default "label"
+        What the raters are asked to do.
+    questions : path, optional
+        Your own questions, as YAML.
+    model : path, Model or Run, optional
+        Put first the cases that this model is least sure of.
+    scores : path or pandas.DataFrame, optional
+        The same, from a result of `score`.
+    simulated : path, list of paths, pandas.DataFrame or Cohort, optional
+        Your own simulated sounds, for ``"real-or-simulated"``.
+    target : str, optional
+        The column of an exam's diagnoses.
+    labels : path or pandas.DataFrame, optional
+        A sheet with a row per patient or per file, to join to the cohort.
+    names : str, optional
+        What the file names mean, as in ``"{patient}_{site}"``.
+    where : str or list of str, optional
+        Keep the rows that meet these conditions, as in ``"age>=5"``.
+    sheets : list of str, optional
+        The worksheets to read from a workbook.
+    overrides : list of str or dict, optional
+        Settings, such as ``{"cases": 100, "unit": "event"}``.
+    overwrite : bool, default False
+        Replace an earlier study in `out`.
+
+    Returns
+    -------
+    Study
+        Where the page and the key are, and how many cases there are.
+
+    Examples
+    --------
+    >>> import tempfile, stetho
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     study = stetho.listen(out=folder, protocol="exam", overrides={"exam.patients": 1, "exam.sites": 4})
+    >>> study.cases, study.page.name
+    (1, 'index.html')
     """
-    settings = _settings(overrides)
+    settings = load_settings(overrides, name="listen")
     options = {"questions": questions, "model": model, "scores": scores, "simulated": simulated, "target": target}
     _check_options(protocol, [name for name, value in options.items() if value is not None])
     out = check_output(out, overwrite=overwrite, folder=True)
-    opened, others = (None if one is None else open_cohort(one, settings)[0] for one in (cohort, simulated))
+    opened = others = None
+    if cohort is not None:
+        opened, _ = open_cohort(cohort, settings, labels=labels, names=names, where=where, sheets=sheets)
+    if simulated is not None:
+        others, _ = open_cohort(simulated, settings)
     if protocol == "exam":
         plan = exam_plan(opened, settings, target=target)
     elif opened is None:
@@ -98,18 +167,6 @@ def listen(
     return Study(
         out / "site" / "index.html", out / "key.json", len(plan.cases), len(plan.items), plan.skipped, size_bytes
     )
-
-
-def _settings(overrides: Sequence[str]) -> Settings:
-    settings = load_settings(overrides, name="listen")
-    for name, (low, high, whole) in _LIMITS.items():
-        group, _, last = name.rpartition(".")
-        value = (settings[group] if group else settings)[last]
-        if value is not None and not (isinstance(value, int if whole else int | float) and low <= value <= high):
-            raise SettingsError(f"{name} is {value}. Give a {'whole ' * whole}number from {low} to {high}.")
-    if settings["unit"] not in ("recording", "event"):
-        raise SettingsError(f"unit is '{settings['unit']}'. It must be recording or event.")
-    return settings
 
 
 def _check_options(protocol: str, given: list[str]) -> None:
