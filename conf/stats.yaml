@@ -7,5 +7,6 @@ defaults:
   - _self_
 
 pseudonyms: false # Replace the names of patients and recordings in the output.
-min_patients: 2 # Groups with fewer patients are left out of the comparison.
-false_discovery_rate: 0.05 # The page and the summary count the features whose q-value is below this.
+missing: [] # <list[str]> Labels that mean "no value", such as [unknown,999]. Dashes and the like always do.
+min_patients: 2 # <int 1..> Groups with fewer patients are left out of the comparison.
+false_discovery_rate: 0.05 # <float 0..1> The page and the summary count the features whose q-value is below this.

@@ -31,7 +31,7 @@ def test_figures_agree_with_scikit_learn(rng, classes):
         "kappa": reference.cohen_kappa_score(truth, called),
         "accuracy": reference.accuracy_score(truth, called),
         "balanced_accuracy": reference.balanced_accuracy_score(truth, called),
-        "auroc": reference.roc_auc_score(truth, p if len(classes) > 2 else p[:, 1], multi_class="ovr"),
+        "auroc_pooled": reference.roc_auc_score(truth, p if len(classes) > 2 else p[:, 1], multi_class="ovr"),
         "brier": sum(reference.brier_score_loss(truth == c, p[:, k]) for k, c in enumerate(classes)) / 2,
         "sensitivity": sensitivity,
         "specificity": specificity,

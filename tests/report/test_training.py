@@ -44,10 +44,10 @@ def test_a_full_page_with_twelve_hostile_classes(browser, tmp_path):
     page.goto((tmp_path / "report.html").as_uri())
     text = page.inner_text("main")
     assert all(name in text for name in (*HOSTILE, "It is <b>silent</b>.", "Simulated sound", "PPV at 5% prevalence"))
-    assert f"{summarise(outcome)['score']['value']:.3f}" in page.inner_text(".cards")
+    assert f"{summarise(outcome)['score']['value']:.3f}" in page.inner_text("#further")
     assert "1 patient on both sides (P047)" in page.inner_text("#findings")
     assert "383 simulated events from 96 patients" in page.inner_text("#methods")
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
     assert page.evaluate("document.scripts.length") == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= 420
     assert len([url for url in requests if not url.startswith("data:")]) == 1

@@ -1,9 +1,10 @@
 """Which measurements drove a prediction: set each to its usual value in turn, and see what the model then says."""
 
 import numpy as np
-from scipy.special import logit, softmax
+from scipy.special import logit
 
 from stetho.classify.examples import Examples
+from stetho.classify.explain.calls import rival_classes, telling_stretches
 from stetho.classify.model import Model
 from stetho.classify.predictor import Prediction, Predictor
 from stetho.classify.regression import Regressor
@@ -11,7 +12,6 @@ from stetho.classify.scorers import Array
 
 #: Only the features that mattered most in training are tried as reasons.
 _CANDIDATES = 30
-_ABNORMAL_TIMES = 3
 
 
 def _with_usual(predictor: Predictor | Regressor | None, examples: Examples, column: int, by_unit: Array) -> Examples:
@@ -26,12 +26,7 @@ def drivers(model: Model, examples: Examples, prediction: Prediction, wanted: in
     The rival is the normal class, or the runner-up where the call is normal or no class is. For a number
     they are the measurements that most move it away from the training mean, beside their training medians.
     """
-    everyone = np.arange(examples.count)
-    others = np.where(np.arange(prediction.units.shape[1]) == prediction.calls[:, None], -1, prediction.units)
-    rival = others.argmax(axis=1)
-    if model.normal is not None:
-        normal = model.classes.index(model.normal)
-        rival[prediction.calls != normal] = normal
+    everyone, rival = np.arange(examples.count), rival_classes(model, prediction)
 
     def margin(p: Array) -> Array:
         if model.mean is not None:
@@ -60,28 +55,8 @@ def drivers(model: Model, examples: Examples, prediction: Prediction, wanted: in
 
 def abnormal_times(model: Model, examples: Examples, prediction: Prediction) -> list[str]:
     """For each unit, its most abnormal windows that do not overlap, worst first; for an event, its own times."""
-    context, windows = examples.context, examples.windows
-    recordings = context["recording"].tolist()
-    texts: list[list[str]] = [[] for _ in range(examples.count)]
-    if windows is None or prediction.windows is None or model.predictor is None or model.predictor.leaning is None:
-        row = np.arange(len(context))
-        spans_s = np.column_stack([context["start_s"].fillna(0), context["end_s"].fillna(context["duration_s"])])
-        p = prediction.rows
-    else:
-        row, spans_s, p = windows.row, windows.spans_s, softmax(prediction.windows, axis=1) @ model.predictor.leaning
-    unit = examples.unit[row]
-    if model.normal is None:
-        abnormality = p[np.arange(len(p)), prediction.calls[unit]]
-    else:
-        abnormality = 1 - p[:, model.classes.index(model.normal)]
-    chosen: list[list[int]] = [[] for _ in texts]
-    for place in np.argsort(-abnormality, kind="stable"):
-        own, (start, end) = chosen[unit[place]], spans_s[place]
-        if len(own) < _ABNORMAL_TIMES and not any(
-            row[other] == row[place] and start < spans_s[other, 1] - 1e-6 and spans_s[other, 0] < end - 1e-6
-            for other in own
-        ):
-            own.append(place)
-            where = f"{recordings[row[place]]} " if model.task.unit == "patient" else ""
-            texts[unit[place]].append(f"{where}{start:.2f}-{end:.2f} s")
-    return ["; ".join(text) for text in texts]
+    names = [f"{name} " if model.task.unit == "patient" else "" for name in examples.context["recording"]]
+    return [
+        "; ".join(f"{names[one.row]}{one.start_s:.2f}-{one.end_s:.2f} s" for one in stretches)
+        for stretches in telling_stretches(model, examples, prediction)
+    ]

@@ -1,6 +1,6 @@
 """Ranking models that were tested on the same units.
 
-Differences are paired: every model is scored on the same resamples of patients. The best model is known only once
+Differences are paired: see `stetho.evaluate.paired`. The best model is known only once
 the results are in, so its p-values are corrected for every pair that could have been reported, not just its own.
 """
 
@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from stetho.evaluate.card import Card
 from stetho.evaluate.intervals import Estimate
-from stetho.evaluate.metrics import Floats
-from stetho.evaluate.scorecard import Scorecard
-from stetho.evaluate.wording import METRIC_NAMES
+from stetho.evaluate.metrics import LOWER_IS_BETTER, Floats
+from stetho.evaluate.wording import CLASS_METRICS, METRIC_NAMES
 
 Row = dict[str, Any]
 
@@ -25,12 +25,12 @@ _NOTHING: Estimate = {"value": None, "low": None, "high": None}
 
 @dataclass(frozen=True)
 class Entry:
-    """One contestant. It has a `card`, or the `reason` why it failed."""
+    """One combination of features and a model. It has a `card`, or the `reason` why it failed."""
 
     features: str
     model: str
     n_features: int
-    card: Scorecard | None
+    card: Card | None
     reason: str = ""
 
 
@@ -47,7 +47,8 @@ class Comparison:
 def rank(entries: Sequence[Entry], metric: str) -> list[Row]:
     """A row per entry, best first and failures last, with its ``difference`` from the best and ``p_holm``."""
     cards = {place: entry.card for place, entry in enumerate(entries) if entry.card}
-    order = sorted(cards, key=lambda place: -np.nan_to_num(cards[place].draws(metric)[0], nan=-np.inf))
+    sign = 1 if metric in LOWER_IS_BETTER else -1
+    order = sorted(cards, key=lambda place: np.nan_to_num(sign * cards[place].draws(metric)[0], nan=np.inf))
     pairs = {(first, second): cards[second].minus(cards[first], metric) for first, second in combinations(order, 2)}
     corrected = dict(zip(pairs, holm([pair["p"] for pair in pairs.values()]), strict=True))
     rows = [
@@ -69,7 +70,7 @@ def against(reference: Entry, entries: Sequence[Entry], metric: str) -> list[Row
 
 def describe(entry: Entry) -> Row:
     """An entry's names and figures. A figure that it does not have is there with nulls."""
-    figures = entry.card.estimates(list(METRIC_NAMES)) if entry.card else {}
+    figures = entry.card.estimates() if entry.card else {}
     return {
         "features": entry.features,
         "model": entry.model,
@@ -105,7 +106,10 @@ def as_table(rows: Sequence[Row]) -> pd.DataFrame:
                 cells[name] = value
         return cells
 
-    table = pd.DataFrame(map(flat, rows))
+    # A metric of another kind of outcome gets no column; those of classes keep theirs even if a few are undefined.
+    kept = {name for row in rows for name in METRIC_NAMES if row[name] is not _NOTHING}
+    absent = set(METRIC_NAMES) - kept - (set() if "mae" in kept else set(CLASS_METRICS))
+    table = pd.DataFrame(flat({name: value for name, value in row.items() if name not in absent}) for row in rows)
     last = ["n_features", "status", "reason"]
     return table[[*table.columns.drop(last), *last]]
 

@@ -1,8 +1,8 @@
 """95% intervals from resampling patients.
 
 A metric arrives as *draws*: its value on the data, followed by its value on each resample. The spread of the
-draws gives the number of independent observations that the data are worth, and Wilson's interval is taken at
-that number (Korn and Graubard's device for clustered proportions). Unlike percentiles of the draws, this keeps
+draws gives an effective sample size, and Wilson's interval is taken at
+that size (Korn and Graubard's device for clustered proportions). Unlike percentiles of the draws, this keeps
 its coverage in small cohorts, and 20 right out of 20 does not become "1.00 to 1.00".
 """
 
@@ -20,6 +20,13 @@ Estimate = dict[str, Any]
 _Z = 1.959964
 _NO_SPREAD = 1e-9
 _MOST_PER_PATIENT = 8
+#: Each transformation with its inverse.
+_SCALES: dict[str, tuple[Any, Any]] = {
+    "plain": (np.asarray, np.asarray),
+    "log": (np.log, np.exp),
+    "unexplained": (lambda r2: np.log(1 - r2), lambda scaled: 1 - np.exp(scaled)),
+    "fisher": (np.arctanh, np.tanh),
+}
 
 
 class Resamples:
@@ -55,18 +62,32 @@ def proportion(draws: Floats, units_per_patient: Floats, reason: str, *, inflati
     if not np.isfinite(draws[0]):
         return undefined(reason)
     fewest = effective_patients(units_per_patient)
-    worth = _worth(draws, int(np.count_nonzero(units_per_patient))) or fewest
-    return _wilson(draws[0], _tempered(max(fewest, min(worth, units_per_patient.sum())), fewest) / inflation)
+    size = _effective_size(draws, int(np.count_nonzero(units_per_patient))) or fewest
+    return _wilson(draws[0], _tempered(max(fewest, min(size, units_per_patient.sum())), fewest) / inflation)
 
 
 def bounded(draws: Floats, patients: float, reason: str, *, lowest: float = 0.0, inflation: float = 1.0) -> Estimate:
-    """Any other metric between `lowest` and 1. It is worth `patients` observations if the draws do not vary."""
+    """Any other metric between `lowest` and 1. Its effective sample size is `patients` if the draws do not vary."""
     if not np.isfinite(draws[0]):
         return undefined(reason)
     scaled = (draws - lowest) / (1 - lowest)
-    limits = _wilson(scaled[0], _tempered(_worth(scaled, patients) or patients, patients) / inflation)
+    limits = _wilson(scaled[0], _tempered(_effective_size(scaled, patients) or patients, patients) / inflation)
     low, high = (lowest + limits[side] * (1 - lowest) for side in ("low", "high"))
     return {"value": float(draws[0]), "low": min(low, float(draws[0])), "high": max(high, float(draws[0]))}
+
+
+def unbounded(draws: Floats, patients: float, reason: str, *, scale: str = "plain", inflation: float = 1.0) -> Estimate:
+    """A metric of numbers: a t interval with the draws' standard error, on a `scale` on which they are symmetric."""
+    if not np.isfinite(draws[0]):
+        return undefined(reason)
+    there, back = _SCALES[scale]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scaled = there(draws)
+    if patients < 2 or not np.isfinite(scaled[0]):
+        return {"value": float(draws[0]), "low": None, "high": None}
+    margin = stdtrit(patients - 1, 0.975) * _standard_error(scaled, patients) * inflation**0.5
+    low, high = sorted(back(scaled[0] + np.array([-margin, margin])).tolist())
+    return {"value": float(draws[0]), "low": low, "high": high}
 
 
 def difference(draws: Floats, patients: int, *, inflation: float = 1.0) -> Estimate:
@@ -105,7 +126,7 @@ def _standard_error(draws: Floats, patients: float) -> float:
     return float(defined.std() * np.sqrt(patients / (patients - 1))) if len(defined) > 1 and patients > 1 else 0.0
 
 
-def _worth(draws: Floats, patients: float) -> float:
+def _effective_size(draws: Floats, patients: float) -> float:
     """The number of coin tosses that would vary as the draws do, or 0 if they do not vary."""
     error = _standard_error(draws, patients)
     if error < _NO_SPREAD:
@@ -113,12 +134,12 @@ def _worth(draws: Floats, patients: float) -> float:
     return float(draws[0] * (1 - draws[0]) / (error * stdtrit(max(patients - 1, 1), 0.975) / _Z) ** 2)
 
 
-def _tempered(worth: float, patients: float) -> float:
+def _tempered(size: float, patients: float) -> float:
     """Errors gather in a few hard patients, and resampling cannot show those whom a cohort happens to lack.
 
-    So allow for one more patient whose units stand or fall together, and bound what each patient can be worth.
+    So allow for one more patient whose units stand or fall together, and bound what each patient adds to the size.
     """
-    return min(worth, (patients + 1) / (patients / worth + 1 / patients), _MOST_PER_PATIENT * patients)
+    return min(size, (patients + 1) / (patients / size + 1 / patients), _MOST_PER_PATIENT * patients)
 
 
 def _wilson(share: float, n: float) -> Estimate:

@@ -15,18 +15,31 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
 
 NEEDS_NORMAL = ("score", "sensitivity", "specificity", "icbhi_score")
+#: An error: the smaller, the better.
+LOWER_IS_BETTER = ("mae", "rmse")
+#: What a patient of each class weighs in the murmur task of the PhysioNet Challenge 2022.
+MURMUR_WEIGHTS = {"present": 5, "unknown": 3, "absent": 1}
 
 _BLOCK = 2_000_000  # weights expanded at a time, to bound the memory
 
 
-def headline(truth: ArrayLike, predicted: ArrayLike, classes: Sequence[str], normal: str | None) -> float:
-    """The one figure that ranks models: the score, or balanced accuracy where the score is undefined.
+def headline(
+    truth: ArrayLike, predicted: ArrayLike, classes: Sequence[str], normal: str | None, kind: str = "classes"
+) -> float:
+    """The one figure that ranks models.
+
+    It is the score, or balanced accuracy where the score is undefined; for grades the weighted kappa; and for a
+    number the mean absolute error.
 
     >>> headline(["ok", "ok", "ill", "ill"], ["ok", "ok", "ill", "ok"], ["ok", "ill"], "ok")  # doctest: +ELLIPSIS
     0.708...
     """
+    if kind == "number":
+        return float(np.abs(np.asarray(truth, float) - np.asarray(predicted, float)).mean())
     names = all_classes(classes, truth, predicted)
     matrix = confusions(encode(truth, names), encode(predicted, names), len(names))[0]
+    if kind == "grades":
+        return float(from_grades(matrix[: len(classes), : len(classes)])["weighted_kappa"])
     values = from_confusion(matrix, names.index(normal) if normal in names else None)
     score = values.get("score", np.nan)
     return float(score if np.isfinite(score) else values["balanced_accuracy"])
@@ -90,31 +103,71 @@ def from_confusion(matrix: Floats, normal: int | None) -> dict[str, Floats]:
     }
 
 
-def weighted_auroc(positive: NDArray[np.bool_], scores: Floats, groups: Integers, weights: NDArray) -> Floats:
-    """The AUROC under each column of `weights` (groups, resamples). A tie counts half."""
-    order = np.argsort(scores[~positive])
-    negatives, negative_groups = scores[~positive][order], groups[~positive][order]
-    below, up_to = (np.searchsorted(negatives, scores[positive], side) for side in ("left", "right"))
-    results, step = [], max(1, _BLOCK // max(1, len(scores)))
-    for start in range(0, weights.shape[1], step):
-        block = weights[:, start : start + step]
-        running = np.zeros((len(negatives) + 1, block.shape[1]), dtype=np.int32)
-        np.cumsum(block[negative_groups], axis=0, dtype=np.int32, out=running[1:])
-        counted = block[groups[positive]]
-        wins = np.einsum("ij,ij->j", counted, running[below] + running[up_to], dtype=np.int64)
-        results.append(ratio(wins / 2, counted.sum(axis=0, dtype=np.int64) * running[-1]))
-    return np.concatenate(results)
+def from_grades(matrix: Floats) -> dict[str, Floats]:
+    """The metrics that use the order of the classes: kappa with quadratic weights, and the share within one grade."""
+    steps = np.abs(np.subtract.outer(*[np.arange(matrix.shape[-1])] * 2))
+    total = matrix.sum(axis=(-2, -1))
+    by_chance = np.einsum("...i,ij,...j->...", matrix.sum(axis=-1), steps**2, matrix.sum(axis=-2))
+    return {
+        "weighted_kappa": 1 - ratio(total * (matrix * steps**2).sum(axis=(-2, -1)), by_chance),
+        "within_one_grade": ratio((matrix * (steps <= 1)).sum(axis=(-2, -1)), total),
+    }
 
 
-def auroc(positive: ArrayLike, scores: ArrayLike) -> float:
-    """The chance that a positive unit scores above a negative one.
+def weighted_accuracy(matrix: Floats, weights: Floats) -> Floats:
+    """The share correct, where a unit weighs what its true class does."""
+    return ratio(np.diagonal(matrix, axis1=-2, axis2=-1) @ weights, matrix.sum(axis=-1) @ weights)
+
+
+def comparable_sets(positive: NDArray[np.bool_], folds: ArrayLike | None) -> list[Integers]:
+    """The rows of each fold that has both classes; or all rows as one set, if no fold has.
+
+    Each fold has its own model, and a fold with more positives to test had fewer to learn from, so its scores run
+    lower. Pairs across folds would count that against the model, which biases the AUROC down in a small cohort.
+    """
+    codes = np.zeros(len(positive), dtype=np.intp) if folds is None else pd.factorize(np.asarray(folds))[0]
+    sets = [np.flatnonzero(codes == code) for code in range(codes.max(initial=0) + 1)]
+    return [rows for rows in sets if 0 < positive[rows].sum() < len(rows)] or [np.arange(len(positive))]
+
+
+def weighted_auroc(
+    positive: NDArray[np.bool_], scores: Floats, groups: Integers, weights: NDArray, folds: ArrayLike | None = None
+) -> Floats:
+    """The AUROC under each column of `weights` (groups, resamples), from pairs within `folds`. A tie counts half."""
+    wins, pairs = np.zeros((2, weights.shape[1]))
+    for rows in comparable_sets(positive, folds):
+        positives, negatives = rows[positive[rows]], rows[~positive[rows]]
+        negatives = negatives[np.argsort(scores[negatives])]
+        below, up_to = (np.searchsorted(scores[negatives], scores[positives], side) for side in ("left", "right"))
+        step = max(1, _BLOCK // max(1, len(rows)))
+        for start in range(0, weights.shape[1], step):
+            part = slice(start, start + step)
+            counted = weights[groups[positives], part]
+            running = np.zeros((len(negatives) + 1, counted.shape[1]), dtype=np.int32)
+            np.cumsum(weights[groups[negatives], part], axis=0, dtype=np.int32, out=running[1:])
+            wins[part] += np.einsum("ij,ij->j", counted, running[below] + running[up_to], dtype=np.int64) / 2
+            pairs[part] += counted.sum(axis=0, dtype=np.int64) * running[-1]
+    return ratio(wins, pairs)
+
+
+def placements(positive: NDArray[np.bool_], scores: Floats, folds: ArrayLike | None = None) -> Floats:
+    """Each positive unit's part of the AUROC: its wins over negative ones, as a share of all pairs. Others have 0."""
+    wins, pairs = np.zeros(len(scores)), 0
+    for rows in comparable_sets(positive, folds):
+        positives, negatives = rows[positive[rows]], np.sort(scores[rows[~positive[rows]]])
+        wins[positives] = sum(np.searchsorted(negatives, scores[positives], side) for side in ("left", "right")) / 2
+        pairs += len(positives) * len(negatives)
+    return ratio(wins, pairs)
+
+
+def auroc(positive: ArrayLike, scores: ArrayLike, folds: ArrayLike | None = None) -> float:
+    """The chance that a positive unit scores above a negative one, of the same fold if `folds` are given.
 
     >>> auroc([False, False, True, True], [0.1, 0.4, 0.35, 0.8])
     0.75
     """
-    is_positive = np.asarray(positive, dtype=bool)
-    one_group = np.zeros(len(is_positive), dtype=np.intp)
-    return float(weighted_auroc(is_positive, np.asarray(scores, float), one_group, np.ones((1, 1), np.uint8))[0])
+    parts = placements(np.asarray(positive, dtype=bool), np.asarray(scores, float), folds)
+    return float(parts.sum()) if len(parts) else np.nan
 
 
 def calibration_bins(happened: NDArray[np.bool_], probability: Floats, n_bins: int) -> pd.DataFrame:

@@ -41,6 +41,9 @@ class Outcome:
     `model` is the one that is saved, or that was evaluated. `fold_models` has, by the fold's name, the models that
     made the predictions of the first repeat. `examples` is numbered like `units`. `cohort` is what was read, with
     the rows that the task leaves out.
+
+    `found` is like `predictions`, for the breaths that stetho found by itself in an event task's recordings.
+    ``recording_abnormal`` says whether a breath's recording has an abnormal mark.
     """
 
     task: str
@@ -67,3 +70,4 @@ class Outcome:
     fold_models: Mapping[str, Model] = field(default_factory=dict)
     examples: Examples | None = None
     cohort: Cohort | None = None
+    found: pd.DataFrame | None = None

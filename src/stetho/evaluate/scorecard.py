@@ -1,23 +1,30 @@
-"""The metrics of one table of predictions, with their intervals.
+"""The metrics of one table of predicted classes or grades, with their intervals.
 
-The table has ``label``, ``prediction``, ``group``, ``repeat`` and ``p_<class>``. Each metric is taken over the
-pooled folds of a repeat, and then averaged over the repeats; a resample draws the same patients in every repeat.
-A label that the model does not know is a class of its own, which is never predicted.
+The table has ``label``, ``prediction``, ``group``, ``repeat``, ``p_<class>`` and perhaps ``fold``. Each metric is
+taken over the pooled folds of a repeat, but for the AUROC, whose pairs lie within a fold. It is then averaged over
+the repeats; a resample draws the same patients in every repeat. A label that the model does not know is a class of
+its own, which is never predicted.
 """
 
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from stetho.evaluate import intervals, metrics
+from stetho.evaluate.card import Card
 from stetho.evaluate.intervals import Estimate, Resamples
-from stetho.evaluate.metrics import NEEDS_NORMAL, Floats
+from stetho.evaluate.metrics import MURMUR_WEIGHTS, NEEDS_NORMAL, Floats
+from stetho.evaluate.paired import with_swap_test
+from stetho.evaluate.wording import CLASS_METRICS
 
+_KAPPAS = ("kappa", "weighted_kappa")
 _ONE_CLASS = "The tested units are all of one class."
 _REASONS = {
-    "kappa": "The labels and the predictions use one and the same class only.",
+    **dict.fromkeys(_KAPPAS, "The labels and the predictions use one and the same class only."),
+    "detection": "No tested unit is abnormal.",
     "sensitivity": "No tested unit is abnormal.",
     "specificity": "No tested unit is normal.",
     "score": "It needs both normal and abnormal units among those tested.",
@@ -25,10 +32,10 @@ _REASONS = {
 }
 
 
-class Scorecard:
-    """Metrics on demand. Two scorecards made with the same `resamples` can be compared draw by draw.
+class Scorecard(Card):
+    """`refitted` says that the predictions are cross-validated, so the tested patients also trained the models.
 
-    `refitted` says that the predictions are cross-validated, so the tested patients also trained the models.
+    `ordered` classes are grades, from lowest to highest. `murmur` adds the murmur challenge's weighted accuracy.
     """
 
     def __init__(
@@ -39,11 +46,15 @@ class Scorecard:
         resamples: Resamples,
         *,
         refitted: bool = False,
+        ordered: bool = False,
+        murmur: bool = False,
     ) -> None:
         self.known = list(classes)
         self.classes = metrics.all_classes(classes, predictions["label"], predictions["prediction"])
         self.normal = self.classes.index(normal) if normal in self.classes else None
-        self.resamples = resamples
+        self._ordered = ordered
+        self._weights = np.array([MURMUR_WEIGHTS.get(name.casefold(), 1) for name in self.classes]) if murmur else None
+        self._folds = pd.factorize(predictions["fold"])[0] if "fold" in predictions else np.zeros(len(predictions))
         self._table = predictions
         self._truth = metrics.encode(predictions["label"], self.classes)
         self._groups = resamples.rows(predictions["group"])
@@ -53,8 +64,7 @@ class Scorecard:
             metrics.confusions(self._truth[rows], called[rows], len(self.classes), self._groups[rows], len(resamples))
             for rows in self._repeats
         ]
-        values = [metrics.from_confusion(resamples.total(matrices), self.normal) for matrices in per_repeat]
-        self._draws = {key: metrics.mean_of_defined(np.array([v[key] for v in values]), 0) for key in values[0]}
+        super().__init__(np.array(per_repeat), resamples)
         if len(self.classes) == 2 and np.isfinite(self._draws["recall"][0]).all():
             # A resample that lost one of two classes measures something else.
             self._draws["balanced_accuracy"] = self._draws["recall"].mean(axis=1)
@@ -70,41 +80,64 @@ class Scorecard:
         return self._per_patient.sum(axis=0)
 
     @property
-    def patients(self) -> int:
-        return int(np.count_nonzero(self._actual.sum(axis=1)))
+    def names(self) -> list[str]:
+        return [
+            *(("weighted_kappa", "within_one_grade") if self._ordered else ()),
+            *(name for name in CLASS_METRICS if self.normal is not None or name not in NEEDS_NORMAL),
+            *(("weighted_accuracy",) if self._weights is not None else ()),
+        ]
 
     @property
     def headline(self) -> str:
-        """The name of the metric that ranks models."""
+        if self._ordered:
+            return "weighted_kappa"
         return "score" if self.normal is not None and np.isfinite(self._draws["score"][0]) else "balanced_accuracy"
 
     def draws(self, name: str) -> Floats:
-        """A metric on the data, followed by its value on each resample."""
         if name != "auroc":
             return self._draws[name]
         if len(self.known) == 2:
             return self._class_aurocs[:, self.normal if self.normal in (0, 1) else 1]
-        return metrics.mean_of_defined(self._class_aurocs)
+        # A class that a resample leaves without a pair keeps its value, so that the mean stays over the same classes.
+        return metrics.mean_of_defined(
+            np.where(np.isnan(self._class_aurocs), self._class_aurocs[0], self._class_aurocs)
+        )
 
     def estimate(self, name: str) -> Estimate:
-        """A metric as ``value``, ``low`` and ``high``; where undefined, these are None and there is a ``reason``."""
         draws, reason = self.draws(name), _REASONS.get(name, _ONE_CLASS)
-        if name == "accuracy":
+        if name in ("accuracy", "within_one_grade"):
             return self._proportion(draws, self._actual.sum(axis=1), reason)
+        if name == "weighted_accuracy":
+            return self._bounded(draws, intervals.effective_patients(self._actual @ self._weights), reason)
         if name in ("sensitivity", "detection", "specificity"):
             return self._proportion(draws, self._sides[:, int(name != "specificity")], reason)
-        parts = self._sides if name in NEEDS_NORMAL else self._actual
-        patients = self.patients if name == "kappa" else self._balanced_patients(parts)
-        return self._bounded(draws, patients, reason, lowest=-1 if name == "kappa" else 0)
+        if name in _KAPPAS:
+            return self._bounded(draws, self.patients, reason, lowest=-1)
+        return self._bounded(
+            draws, self._balanced_patients(self._sides if name in NEEDS_NORMAL else self._actual), reason
+        )
 
-    def estimates(self, names: Sequence[str]) -> dict[str, Estimate]:
-        """Several metrics, without those that need a normal class if there is none."""
-        return {name: self.estimate(name) for name in names if self.normal is not None or name not in NEEDS_NORMAL}
+    def minus(self, other: Self, name: str) -> Estimate:
+        if name != "auroc":
+            return super().minus(other, name)
+        # Two models' probabilities are not on one scale, so what is swapped is each patient's part of the AUROC.
+        parts = self._auroc_parts() - other._auroc_parts()
+        parts = parts[np.abs(parts) > 1e-12]
+        return with_swap_test(self.gap(other, name), len(parts), lambda s: (1 - 2 * s) @ parts, **self._limits(name))
 
-    def minus(self, other: "Scorecard", name: str) -> Estimate:
-        """The paired difference of a metric from that of `other`."""
-        patients, inflation = min(self.patients, other.patients), (self.inflation + other.inflation) / 2
-        return intervals.difference(self.draws(name) - other.draws(name), patients, inflation=inflation)
+    def ill_against_healthy(self) -> dict[str, Any]:
+        """The normal class against all the others as one: its figures, and the counts of units behind them."""
+        assert self.normal is not None
+        matrix, healthy = self.confusion, np.arange(len(self.classes)) == self.normal
+        return {
+            "sensitivity": self.estimate("detection"),
+            "specificity": self.estimate("specificity"),
+            "auroc": self.of_class(self.classes[self.normal])["auroc"],
+            "found": round(float(matrix[~healthy][:, ~healthy].sum()), 2),
+            "ill": round(matrix[~healthy].sum()),
+            "cleared": round(float(matrix[healthy, healthy].sum()), 2),
+            "healthy": round(matrix[healthy].sum()),
+        }
 
     def of_class(self, name: str) -> dict[str, Estimate]:
         """Precision, recall and AUROC of one class against the rest."""
@@ -167,6 +200,27 @@ class Scorecard:
             for name, value in values.items()
         }
 
+    def _from_totals(self, totals: Floats) -> dict[str, Floats]:
+        values, known = metrics.from_confusion(totals, self.normal), len(self.known)
+        if self._ordered:
+            values |= metrics.from_grades(totals[:, :known, :known])
+        if self._weights is not None:
+            values["weighted_accuracy"] = metrics.weighted_accuracy(totals, self._weights)
+        return values
+
+    def _scale(self, name: str) -> tuple[float, float]:
+        return 1.0, 2.0 if name in _KAPPAS else 1.0
+
+    def _auroc_parts(self) -> Floats:
+        """Each patient's part of the AUROC. Of two classes, the one with fewer patients limits the evidence."""
+        patients = np.count_nonzero(self._actual[:, : len(self.known)], axis=0)
+        by_class = []
+        for k in [int(patients.argmin())] if len(self.known) == 2 else np.flatnonzero(patients):
+            for rows in self._repeats:
+                parts = metrics.placements(self._truth[rows] == k, self._probabilities[rows, k], self._folds[rows])
+                by_class.append(np.bincount(self._groups[rows], parts, len(self.resamples)))
+        return metrics.mean_of_defined(np.reshape(by_class, (-1, len(self.resamples))), 0)
+
     @cached_property
     def _sides(self) -> Floats:
         """Each patient's count of normal and of abnormal units."""
@@ -181,13 +235,16 @@ class Scorecard:
     def _class_aurocs(self) -> Floats:
         def of(k: int) -> Floats:
             positive, scores, weights = self._truth == k, self._probabilities[:, k], self.resamples.weights
-            draws = [metrics.weighted_auroc(positive[r], scores[r], self._groups[r], weights) for r in self._repeats]
+            draws = [
+                metrics.weighted_auroc(positive[r], scores[r], self._groups[r], weights, self._folds[r])
+                for r in self._repeats
+            ]
             return metrics.mean_of_defined(np.array(draws), 0)
 
         return np.column_stack([of(k) for k in range(len(self.known))])
 
     @staticmethod
     def _balanced_patients(parts: Floats) -> float:
-        """The patients that an unweighted mean over `parts` (patients, parts) is worth: small parts dominate it."""
+        """The effective sample size of an unweighted mean over `parts` (patients, parts): small parts dominate it."""
         sizes = np.array([intervals.effective_patients(part) for part in parts.T if part.any()])
         return min(len(sizes) ** 2 / (1 / sizes).sum(), float(np.count_nonzero(parts.sum(axis=1))))

@@ -1,10 +1,11 @@
 """Counts, lists and figures as they read in a sentence."""
 
+import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-#: The figures that lead a summary, in order, as they are called in text.
-METRIC_NAMES = {
+#: The figures of any classifier, as they are called in text.
+CLASS_METRICS = {
     "score": "Score",
     "sensitivity": "Sensitivity",
     "specificity": "Specificity",
@@ -14,12 +15,21 @@ METRIC_NAMES = {
     "icbhi_score": "ICBHI score",
     "accuracy": "Accuracy",
 }
+METRIC_NAMES = CLASS_METRICS | {
+    "weighted_accuracy": "Weighted accuracy",
+    "weighted_kappa": "Weighted kappa",
+    "within_one_grade": "Within one grade",
+    "mae": "Mean absolute error",
+    "rmse": "RMSE",
+    "r2": "R²",
+    "icc_agreement": "ICC (agreement)",
+}
 
 
 def metric_name(key: str) -> str:
     """The name of a metric within a sentence."""
     name = METRIC_NAMES[key]
-    return name if name[1].isupper() else name.lower()
+    return name if name.split()[0].isupper() else name.lower()
 
 
 def count(number: int, noun: str) -> str:
@@ -54,6 +64,15 @@ def with_interval(estimate: Mapping[str, Any], digits: int = 3) -> str:
     if estimate["low"] is None or estimate["high"] is None:
         return f"{estimate['value']:.{digits}f}"
     return f"{estimate['value']:.{digits}f} ({estimate['low']:.{digits}f} to {estimate['high']:.{digits}f})"
+
+
+def decimals(size: float | None) -> int:
+    """The decimals that show a quantity of this size to three significant digits.
+
+    >>> decimals(12.34), decimals(0.01234), decimals(1234)
+    (1, 4, 0)
+    """
+    return max(0, 2 - math.floor(math.log10(abs(size)))) if size and 1e-9 < abs(size) < math.inf else 2
 
 
 def p_value(p: float) -> str:

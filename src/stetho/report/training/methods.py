@@ -3,7 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from stetho._version import __version__
+from stetho.classify.examples import UNMARKED
 from stetho.evaluate.outcome import Outcome
 from stetho.evaluate.summary import is_refitted, sizes
 from stetho.evaluate.wording import count, listing
@@ -19,6 +22,9 @@ _FEATURE_SETS = {
     "bands": "band energies",
     "breathing": "the timing of breaths",
     "quality": "signal quality",
+    "detector": "the log-odds of crackles and wheezes from a neural network trained on public recordings",
+    "heart": "heart sounds and murmurs",
+    "embedding": "the embedding of a pretrained audio network",
     "mfcc": "mel-frequency cepstral coefficients",
 }
 _MODELS = {
@@ -28,6 +34,12 @@ _MODELS = {
     "svm": "a support vector machine with a Gaussian kernel",
     "forest": "a forest of extremely randomised trees",
     "boosting": "gradient-boosted trees",
+}
+_REGRESSORS = {
+    "logistic": "ridge regression",
+    "svm": "kernel ridge regression with a Gaussian kernel",
+    "forest": _MODELS["forest"],
+    "boosting": _MODELS["boosting"],
 }
 _PREPROCESSING = {
     "undo_response": "the recording device's response was removed",
@@ -64,6 +76,9 @@ def about_the_data(outcome: Outcome) -> list[str]:
         text += f" from {count(size['patients'], 'patient')}"
     classes = listing((f"{name} (n = {n:,})" for name, n in used["label"].value_counts().items()), most=_ALL)
     sentences = [f"{text}, labelled {classes}."]
+    if outcome.kind == "number":
+        values = used["label"].astype(float)
+        sentences = [f"{text}, with a mean {outcome.target} of {values.mean():.4g} (SD {values.std():.3g})."]
     if len(used) < len(labelled):
         sentences.append(f"A further {count(len(labelled) - len(used), outcome.unit)} could not be measured.")
     if not outcome.has_patients:
@@ -80,6 +95,8 @@ def about_the_evaluation(outcome: Outcome, metrics: dict[str, Any]) -> list[str]
         if len(outcome.splits.folds) > 1:
             averaged = ", and the figures averaged over the repeats" if metrics["counts"]["repeats"] > 1 else ""
             sentences.append(f"Held-out predictions were pooled over the folds{averaged}.")
+            if outcome.kind != "number":
+                sentences.append("The AUROC counted pairs within each fold, wherever a fold held both classes.")
     if "score" in metrics:
         sentences.append(
             f"Specificity is the share of {outcome.unit}s labelled {outcome.normal} that were classified so, and "
@@ -88,8 +105,22 @@ def about_the_evaluation(outcome: Outcome, metrics: dict[str, Any]) -> list[str]
         )
     if len(outcome.classes) > 2:
         sentences.append("AUROC is the unweighted mean over the classes, each against the rest.")
-    widened = ", widened near chance for the dependence between folds" if is_refitted(outcome) else ""
+    if outcome.kind == "grades":
+        sentences.append("Agreement on the grades was measured by kappa with quadratic weights.")
+    if "weighted_accuracy" in metrics:
+        sentences.append(
+            "Weighted accuracy weighs Present 5, Unknown 3 and Absent 1, as in the PhysioNet Challenge 2022."
+        )
+    widened = ", widened for the dependence between folds" if is_refitted(outcome) else ""
     resamples = outcome.settings.get("evaluation", {}).get("resamples", 1000)
+    if outcome.kind == "number":
+        return [
+            *sentences,
+            "Errors are given beside those of predicting the training mean, and agreement as ICC(2,1) and as Bland "
+            "and Altman's limits.",
+            f"The 95% confidence intervals are t intervals with the standard error of {resamples:,} bootstrap "
+            f"resamples of {who}{widened}.",
+        ]
     sentences.append(
         f"The 95% confidence intervals are Wilson intervals at the effective sample size implied by {resamples:,} "
         f"bootstrap resamples of {who}{widened}."
@@ -108,12 +139,31 @@ def about_the_training(outcome: Outcome) -> list[str]:
         return []
     if covariates := outcome.settings.get("covariates"):
         sentences.append(f"The covariates were {listing(covariates, most=_ALL)}.")
+    if outcome.kind == "number":
+        pooled = ["A patient's prediction was the mean over their recordings."] if outcome.unit == "patient" else []
+        return [
+            *sentences,
+            *pooled,
+            "Features were scaled robustly and missing values set to the training median. Any tuning and the "
+            f"cross-conformal 95% prediction intervals used {training['inner_folds']} inner folds of the training set.",
+        ]
+    if outcome.kind == "grades":
+        sentences.append(
+            "One classifier for each cut between the grades was combined in an adjacent-category logit model."
+        )
     if outcome.unit != "event" and training.get("window_s"):
         sentences.append(
             f"Where recordings were long enough, windows of {training['window_s']:g} s every "
             f"{training['window_step_s']:g} s were classified too, and quantiles of their scores were combined with "
             "the whole recording's by logistic regression."
         )
+        if marked := _marked_recordings(outcome):
+            sentences.append(
+                f"The window model learned from the listeners' marks of '{training['marks']}', which "
+                f"{count(marked, 'recording')} had; marks were not used in testing."
+            )
+    if outcome.found is not None:
+        sentences.append("Training also used the breaths found automatically, labelled from the marks.")
     if outcome.unit == "event" and training.get("neighbours"):
         sentences.append(
             "Where recordings held several events, each event's score was combined with quantiles of the scores of "
@@ -121,19 +171,34 @@ def about_the_training(outcome: Outcome) -> list[str]:
         )
     if outcome.unit == "patient":
         sites = ", with each feature's spread and left-right difference added" if training.get("across_sites") else ""
-        sentences.append(f"A patient's log-odds were the mean over their recordings{sites}.")
+        pooling = "largest" if training.get("pooling") == "max" else "mean"
+        sentences.append(f"A patient's log-odds were the {pooling} over their recordings{sites}.")
     if copies := training.get("copies"):
         sentences.append(f"Training also used {count(copies, 'simulated device response')} of each recording.")
     wanted = training.get("sensitivity")
     goal = f"a sensitivity of {100 * wanted:g}%" if wanted else training["goal"].replace("_", " ")
     if goal == "score":
         goal = "the score" if outcome.normal else "balanced accuracy"
+    if (outcome.settings.get("task") or {}).get("weights") and not wanted:
+        goal = "the weighted accuracy"
+    elif outcome.kind == "grades" and not wanted:
+        goal = "the calls of the grades"
     sentences.append(
-        "Features were scaled robustly and missing values set to the training median. Any tuning, the calibration of "
-        f"the probabilities and the decision threshold (set for {goal}) used {training['inner_folds']} inner folds "
+        "Patients and classes were weighted to balance them, and the probabilities then calibrated to the training "
+        "cohort. Features were scaled robustly and missing values set to the training median. Any tuning, the "
+        f"calibration and the decision threshold (set for {goal}) used {training['inner_folds']} inner folds "
         "of the training data."
     )
     return sentences
+
+
+def _marked_recordings(outcome: Outcome) -> int:
+    """How many recordings had marks that taught a window model."""
+    windows = outcome.examples.windows if outcome.examples and outcome.splits else None
+    predictor = outcome.model.predictor if outcome.model else None
+    if windows is None or outcome.examples is None or (predictor and predictor.windows is None):
+        return 0
+    return int(outcome.examples.context["recording"].iloc[np.unique(windows.row[windows.mark != UNMARKED])].nunique())
 
 
 def _about_the_model(outcome: Outcome) -> list[str]:
@@ -149,21 +214,25 @@ def _about_the_model(outcome: Outcome) -> list[str]:
     if "rule" in model:
         sentences.append(f"The classifier was the fixed rule '{model['name']}', which learns nothing from the data.")
     elif model:
-        sentences += [f"The classifier was {_classifier(model)}.", *about_the_training(outcome)]
+        noun, names = ("model", _REGRESSORS) if outcome.kind == "number" else ("classifier", _MODELS)
+        sentences += [f"The {noun} was {_estimator(model, names)}.", *about_the_training(outcome)]
     return sentences
 
 
-def _classifier(model: Mapping[str, Any]) -> str:
+def _estimator(model: Mapping[str, Any], names: Mapping[str, str]) -> str:
     parameters = {key: value for key, value in model.items() if key not in ("name", "_target_") and value is not None}
     name = model.get("_target_") or model["name"]
     if name == "blend":
-        parts = (_classifier({**part, "name": key}) for key, part in parameters.items())
-        return f"the mean of the calibrated log-probabilities of {listing(parts)}"
+        parts = (_estimator({**part, "name": key}, names) for key, part in parameters.items())
+        what = "calibrated log-probabilities" if names is _MODELS else "predictions"
+        return f"the mean of the {what} of {listing(parts)}"
     shown = "; ".join(
         f"{key} tuned among {listing(value, most=_ALL)}"
         if isinstance(value, list) and value[1:]
         else f"{key} = {value}"
         for key, value in parameters.items()
-        if key != "max_windows"
+        if key not in ("max_windows", "max_rows")
     )
-    return _MODELS.get(name, name) + (f" ({shown})" if shown else "")
+    if rows := parameters.get("max_rows"):
+        shown += f"; above {rows:,} rows, by Nyström's approximation"
+    return names.get(name, name) + (f" ({shown})" if shown else "")

@@ -7,13 +7,14 @@ everything that was looked at, whether or not it led to a finding.
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stetho.cohort.duplicates import same_audio
+from stetho.evaluate.audit.shortcuts import shortcuts
+from stetho.evaluate.audit.subgroups import subgroups
 from stetho.evaluate.intervals import Resamples
 from stetho.evaluate.outcome import Outcome
-from stetho.evaluate.shortcuts import shortcuts
-from stetho.evaluate.subgroups import subgroups
 from stetho.evaluate.summary import held_out, scorecard
 from stetho.evaluate.wording import count, listing, p_value
 
@@ -44,11 +45,12 @@ def audit(outcome: Outcome, metrics: dict[str, Any]) -> Audit:
     tested = held_out(outcome)
     resamples = Resamples(tested["group"], resamples=_RESAMPLES, seed=outcome.settings.get("seed", 0))
     model = scorecard(outcome, tested, resamples)
-    copies, thin = duplicates(outcome.recordings), _thin_classes(tested)
+    copies, thin = duplicates(outcome.recordings), [] if outcome.kind == "number" else _thin_classes(tested)
     alone, parts = shortcuts(outcome, tested, model), subgroups(outcome, tested, model)
     findings = [
         *_about_duplicates(outcome, copies),
         *_about_the_cohort(outcome),
+        *_about_shipped_weights(outcome),
         *(row["finding"] for row in alone),
         *_about_chance(metrics),
         *(row["finding"] for row in parts),
@@ -111,7 +113,8 @@ def _about_the_cohort(outcome: Outcome) -> list[str]:
             "lie on both sides of a split. Add a patient column, or explain the file names with --names."
         )
     labelled = outcome.units[outcome.units["label"] != ""]
-    skipped = labelled["status"].ne("ok").groupby(labelled["label"]).agg(["sum", "size"])
+    classes = labelled["label"].where(np.full(len(labelled), outcome.kind != "number"), outcome.target)
+    skipped = labelled["status"].ne("ok").groupby(classes).agg(["sum", "size"])
     skipped = skipped[(skipped["sum"] > 1) & (skipped["sum"] > _MANY_SKIPPED * skipped["size"])]
     if len(skipped):
         shares = listing(f"{row['sum']} of {row['size']} in '{name}'" for name, row in skipped.iterrows())
@@ -119,12 +122,30 @@ def _about_the_cohort(outcome: Outcome) -> list[str]:
     return findings
 
 
+def _about_shipped_weights(outcome: Outcome) -> list[str]:
+    """A warning if the features come from weights that learned from some of this very audio."""
+    if outcome.model is None or "heard" not in outcome.recordings:
+        return []
+    heard = int(outcome.recordings["heard"].isin(outcome.model.needed.weights).sum())
+    if not heard:
+        return []
+    return [
+        f"{heard:,} of the {len(outcome.recordings):,} recordings are public ones that stetho's own detectors were "
+        "trained on. Each is measured by weights that never heard its patient, but the weights that measure the "
+        "training recordings did, so the figures can be slightly optimistic."
+    ]
+
+
 def _about_chance(metrics: dict[str, Any]) -> list[str]:
     if (test := metrics.get("permutation")) and test["p"] > 0.05:
         if test["runs"] < 19 and test["p"] == 1 / (test["runs"] + 1):
             return [f"No shuffle matched the model, but p cannot reach 0.05 with {test['runs']}: use at least 19."]
         return [f"With the labels shuffled by patient, the model often does as well (p = {p_value(test['p'])})."]
-    kappa, auroc = metrics["kappa"]["low"], metrics["auroc"]["low"]
+    if "mae" in metrics:
+        low = metrics["gain_over_the_mean"]["mae"]["low"]
+        shown = low is not None and low > 0
+        return [] if shown else ["The model is not shown to be better than predicting the mean for everyone."]
+    kappa, auroc = metrics.get("weighted_kappa", metrics["kappa"])["low"], metrics["auroc"]["low"]
     if kappa is not None and auroc is not None and kappa <= 0 and auroc <= 0.5:
         return ["The model is not shown to be better than chance: the intervals include an AUROC of 0.5 and kappa 0."]
     return []
@@ -150,6 +171,6 @@ def _about_classes(outcome: Outcome, metrics: dict[str, Any], thin: list[dict[st
             for row in thin
         )
         findings.append(f"Very few tested patients carry {sizes}. Figures for such a class may not hold for others.")
-    if unknown := [f"'{name}'" for name in metrics["per_class"] if name not in outcome.classes]:
+    if unknown := [f"'{name}'" for name in metrics.get("per_class", ()) if name not in outcome.classes]:
         findings.append(f"The model was never taught {listing(unknown)}. Those {outcome.unit}s count as errors.")
     return findings

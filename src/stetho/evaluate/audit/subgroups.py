@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stetho.evaluate.card import Card
 from stetho.evaluate.intervals import Estimate
 from stetho.evaluate.outcome import Outcome
-from stetho.evaluate.scorecard import Scorecard
 from stetho.evaluate.summary import scorecard, sizes
 from stetho.evaluate.wording import metric_name
 
@@ -15,14 +15,16 @@ AGE_GROUPS = {"under 2": 2, "2 to 5": 6, "6 to 17": 18, "18 to 39": 40, "40 to 6
 
 #: A subgroup is reported when it falls this far below the rest, beyond chance for the number of subgroups.
 LARGE_GAP = 0.1
+#: For a number, it is when its error is larger than the rest's by this share.
+LARGE_EXCESS = 0.5
 
 _MOST_LEVELS = 12
 _FEWEST_PATIENTS = 5  # of each class, in the subgroup and in the rest, for the two to be compared
 
 
-def subgroups(outcome: Outcome, tested: pd.DataFrame, model: Scorecard) -> list[dict[str, Any]]:
+def subgroups(outcome: Outcome, tested: pd.DataFrame, model: Card) -> list[dict[str, Any]]:
     """A row per subgroup: ``by``, ``name``, its sizes and figures, and a ``finding`` or ``""``."""
-    names = [model.headline, "sensitivity", "specificity", "accuracy"]
+    names = [model.headline, "sensitivity", "specificity", "accuracy", "rmse"]
     rows: list[dict[str, Any]] = []
     gaps: dict[int, tuple[Estimate, float]] = {}
     for by, levels in _levels(tested).items():
@@ -33,9 +35,12 @@ def subgroups(outcome: Outcome, tested: pd.DataFrame, model: Scorecard) -> list[
             rows.append({"by": by, "name": name, **sizes(part[~part.index.duplicated()]), **figures, "finding": ""})
             if _comparable(outcome, part, rest, model.headline):
                 others = scorecard(outcome, rest, model.resamples)
-                gaps[len(rows) - 1] = card.minus(others, model.headline), others.draws(model.headline)[0]
+                gaps[len(rows) - 1] = card.gap(others, model.headline), others.draws(model.headline)[0]
     for position, (gap, of_rest) in gaps.items():
-        if gap["value"] <= -LARGE_GAP and gap["p"] * len(gaps) < 0.05:
+        if gap["value"] is None:
+            continue
+        large = gap["value"] >= LARGE_EXCESS * of_rest if outcome.kind == "number" else gap["value"] <= -LARGE_GAP
+        if large and gap["p"] * len(gaps) < 0.05:
             row = rows[position]
             row["finding"] = (
                 f"The model does worse where the {row['by']} is '{row['name']}': {metric_name(model.headline)} "
@@ -63,6 +68,8 @@ def _levels(tested: pd.DataFrame) -> dict[str, dict[str, Any]]:
 
 def _comparable(outcome: Outcome, part: pd.DataFrame, rest: pd.DataFrame, headline: str) -> bool:
     def patients(table: pd.DataFrame) -> pd.Series:
+        if outcome.kind == "number":
+            return pd.Series([table["group"].nunique() / 2])  # as many patients as two classes would need
         kinds = table["label"].eq(outcome.normal) if headline == "score" else table["label"]
         return table["group"].groupby(kinds.to_numpy()).nunique()
 

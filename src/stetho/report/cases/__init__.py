@@ -1,0 +1,5 @@
+"""Single calls of a model, each with its sound, its spectrogram and its reasons."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
