@@ -168,6 +168,16 @@ def test_numbers_in_labels(tmp_path, text, labels):
     assert [mark.label for mark in read_marks(str(tmp_path / "a.txt"), [])] == labels
 
 
+@pytest.mark.parametrize("cell", ["", "n/a", "#N/A", "about 1"])
+@pytest.mark.parametrize("line", ["{}\t2.5\twheeze", "lung\t\t{}\t2.5\t1.5\twheeze", "{}\t2.5\t0.0\t1.0"])
+def test_a_damaged_first_line_is_no_title(tmp_path, line, cell):
+    (tmp_path / "a.txt").write_text("```\n" + "\n".join(map(line.format, [cell, "1.0", "1.0"])) + "\n```")
+    damaged, *whole = read_marks(str(tmp_path / "a.txt"), [])
+    assert (
+        "line 2" in damaged.problem and [(*mark[:2], mark.label.lower()) for mark in whole] == [(1, 2.5, "wheeze")] * 2
+    )
+
+
 SEQUENCE = (
     "Selection\tView\tChannel\tBegin Time (s)\tEnd Time (s)\tBegin File\tFile Offset (s)\tAnnotation\n"
     "1\tWaveform 1\t1\t0.5\t2\ta.wav\t0.5\tWheeze\n1\tSpectrogram 1\t1\t0.5\t2\ta.wav\t0.5\tWheeze\n"

@@ -144,6 +144,8 @@ def test_label_studio(tmp_path, clean):
         annotation_id=range(60),
     )
     assert figures(stetho.agree(flat)) == clean
+    flat.loc[0, "annotator"] = "ａ."
+    assert figures(stetho.agree(flat.rename(columns=str.title))) == clean
 
     def regions(case, who):
         value = {"start": 1 + (who == "B") / 10, "end": 2, "labels": ["Wheeze"]}

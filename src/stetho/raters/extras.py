@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from stetho.errors import SheetError
 from stetho.raters.ratings import fold
 from stetho.tables.bookkeeping import SUMMARY, summary_rows
 from stetho.tables.cells import header_key, to_number
@@ -89,6 +90,16 @@ def without_summary_rows(
         rows = [f"{number} ('{table.at[number, names]}')" if names else str(number) for number in table.index[found]]
         notes.append(f"{sheet.name}: left out row {', '.join(rows)}, as totals or statistics of the ratings.")
     return replace(sheet, table=table[~found])
+
+
+def annotated_only(sheet: Sheet, notes: list[str]) -> Sheet:
+    """An export of Label Studio without the tasks that nobody has annotated."""
+    named = sheet.table["annotator"] != ""
+    if not named.any():
+        raise SheetError(f"{sheet.name} names no annotator. Export it again from Label Studio, with all its columns.")
+    if not named.all():
+        notes.append(f"{sheet.name}: left out the rows that have no annotator ({(~named).sum():,} in all).")
+    return replace(sheet, table=sheet.table[named])
 
 
 def task_fields(sheet: Sheet, case: str, columns: list[str], kept: Collection[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """Ratings as one long table, whether they come from sheets or from the answers of a listening study."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -47,7 +48,9 @@ def no_ratings() -> Ratings:
 
 
 def fold(text: str) -> str:
-    return " ".join(text.casefold().split())
+    """Text without what typing varies: letter case, spacing, the width of characters and a closing full stop."""
+    text = " ".join((text if text.isascii() else unicodedata.normalize("NFKC", text)).casefold().split())
+    return text.removesuffix(".") or text
 
 
 def first_spelling(values: pd.Series) -> pd.Series:

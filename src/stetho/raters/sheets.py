@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from stetho.errors import SheetError
-from stetho.raters.extras import derived_columns, marked_or_not, task_fields, without_summary_rows
+from stetho.raters.extras import annotated_only, derived_columns, marked_or_not, task_fields, without_summary_rows
 from stetho.raters.ratings import Ratings, case_name, first_spelling, fold
 from stetho.tables import label_studio
 from stetho.tables.bookkeeping import ROW_NUMBERS, bookkeeping_columns
@@ -47,7 +47,7 @@ def from_sheet(sheet: Sheet, *, raters: Sequence[str] = (), asked: Sequence[str]
     """
     notes, wanted = list(sheet.notes), set(map(fold, raters))
     if sheet.program == label_studio.PROGRAM:
-        sheet = marked_or_not(replace(sheet, table=sheet.table[sheet.table["annotator"] != ""]), notes)
+        sheet = marked_or_not(annotated_only(sheet, notes), notes)
     named = [column for column in sheet.table if fold(column) in wanted]
     rest = replace(sheet, table=sheet.table.drop(columns=named))
     case, rater = rest.find(*_CASE), rest.find(*_RATER)

@@ -15,6 +15,7 @@ import pandas as pd
 from stetho.audio.source import AUDIO_SUFFIXES, open_bytes
 from stetho.errors import SheetError
 from stetho.files import PathLike
+from stetho.tables.cells import header_key
 from stetho.tables.grids import Grid, cell_text, collect_rows
 
 PROGRAM = "Label Studio"
@@ -41,7 +42,9 @@ def json_grid(text: str, name: str) -> Grid:
         content = json.loads(text)
         records = [record for task in (content if isinstance(content, list) else [content]) for record in _flat(task)]
     except json.JSONDecodeError as error:
-        raise SheetError(f"{name} is cut off or damaged at line {error.lineno}. Export it again.") from error
+        raise SheetError(
+            f"{name} is cut off or damaged at line {error.lineno} ({error.msg}). Export it again."
+        ) from error
     except (AttributeError, KeyError, TypeError, ValueError, RecursionError):
         records = []
     names = list(dict.fromkeys(key for record in records for key in record))
@@ -76,11 +79,13 @@ def _text(value: Any) -> str:
 
 
 def has_own_columns(table: pd.DataFrame) -> bool:
-    return "annotator" in table and ("annotation_id" in table or "lead_time" in table)
+    return len({"annotator", "annotationid", "leadtime"} & set(map(header_key, table.columns))) > 1
 
 
 def plain_table(table: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFrame:
     """The table that the module describes. With regions, its rows are numbered afresh from 1."""
+    own = {header_key(column): column for column in _OWN}
+    table = table.rename(columns={c: own[header_key(c)] for c in table if own.get(header_key(c), c) not in table})
     fields = [column for column in table.columns if column not in _OWN]
     audio = next((column for column in fields if _names_audio(table[column])), None)
     if "was_cancelled" in table and (skipped := table["was_cancelled"].str.lower().isin(["true", "1"])).any():
@@ -89,7 +94,7 @@ def plain_table(table: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFram
     rows, numbers = [], []
     for number, record in zip(table.index, table.to_dict("records"), strict=True):
         whole = {"path": file_path(record[audio])} if audio else {"id": record.get("id", "")}
-        whole["annotator"] = record["annotator"]
+        whole["annotator"] = record.get("annotator", "")
         regions: dict[tuple[str, str], dict[str, list[str]]] = {}
         for field in (field for field in fields if field != audio):
             answers: list[str] = []
@@ -103,8 +108,8 @@ def plain_table(table: pd.DataFrame, name: str, notes: list[str]) -> pd.DataFram
                 whole[field] = _joined(answers)
         for (start_s, end_s), region in regions.items():
             answers_there = {field: _joined(answers) for field, answers in region.items()}
-            own = {"sound (recording)" if field == "sound" else field: cell for field, cell in whole.items()}
-            rows.append(own | {"start_s": start_s, "end_s": end_s} | answers_there)
+            shared = {"sound (recording)" if field == "sound" else field: cell for field, cell in whole.items()}
+            rows.append(shared | {"start_s": start_s, "end_s": end_s} | answers_there)
         rows += [] if regions else [whole]
         numbers += [number] * max(len(regions), 1)
     notes.append(f"{name} was read as an export of {PROGRAM}.")

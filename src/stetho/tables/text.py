@@ -85,7 +85,10 @@ def decode(data: bytes, name: str, *, known: Callable[[], Iterable[str]] = tuple
     _refuse_binary(text, name)
     if "\r" in text:
         text = re.sub(r"\r+\n|\r", "\n", text)
-    return text.lstrip("\ufeff"), notes
+    text = text.lstrip("\ufeff")
+    if text.startswith("```"):  # copied from a chat or a wiki; the lines keep their numbers
+        text = re.sub(r"(?m)^```\w*$", "", text)
+    return text, notes
 
 
 def read_text(path: PathLike) -> tuple[str, list[str]]:

@@ -11,6 +11,7 @@
 import csv
 import math
 import re
+from collections import Counter
 from typing import NamedTuple
 
 from stetho.audio.source import AUDIO_SUFFIXES
@@ -18,6 +19,10 @@ from stetho.cohort.annotations.marks import Mark, flags_label, make_mark, second
 from stetho.tables.cells import trim
 
 _FRAMES = re.compile(r"\d\d:\d\d:\d\d[:;]\d\d")
+#: Audacity gives a label's frequencies on a line with a backslash, and ELAN names its media after a #.
+_REMARK = re.compile(r'\\|"?#(?!N/A|[A-Z/0]+[!?])')
+#: What a damaged line of times still has, and a title has not.
+_DECIMAL = re.compile(r"^\d+[\t;,]|(?<![\d.])\d+[.,]\d+(?![.\d])")
 _NAMED_FILES = (".eaf", *AUDIO_SUFFIXES)
 #: ELAN rounds each of its times to a millisecond.
 _ROUNDING_S = 0.0021
@@ -41,13 +46,12 @@ def parse_lines(text: str, name: str, notes: list[str]) -> list[Mark] | None:
     (1.5, 2.0, 'Crackle')
     """
     texts = {number: trim(line) for number, line in enumerate(text.split("\n"), 1)}
-    # Audacity gives a label's frequencies on a line with a backslash; ELAN names its media after a #.
-    texts = {n: line for n, line in texts.items() if line.strip(',;"\t') and not line.startswith(("\\", "#", '"#'))}
+    texts = {n: line for n, line in texts.items() if line.strip(',;"\t') and not _REMARK.match(line)}
     split = {number: _split(line) for number, line in texts.items()}
-    lines = {number: line for number, line in split.items() if line}
+    lines = _undamaged({number: line for number, line in split.items() if line})
     if not lines:
         return None if texts else []
-    heading = [number for number in split if number < min(lines) and not _is_time(texts[number].split()[0])]
+    heading = [n for n in split if n < min(lines) and not split[n] and not _DECIMAL.search(texts[n])]
     if len(split) - len(heading) > 2 * len(lines) or len(heading) > 5:
         return None
     if heading:
@@ -82,6 +86,15 @@ def _split(line: str) -> _Line | None:
     return None
 
 
+def _undamaged(lines: dict[int, _Line]) -> dict[int, _Line]:
+    """The lines that have their times where most have them. In another, a time is missing, and the rest have slid."""
+    shapes = Counter((bool(line.before), len(line.times), bool(line.after)) for line in lines.values())
+    for (before, count, after), times_seen in shapes.most_common(1):
+        if times_seen > len(lines) / 2 and (after or count > 3):  # else the third number may be a label
+            return {n: line for n, line in lines.items() if bool(line.before) == before and len(line.times) >= count}
+    return lines
+
+
 def _marks(lines: dict[int, _Line], name: str) -> dict[int, Mark] | None:
     """The layout is judged over the whole file, since the numbers of a single line can fit another by chance."""
     if all(_has_flags(line) for line in lines.values()):
@@ -108,11 +121,11 @@ def _marks(lines: dict[int, _Line], name: str) -> dict[int, Mark] | None:
 
 
 def _has_flags(line: _Line) -> bool:
-    return not line.before and not line.after and len(line.times) == 4 and set(line.times[2:]) <= {"0", "1"}
+    return not line.before and not line.after and len(line.times) == 4 and set(map(seconds, line.times[2:])) <= {0, 1}
 
 
 def _with_flags_as_label(line: _Line) -> _Line:
-    label = flags_label([("crackle", line.times[2] == "1"), ("wheeze", line.times[3] == "1")])
+    label = flags_label([("crackle", seconds(line.times[2]) == 1), ("wheeze", seconds(line.times[3]) == 1)])
     return line._replace(times=line.times[:2], after=[label])
 
 
