@@ -10,7 +10,7 @@ from stetho.classify.regression import Regressor
 from stetho.classify.scorers import Array
 
 #: Rows and windows that one estimate of importance looks at.
-_ROWS = 160
+_ROWS = 110
 #: Rows and windows that are scored at once; each feature has its own copy of the sample.
 _AT_ONCE = 4000
 

@@ -18,6 +18,8 @@ _GRAM_ROWS = 3000
 _ROWS_PER_LANDMARK = 4
 #: The search ends when a step lowers the objective by less than this share.
 _TOLERANCE = 3e-4
+#: The same for fits on `_MANY_ROWS` or more, where the last steps cost seconds and no longer change a score.
+_LOOSE_TOLERANCE, _MANY_ROWS = 2e-3, 3000
 
 #: From margins (outputs by rows) to each row's loss, and its slope in each margin.
 Loss = Callable[[Array], tuple[Array, Array]]
@@ -60,8 +62,9 @@ class Design:
         centred = sample - self._mean.astype(sample.dtype)
         self._covariance = (centred.T @ centred).astype(np.float64) / len(sample)
         self._whiteners: dict[float, Array] = {}
+        self._solved: dict[tuple[float, int], list[tuple[Array, Array]]] = {}
 
-    def logistic(self, rows: Array, y: Array, weight: Array, cost: float, tolerance: float = _TOLERANCE) -> Linear:
+    def logistic(self, rows: Array, y: Array, weight: Array, cost: float) -> Linear:
         """Logistic regression with the objective of scikit-learn's, whose ``C`` is `cost`."""
         targets = (y == np.arange(y.max() + 1)[:, None]).astype(self.x.dtype)
 
@@ -77,7 +80,7 @@ class Design:
             return np.log(total) - (targets * margins).sum(axis=0), odds / total - targets
 
         outputs, loss = (1, binary) if len(targets) == 2 else (len(targets), multinomial)
-        weights, bias = self._minimise(rows, loss, outputs, weight, cost, curvature=0.06, tolerance=tolerance)
+        weights, bias = self._minimise(rows, loss, outputs, weight, cost, curvature=0.06)
         return Linear(two_sided(weights), two_sided(bias))
 
     def hinge(self, rows: Array, y: Array, weight: Array, cost: float) -> Linear:
@@ -89,7 +92,7 @@ class Design:
             short = np.maximum(1 - sides * margins, 0)
             return 0.5 * np.square(short).sum(axis=0), -sides * short
 
-        weights, bias = self._minimise(rows, loss, len(codes), weight, cost, curvature=0.3, tolerance=_TOLERANCE)
+        weights, bias = self._minimise(rows, loss, len(codes), weight, cost, curvature=0.3)
         return Linear(2 * two_sided(weights), 2 * two_sided(bias))
 
     def ridge(self, rows: Array, y: Array, weight: Array, cost: float) -> Linear:
@@ -105,7 +108,7 @@ class Design:
         return Linear(weights[:, None], np.array([level - mean @ weights]))
 
     def _minimise(
-        self, rows: Array, loss: Loss, outputs: int, weight: Array, cost: float, *, curvature: float, tolerance: float
+        self, rows: Array, loss: Loss, outputs: int, weight: Array, cost: float, *, curvature: float
     ) -> tuple[Array, Array]:
         """L-BFGS, in coordinates in which the objective is nearly round; it then needs a dozen steps, not a hundred.
 
@@ -136,6 +139,10 @@ class Design:
             gradient = whitener.T @ ((slopes @ x).T - np.outer(self._mean, total) + pull)
             return weight @ losses + 0.5 * np.sum(weights * pull), np.concatenate([step * total, gradient.ravel()])
 
-        start = np.zeros((x.shape[1] + 1) * outputs)
-        options = {"ftol": tolerance, "maxiter": 200}
-        return unpack(minimize(objective, start, jac=True, method="L-BFGS-B", options=options).x)
+        # Only fits on a part of these very rows may give a start: any other has seen labels that this one must not.
+        solved = self._solved.setdefault((cost, outputs), [])
+        starts = [theta for earlier, theta in solved if len(earlier) < len(rows) and np.isin(earlier, rows).all()]
+        start = np.mean(starts, axis=0) if starts else np.zeros((x.shape[1] + 1) * outputs)
+        options = {"ftol": _TOLERANCE if len(rows) < _MANY_ROWS else _LOOSE_TOLERANCE, "maxiter": 200}
+        solved.append((rows, minimize(objective, start, jac=True, method="L-BFGS-B", options=options).x))
+        return unpack(solved[-1][1])
