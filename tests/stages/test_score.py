@@ -9,7 +9,7 @@ import pytest
 import stetho
 from stetho.stages import score as score_stage
 
-SERIAL = ["executor.jobs=1", "tracking.enabled=false"]
+SERIAL = ["executor.jobs=1", "tracking.enabled=false", "evaluation.figures=false", "evaluation.cases=0"]
 QUICK = ["model=lda", "features=[crackles,wheezes]", "evaluation.folds=2", "evaluation.resamples=100", *SERIAL]
 
 

@@ -10,7 +10,7 @@ from sklearn.metrics import cohen_kappa_score, mean_absolute_error
 
 import stetho
 
-SERIAL = ["executor.jobs=1", "tracking.enabled=false"]
+SERIAL = ["executor.jobs=1", "tracking.enabled=false", "evaluation.figures=false", "evaluation.cases=0"]
 QUICK = ["features=bands", "model=logistic", "evaluation.folds=3", "evaluation.resamples=100", *SERIAL]
 CELLS = ("Healthy", "asthma", "heart failure; Asthma", "Healthy", "heart failure", "asthma + heart failure")
 
@@ -50,9 +50,10 @@ def test_a_number_from_two_tables_to_scores_and_an_evaluation(cohort, tmp_path, 
     assert len(held_out) == 23
     assert run.metrics["r2"]["value"] > 0.6
 
-    scores = stetho.score(run, sounds, overrides={"executor.jobs": 1}, reasons=2)
+    scores = stetho.score(run, sounds, overrides={"executor.jobs": 1}, reasons=2, cases=tmp_path / "cases.html")
     assert ((scores["low"] < scores["prediction"]) & (scores["prediction"] < scores["high"])).all()
     assert scores["prediction"][0] == pytest.approx(4, abs=0.5)
+    assert "<audio" in (tmp_path / "cases.html").read_text(encoding="utf-8")
     assert scores["drivers"].str.startswith("bands.").any()
     again = stetho.evaluate_model(run.model, sounds, labels=labels, out=tmp_path / "again", overrides=SERIAL)
     assert again.predictions["prediction"].to_numpy() == pytest.approx(scores["prediction"][1:].to_numpy())

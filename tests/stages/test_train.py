@@ -11,6 +11,7 @@ from sklearn.metrics import cohen_kappa_score, roc_auc_score
 import stetho
 
 QUICK = ["model=lda", "evaluation.folds=3", "evaluation.resamples=100", "tracking.enabled=false", "executor.jobs=1"]
+QUICK += ["evaluation.figures=false", "evaluation.cases=0"]
 FEW = "features=[crackles,wheezes]"
 METRICS = ("kappa", "score", "sensitivity", "specificity", "balanced_accuracy", "icbhi_score", "auroc")
 
@@ -41,7 +42,7 @@ def test_a_run_holds_figures_that_its_predictions_bear_out(cli, sheet, tmp_path)
         cohen_kappa_score(predictions["label"], predictions["prediction"])
     )
     auroc = roc_auc_score(predictions["label"] == "Adventitious", predictions["p_Adventitious"])
-    assert metrics["auroc"]["value"] == pytest.approx(auroc)
+    assert metrics["auroc_pooled"]["value"] == pytest.approx(auroc)
     assert auroc > 0.9
     again = cli("train", sheet, "--out", tmp_path / "run", *QUICK)
     assert (again.status, "--overwrite" in again.err) == (2, True)
@@ -57,11 +58,12 @@ def test_recording_and_patient_tasks(sheet, tmp_path, task, rows):
 def test_workers_and_pseudonyms_do_not_change_the_figures(sheet, tmp_path):
     base = ["task=diagnosis", FEW, *QUICK, "model=forest", "model.n_estimators=10"]
     base.remove("model=lda")
+    base.remove("evaluation.cases=0")
     one = stetho.train(sheet, out=tmp_path / "one", overrides=base)
     two = stetho.train(sheet, out=tmp_path / "two", overrides=[*base, "executor.jobs=2", "pseudonyms=true"])
     pd.testing.assert_frame_equal(one.predictions.filter(like="p_"), two.predictions.filter(like="p_"))
     table = pd.read_csv(sheet)
-    written = "".join(path.read_text() for path in (tmp_path / "two").iterdir() if path.suffix != ".stetho")
+    written = "".join(path.read_text("latin-1") for path in (tmp_path / "two").rglob("*.*") if path.suffix != ".stetho")
     assert not set(two.predictions["patient"]) & set(table["patient"])
     assert not [name for name in table["path"].str.removesuffix(".wav") if name in written]
 

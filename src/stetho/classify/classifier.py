@@ -6,6 +6,8 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from functools import partial
 from itertools import product
 from typing import Any, Self
 
@@ -29,20 +31,20 @@ _UNSEEN = 6.0
 class Member:
     """A fitted estimator. `present` marks the classes that it saw; `scorer` is None if that was only one.
 
-    It reads the first `columns` of a row, or with None all of them. With `landmarks`, the scorer takes the row's
-    kernel values against those.
+    It reads the `columns` of a row: the first so many, those listed, or with None all. With `landmarks`, the scorer
+    takes the row's kernel values against those.
     """
 
     scorer: Scorer | None
     present: Array
     parameters: dict[str, Any]
-    columns: int | None = None
+    columns: int | Array | None = None
     landmarks: Landmarks | None = None
 
     def logits(self, z: Array) -> Array:
         seen = np.zeros((len(z), 1))
         if self.scorer is not None:
-            z = z[:, : self.columns]
+            z = _cut(z, self.columns)
             seen = self.landmarks.score(self.scorer, z) if self.landmarks else self.scorer.logits(z)
         seen = _KNEE * np.arcsinh((seen - seen.max(axis=1, keepdims=True)) / _KNEE)
         logits = np.repeat(seen.min(axis=1, keepdims=True) - _UNSEEN, len(self.present), axis=1)
@@ -50,17 +52,23 @@ class Member:
         return log_softmax(logits, axis=1)
 
 
+def _cut(z: Array, columns: int | Array | None) -> Array:
+    return z[:, columns] if isinstance(columns, np.ndarray) else z[:, :columns]
+
+
 @dataclass(frozen=True)
 class Classifier:
-    """The mean of its members' calibrated log-probabilities."""
+    """The mean of its members' calibrated log-probabilities, weighted by any `shares`."""
 
     scaler: Scaler
     members: tuple[Member, ...]
     calibrations: tuple[Calibration, ...]
+    shares: tuple[float, ...] | None = None
 
     def logits(self, x: Array) -> Array:
         z = self.scaler.transform(x)
-        return np.mean([c.apply(m.logits(z)) for m, c in zip(self.members, self.calibrations, strict=True)], axis=0)
+        each = [c.apply(m.logits(z)) for m, c in zip(self.members, self.calibrations, strict=True)]
+        return np.average(each, axis=0, weights=self.shares)
 
     def single(self) -> Self:
         """The same in single precision: twice as quick, and right to about five digits."""
@@ -75,6 +83,8 @@ class Lesson:
     `max_windows` of them, unless it has a setting of that name. Columns after the first `own_columns` describe a row's
     surroundings. An SVM is not shown those: rows that share them would all be near neighbours.
     `ordered` says that the classes are grades. `weight` multiplies the weights that balance patients and classes.
+    Where the rows are a sample, each `stands_for` that many, so that calibration sees the true mix of classes.
+    `names` are those of the first columns, for an estimator that asks for some ``features``.
     """
 
     x: Array
@@ -86,36 +96,73 @@ class Lesson:
     own_columns: int | None = None
     ordered: bool = False
     weight: Array | None = None
+    stands_for: Array | None = None
+    names: tuple[str, ...] = ()
 
 
 def fit_classifier(lesson: Lesson, settings: Mapping[str, Any], seed: int) -> tuple[Classifier, Array]:
     """Fit the model that `settings` describe. Also return each row's held-out logits, NaN where there are none."""
+    return fit_with_folds(lesson, settings, seed)[:2]
+
+
+def fit_with_folds(
+    lesson: Lesson, settings: Mapping[str, Any], seed: int
+) -> tuple[Classifier, Array, dict[int, Classifier]]:
+    """`fit_classifier`, and for each inner fold that has one, the model that did not learn from it."""
     taught = lesson.y >= 0
     scaler = Scaler.fit(lesson.x if taught.all() else lesson.x[taught])
     z = scaler.single().transform(lesson.x)
-    members, calibrations, held_out = [], [], []
+    tuned, shares = [], []
     for name, grid in estimators(settings):
-        columns = lesson.own_columns if name == "svm" else None
-        table, trials = Table(z[:, :columns], seed), []
-        # Windows are many, and their scores are only pooled: they take the middle setting, untuned.
-        for parameters in [grid[len(grid) // 2]] if lesson.max_windows else grid:
-            parameters = dict(parameters)
-            most = parameters.pop("max_windows", None) or lesson.max_windows
-            rows = np.flatnonzero(taught)
-            if lesson.max_windows and most:
-                rows = thin_rows(lesson.y, taught, most, np.random.default_rng(seed))
-            with refusing(name, parameters):
-                learner = table.learner(name, parameters, len(rows))
-                logits = _cross_predict(learner, rows, lesson)
-            calibration, loss = Calibration.fit(logits[taught], lesson.y[taught])
-            trials.append((loss, parameters, learner, rows, calibration, logits))
-        _, parameters, learner, rows, calibration, logits = min(trials, key=lambda trial: trial[0])
+        columns: int | Array | None = lesson.own_columns if name == "svm" else None
+        if pattern := name != "foreign" and grid[0].get("features"):
+            columns = np.flatnonzero([fnmatchcase(one, pattern) for one in lesson.names[:columns]])
+            if not len(columns):
+                continue
+        tuned.append(_tune(name, grid, z, columns, lesson, seed))
+        shares.append(float(grid[0].get("share", 1)))
+    if not tuned:
+        raise SettingsError("No estimator of the model has any features to read. Check its `features` setting.")
+    calibrations = tuple(one.calibration for one in tuned)
+    model = Classifier(scaler, tuple(one.member for one in tuned), calibrations, tuple(shares))
+    by_fold = {
+        fold: replace(model, members=tuple(one.by_fold[fold] for one in tuned))
+        for fold in tuned[0].by_fold
+        if all(fold in one.by_fold for one in tuned)
+    }
+    return model, np.average([one.calibration.apply(one.logits) for one in tuned], axis=0, weights=shares), by_fold
+
+
+@dataclass(frozen=True)
+class _Tuned:
+    member: Member
+    calibration: Calibration
+    logits: Array
+    by_fold: dict[int, Member]
+
+
+def _tune(
+    name: str, grid: list[dict[str, Any]], z: Array, columns: int | Array | None, lesson: Lesson, seed: int
+) -> _Tuned:
+    """One estimator, with the parameters of the `grid` that give the lowest held-out loss."""
+    taught, table, trials = lesson.y >= 0, Table(_cut(z, columns), seed), []
+    stands_for = None if lesson.stands_for is None else lesson.stands_for[taught]
+    # Windows are many, and their scores are only pooled: they take the middle setting, untuned.
+    for given in [grid[len(grid) // 2]] if lesson.max_windows else grid:
+        parameters, rows = own_parameters(given), np.flatnonzero(taught)
+        most = given.get("max_windows") or lesson.max_windows
+        if lesson.max_windows and most:
+            rows = thin_rows(lesson.y, taught, most, np.random.default_rng(seed))
         with refusing(name, parameters):
-            member = _fit_member(learner, rows, lesson)
-        members.append(replace(member, parameters=parameters, columns=columns, landmarks=learner.landmarks))
-        calibrations.append(calibration)
-        held_out.append(calibration.apply(logits))
-    return Classifier(scaler, tuple(members), tuple(calibrations)), np.mean(held_out, axis=0)
+            learner = table.learner(name, parameters, len(rows))
+            logits, by_fold = _cross_predict(learner, rows, lesson)
+        calibration, loss = Calibration.fit(logits[taught], lesson.y[taught], stands_for)
+        trials.append((loss, parameters, learner, rows, calibration, logits, by_fold))
+    _, parameters, learner, rows, calibration, logits, by_fold = min(trials, key=lambda trial: trial[0])
+    with refusing(name, parameters):
+        member = _fit_member(learner, rows, lesson)
+    finish = partial(replace, parameters=parameters, columns=columns, landmarks=learner.landmarks)
+    return _Tuned(finish(member), calibration, logits, {fold: finish(one) for fold, one in by_fold.items()})
 
 
 def estimators(settings: Mapping[str, Any]) -> Iterator[tuple[str, list[dict[str, Any]]]]:
@@ -129,10 +176,16 @@ def estimators(settings: Mapping[str, Any]) -> Iterator[tuple[str, list[dict[str
     parts = {name: own for name, own in parts.items() if own is not None}
     if not parts:
         raise SettingsError("model=blend needs at least one estimator that is not null.")
-    for name, own in parts.items():
+    for key, own in parts.items():
+        name = own.get("name", key) if isinstance(own, Mapping) else key
         if name not in ESTIMATORS or not isinstance(own, Mapping):
             raise SettingsError(f"'{name}' is no estimator with settings.{did_you_mean(name, ESTIMATORS)}")
         yield name, _grid({key: value for key, value in own.items() if key != "name"})
+
+
+def own_parameters(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters that go to the estimator itself: not those that say what it is shown, or how it is weighed."""
+    return {key: value for key, value in parameters.items() if key not in ("max_windows", "features", "share")}
 
 
 def _grid(parameters: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -152,16 +205,16 @@ def refusing(name: str, parameters: Mapping[str, Any]) -> Iterator[None]:
             raise SettingsError(f"The {name} model cannot be trained with these settings: {error}") from error
 
 
-def _cross_predict(learner: Learner, rows: Array, lesson: Lesson) -> Array:
-    logits = np.full((len(lesson.y), lesson.classes), np.nan)
-    for fold in np.unique(lesson.fold):
+def _cross_predict(learner: Learner, rows: Array, lesson: Lesson) -> tuple[Array, dict[int, Member]]:
+    logits, by_fold = np.full((len(lesson.y), lesson.classes), np.nan), {}
+    for fold in np.unique(lesson.fold).tolist():
         test, train = lesson.fold == fold, rows[lesson.fold[rows] != fold]
         if len(np.unique(lesson.y[train])) > 1:
-            member = _fit_member(learner, train, lesson)
+            by_fold[fold] = member = _fit_member(learner, train, lesson)
             logits[test] = member.logits(learner.x[test])
             # A class held out whole says nothing about how well the model knows it.
             logits[test & (lesson.y >= 0) & ~member.present[lesson.y]] = np.nan
-    return logits
+    return logits, by_fold
 
 
 def _fit_member(learner: Learner, rows: Array, lesson: Lesson) -> Member:

@@ -4,7 +4,7 @@ A window model learns from the marked events where there are any, and from each 
 are none. Quantiles of its scores then describe the recording. In training those scores are held-out ones.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,16 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.special import softmax
 
-from stetho.classify.classifier import Classifier, Lesson, fit_classifier
+from stetho.classify.classifier import Classifier, Lesson, estimators, fit_with_folds
 from stetho.classify.examples import BETWEEN, UNMARKED, Examples, Windows
 from stetho.classify.scorers import Array
+from stetho.classify.selection import thin_rows
 
 QUANTILES = (0.0, 0.25, 0.5, 0.75, 0.9, 1.0)
 #: Window classes beyond the commonest few are learned as one.
 _MOST_CLASSES = 6
+#: Windows scored at once; it bounds the memory.
+_BLOCK = 2048
 
 
 def fit_window_model(
@@ -40,9 +43,20 @@ def fit_window_model(
     y = np.where(known, np.minimum(rank, limit - 1), -1)[codes]
     fold, group = recordings.fold[windows.row], recordings.group[windows.row]
     # Without marks, the recording's mean would explain the label by itself, and no window would stand out.
-    x = _beside_mean(windows) if marked else windows.values
-    lesson = Lesson(x, y, max(y.max() + 1, 2), fold, group, most, windows.values.shape[1])
-    model, logits = fit_classifier(lesson, settings, seed)
+    inputs = _inputs(windows, beside_mean=bool(marked))
+    size = max(most, *(own.get("max_windows") or 0 for _, grid in estimators(settings) for own in grid))
+    chosen = thin_rows(y, y >= 0, size, np.random.default_rng(seed))
+    stands_for = np.bincount(y[y >= 0])[y[chosen]] / np.bincount(y[chosen])[y[chosen]]
+    lesson = Lesson(
+        inputs(chosen), y[chosen], max(y.max() + 1, 2), fold[chosen], group[chosen], most, windows.values.shape[1],
+        stands_for=stands_for, names=recordings.names[: windows.values.shape[1]] * (1 + bool(marked)),
+    )  # fmt: skip
+    model, held_out, by_fold = fit_with_folds(lesson, settings, seed)
+    logits, rest = np.full((len(y), lesson.classes), np.nan), np.ones(len(y), dtype=bool)
+    logits[chosen], rest[chosen] = held_out, False
+    for number, one in by_fold.items():
+        rows = np.flatnonzero(rest & (fold == number))
+        logits[rows] = _in_blocks(one.single(), inputs, rows)
     unit_classes = np.eye(recordings.classes)
     belongs = recordings.y[windows.row, None] == np.arange(recordings.classes)
     shared = np.nan_to_num(softmax(logits, axis=1)).T @ belongs + 1e-9
@@ -53,20 +67,27 @@ def fit_window_model(
 
 def window_logits(model: Classifier, windows: Windows) -> Array:
     """Score windows with a model from `fit_window_model`."""
-    takes_mean = len(model.scaler.centre) > windows.values.shape[1]
-    return model.logits(_beside_mean(windows) if takes_mean else windows.values)
+    inputs = _inputs(windows, beside_mean=len(model.scaler.centre) > windows.values.shape[1])
+    return _in_blocks(model, inputs, np.arange(len(windows.row)))
 
 
-def _beside_mean(windows: Windows) -> Array:
-    """Each window's features, beside their mean over its recording: what stands out depends on what surrounds it."""
-    known = np.isfinite(windows.values)
-    if not len(known):
-        return np.hstack([windows.values, windows.values])
+def _in_blocks(model: Classifier, inputs: Callable[[Array], Array], rows: Array) -> Array:
+    return np.concatenate([model.logits(inputs(block)) for block in np.array_split(rows, len(rows) // _BLOCK + 1)])
+
+
+def _inputs(windows: Windows, *, beside_mean: bool) -> Callable[[Array], Array]:
+    """Gives the features of some windows; with `beside_mean`, also their mean over each one's recording.
+
+    What stands out depends on what surrounds it.
+    """
+    if not beside_mean:
+        return lambda rows: windows.values[rows]
     _, first, own = np.unique(windows.row, return_index=True, return_inverse=True)
-    members = csr_array((np.ones(len(own), np.float32), np.arange(len(own)), np.append(first, len(own))))
+    edges, known = np.append(first, len(own)), np.isfinite(windows.values)
+    members = csr_array((np.ones(len(own), np.float32), np.arange(len(own)), edges), shape=(len(first), len(own)))
     counts = members @ known
     means = members @ np.where(known, windows.values, 0) / np.where(counts > 0, counts, np.nan)
-    return np.hstack([windows.values, means[own]])
+    return lambda rows: np.hstack([windows.values[rows], means[own[rows]]])
 
 
 def pool_scores(logits: Array, row: Array, rows: int) -> Array:

@@ -133,7 +133,9 @@ def fit_predictor(
     x = model_inputs(examples, covariates, sites)
     found = examples.is_found
     weight = np.where(found, _FOUND_WEIGHT, 1.0)
-    lesson = Lesson(x, taught, classes.count, fold[unit], group[unit], ordered=classes.ordered, weight=weight)
+    lesson = Lesson(
+        x, taught, classes.count, fold[unit], group[unit], ordered=classes.ordered, weight=weight, names=examples.names
+    )
     rows, logits = fit_classifier(lesson, settings["model"], seed)
 
     windows = by_window = leaning = stack = join = None
@@ -153,7 +155,9 @@ def fit_predictor(
         join, by_unit = fit_classifier(patients, _JOIN, seed)
 
     calibration, offsets, cuts = _decide(by_unit, y, classes, training)
-    predictor = Predictor(covariates, sites, rows, windows, leaning, stack, calibration, offsets, cuts, join, direct=direct)
+    predictor = Predictor(
+        covariates, sites, rows, windows, leaning, stack, calibration, offsets, cuts, join, direct=direct
+    )
     found = found & (taught >= 0)
     if cuts is None and (np.bincount(taught[found]) >= _LEAST_FOUND).sum() > 1:
         calibration, offsets, _ = _decide(logits[found], taught[found], classes, training)

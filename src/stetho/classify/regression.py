@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from scipy.special import stdtrit
 
-from stetho.classify.classifier import estimators, refusing
+from stetho.classify.classifier import estimators, own_parameters, refusing
 from stetho.classify.covariates import Covariates
 from stetho.classify.estimators import Learner, Table
 from stetho.classify.examples import Examples
@@ -22,6 +22,7 @@ from stetho.classify.folds import assign_folds
 from stetho.classify.predictor import Prediction, model_inputs
 from stetho.classify.scaling import Scaler
 from stetho.classify.scorers import Array, Landmarks, Scorer
+from stetho.errors import SettingsError
 
 #: The share of new units whose true value the interval is to hold.
 COVERAGE = 0.95
@@ -97,16 +98,19 @@ def fit_regressor(examples: Examples, y: Array, groups: Array, settings: Mapping
 
     scorers, landmarks, estimates = [], [], []
     for name, grid in estimators(settings["model"]):
+        if name != "foreign" and grid[0].get("features"):  # such as the lung detector's opinion: it knows of no number
+            continue
         trials = []
         for parameters in grid:
             with refusing(name, parameters):
-                own = {key: value for key, value in parameters.items() if key != "max_windows"}
-                learner = table.learner(name, own, len(taught), number=True)
+                learner = table.learner(name, own_parameters(parameters), len(taught), number=True)
                 trials.append((learner, held_out(learner)))
         learner, estimate = min(trials, key=lambda trial: np.square(_slope(trial[1], target - base)[1]).sum())
         scorers.append(fit(learner, taught))
         landmarks.append(learner.landmarks)
         estimates.append(estimate)
+    if not scorers:
+        raise SettingsError("A number needs an estimator that reads all features. Leave out the `features` setting.")
     slope, errors = _slope(np.mean(estimates, axis=0), target - base)
     rows = Estimate(scaler, tuple(scorers), tuple(landmarks))
     return Regressor(covariates, sites, rows, mean, slope * spread, spread * conformal_margin(errors, patients))

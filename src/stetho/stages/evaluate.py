@@ -15,7 +15,6 @@ from stetho.cohort.table import Cohort
 from stetho.cohort.task import Task, find_target, with_age_label
 from stetho.cohort.values import fold, plain_id
 from stetho.errors import InputError, SheetError
-from stetho.evaluate.outcome import Outcome
 from stetho.evaluate.splits import check_settings
 from stetho.evaluate.wording import listing
 from stetho.files import PathLike, atomic_folder, check_output
@@ -127,7 +126,7 @@ def evaluate_with(
         features=dataset.features(),
         model=model,
         fold_models={"test": model},
-        **({"found": breaths.assign(**place)} if breaths is not None and hasattr(Outcome, "found") else {}),
+        found=None if breaths is None else breaths.assign(**place),
     )
     with atomic_folder(folder, overwrite=overwrite) as draft:
         run = write_results(outcome, model.classes, draft, folder)

@@ -13,7 +13,7 @@ from stetho.classify.model import CARRIED, Model
 from stetho.cohort.table import Cohort
 from stetho.cohort.units import find_units
 from stetho.errors import SettingsError
-from stetho.files import PathLike, check_output
+from stetho.files import PathLike, atomic_file, check_output
 from stetho.parallel import open_executor
 from stetho.settings import Overrides, Settings, load_settings, override_list
 from stetho.stages.steps.batches import Plan, measure_units
@@ -49,6 +49,7 @@ def score(
     out: PathLike | None = None,
     overrides: Overrides = (),
     reasons: int = 0,
+    cases: PathLike | None = None,
     labels: LabelsSource | None = None,
     names: str | None = None,
     where: str | Iterable[str] = (),
@@ -72,6 +73,8 @@ def score(
         Settings other than those that the model carries, as ``{"executor.jobs": 1}``.
     reasons : int, default 0
         Name this many of the measurements that drove each prediction, and the most abnormal times.
+    cases : path, optional
+        Also write an HTML page that plays the most abnormal units, with the reasons. It holds patients' sound.
     labels, names, where, sheets : optional
         How to read the cohort, as for `stetho.train`. File names are read as they were in training, unless `names`
         says otherwise.
@@ -90,10 +93,10 @@ def score(
     >>> scores = stetho.score("builtin:abnormal_event", "sounds")  # doctest: +SKIP
     >>> scores.groupby("patient")["p_Adventitious"].mean()  # doctest: +SKIP
     """
-    if out is not None:
-        check_output(out, overwrite=overwrite)
+    for path in filter(None, (out, cases)):
+        check_output(path, overwrite=overwrite)
     reading = {"labels": labels, "names": names, "where": where, "sheets": sheets}
-    batches = _batches(load_model(model), cohort, settings_beside_model(overrides), reasons, reading)
+    batches = _batches(load_model(model), cohort, settings_beside_model(overrides), reasons, cases, reading)
     scores = pd.concat(batches, ignore_index=True)
     if out is not None:
         write_table(scores, out, overwrite=overwrite)
@@ -107,15 +110,18 @@ def score_to_file(
     *,
     out: PathLike,
     reasons: int = 0,
+    cases: PathLike | None = None,
     overwrite: bool = False,
     **reading: Any,
 ) -> Scored:
     """`score` for cohorts of any size: each batch is written as it comes, and none is kept."""
     model = load_model(model)
+    if cases:
+        check_output(cases, overwrite=overwrite)
     calls: Counter[str] = Counter()
     skipped = warned = 0
     with TableWriter(out, overwrite=overwrite) as writer:
-        for scores in _batches(model, cohort, settings, reasons, reading):
+        for scores in _batches(model, cohort, settings, reasons, cases, reading):
             writer.write(scores)
             made = scores["prediction"][scores["status"] == "ok"]
             calls.update(made.tolist() if model.classes else [""] * len(made))
@@ -146,12 +152,22 @@ def open_for(model: Model, source: CohortSource, settings: Settings, **reading: 
 
 
 def _batches(
-    model: Model, source: CohortSource, settings: Settings, reasons: int, reading: Mapping[str, Any]
+    model: Model,
+    source: CohortSource,
+    settings: Settings,
+    reasons: int,
+    cases: PathLike | None,
+    reading: Mapping[str, Any],
 ) -> Iterator[pd.DataFrame]:
     cohort, hide = open_for(model, source, settings, **reading)
     units, members = find_units(cohort, model.task, labelled=False)
     plan = Plan(model.needed, model.windows_s, model.task.unit == "event", batch_units=_BATCH_UNITS[model.task.unit])
     shown: set[str] = set()
+    book = None
+    if cases:
+        from stetho.report.cases import Casebook
+
+        book = Casebook(model)
     with open_executor(settings["executor"]) as executor, threadpool_limits(1):
         for batch in measure_units(units, members, plan, executor, hide):
             for reason in filter(None, batch.members["reason"].tolist()):
@@ -159,4 +175,9 @@ def _batches(
                     shown.add(reason)
                     log.warning("Skipped: %s", reason)
             scores, _ = score_units(model, batch.units, batch.examples, reasons=reasons)
+            if book is not None:
+                book.add(scores, batch.examples)
             yield scores[score_columns(model.classes, reasons=reasons)]
+        if cases and book is not None:
+            with atomic_file(cases) as draft:
+                draft.write_text(book.page(), encoding="utf-8")

@@ -20,7 +20,7 @@ from stetho.stages.steps.dataset import Dataset, dataset_of
 from stetho.stages.steps.fitting import validate_and_fit
 from stetho.stages.steps.models import MODEL_FILE
 from stetho.stages.steps.opening import CohortSource, LabelsSource, open_cohort
-from stetho.stages.steps.results import RESULT_FILES, Run, write_results
+from stetho.stages.steps.results import RESULT_FILES, Run, write_overview, write_results
 from stetho.stages.steps.scoring import score_columns, score_units
 from stetho.stages.steps.targets import shared_folds, task_settings
 from stetho.stages.steps.training_settings import check_model_fits, check_training, feature_spec
@@ -130,17 +130,11 @@ def train_with(
                 name: _train_one(datasets[name], each[name], own, executor, draft / name, folder / name)
                 for name, own in zip(each, splits, strict=True)
             }
-            overview = None if "" in runs else _overview(runs, draft, folder)
+            overview = None if "" in runs else write_overview(runs, draft, folder)
     if "" in runs and overwrite and not (datasets[""].units["label"] == "").any():
         (folder / _UNLABELLED).unlink(missing_ok=True)  # an earlier model's scores
     runs = {name: _logged(run, datasets[name], each[name], started) for name, run in runs.items()}
     return runs[""] if overview is None else replace(overview, runs=runs)
-
-
-def _overview(runs: dict[str, Run], draft: Path, folder: Path) -> Run:
-    from stetho.stages.steps.results import write_overview
-
-    return write_overview(runs, draft, folder)
 
 
 def _settled(settings: Settings, dataset: Dataset) -> Settings:

@@ -17,6 +17,10 @@ def command(
         bool,
         typer.Option("--reasons", help="Add the measurements behind each prediction, and the most abnormal times."),
     ] = False,
+    cases: Annotated[
+        bool,
+        typer.Option("--cases", help="Also write cases.html beside the scores: it plays the most abnormal calls."),
+    ] = False,
     labels: options.Labels = None,
     names: options.Names = None,
     where: options.Where = None,
@@ -36,8 +40,9 @@ def command(
     cohort, overrides = options.split_arguments(arguments)
     reading: dict[str, Any] = {"labels": labels, "names": names, "where": where or (), "sheets": sheets or ()}
     settings = settings_beside_model(overrides)
+    page = out.with_name("cases.html") if cases else None
     scored = score_to_file(
-        opened, cohort, settings, out=out, reasons=_REASONS * reasons, overwrite=overwrite, **reading
+        opened, cohort, settings, out=out, reasons=_REASONS * reasons, cases=page, overwrite=overwrite, **reading
     )
     calls = ", ".join(f"{scored.calls[name]:,} {name}" for name in opened.classes)
     calls = calls or f"each has a predicted '{opened.task.target}', with its 95% interval from 'low' to 'high'"
@@ -47,4 +52,6 @@ def command(
     if scored.skipped:
         print(f"Skipped, wholly or in part: {scored.skipped:,}. See the column 'reason'.")
     print(f"Scores: {out}")
+    if page:
+        print(f"Cases to hear: {page}")
     options.exit_if_skipped(scored.skipped)

@@ -41,6 +41,6 @@ def command(
 
     run = train(cohort, out=out, overrides=overrides, target=target, order=order, overwrite=overwrite, **reading)
     print(run)
-    for one in getattr(run, "runs", {}).values() or [run]:
+    for one in run.runs.values() or [run]:
         print(f"Model:  {one.folder / 'model.stetho'}")
     options.exit_if_skipped(run.skipped)

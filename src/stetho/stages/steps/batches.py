@@ -17,13 +17,17 @@ from stetho.parallel import Executor
 from stetho.stages.steps.measuring import measure_all
 from stetho.stages.steps.opening import Hide
 
+#: Some 25,000 found breaths are plenty to learn their threshold from, and each takes the memory of an event.
+FOUND_RECORDINGS = 3000
+
 
 @dataclass(frozen=True)
 class Plan:
     """What to measure. `breaths` splits each row that is not a marked event into the breaths found in it.
 
     `copies` is the number of copies through other device responses. `batch_units` of None makes one batch.
-    `found` adds the breaths found in each recording beside its events, as rows for training alone.
+    `found` adds the breaths found in each recording beside its events, as rows for training alone; in a larger cohort,
+    those of `FOUND_RECORDINGS` recordings, evenly spaced.
     """
 
     spec: FeatureSpec
@@ -55,6 +59,9 @@ def measure_units(
     edges = _batch_edges(members, len(units), plan.batch_units)
     places = members.groupby(np.searchsorted(edges, members["unit"], side="right") - 1).indices
     total = (1 + plan.copies) * members["path"][members["problem"] == ""].nunique()
+    is_clip = members["is_event"] & members["start_s"].isna() & members["end_s"].isna()  # the file is one breath
+    searched = members["path"][~is_clip].unique() if plan.found else []
+    searched = set(searched[:: len(searched) // FOUND_RECORDINGS + 1])
 
     def requests() -> Iterator[Request]:
         for batch in sorted(places):
@@ -62,8 +69,7 @@ def measure_units(
             spans_s, is_event = part[["start_s", "end_s"]].to_numpy(dtype=float), part["is_event"].to_numpy()
             for path, rows in _by_path(part).items():
                 spans = tuple((float(start), float(end)) for start, end in spans_s[rows])
-                is_clip = (is_event[rows] & np.isnan(spans_s[rows]).all(axis=1)).all()  # the file is one breath
-                breaths = (plan.breaths and not is_event[rows].all()) or (plan.found and not is_clip)
+                breaths = (plan.breaths and not is_event[rows].all()) or path in searched
                 for variant in range(1 + plan.copies):
                     yield Request(path, spans, plan.windows_s, bool(breaths), variant)
 

@@ -21,7 +21,7 @@ from stetho.evaluate.wording import count
 from stetho.features.base import Column
 from stetho.parallel import Executor
 from stetho.settings import Settings
-from stetho.stages.steps.batches import Plan, measure_units
+from stetho.stages.steps.batches import FOUND_RECORDINGS, Plan, measure_units
 from stetho.stages.steps.marks import mark_found, mark_windows, mute_quiet_sites
 from stetho.stages.steps.opening import CohortSource, Hide, open_cohort
 from stetho.stages.steps.targets import describe_labels
@@ -106,6 +106,12 @@ def dataset_of(
     found = task.unit == "event" and task.kind != "number" and bool(training.get("found_breaths"))
     plan = Plan(feature_spec(settings), windows_s, copies=training["copies"], found=found)
     dataset = measure_dataset(cohort, task, plan, executor, hide, _check_classes)
+    if found and len(dataset.recordings) >= FOUND_RECORDINGS:
+        log.info("All marked events are learned from, and the found breaths of up to %d recordings.", FOUND_RECORDINGS)
+    if dataset.examples.windows and (windows := len(dataset.examples.windows.row)) > training["max_windows"]:
+        log.info(
+            "All %s are scored; the window model learns from a sample (training.max_windows).", count(windows, "window")
+        )
     examples = mark_windows(dataset.examples, cohort, training["marks"])
     return replace(dataset, examples=mute_quiet_sites(examples, cohort, settings["task"].get("sites")))
 

@@ -186,7 +186,7 @@ def _validate(
         importance=_importance(dataset, tested),
         features=dataset.features() if extras else None,
         fold_models={fold.name: result.model for fold, result in zip(folds, tested, strict=True) if result.model},
-        **({"found": pd.concat(found, ignore_index=True)} if found and hasattr(outcome, "found") else {}),
+        found=pd.concat(found, ignore_index=True) if found else None,
         covariates_only=_predictions(covariates_only) if covariates_only else None,
         null_scores=tuple(_headline(dataset, _predictions(run)) for run in shuffled),
     ), models
