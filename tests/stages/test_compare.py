@@ -3,12 +3,13 @@ import pandas as pd
 import pytest
 
 from stetho.errors import InputError
-from stetho.stages.compare.contestants import read_contestants
+from stetho.stages.compare.combinations import read_combinations
 from stetho.stages.compare.verb import compare
 from stetho.stages.simulate.verb import simulate_cohort
 
 QUICK = ["task.target=sound", "evaluation.folds=2", "evaluation.resamples=100", "training.inner_folds=2"]
-QUIET = [*QUICK, "tracking.enabled=false", "executor.jobs=1"]
+QUIET = [*QUICK, "tracking.enabled=false", "executor.jobs=1", "evaluation.figures=false", "evaluation.cases=0"]
+BROKEN = ["model._target_=sklearn.naive_bayes.MultinomialNB"]  # it refuses negative values
 
 
 @pytest.fixture(scope="module")
@@ -56,7 +57,7 @@ def test_the_command_ranks_tracks_and_draws(cli, cohort, tmp_path, monkeypatch, 
     page.goto((tmp_path / "out" / "report.html").as_uri())
     assert page.inner_text("#verdict") in result.out
     assert page.locator("#leaderboard tr").count() == 5
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+    assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
     assert "Simulated sound" in page.inner_text("main")
 
 
@@ -71,12 +72,12 @@ def test_the_figures_are_those_of_train_with_any_number_of_workers(cohort, tmp_p
 
 
 def test_one_failure_does_not_end_the_rest(cli, cohort, tmp_path):
-    result = cli("compare", cohort, "--out", tmp_path, "features=bands", "model=lda,logistic", "model.C=-1", *QUIET)
+    result = cli("compare", cohort, "--out", tmp_path, "features=bands", "model=lda", *BROKEN, *QUIET)
     board = pd.read_csv(tmp_path / "leaderboard.csv")
     assert result.status == 3
-    assert list(zip(board["model"], board["status"], strict=True)) == [("lda", "ok"), ("logistic", "failed")]
+    assert list(zip(board["model"], board["status"], strict=True)) == [("lda", "ok"), ("MultinomialNB", "failed")]
     assert "cannot be trained" in board["reason"][1]
-    assert "bands / logistic failed" in result.err
+    assert "bands / MultinomialNB failed" in result.err
 
 
 @pytest.mark.parametrize("pseudonyms", ["false", "true"])
@@ -106,9 +107,9 @@ def test_a_table_that_does_not_fit_is_refused(cohort, own, tmp_path, spoil, mess
         compare(cohort, out=tmp_path / "out", overrides=[*QUIET, "features=bands"], tables=[tmp_path / "mine.csv"])
 
 
-def test_settings_go_to_the_contestants_that_have_them():
+def test_settings_go_to_the_combinations_that_have_them():
     overrides = ["features=mfcc,bands+mfcc", "model=lda,svm,holford", "model.C=2", "seed=3"]
-    settings, found = read_contestants([*overrides, "model._target_=sklearn.naive_bayes.GaussianNB"])
+    settings, found = read_combinations([*overrides, "model._target_=sklearn.naive_bayes.GaussianNB"])
     assert list(settings["features"]) == ["mfcc", "bands", "crackles"]
     assert [one.model for one in found] == [*["lda", "svm", "GaussianNB"] * 2, "holford"]
     assert {one.model: one.settings["model"].get("C") for one in found[:3]} == {

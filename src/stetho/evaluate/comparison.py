@@ -20,6 +20,9 @@ from stetho.evaluate.wording import CLASS_METRICS, METRIC_NAMES
 
 Row = dict[str, Any]
 
+#: A corrected p-value below this counts as a difference.
+LEVEL = 0.05
+
 _NOTHING: Estimate = {"value": None, "low": None, "high": None}
 
 

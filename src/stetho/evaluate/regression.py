@@ -14,6 +14,8 @@ from stetho.evaluate.card import Card
 from stetho.evaluate.intervals import Estimate, Resamples
 from stetho.evaluate.metrics import Floats, ratio
 
+NUMBER_METRICS = ("mae", "rmse", "r2", "icc_agreement")
+
 _NO_SPREAD = "The measured values do not vary."
 _LIMITS = {"bias": 0.0, "lower_limit": -1.96, "upper_limit": 1.96}
 #: What cross-validation adds to the variance of the figures, by the simulation of ``benchmarks/intervals.py``.
@@ -46,7 +48,7 @@ class NumberScorecard(Card):
 
     @property
     def names(self) -> list[str]:
-        return ["mae", "rmse", "r2", "icc_agreement"]
+        return list(NUMBER_METRICS)
 
     @property
     def headline(self) -> str:

@@ -32,6 +32,15 @@ _REASONS = {
 }
 
 
+def class_metrics(*, normal: bool, ordered: bool, murmur: bool) -> list[str]:
+    """The main metrics of classes, with or without a normal one."""
+    return [
+        *(("weighted_kappa", "within_one_grade") if ordered else ()),
+        *(name for name in CLASS_METRICS if normal or name not in NEEDS_NORMAL),
+        *(("weighted_accuracy",) if murmur else ()),
+    ]
+
+
 class Scorecard(Card):
     """`refitted` says that the predictions are cross-validated, so the tested patients also trained the models.
 
@@ -81,11 +90,7 @@ class Scorecard(Card):
 
     @property
     def names(self) -> list[str]:
-        return [
-            *(("weighted_kappa", "within_one_grade") if self._ordered else ()),
-            *(name for name in CLASS_METRICS if self.normal is not None or name not in NEEDS_NORMAL),
-            *(("weighted_accuracy",) if self._weights is not None else ()),
-        ]
+        return class_metrics(normal=self.normal is not None, ordered=self._ordered, murmur=self._weights is not None)
 
     @property
     def headline(self) -> str:

@@ -71,6 +71,31 @@ def retest(values: pd.DataFrame, subjects: pd.Series) -> pd.DataFrame:
     return pd.DataFrame(rows, index=values.columns).set_axis(["retest_icc", "retest_low", "retest_high"], axis=1)
 
 
+def twins(values: pd.DataFrame) -> pd.Series:
+    """For each feature, the first one with the very same values, or ``""``.
+
+    Over a whole recording, a feature of "the span and its surroundings" is that of the span again.
+
+    >>> twins(pd.DataFrame({"a": [1, 2], "b": [1, 3], "a_around": [1, 2]})).tolist()
+    ['', '', 'a']
+    """
+    first: dict[tuple[str, ...], str] = {}
+    same = pd.Series("", index=values.columns, name="same_as")
+    for name in sorted(values, key=lambda name: "_around" in name):
+        if values[name].nunique() > 1:
+            original = first.setdefault(tuple(f"{value + 0.0:.5g}" for value in values[name]), name)
+            same[name] = original if original != name else ""
+    return same
+
+
+def without_twins(table: pd.DataFrame, same_as: pd.Series) -> pd.DataFrame:
+    """The table with ``same_as``. A twin has no q-value, and does not count in the others'."""
+    table = table.assign(same_as=same_as)
+    for column in (name for name in table if name.endswith("q_value") and name[:-7] + "p_value" in table):
+        table[column] = q_values(table[column[:-7] + "p_value"].where(same_as == ""))
+    return table
+
+
 def q_values(p_values: pd.Series) -> pd.Series:
     tested = p_values.dropna()
     adjusted = stats.false_discovery_control(tested.to_numpy()) if len(tested) else []

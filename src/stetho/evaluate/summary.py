@@ -16,8 +16,8 @@ from stetho.evaluate.card import Card
 from stetho.evaluate.intervals import Estimate, Resamples
 from stetho.evaluate.metrics import LOWER_IS_BETTER, MURMUR_WEIGHTS, Floats, calibration_bins, ratio
 from stetho.evaluate.outcome import Outcome
-from stetho.evaluate.regression import NumberScorecard
-from stetho.evaluate.scorecard import Scorecard
+from stetho.evaluate.regression import NUMBER_METRICS, NumberScorecard
+from stetho.evaluate.scorecard import Scorecard, class_metrics
 
 
 def summarise(outcome: Outcome) -> dict[str, Any]:
@@ -49,6 +49,13 @@ def summarise(outcome: Outcome) -> dict[str, Any]:
         as_good = int((sign * null >= sign * value - 1e-12).sum())
         summary["permutation"] = {"p": (as_good + 1) / (len(null) + 1), "runs": len(null), "mean": float(null.mean())}
     return summary
+
+
+def metric_names(outcome: Outcome) -> list[str]:
+    """The main figures that an outcome of this kind has."""
+    if outcome.kind == "number":
+        return list(NUMBER_METRICS)
+    return class_metrics(normal=bool(outcome.normal), ordered=outcome.kind == "grades", murmur=_is_murmur(outcome))
 
 
 def second_metric(outcome: Outcome) -> str:

@@ -5,35 +5,33 @@ events where the label belongs to events.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from stetho.cohort.table import Cohort
-from stetho.cohort.task import Task, find_target, resolve_task
+from stetho.cohort.task import Task, find_target, parse_order, resolve_task
 from stetho.cohort.units import find_units
-from stetho.errors import InputError, SettingsError, SheetError, did_you_mean
-from stetho.evaluate.statistics import compare_groups, correlate, retest
+from stetho.errors import InputError, SheetError, did_you_mean
+from stetho.evaluate.statistics import compare_groups, correlate, retest, twins, without_twins
 from stetho.evaluate.wording import count, listing
 from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike, atomic_folder, check_output
 from stetho.parallel import open_executor
-from stetho.raters.panel import known_order
 from stetho.raters.ratings import fold
-from stetho.report.statistics.page import Statistics, statistics_report
-from stetho.settings import Settings, load_settings
+from stetho.report.plots import write_plots
+from stetho.report.statistics.page import Statistics, statistics_plots, statistics_report
+from stetho.settings import Overrides, Settings, load_settings
 from stetho.stages.extract import measure_rows
-from stetho.stages.steps.opening import CohortSource, Hide, open_cohort
-from stetho.tables.cells import MISSING, to_number
+from stetho.stages.steps.opening import CohortSource, Hide, LabelsSource, open_cohort
+from stetho.tables.cells import MISSING
 from stetho.tables.read import Sheet
 from stetho.tables.write import write_table
 
 log = logging.getLogger(__name__)
-
-#: A numeric target with more values than this is a measure to correlate with, not a set of groups.
-_MOST_GROUPS = 6
 
 
 def stats(
@@ -41,22 +39,57 @@ def stats(
     *,
     out: PathLike | None = None,
     target: str | None = None,
-    order: Sequence[str] = (),
-    against: Sequence[str] = (),
-    overrides: Sequence[str] = (),
+    order: str | Sequence[str] = (),
+    against: str | Sequence[str] = (),
+    overrides: Overrides = (),
+    labels: LabelsSource | None = None,
+    names: str | None = None,
+    where: str | Iterable[str] = (),
+    sheets: str | Iterable[str] = (),
     overwrite: bool = False,
 ) -> Statistics:
-    """Test each feature between the groups of `target`, for a trend along `order`, and `against` numeric columns.
+    """Test each feature between groups of patients, along grades, against numbers, and from test to retest.
 
-    `out` gets ``statistics.csv`` (a row per feature), ``patients.csv`` (the values tested) and ``report.html``.
+    Parameters
+    ----------
+    cohort : path, list of paths, DataFrame or Cohort
+        A folder of recordings, a sheet that lists them, or the same table in memory.
+    out : path, optional
+        The folder for ``statistics.csv``, ``patients.csv`` (the values tested), ``report.html`` and ``figures``.
+    target : str, optional
+        The label column. Classes are compared, grades are also tested for a trend, and a number is correlated.
+    order : list of str, optional
+        The grades from lowest to highest, if they are not recognised. Other labels are left out.
+    against : str or list of str, optional
+        Further numeric columns to correlate with, such as ``age``.
+    overrides : dict or list of str, optional
+        Settings, as ``{"features": "wheezes"}``.
+    labels, names, where, sheets
+        How to read the cohort, as in `stetho.read_cohort`.
+    overwrite : bool, default False
+        Replace an earlier result in `out`.
+
+    Returns
+    -------
+    Statistics
+        Its ``table`` has a row per feature, the smallest p-value first.
+
+    References
+    ----------
+    Benjamini Y, Hochberg Y. Controlling the false discovery rate. J R Stat Soc B 57(1):289-300, 1995.
+
+    Examples
+    --------
+    >>> result = stetho.stats("sounds", labels="patients.xlsx", target="GOLD", against="FEV1")  # doctest: +SKIP
+    >>> result.table.query("q_value < 0.05")  # doctest: +SKIP
     """
     settings = load_settings(overrides, name="stats")
-    if not 0 < settings["false_discovery_rate"] < 1:
-        raise SettingsError(f"false_discovery_rate is {settings['false_discovery_rate']}. Give a share, such as 0.05.")
     spec = FeatureSpec.from_settings(settings)
     if out is not None:
         check_output(out, overwrite=overwrite, folder=True)
-    cohort, hide = open_cohort(cohort, settings)
+    cohort, hide = open_cohort(cohort, settings, labels=labels, names=names, where=where, sheets=sheets)
+    order = parse_order(order or settings["task"]["order"])
+    against = [against] if isinstance(against, str) else against
     task, measures = _questions(cohort, settings, target, order, against)
     units, members = find_units(cohort, task, labelled=bool(task.target))
     members = members.assign(label=units["label"].to_numpy()[members["unit"]]).reset_index(drop=True)
@@ -78,8 +111,8 @@ def stats(
     recordings = values.loc[used.index].groupby(used["recording"]).median()
     about = used.drop_duplicates("recording").set_index("recording").loc[recordings.index]
     patients = recordings.groupby(about["patient"]).median()
-    labels = group_of.reindex(patients.index)
-    if empty := [name for name in groups if not (labels == name).any()]:
+    grouped = group_of.reindex(patients.index)
+    if empty := [name for name in groups if not (grouped == name).any()]:
         raise SheetError(
             f"Every patient with {listing(empty)} also has a rarer '{task.target}'. Use a patient's label."
         )
@@ -89,7 +122,7 @@ def stats(
     )
     parts = [table, patients.count().rename("n_patients")]
     if groups:
-        parts.append(compare_groups(patients, labels, groups, trend=ordered))
+        parts.append(compare_groups(patients, grouped, groups, trend=ordered))
     clinical = {
         name: numbers.groupby(cohort.table["patient"]).median().reindex(patients.index)
         for name, numbers in measures.items()
@@ -97,21 +130,24 @@ def stats(
     parts += [correlate(patients, numbers).add_prefix(f"{name}.") for name, numbers in clinical.items()]
     subjects, repeats = _retest_subjects(about)
     table = pd.concat([*parts, retest(recordings, subjects)], axis=1).rename_axis("feature")
+    table = without_twins(table, twins(recordings))
     ranked_by = [name for name in ("p_value", *(f"{name}.p_value" for name in clinical)) if name in table]
     table = table.sort_values(ranked_by, kind="stable") if ranked_by else table
+    table = table.sort_values("same_as", key=lambda names: names != "", kind="stable")
     simulated = "simulated" in cohort.labels and bool((cohort.table["simulated"] == "yes").any())
     result = Statistics(
-        table, patients, task.target, labels, tuple(groups), clinical, repeats,
+        table, patients, task.target, grouped, tuple(groups), clinical, repeats,
         settings["false_discovery_rate"], simulated, skipped, tuple(notes),
     )  # fmt: skip
     for note in notes:
         log.warning("%s", note)
     if out is not None:
-        known = pd.DataFrame(({task.target: labels} if groups else {}) | clinical, index=patients.index)
+        known = pd.DataFrame(({task.target: grouped} if groups else {}) | clinical, index=patients.index)
         with atomic_folder(out, overwrite=overwrite) as draft:
             write_table(table.reset_index(), draft / "statistics.csv")
             write_table(known.join(patients).reset_index(), draft / "patients.csv")
-            (draft / "report.html").write_text(statistics_report(result), encoding="utf-8")
+            write_plots(plots := statistics_plots(result), draft, Path(out))
+            (draft / "report.html").write_text(statistics_report(result, plots), encoding="utf-8")
     return result
 
 
@@ -126,9 +162,9 @@ def _questions(
     if not asked and not order and not set(cohort.labels) - {*measures, "simulated"}:
         return no_groups, measures
     chosen = cohort if asked else replace(cohort, labels=tuple(name for name in cohort.labels if name not in measures))
-    task = resolve_task(chosen, settings["task"], target)
-    distinct = [cell for cell in cohort.table[task.target].unique() if fold(cell) not in MISSING]
-    if len(distinct) > _MOST_GROUPS and not order and pd.Series(distinct).map(to_number).notna().mean() > 0.5:
+    # Unlike a model, a test can leave out the labels that --order does not name.
+    task = resolve_task(chosen, settings["task"] | ({"kind": "classes", "order": None} if order else {}), target)
+    if task.kind == "number":
         return no_groups, measures | dict([_measure_column(cohort, task.target)])
     return task, measures
 
@@ -177,12 +213,11 @@ def _choose_groups(
         )
     if order:
         return groups, True
-    grades = sorted(groups, key=to_number) if pd.Series(groups).map(to_number).notna().all() else known_order(groups)
-    if grades:
-        notes += [f"The groups are taken as ordered: {' < '.join(grades)}. Change that with --order."] * (
-            len(groups) > 2
-        )
-        return grades, len(groups) > 2
+    if task.kind == "grades":
+        grades = list(task.sorted(groups))
+        if len(grades) > 2:
+            notes.append(f"The groups are taken as ordered: {' < '.join(grades)}. Change that with --order.")
+        return grades, len(grades) > 2
     normal = task.normal_class(groups)
     return sorted(groups, key=lambda name: name != normal), False
 

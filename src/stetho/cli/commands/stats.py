@@ -11,9 +11,10 @@ from stetho.cli.options import (
     Labels,
     Names,
     Overwrite,
+    Sheets,
     Where,
-    cohort_and_overrides,
     exit_if_skipped,
+    split_arguments,
 )
 
 
@@ -23,7 +24,7 @@ def command(
         Path, typer.Option(metavar="DIR", help="Where to write the tables and the page.", show_default=False)
     ],
     target: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="The label column that makes the groups.")
+        str | None, typer.Option(metavar="COLUMN", help="The label column: groups, grades or a number.")
     ] = None,
     order: Annotated[
         str | None, typer.Option(metavar="LOW,...,HIGH", help="The order of the groups, to test for a trend.")
@@ -34,6 +35,7 @@ def command(
     labels: Labels = None,
     names: Names = None,
     where: Where = None,
+    sheets: Sheets = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Test each feature between groups of patients.
@@ -43,10 +45,9 @@ def command(
 
     stetho stats cohort.csv --out stats --target grade --order mild,moderate,severe --against fev1
     """
-    from stetho.report.statistics.page import statistics_text
     from stetho.stages.stats import stats
 
-    cohort, overrides = cohort_and_overrides(arguments, labels, names, where)
+    cohort, overrides = split_arguments(arguments)
     result = stats(
         cohort,
         out=out,
@@ -54,8 +55,12 @@ def command(
         order=comma_list(order),
         against=against or (),
         overrides=overrides,
+        labels=labels,
+        names=names,
+        where=where or (),
+        sheets=sheets or (),
         overwrite=overwrite,
     )
-    print(statistics_text(result))
+    print(result)
     print(f"\nAll features: {out / 'statistics.csv'} and {out / 'report.html'}")
     exit_if_skipped(result.skipped)

@@ -4,6 +4,7 @@ A finding is a plain sentence, raised only when the evidence is both large and b
 everything that was looked at, whether or not it led to a finding.
 """
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -40,8 +41,8 @@ class Audit:
         return asdict(self)
 
 
-def audit(outcome: Outcome, metrics: dict[str, Any]) -> Audit:
-    """Audit an outcome, given its `summarise` figures."""
+def audit(outcome: Outcome, metrics: dict[str, Any], *, weights: Collection[str] = ()) -> Audit:
+    """Audit an outcome, given its `summarise` figures. `weights` are the shipped ones in use, if it has no model."""
     tested = held_out(outcome)
     resamples = Resamples(tested["group"], resamples=_RESAMPLES, seed=outcome.settings.get("seed", 0))
     model = scorecard(outcome, tested, resamples)
@@ -50,7 +51,7 @@ def audit(outcome: Outcome, metrics: dict[str, Any]) -> Audit:
     findings = [
         *_about_duplicates(outcome, copies),
         *_about_the_cohort(outcome),
-        *_about_shipped_weights(outcome),
+        *_about_shipped_weights(outcome, outcome.model.needed.weights if outcome.model else weights),
         *(row["finding"] for row in alone),
         *_about_chance(metrics),
         *(row["finding"] for row in parts),
@@ -122,11 +123,11 @@ def _about_the_cohort(outcome: Outcome) -> list[str]:
     return findings
 
 
-def _about_shipped_weights(outcome: Outcome) -> list[str]:
+def _about_shipped_weights(outcome: Outcome, weights: Collection[str]) -> list[str]:
     """A warning if the features come from weights that learned from some of this very audio."""
-    if outcome.model is None or "heard" not in outcome.recordings:
+    if "heard" not in outcome.recordings:
         return []
-    heard = int(outcome.recordings["heard"].isin(outcome.model.needed.weights).sum())
+    heard = int(outcome.recordings["heard"].isin(list(weights)).sum())
     if not heard:
         return []
     return [

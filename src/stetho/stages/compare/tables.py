@@ -1,4 +1,4 @@
-"""A user's own table of features, as a contestant.
+"""A user's own table of features, to compare with stetho's.
 
 A row belongs to an event (``recording``, ``start_s`` and perhaps ``end_s``), a recording or a patient. Every
 numeric column is a feature, except those that the cohort has too: they are labels or facts, not sound.
@@ -17,10 +17,10 @@ from stetho.errors import SheetError
 from stetho.evaluate.metrics import auroc
 from stetho.evaluate.wording import count, listing
 from stetho.features.base import Column
-from stetho.files import PathLike
 from stetho.stages.steps.dataset import Dataset
 from stetho.stages.steps.opening import Hide
-from stetho.tables.read import Sheet, read_sheet
+from stetho.tables.bookkeeping import SUMMARY, bookkeeping_columns
+from stetho.tables.read import Sheet, SheetSource, read_sheet
 
 log = logging.getLogger(__name__)
 
@@ -40,9 +40,13 @@ class FeatureTable:
     values: pd.DataFrame
 
 
-def read_feature_table(path: PathLike, labels: Collection[str]) -> FeatureTable:
+def read_feature_table(source: SheetSource, name: str, labels: Collection[str]) -> FeatureTable:
     """Read a table, leaving out the columns named like the cohort's `labels`."""
-    sheet = read_sheet(path, expect=[alias for aliases in _KEYS.values() for alias in aliases])
+    sheet = read_sheet(
+        source,
+        name=name if isinstance(source, pd.DataFrame) else "",
+        expect=[alias for aliases in _KEYS.values() for alias in aliases],
+    )
     found = {key: column for key, aliases in _KEYS.items() if (column := sheet.find(*aliases))}
     filled = [key for key, column in found.items() if sheet.table[column].ne("").all()]
     if not filled:
@@ -51,6 +55,7 @@ def read_feature_table(path: PathLike, labels: Collection[str]) -> FeatureTable:
     for time in _TIMES:
         keys[time] = sheet.numbers(column) if (column := sheet.find(time)) else np.nan
     reserved = {*found.values(), *(sheet.find(name) for name in (*_NOT_FEATURES, *labels))}
+    reserved |= {column for column, reason in bookkeeping_columns(sheet).items() if reason != SUMMARY}
     numbers = {column: _numbers(sheet, column) for column in sheet.table if column not in reserved}
     values = pd.DataFrame({column: series for column, series in numbers.items() if series is not None})
     if values.empty:
@@ -65,7 +70,7 @@ def read_feature_table(path: PathLike, labels: Collection[str]) -> FeatureTable:
 
 
 def with_table(dataset: Dataset, table: FeatureTable, hide: Hide) -> tuple[Dataset, list[str]]:
-    """The dataset with the table's features in place of its own, and notes on what makes the contest uneven."""
+    """The dataset with the table's features in place of its own, and notes on what makes the comparison uneven."""
     examples = dataset.examples.take(np.arange(dataset.examples.count))
     rows = _match(table, examples.context, dataset.task.unit == "event", hide)
     values = np.where(rows[:, None] >= 0, table.values.to_numpy(float)[rows], np.nan)
@@ -79,8 +84,10 @@ def with_table(dataset: Dataset, table: FeatureTable, hide: Hide) -> tuple[Datas
             f"Warning: {table.name} has no row for {missing:,} of the {len(rows):,} measured. They are kept, with "
             "missing values, so that every combination is tested on the same units."
         )
-    if perfect := _perfect(table.values.columns, values, dataset.units["label"].to_numpy()[examples.unit]):
-        notes.append(f"Warning: In {table.name}, {listing(perfect)} alone separates a class perfectly. Is it a label?")
+    labels, is_number = dataset.units["label"].to_numpy()[examples.unit], dataset.task.kind == "number"
+    if perfect := (_in_step if is_number else _perfect)(table.values.columns, values, labels):
+        does = "follows the target" if is_number else "separates a class"
+        notes.append(f"Warning: In {table.name}, {listing(perfect)} alone {does} perfectly. Is it a label?")
     if dataset.examples.windows is not None:
         notes.append(f"{table.name} has no windows, which stetho's features have. training.window_s=null evens that.")
     columns = tuple(Column(name, "", f"From {table.name}.") for name in names)
@@ -133,3 +140,9 @@ def _perfect(names: Collection[str], values: np.ndarray, labels: np.ndarray) -> 
         if any(auroc(side, column[known]) in (0, 1) for side in sides):
             found.append(f"'{name}'")
     return found
+
+
+def _in_step(names: Collection[str], values: np.ndarray, labels: np.ndarray) -> list[str]:
+    """The columns that rank the units just as a numeric target does."""
+    table = pd.DataFrame(values, columns=list(names)).assign(**{"": pd.to_numeric(labels, errors="coerce")})
+    return [f"'{name}'" for name in names if abs(table[[name, ""]].corr("spearman", min_periods=10).iloc[0, 1]) > 0.995]

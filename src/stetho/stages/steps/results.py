@@ -121,9 +121,10 @@ def write_results(outcome: Outcome, classes: tuple[str, ...], draft: Path, folde
     if cases is None:
         (folder / _CASES).unlink(missing_ok=True)  # an earlier run's
 
+    whose = f"{folder.name}: " if draft.name == folder.name else ""  # one of several targets
     for finding in checks.findings:
         if not any(finding in note for note in outcome.notes):  # the cohort's own notes were shown when it was read
-            log.warning("%s", finding)
+            log.warning("%s%s", whose, finding)
     screen = {
         "name": outcome.task,
         "tested_on": tested_on(outcome, metrics),
