@@ -1,21 +1,35 @@
+import base64
+import json
+import os
 import shutil
 import socket
+import sqlite3
 import subprocess
 import sys
+import tempfile
+import time
 import urllib.request
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import probe_set
 import psutil
 import pytest
+import yaml
 
+import stetho
 from stetho.errors import ModelFileError
 from stetho.settings import load_settings
 from stetho.stages.score import score
 from stetho.stages.simulate.verb import simulate_cohort
 from stetho.stages.train import train
-from stetho.tracking import store
+from stetho.tracking import migration, store
+from stetho.tracking.package import requirements
 from stetho.tracking.runs import ChildRun, fetch_model, log_run
 
 QUICK = ["features=wheezes", "model=lda", "evaluation.folds=2", "evaluation.resamples=100", "executor.jobs=1"]
@@ -53,6 +67,7 @@ def test_a_run_holds_its_settings_figures_files_and_origin(run):
 def test_the_model_scores_through_pyfunc_and_the_registry(run, cohort, monkeypatch):
     import mlflow
 
+    monkeypatch.setattr(sys, "path", list(sys.path))  # loading puts the model's copy of the code on it
     expected = score(run.folder / "model.stetho", cohort)
     for uri in (f"runs:/{run.run_id}/model", f"runs:/{run.run_id}", "models:/lungs/1", "models:/lungs/latest"):
         assert fetch_model(uri).read_bytes() == (run.folder / "model.stetho").read_bytes()
@@ -63,6 +78,10 @@ def test_the_model_scores_through_pyfunc_and_the_registry(run, cohort, monkeypat
     pd.testing.assert_frame_equal(scores, expected)
     paths = pd.read_csv(cohort)["path"].tolist()[:2]
     assert len(mlflow.pyfunc.load_model(f"runs:/{run.run_id}/model").predict(paths)) == 2
+    served = mlflow.pyfunc.load_model("models:/lungs/1")
+    assert len(served.predict({"path": paths})) == 2
+    pd.testing.assert_frame_equal(served.predict(str(cohort)), expected)
+    assert served.predict(served.input_example)["status"].tolist() == ["ok"]
 
 
 @pytest.mark.parametrize("uri", ["runs:/0123/model", "models:/lungs/99", "models:/lungs@best", "models:/other/1"])
@@ -101,7 +120,7 @@ def test_tracking_can_be_switched_off(tmp_path, monkeypatch, cli):
 
 
 @pytest.mark.parametrize("hangs", [False, True])
-def test_a_server_that_is_gone_does_not_cost_the_model(cohort, tmp_path, monkeypatch, cli, hangs):
+def test_a_run_that_misses_its_server_is_kept_and_sent_later(cohort, tmp_path, monkeypatch, cli, hangs):
     with socket.socket() as server:
         server.bind(("127.0.0.1", 0))
         if hangs:
@@ -111,6 +130,17 @@ def test_a_server_that_is_gone_does_not_cost_the_model(cohort, tmp_path, monkeyp
     assert (result.status, (tmp_path / "model.stetho").exists()) == (0, True)
     assert "the server does not answer" in result.err
     assert "hunter2" not in result.err
+    assert f"stetho log {tmp_path}" in result.err
+    if hangs:
+        return
+    assert cli("log", tmp_path).status == 1
+    monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    sent_ms, sent = time.time() * 1000, cli("log", tmp_path, "tracking.experiment=late")
+    assert cli("log", tmp_path, "tracking.experiment=late").out == sent.out
+    assert fetch_model(f"runs:/{sent.out.strip()}/model").read_bytes() == (tmp_path / "model.stetho").read_bytes()
+    with store.connect() as client:
+        info = client.get_run(sent.out.strip()).info
+    assert info.start_time < info.end_time < sent_ms
 
 
 def test_two_first_runs_at_once_are_both_logged(tmp_path, monkeypatch):
@@ -178,3 +208,130 @@ def test_a_tracking_server_takes_the_run_and_gives_the_model_back(run, tmp_path,
     assert list((tmp_path / "mlartifacts").rglob("report.html"))
     assert not (tmp_path / "state").exists()
     assert capsys.readouterr().out == ""
+
+
+def test_a_served_model_scores_uploaded_audio_with_its_own_code(run, cohort, tmp_path, monkeypatch):
+    package = fetch_model("models:/lungs/1").parents[1]
+    assert not [line for line in (package / "requirements.txt").read_text().splitlines() if "stetho" in line]
+    assert f"numpy=={np.__version__}" in (package / "requirements.txt").read_text()
+    for cache in Path(stetho.__file__).parent.rglob("__pycache__"):  # spares the server half a minute of compiling
+        shutil.copytree(cache, package / "code/stetho" / cache.relative_to(Path(stetho.__file__).parent))
+    wav = cohort.parent / pd.read_csv(cohort)["path"][0]
+    expected = score(run.folder, wav).filter(like="p_").iloc[0].to_dict()
+    upload = {"name": "a.wav", "audio": base64.b64encode(wav.read_bytes()).decode()}
+    broken = {"name": "../b.wav", "audio": base64.b64encode(b"<html>").decode()}
+    for name, value in {**store.OFFLINE, "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.defpath}"}.items():
+        monkeypatch.setenv(name, value)
+    command = ["mlflow", "models", "serve", "-m", str(package), "--env-manager", "local", "--host", "127.0.0.1"]
+
+    def post(body):
+        headers = {"Content-Type": "application/json"}
+        request = urllib.request.Request(f"{address}/invocations", json.dumps(body).encode(), headers)
+        with urllib.request.urlopen(request, timeout=300) as answer:
+            return json.load(answer, parse_constant=pytest.fail)["predictions"]
+
+    with serving(command, tmp_path) as (address, _):
+        good, bad = post({"dataframe_records": [upload, broken]})
+        others = [*post({"inputs": [upload]}), *post({"dataframe_records": [{"path": str(wav)}]})]
+        assert len(post(json.loads((package / "serving_input_example.json").read_text()))) == 1
+        with pytest.raises(urllib.error.HTTPError, match="400"):
+            post({"dataframe_records": [{"patient": "1"}]})
+    for row in (good, *others):
+        assert {name: row[name] for name in expected} == pytest.approx(expected)
+    assert (bad["status"], bad[next(iter(expected))]) == ("skipped", None)
+    assert bad["reason"].startswith("b.wav is a web page")
+
+
+def test_a_logged_model_and_a_stage_are_found_and_nothing_strays(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "from the environment")
+    run_id = log(run.folder, "tracking.register_as=staged", model=run.folder / "model.stetho", started=time.time() - 90)
+    with store.connect() as client:
+        logged = client.get_run(run_id)
+        model = client.get_logged_model(logged.outputs.model_outputs[0].model_id)
+        client.transition_model_version_stage("staged", "1", "Production")
+        assert client.get_experiment(logged.info.experiment_id).name == "from the environment"
+    assert (model.status, [one.key for one in model.metrics]) == ("READY", ["kappa"])
+    assert logged.info.end_time - logged.info.start_time == pytest.approx(90_000, abs=1000)
+    for uri in ("models:/staged/Production", f"models:/{model.model_id}", f"runs:/{run_id}/model"):
+        assert fetch_model(uri).read_bytes() == (run.folder / "model.stetho").read_bytes()
+    with pytest.raises(ModelFileError, match="no version in the stage Staging"):
+        fetch_model("models:/staged/Staging")
+    assert os.listdir() == []
+
+
+def test_a_run_made_without_tracking_can_be_logged(run, tmp_path, cli):
+    folder = shutil.copytree(run.folder, tmp_path / "run")
+    settings = yaml.safe_load((folder / "config.yaml").read_text(encoding="utf-8"))
+    assert cli("log", folder, "tracking.register_as=null").out.strip() == run.run_id
+    (folder / "config.yaml").write_text(yaml.safe_dump(settings | {"tracking": {"enabled": False}}))
+    with store.connect() as client:
+        first, second = client.get_run(run.run_id), client.get_run(cli("log", folder).out.strip())
+    assert (second.data.metrics, second.info.run_name) == (first.data.metrics, first.info.run_name)
+    assert second.info.experiment_id != first.info.experiment_id
+    assert [cli("log", *wrong).status for wrong in ([tmp_path], [folder, "seed=1"])] == [2, 2]
+
+
+def test_a_plug_in_is_named_among_the_requirements(run):
+    model = stetho.load_model(run.folder)
+    sets = {"sets": [{"name": "mine", "package": "lung-lab==1.2"}]}
+    features = SimpleNamespace(set_names=("mine",), to_dict=lambda: sets)
+    named = requirements(replace(model, features=features, settings={"model": {"_target_": "hypothesis.Any"}}))
+    assert {"lung-lab==1.2", f"hypothesis=={version('hypothesis')}"} <= set(named)
+
+
+def test_an_older_database_is_upgraded_only_if_it_is_our_own(tmp_path, monkeypatch, caplog):
+    from alembic import command
+    from mlflow.store.db.utils import InitialBase, _get_alembic_config
+    from sqlalchemy import create_engine
+
+    def revision(path):
+        with closing(sqlite3.connect(path)) as database:
+            return database.execute("SELECT version_num FROM alembic_version").fetchone()[0]
+
+    old, uri = migration._revisions()[12], f"sqlite:///{tmp_path / 'mlflow.db'}"
+    InitialBase.metadata.create_all(create_engine(uri))
+    command.upgrade(_get_alembic_config(uri), old)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
+    assert log(tmp_path, files=[]) is None
+    assert ("mlflow db upgrade" in caplog.text, revision(tmp_path / "mlflow.db")) == (True, old)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI")
+    monkeypatch.setenv("STETHO_HOME", str(tmp_path))
+    assert log(tmp_path, files=[])
+    assert ("Upgrading" in caplog.text, revision(next(tmp_path.glob("*.backup")))) == (True, old)
+
+
+@pytest.fixture
+def postgres():
+    """A PostgreSQL server of this test's own, on a socket in a temporary folder."""
+    found = [*filter(None, [shutil.which("initdb")]), *sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))]
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs PostgreSQL")
+    programs, user = Path(found[0]).resolve().parent, "nobody" if os.geteuid() == 0 else None  # it refuses root
+    with tempfile.TemporaryDirectory() as folder:
+
+        def call(program, *arguments):
+            command = [programs / program, "-D", f"{folder}/data", *arguments]
+            subprocess.run(command, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+        if user:
+            shutil.chown(folder, user)
+        call("initdb", "--username=lab", "--auth=trust", "--no-sync", "--encoding=UTF8", "--locale=C")
+        call("pg_ctl", "start", "--wait", "-l", f"{folder}/log", "-o", f"-k {folder} -c listen_addresses= -F")
+        try:
+            yield f"postgresql+psycopg2://lab@/postgres?host={folder}"
+        finally:
+            call("pg_ctl", "stop", "--mode=immediate")
+
+
+def test_with_postgresql_no_artifact_can_be_committed(run, postgres, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", postgres)
+    monkeypatch.setenv("STETHO_HOME", str(tmp_path / "state"))
+    model = run.folder / "model.stetho"
+    assert log(run.folder, "tracking.register_as=shared", model=model)
+    assert fetch_model("models:/shared/1").read_bytes() == model.read_bytes()
+    assert (os.listdir(), len(list(tmp_path.glob("state/artifacts/**/predictions.csv")))) == (["state"], 1)
+    assert log(run.folder, "tracking.experiment=Default")  # MLflow made this one, with its files in ./mlruns
+    subprocess.run(["git", "init", "--quiet"], check=True)
+    assert subprocess.check_output(["git", "ls-files", "--others", "--exclude-standard"]) == b""

@@ -1,16 +1,32 @@
 """What ``mlflow.pyfunc.load_model`` gives for a stetho model. Logged models name this module, so it cannot move."""
 
+import base64
 import os
+import re
 import tempfile
-from pathlib import Path
+import threading
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from stetho.audio.source import AUDIO_SUFFIXES, is_url
 from stetho.cohort.table import Cohort
+from stetho.errors import InputError
 from stetho.stages.score import score
 from stetho.stages.steps.models import load_model
+
+#: MLflow's error code INVALID_PARAMETER_VALUE.
+_BAD_REQUEST = 1000
+#: A WFDB header only names other files, so it cannot be uploaded.
+_ENDINGS = AUDIO_SUFFIXES - {".hea"}
+
+
+class Scores(pd.DataFrame):
+    """A table of scores. MLflow's server answers with its `to_dict`, so that gives None for NaN, which JSON lacks."""
+
+    def to_dict(self, *arguments: Any, **options: Any) -> Any:
+        return self.astype(object).where(self.notna(), None).to_dict(*arguments, **options)
 
 
 class Scorer:
@@ -20,24 +36,72 @@ class Scorer:
         self.model = load_model(path)
 
     def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
-        """The table of scores for a cohort: a path, a list of paths, or a table like a cohort's sheet."""
-        if isinstance(model_input, Cohort | str | os.PathLike):
-            return score(self.model, model_input)
-        if isinstance(model_input, list | tuple | np.ndarray | pd.Series) and all(
-            isinstance(one, str | os.PathLike) for one in model_input
-        ):
-            model_input = {"path": list(model_input)}
-        table = pd.DataFrame(model_input)
-        if table.shape[1] == 1:
-            table.columns = ["path"]
-        if "path" in table:
-            table = table.assign(path=[p if "://" in str(p) else Path(p).absolute() for p in table["path"]])
-        with tempfile.TemporaryDirectory(prefix="stetho-") as folder:
-            table.to_csv(sheet := Path(folder) / "input.csv", index=False)
-            return score(self.model, sheet)
+        """The table of scores for a cohort's path, a list of paths, or a table like a cohort's sheet.
+
+        In place of ``path``, a row may have ``audio``, the bytes of a file, and that file's ``name``.
+        """
+        try:
+            with tempfile.TemporaryDirectory(prefix="stetho-") as folder:
+                # A server's threads must not be forked, and a request is small.
+                overrides = [] if threading.current_thread() is threading.main_thread() else ["executor.jobs=1"]
+                scores = score(self.model, _as_cohort(model_input, Path(folder)), overrides=overrides)
+        except InputError as error:
+            from mlflow.exceptions import MlflowException
+
+            refusal = type("InputError", (MlflowException, type(error)), {})  # MLflow's kind is answered with 400
+            raise refusal(str(error).replace(folder + os.sep, ""), error_code=_BAD_REQUEST) from error
+        return Scores(scores.assign(reason=scores["reason"].str.replace(f"{re.escape(folder)}.\\d+.", "", regex=True)))
 
     def get_raw_model(self) -> Any:
         return self.model
+
+
+def _as_cohort(given: Any, folder: Path) -> Any:
+    """What `score` takes. Uploaded audio and the sheet that lists it are written to `folder`."""
+    if isinstance(given, Cohort | str | os.PathLike):
+        return given
+    table = pd.DataFrame(given)
+    if table.shape[1] == 1 and "audio" not in table and not table.empty:
+        only = table.iloc[0, 0]
+        if len(table) == 1 and table.columns[0] == 0 and isinstance(only, str | os.PathLike):
+            return only  # a signature makes a table even of a cohort's path
+        table.columns = ["audio" if isinstance(only, bytes) else "path"]
+    if len(table) == 1 and all(isinstance(cell, list) for cell in table.iloc[0]):
+        table = pd.DataFrame(table.iloc[0].to_dict())  # and one row of a dict of lists
+    if "audio" in table:
+        table = table.drop(columns=["audio", "name"], errors="ignore").assign(path=_saved(table, folder))
+    if "path" not in table or table.empty:
+        raise InputError("There is nothing to score. Give rows with a file's bytes as `audio`, or with its `path`.")
+    paths = [path if is_url(path) or pd.isna(path) else Path(path).absolute() for path in table["path"]]
+    table.assign(path=paths).to_csv(sheet := folder / "input.csv", index=False)
+    return sheet
+
+
+def _saved(table: pd.DataFrame, folder: Path) -> list[Any]:
+    """The path of each row. Rows with the same name and bytes, such as the events of a recording, share a file."""
+    files: dict[tuple[str, bytes], Path] = {}
+    paths = []
+    for row in table.to_dict("records"):
+        if not isinstance(audio := row["audio"], bytes | bytearray | str):
+            paths.append(row.get("path"))
+            continue
+        given = next((row[key] for key in ("name", "path") if isinstance(row.get(key), str)), "")
+        key = (given, _decoded(audio))
+        if key not in files:
+            name = re.sub(r'[\x00-\x1f<>:"|?*]', "_", PureWindowsPath(given).name)[-60:].strip(". ")
+            name = name or f"upload{len(files) + 1}"
+            files[key] = folder / str(len(files)) / (name if Path(name).suffix.lower() in _ENDINGS else f"{name}.wav")
+            files[key].parent.mkdir()
+            files[key].write_bytes(key[1])
+        paths.append(files[key])
+    return paths
+
+
+def _decoded(audio: bytes | bytearray | str) -> bytes:
+    try:
+        return base64.b64decode(audio) if isinstance(audio, str) else bytes(audio)
+    except ValueError as error:
+        raise InputError("`audio` is not base64. Give the bytes of a sound file, in JSON as base64.") from error
 
 
 def _load_pyfunc(path: str) -> Scorer:

@@ -1,7 +1,9 @@
 """MLflow's web pages over stetho's store, on this machine only."""
 
+import atexit
 import os
 import socket
+import subprocess
 import sys
 
 from stetho.errors import InputError
@@ -9,6 +11,36 @@ from stetho.tracking import store
 
 HOST = "127.0.0.1"
 _PORTS = range(5000, 5020)
+
+
+def ui(port: int | None = None) -> subprocess.Popen[bytes] | None:
+    """Serve MLflow's pages over the logged runs, on this machine only, and print their address.
+
+    The server runs in the background, so a notebook stays usable. It ends when Python does.
+
+    Parameters
+    ----------
+    port : int, optional
+        By default the first free one from 5000.
+
+    Returns
+    -------
+    subprocess.Popen or None
+        The server, which ``terminate()`` stops. None if ``MLFLOW_TRACKING_URI`` names one that has its own pages.
+
+    Examples
+    --------
+    >>> server = stetho.ui()  # doctest: +SKIP
+    Open http://127.0.0.1:5000 once the server has started.
+    >>> server.terminate()  # doctest: +SKIP
+    """
+    address, command, environment = server_command(port)
+    print(f"Open {address} once the server has started." if command else f"Open {address}", flush=True)
+    if not command:
+        return None
+    server = subprocess.Popen(command, env=environment)
+    atexit.register(server.terminate)
+    return server
 
 
 def server_command(port: int | None = None) -> tuple[str, list[str], dict[str, str]]:

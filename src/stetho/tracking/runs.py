@@ -1,51 +1,69 @@
-"""Logging runs to MLflow, and getting their models back.
+"""Logging runs to MLflow.
 
-A run is logged after its outputs are on disk, so a store that fails costs a warning and nothing else.
+A run is logged after its outputs are on disk, so a store that fails costs a warning and nothing else. What could not
+be sent is noted in the run's folder, for ``stetho log``.
 """
 
 from __future__ import annotations
 
-import getpass
+import hashlib
+import json
 import logging
-import math
-import os
-import re
-import subprocess
-import tempfile
+import shlex
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import asdict, dataclass
 from io import StringIO
-from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from stetho._version import __version__
-from stetho.errors import ModelFileError
-from stetho.files import to_json
+from stetho.errors import StethoError
+from stetho.files import to_json, write_json
 from stetho.tracking import store
+from stetho.tracking.fields import LONGEST_KEY, flat_metrics, flat_settings, flat_tags, origin_tags
+from stetho.tracking.models import fetch_model, log_model, register
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
 
+__all__ = ["UNSENT_FILE", "ChildRun", "Record", "fetch_model", "log_run", "send"]
+
 log = logging.getLogger(__name__)
 
-#: The run's artifact folder that ``mlflow.pyfunc`` loads.
-MODEL_ARTIFACT = "model"
+#: In a run's folder, its `Record` while that has not reached the store.
+UNSENT_FILE = ".unsent.json"
 
-_LONGEST_KEY = 240
-_LONGEST_VALUE = 5000
+_HASH_TAG = "stetho.results_hash"
 
 
 @dataclass(frozen=True)
 class ChildRun:
-    """One contestant of a comparison."""
+    """One combination of a comparison."""
 
     name: str
     settings: Mapping[str, Any]
     metrics: Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that is logged of a run. `files` and `model` are names in its folder, and the times are Unix times."""
+
+    name: str
+    settings: Mapping[str, Any]
+    metrics: Mapping[str, Any]
+    tags: Mapping[str, str]
+    files: Sequence[str]
+    model: str | None
+    started_s: float
+    ended_s: float
+    children: Sequence[ChildRun] = ()
+
+    @classmethod
+    def read(cls, path: Path) -> Record:
+        stored = json.loads(path.read_text(encoding="utf-8"))
+        return cls(**stored | {"children": [ChildRun(**child) for child in stored["children"]]})
 
 
 def log_run(
@@ -62,228 +80,102 @@ def log_run(
 ) -> str | None:
     """Log a finished run, and return its id. Return None if tracking is off, or, with a warning, if it fails.
 
-    `metrics` is nested as in ``metrics.json``. The artifacts are the `files` of `folder`; by default, all that
-    lie directly in it. `model` is also stored as an MLflow model, at ``runs:/<id>/model``.
+    `metrics` is nested as in ``metrics.json``. The artifacts are the `files` (or subfolders) of `folder`; by default,
+    all files that lie directly in it. `model`, a file of that folder, also becomes an MLflow model, at
+    ``runs:/<id>/model``. `started` is the `time.time` at which the work began.
     """
-    tracking = settings.get("tracking") or {}
+    tracking, now = settings.get("tracking") or {}, time.time()
+    (folder / UNSENT_FILE).unlink(missing_ok=True)  # that of an earlier run
     if not tracking.get("enabled", True):
         return None
+    if files is None:
+        files = sorted(path.name for path in folder.iterdir() if path.is_file() and not path.name.startswith("."))
+    tags = {**origin_tags(), **tags}
+    record = Record(name, settings, metrics, tags, files, model.name if model else None, started or now, now, children)
     try:
-        with store.connect(timeout_s=tracking.get("timeout_s", 10)) as client:
-            experiment = store.experiment_id(client, str(tracking.get("experiment") or "stetho"))
-            tags = {**_origin(), **tags}
-            with _run(client, experiment, ChildRun(name, settings, metrics), tags) as run_id:
-                for path in sorted(folder.iterdir()) if files is None else [folder / file for file in files]:
-                    if path.is_file() and not path.name.startswith("."):
-                        client.log_artifact(run_id, str(path))
-                if model is not None:
-                    _log_model(client, run_id, model)
-                for child in children:
-                    with _run(client, experiment, child, {**tags, "mlflow.parentRunId": run_id}):
-                        pass
-            log.info("Logged to MLflow as run %s; `stetho ui` shows it.", run_id)
-            if model is not None and tracking.get("register_as"):
-                _register(client, run_id, str(tracking["register_as"]))
-            return run_id
-    except Exception as error:
+        return send(record, folder, tracking)
+    except StethoError as error:
+        with suppress(StethoError, OSError, TypeError):
+            write_json(folder / UNSENT_FILE, asdict(record))
         log.warning(
-            "The results are saved in %s, but could not be logged to MLflow at %s: %s "
-            "Check MLFLOW_TRACKING_URI and the store, or switch tracking off with tracking.enabled=false.",
-            folder,
-            store.describe_store(),
-            _cause(error),
+            "The results are saved in %s. %s Once that is mended, `stetho log %s` sends them. "
+            "tracking.enabled=false switches tracking off.",
+            *(folder, error, shlex.quote(str(folder))),
         )
         return None
 
 
-def fetch_model(uri: str) -> Path:
-    """A local copy, kept until this process ends, of the model file behind a ``runs:/`` or ``models:/`` URI.
-
-    Only that file is read. Code or pickles that an MLflow model may hold beside it are never loaded.
-    """
-    where = store.describe_store()
-    if not store.chosen_uri() and not store.database_path().exists():
-        raise ModelFileError(
-            f"Cannot get {uri}: there is no MLflow store at {where}. "
-            "Work in the folder where you trained, or set STETHO_HOME or MLFLOW_TRACKING_URI."
-        )
-    if re.fullmatch(r"runs:/+[^/]+/?", uri):
-        uri = f"{uri.rstrip('/')}/{MODEL_ARTIFACT}"
+def send(record: Record, folder: Path, tracking: Mapping[str, Any], *, once: bool = False) -> str:
+    """Log `record` as the ``tracking`` settings say. With `once`, results that the experiment has are not repeated."""
     try:
-        with store.connect() as client:
-            from mlflow.artifacts import download_artifacts
-
-            source, folder = _resolve(client, uri), tempfile.mkdtemp(dir=_downloads().name)
-            path = Path(download_artifacts(source, dst_path=folder, tracking_uri=client.tracking_uri))
-    except Exception as error:
-        raise ModelFileError(
-            f"Cannot get {uri} from MLflow at {where}: {_cause(error)} "
-            "Give runs:/<id>/model, or models:/<name>/<version>; `stetho ui` lists them."
-        ) from error
-    found = [path] if path.is_file() else sorted(path.rglob("*.stetho"))
-    if not found:
-        raise ModelFileError(f"{uri} holds no stetho model. Give the model of a run of `stetho train`.")
-    return found[0]
-
-
-def flat_metrics(metrics: Mapping[str, Any]) -> dict[str, float]:
-    """Every finite number of nested metrics, under a name that MLflow accepts.
-
-    >>> flat_metrics({"kappa": {"value": 0.5, "low": 0.25, "high": None}, "per_class": {"CAS & DAS": {"units": 3}}})
-    {'kappa': 0.5, 'kappa_low': 0.25, 'per_class.CAS and DAS.units': 3.0}
-    """
-    numbers = (
-        (re.sub(r"\.(low|high)$", r"_\1", key.removesuffix(".value")), float(value))
-        for key, value in _leaves(metrics)
-        if isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-    )
-    return _with_valid_keys(numbers)
+        with store.connect(timeout_s=tracking.get("timeout_s", 10)) as client:
+            experiment = store.experiment_id(client, tracking.get("experiment"), tracking.get("artifacts"))
+            digest = _results_hash(record, folder)
+            wanted = f"tags.`{_HASH_TAG}` = '{digest}' and attributes.status = 'FINISHED'"
+            if once and (same := client.search_runs([experiment], wanted, max_results=1)):
+                run_id = same[0].info.run_id
+                model_id = next((one.model_id for one in getattr(same[0].outputs, "model_outputs", ())), None)
+                log.info("These results are in MLflow already, as run %s.", run_id)
+            else:
+                run_id, model_id = _write(client, experiment, record, folder, digest)
+                log.info("Logged to MLflow as run %s; `stetho ui` shows it.", run_id)
+            if record.model and tracking.get("register_as"):
+                register(client, run_id, model_id, str(tracking["register_as"]))
+            return run_id
+    except Exception as error:  # each kind of store has errors of its own
+        cause = store.cause_of(error)
+        raise StethoError(f"The run could not be logged to MLflow at {store.describe_store()}: {cause}") from error
 
 
-def flat_settings(settings: Mapping[str, Any]) -> dict[str, str]:
-    """The settings as MLflow parameters, with the chosen feature sets as ``features``. A salt is left out."""
-    texts = [
-        (key, value if isinstance(value, str) else " ".join(to_json(value).split()))
-        for key, value in _leaves(settings)
-        if key.rpartition(".")[2] != "salt"
-    ]
-    if isinstance(settings.get("features"), Mapping):
-        texts.insert(0, ("features", ",".join(settings["features"])))
-    return _with_valid_keys((key, store.without_password(text)[:_LONGEST_VALUE]) for key, text in texts)
+def _results_hash(record: Record, folder: Path) -> str:
+    report = folder / "report.html"
+    digest = hashlib.sha256(to_json(sorted(flat_metrics(record.metrics).items())).encode())
+    digest.update(report.read_bytes() if report.is_file() else b"")
+    return digest.hexdigest()[:32]
 
 
-def _leaves(nested: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    for key, value in nested.items():
-        if isinstance(value, Mapping):
-            yield from _leaves(value, f"{prefix}{key}.")
-        else:
-            yield f"{prefix}{key}", value
-
-
-def _with_valid_keys(pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
-    valid: dict[str, Any] = {}
-    for key, value in pairs:
-        plain = re.sub(r"[^\w.\- ]", "_", key.replace("&", "and").replace("+", " plus "))[:_LONGEST_KEY].strip(". ")
-        name, number = plain or "_", 1
-        while name in valid:
-            name = f"{plain}_{(number := number + 1)}"
-        valid[name] = value
-    return valid
+def _write(client: MlflowClient, experiment: str, record: Record, folder: Path, digest: str) -> tuple[str, str | None]:
+    """The ids of the new run, and of its model."""
+    whole = ChildRun(record.name, record.settings, record.metrics)
+    with _run(client, experiment, whole, record, {_HASH_TAG: digest}) as run_id:
+        if store.is_database(store.chosen_uri()):
+            store.hide_from_git(client.get_experiment(experiment).artifact_location)
+        for path in (
+            folder / file for file in record.files if (folder / file).resolve().is_relative_to(folder.resolve())
+        ):
+            if path.is_dir():
+                client.log_artifacts(run_id, str(path), path.name)
+            elif path.is_file():
+                within = path.parent.relative_to(folder).as_posix()
+                client.log_artifact(run_id, str(path), None if within == "." else within)
+        model_id = log_model(client, run_id, folder / record.model) if record.model else None
+        for child in record.children:
+            with _run(client, experiment, child, record, {"mlflow.parentRunId": run_id}):
+                pass
+    return run_id, model_id
 
 
 @contextmanager
-def _run(client: MlflowClient, experiment: str, run: ChildRun, tags: Mapping[str, str]) -> Iterator[str]:
+def _run(client: MlflowClient, experiment: str, run: ChildRun, record: Record, tags: dict[str, str]) -> Iterator[str]:
     from mlflow.entities import Metric, Param
 
-    texts = _with_valid_keys((key, str(value)[:_LONGEST_VALUE]) for key, value in tags.items())
-    run_id = client.create_run(experiment, tags=texts, run_name=run.name[:_LONGEST_KEY]).info.run_id
+    started_ms, ended_ms = round(record.started_s * 1000), round(record.ended_s * 1000)
+    info = client.create_run(experiment, started_ms, flat_tags({**record.tags, **tags}), run.name[:LONGEST_KEY]).info
+
+    def end(status: str) -> None:
+        with redirect_stdout(StringIO()):  # with a server, MLflow prints links among our results
+            client.set_terminated(info.run_id, status, ended_ms)
+
     try:
-        now_ms = round(time.time() * 1000)
         client.log_batch(
-            run_id,
-            metrics=[Metric(key, value, now_ms, 0) for key, value in flat_metrics(run.metrics).items()],
+            info.run_id,
+            metrics=[Metric(key, value, ended_ms, 0) for key, value in flat_metrics(run.metrics).items()],
             params=[Param(key, value) for key, value in flat_settings(run.settings).items()],
             synchronous=True,
         )
-        yield run_id
+        yield info.run_id
     except BaseException as error:
         with suppress(Exception):
-            _end(client, run_id, "KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
+            end("KILLED" if isinstance(error, KeyboardInterrupt) else "FAILED")
         raise
-    _end(client, run_id, "FINISHED")
-
-
-def _end(client: MlflowClient, run_id: str, status: str) -> None:
-    with redirect_stdout(StringIO()):  # with a server, MLflow prints links among our results
-        client.set_terminated(run_id, status)
-
-
-def _log_model(client: MlflowClient, run_id: str, model: Path) -> None:
-    from mlflow.models import Model
-    from mlflow.pyfunc import save_model
-
-    with tempfile.TemporaryDirectory(prefix="stetho-") as scratch:
-        folder = str(Path(scratch) / MODEL_ARTIFACT)
-        save_model(
-            folder,
-            loader_module="stetho.stages.pyfunc",
-            data_path=str(model),
-            pip_requirements=[f"stetho=={__version__}"],
-            mlflow_model=Model(artifact_path=MODEL_ARTIFACT, run_id=run_id),
-        )
-        client.log_artifacts(run_id, folder, MODEL_ARTIFACT)
-
-
-def _register(client: MlflowClient, run_id: str, name: str) -> None:
-    from mlflow.exceptions import MlflowException
-
-    try:
-        try:
-            client.create_registered_model(name)
-        except MlflowException as error:
-            if error.error_code != "RESOURCE_ALREADY_EXISTS":
-                raise
-        source = f"{client.get_run(run_id).info.artifact_uri}/{MODEL_ARTIFACT}"
-        version = client.create_model_version(name, source, run_id, await_creation_for=30).version
-        log.info("Registered the model as models:/%s/%s.", name, version)
-    except MlflowException as error:
-        log.warning("The model was logged, but not registered as '%s': %s", name, _cause(error))
-
-
-def _resolve(client: MlflowClient, uri: str) -> str:
-    """The location of a registered model. MLflow's own look-up would ask the global store, not the client's."""
-    found = re.fullmatch(r"models:/+([^/@]+)(?:/(\d+|latest)|@(\w[\w-]*))?/?", uri)
-    if not found:
-        return uri
-    name, version, alias = found.groups()
-    if alias:
-        version = client.get_model_version_by_alias(name, alias).version
-    elif version in (None, "latest"):
-        version = max(int(one.version) for one in client.get_registered_model(name).latest_versions)
-    return client.get_model_version_download_uri(name, str(version))
-
-
-@cache
-def _downloads() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="stetho-models-")
-
-
-def _origin() -> dict[str, str]:
-    """Tags that say who ran what: the commit of the working folder, and under DVC the version of the data."""
-    tags = {"mlflow.source.name": "stetho", "mlflow.source.type": "LOCAL", "stetho.version": __version__}
-    with suppress(KeyError, OSError):
-        tags["mlflow.user"] = getpass.getuser()
-    if commit := _git("rev-parse", "--verify", "HEAD"):
-        tags["mlflow.source.git.commit"] = commit
-        tags["mlflow.source.git.dirty"] = str(bool(_git("status", "--porcelain", "--untracked-files=no"))).lower()
-    if os.environ.get("DVC_STAGE") and (version := _dvc_data_version()):
-        tags["dvc.data_version"] = version
-    if experiment := os.environ.get("DVC_EXP_NAME"):
-        tags["dvc.experiment"] = experiment
-    return tags
-
-
-def _git(*arguments: str) -> str:
-    try:
-        done = subprocess.run(["git", "--no-optional-locks", *arguments], capture_output=True, timeout=10, check=True)
-    except (OSError, subprocess.SubprocessError):
-        return ""
-    return done.stdout.decode(errors="replace").strip()
-
-
-def _dvc_data_version() -> str:
-    """DVC's hash of the cohort that the stage ``prepare`` read."""
-    import yaml
-
-    try:
-        lock = yaml.safe_load(Path("dvc.lock").read_text(encoding="utf-8"))
-        return next(dep["md5"] for dep in lock["stages"]["prepare"]["deps"] if not dep["path"].startswith("pipelines"))
-    except (OSError, yaml.YAMLError, KeyError, TypeError, StopIteration):
-        return ""
-
-
-def _cause(error: Exception) -> str:
-    text = store.without_password(" ".join(str(error).split())) or type(error).__name__
-    if re.search(r"Max retries exceeded|Connection (refused|aborted)|timed out|timeout exception", text):
-        return "the server does not answer."
-    return text[:300].rstrip(".") + "."
+    end("FINISHED")
