@@ -3,7 +3,8 @@
 vars:
   # A folder or sheet of recordings, or a recipe for simulated ones.
   - source: "data/simulated.yaml"
-  - python: "sh pipelines/python.sh"
+  # Starts the Python that has stetho. The quotes let Windows find pipelines/python.cmd.
+  - python: '"pipelines/python"'
 
 stages:
   configure:
@@ -21,13 +22,13 @@ stages:
   extract:
     cmd: ${python} pipelines/extract.py params=params.yaml
     deps: ["${source}", data/prepared, pipelines/extract.py]
-    params: [features, preprocess, task.unit, pseudonyms]
+    params: [features, preprocess, task.unit, pseudonyms, missing]
     outs: [data/features.parquet]
 
   train:
     cmd: ${python} pipelines/train.py params=params.yaml
     deps: [data/prepared, data/features.parquet, pipelines/train.py]
-    params: [task, features, preprocess, model, training, evaluation, covariates, seed, pseudonyms]
+    params: [task, features, preprocess, model, training, evaluation, covariates, seed, pseudonyms, missing]
     outs: [models/run]
     metrics:
       - metrics/train.json: { cache: false }
@@ -35,7 +36,7 @@ stages:
   evaluate:
     cmd: ${python} pipelines/evaluate.py params=params.yaml
     deps: ["${source}", data/prepared, models/run/model.stetho, pipelines/evaluate.py]
-    params: [evaluation.resamples, evaluation.prevalence, seed, pseudonyms]
+    params: [evaluation.resamples, evaluation.prevalence, seed, pseudonyms, missing]
     outs:
       - models/test
       - metrics/confusion.csv: { cache: false }

@@ -1,6 +1,6 @@
 # Settings of extract, train, evaluate, score and compare. Override any of them on the command line.
 defaults:
-  - features: acoustic
+  - features: default
   - model: blend
   - executor: local
   - preprocess: default

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import tomllib
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import matplotlib
 import pandas as pd
@@ -17,7 +17,9 @@ import yaml
 
 from stetho.cohort.read import read_cohort
 from stetho.stages.simulate.verb import simulate_cohort
-from stetho.stages.study.cohort import prepare_cohort
+from stetho.stages.study.cohort import names_in_study, prepare_cohort
+from stetho.stages.study.init import init_study
+from stetho.stages.study.pipeline import configure
 from stetho.tracking import store
 
 ROOT = Path(__file__).parents[2]
@@ -51,7 +53,7 @@ class Study:
             "PATH": os.pathsep.join([str(Path(shutil.which("git")).parent), os.defpath]),
             "HOME": str(top),
             "LANG": "C.UTF-8",
-            "PYTHONPATH": str(top / "guard"),
+            "PYTHONPATH": os.pathsep.join([str(top / "guard"), str(ROOT / "src")]),
             "ATTEMPTS": str(self.attempts),
             "STETHO_HOME": os.environ["STETHO_HOME"],
             "DVC_SITE_CACHE_DIR": str(top / "site-cache"),
@@ -62,6 +64,7 @@ class Study:
     def run(self, *command, cwd=None, status=0, **variables):
         environment = self.environment | variables
         done = subprocess.run(command, cwd=cwd or self.folder, env=environment, capture_output=True, text=True)
+        self.errors = done.stderr
         assert done.returncode == status, done.stdout + done.stderr
         assert status or self.attempts.read_text() == ""
         return done.stdout
@@ -97,10 +100,10 @@ def cohort(tmp_path_factory):
 @pytest.fixture(scope="module")
 def study(cohort, tmp_path_factory):
     study = Study(top := tmp_path_factory.mktemp("study"))
-    path = os.pathsep.join([study.environment["PYTHONPATH"], str(install(top / "site"))])
+    path = os.pathsep.join([str(top / "guard"), str(install(top / "site"))])
     study.run(sys.executable, "-m", "stetho", "init", study.folder, cohort, cwd=top, PYTHONPATH=path)
     assert study.run("git", "status", "--porcelain") == ""
-    study.edit("conf/config.yaml", "features: acoustic", "features: wheezes")
+    study.edit("conf/config.yaml", "features: default", "features: wheezes")
     study.edit("conf/config.yaml", "model: blend", "model: lda")
     study.edit("conf/evaluation/default.yaml", "folds: 5", "folds: 2")
     study.commit()
@@ -181,7 +184,11 @@ def test_an_experiment_changes_a_setting_and_the_figures(study):
     used = yaml.safe_load((study.folder / "models/run/config.yaml").read_text())
     assert (used["model"]["name"], used["evaluation"]["folds"]) == ("mahalanobis", 3)
     assert "auroc.value" in json.loads(study.run(DVC, "metrics", "diff", "--json"))["metrics/train.json"]
-    study.run("git", "checkout", "HEAD", "--", ".")
+    study.commit()
+    experiment = (study.folder / "params.yaml").read_text()
+    assert study.stages_run("repro", "--force", "configure") == ["configure"]
+    assert (study.folder / "params.yaml").read_text() == experiment
+    study.run("git", "reset", "--hard", "HEAD~")
     study.run(DVC, "checkout")
 
 
@@ -196,10 +203,69 @@ def test_a_clone_pulls_the_study_and_has_nothing_to_run(study, tmp_path):
     assert json.loads(study.run(DVC, "status", "--json", cwd=clone)) == {}
 
 
-def test_multirun_keeps_each_combination_apart(study):
-    study.run(sys.executable, "pipelines/train.py", "--multirun", "model=lda,mahalanobis", "tracking.enabled=false")
+def test_a_sweep_keeps_each_combination_apart_and_outlives_a_bad_one(study):
+    sweep = ["--multirun", "model=lda,mahalanobis", "evaluation.folds=none,2", "tracking.enabled=no"]
+    assert "Logged" not in study.run(sys.executable, "pipelines/train.py", *sweep, status=3) + study.errors
+    assert "sweep failed: 0, 2" in study.errors and "Traceback" not in study.errors
     configs = sorted(study.folder.glob("multirun/*/*/models/run/config.yaml"))
     assert [yaml.safe_load(path.read_text())["model"]["name"] for path in configs] == ["lda", "mahalanobis"]
+
+
+def test_optuna_sweeps_three_trials(study):
+    sweeper = ["hydra/sweeper=optuna", "hydra.sweeper.direction=maximize", "hydra.sweeper.n_trials=3"]
+    search = ["hydra.sweeper.n_jobs=1", "model.shrinkage=interval(0.1,0.9)", "hydra.sweep.dir=multirun/optuna"]
+    study.run(sys.executable, "pipelines/train.py", "-m", *sweeper, *search, "tracking.enabled=no")
+    folder = study.folder / "multirun/optuna"
+    scores = [json.loads(path.read_text())["score"]["value"] for path in folder.glob("*/metrics/train.json")]
+    best = yaml.safe_load((folder / "optimization_results.yaml").read_text())["best_value"]
+    assert (len(scores), best) == (3, pytest.approx(max(scores), abs=1e-4))
+
+
+def test_a_stage_refuses_a_misspelt_key(study):
+    study.run(sys.executable, "pipelines/train.py", "+evaluation.flods=3", status=2)
+    assert "Did you mean 'evaluation.folds'" in study.errors
+
+
+def test_the_command_uses_the_conf_of_the_study_and_says_so(study, cli, monkeypatch):
+    monkeypatch.chdir(study.folder / "data")
+    own, shipped = cli("train", "--cfg"), cli("train", "--cfg", "--config-dir", "")
+    assert [yaml.safe_load(one.out)["model"]["name"] for one in (own, shipped)] == ["lda", "blend"]
+    assert (own.err, shipped.err) == (f"Using the study's settings in {Path('../conf')}.\n", "")
+
+
+def test_params_hold_an_experiment_until_conf_changes(tmp_path, monkeypatch, caplog):
+    """The first release left no header on an experiment's params.yaml."""
+    watched = Study(tmp_path)
+    assert init_study(watched.folder) == 0
+    monkeypatch.chdir(watched.folder)
+    composed = yaml.safe_load(Path("params.yaml").read_text())
+    Path("params.yaml").write_text(yaml.safe_dump(composed | {"seed": 7}))
+    watched.run("git", "-c", "user.name=a", "-c", "user.email=a@localhost", "commit", "--all", "--message", "Keep")
+    for settings, seed in ((composed, 7), (composed, 7), (composed | {"pseudonyms": True}, 0)):
+        configure(settings, Path())
+        assert yaml.safe_load(Path("params.yaml").read_text())["seed"] == seed
+    assert "replaces the experiment's values of: seed" in caplog.text
+    assert "eol: lf" in watched.run("git", "check-attr", "eol", "conf/config.yaml")
+
+
+def test_recordings_on_two_drives_keep_apart():
+    files = [PureWindowsPath(path) for path in ("C:/a/x/1.wav", "C:/a/y/1.wav", "D:/b/1.wav")]
+    assert list(names_in_study(files).values()) == [
+        "audio/drive1/x/1.wav",
+        "audio/drive1/y/1.wav",
+        "audio/drive2/1.wav",
+    ]
+
+
+def test_two_ids_of_a_person_are_held_out_together(cohort, tmp_path):
+    sheet = pd.read_csv(cohort)
+    sheet = sheet.assign(path=[cohort.parent / path for path in sheet["path"]], other_id=sheet["patient"][::-1].values)
+    sheet.to_csv(tmp_path / "given.csv", index=False)
+    prepare_cohort(tmp_path / "given.csv", tmp_path / "prepared", share=0.5, seed=0)
+    train = read_cohort(tmp_path / "prepared/train.csv")
+    patients = set(train.table["patient"])
+    assert patients == set(sheet["other_id"][sheet["patient"].isin(patients)])
+    assert len({train.same_person.get(patient, patient) for patient in patients}) == 4
 
 
 def test_without_a_cohort_the_study_is_simulated_and_a_full_folder_is_refused(tmp_path, cli):

@@ -210,12 +210,10 @@ def test_a_tracking_server_takes_the_run_and_gives_the_model_back(run, tmp_path,
     assert capsys.readouterr().out == ""
 
 
-def test_a_served_model_scores_uploaded_audio_with_its_own_code(run, cohort, tmp_path, monkeypatch):
+def test_a_served_model_scores_uploaded_audio(run, cohort, tmp_path, monkeypatch):
     package = fetch_model("models:/lungs/1").parents[1]
     assert not [line for line in (package / "requirements.txt").read_text().splitlines() if "stetho" in line]
     assert f"numpy=={np.__version__}" in (package / "requirements.txt").read_text()
-    for cache in Path(stetho.__file__).parent.rglob("__pycache__"):  # spares the server half a minute of compiling
-        shutil.copytree(cache, package / "code/stetho" / cache.relative_to(Path(stetho.__file__).parent))
     wav = cohort.parent / pd.read_csv(cohort)["path"][0]
     expected = score(run.folder, wav).filter(like="p_").iloc[0].to_dict()
     upload = {"name": "a.wav", "audio": base64.b64encode(wav.read_bytes()).decode()}
@@ -235,11 +233,25 @@ def test_a_served_model_scores_uploaded_audio_with_its_own_code(run, cohort, tmp
         others = [*post({"inputs": [upload]}), *post({"dataframe_records": [{"path": str(wav)}]})]
         assert len(post(json.loads((package / "serving_input_example.json").read_text()))) == 1
         with pytest.raises(urllib.error.HTTPError, match="400"):
-            post({"dataframe_records": [{"patient": "1"}]})
+            post({"dataframe_records": [{"patient": "1", "age": 3}]})
     for row in (good, *others):
         assert {name: row[name] for name in expected} == pytest.approx(expected)
     assert (bad["status"], bad[next(iter(expected))]) == ("skipped", None)
     assert bad["reason"].startswith("b.wav is a web page")
+
+
+def test_a_logged_model_scores_with_its_own_code_where_stetho_is_not_installed(tmp_path, cohort):
+    run = train(cohort, out=tmp_path / "run", overrides=[*QUICK, "features=mfcc", "training.window_s=null"])
+    package, wav = fetch_model(f"runs:/{run.run_id}/model").parents[1], next(cohort.parent.glob("*.wav"))
+    script = (
+        "import os, sys, mlflow.pyfunc\n"
+        "sys.path[:] = [one for one in sys.path if not os.path.isdir(f'{one}/stetho')]\n"
+        "print(mlflow.pyfunc.load_model(sys.argv[1]).predict(sys.argv[2:]).filter(like='p_').iloc[0, 0])\n"
+        "assert 'stetho-code-' in sys.modules['stetho.settings.folder'].__file__"
+    )
+    environment = {**os.environ, **store.OFFLINE}
+    printed = subprocess.check_output([sys.executable, "-c", script, package, wav], cwd=tmp_path, env=environment)
+    assert float(printed) == pytest.approx(score(run.folder, wav).filter(like="p_").iloc[0, 0])
 
 
 def test_a_logged_model_and_a_stage_are_found_and_nothing_strays(run, tmp_path, monkeypatch):
@@ -257,7 +269,7 @@ def test_a_logged_model_and_a_stage_are_found_and_nothing_strays(run, tmp_path, 
         assert fetch_model(uri).read_bytes() == (run.folder / "model.stetho").read_bytes()
     with pytest.raises(ModelFileError, match="no version in the stage Staging"):
         fetch_model("models:/staged/Staging")
-    assert os.listdir() == []
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_run_made_without_tracking_can_be_logged(run, tmp_path, cli):
@@ -331,7 +343,10 @@ def test_with_postgresql_no_artifact_can_be_committed(run, postgres, tmp_path, m
     model = run.folder / "model.stetho"
     assert log(run.folder, "tracking.register_as=shared", model=model)
     assert fetch_model("models:/shared/1").read_bytes() == model.read_bytes()
-    assert (os.listdir(), len(list(tmp_path.glob("state/artifacts/**/predictions.csv")))) == (["state"], 1)
+    assert (
+        [one.name for one in tmp_path.iterdir()],
+        len(list(tmp_path.glob("state/artifacts/**/predictions.csv"))),
+    ) == (["state"], 1)
     assert log(run.folder, "tracking.experiment=Default")  # MLflow made this one, with its files in ./mlruns
     subprocess.run(["git", "init", "--quiet"], check=True)
     assert subprocess.check_output(["git", "ls-files", "--others", "--exclude-standard"]) == b""

@@ -5,6 +5,7 @@ import os
 import re
 import tempfile
 import threading
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -98,10 +99,11 @@ def _saved(table: pd.DataFrame, folder: Path) -> list[Any]:
 
 
 def _decoded(audio: bytes | bytearray | str) -> bytes:
-    try:
-        return base64.b64decode(audio) if isinstance(audio, str) else bytes(audio)
-    except ValueError as error:
-        raise InputError("`audio` is not base64. Give the bytes of a sound file, in JSON as base64.") from error
+    """The file's bytes. MLflow undoes the base64 of some forms of request, and not of others."""
+    data = audio.encode() if isinstance(audio, str) else bytes(audio)
+    with suppress(ValueError):
+        return base64.b64decode(b"".join(data.split()), validate=True)
+    return data
 
 
 def _load_pyfunc(path: str) -> Scorer:

@@ -62,6 +62,7 @@ def register(client: MlflowClient, run_id: str, model_id: str | None, name: str)
             if error.error_code != "RESOURCE_ALREADY_EXISTS":
                 raise
         source = f"{client.get_run(run_id).info.artifact_uri}/{MODEL_ARTIFACT}"
+        source = client.get_logged_model(model_id).artifact_location if model_id else source
         version = client.create_model_version(name, source, run_id, await_creation_for=30, model_id=model_id).version
         log.info("Registered the model as models:/%s/%s.", name, version)
     except MlflowException as error:

@@ -4,7 +4,9 @@ import io
 import re
 import shutil
 import wave
+import zipfile
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -27,11 +29,9 @@ def save_package(model_file: Path, folder: Path, description: Any) -> None:
     from mlflow.pyfunc import save_model
 
     model, code = read_model(model_file), folder.with_name("stetho")
-    left_out = shutil.ignore_patterns("__pycache__", "*.stetho", "conf")
-    shutil.copytree(Path(__file__).parents[1], code, ignore=left_out, copy_function=shutil.copyfile)
-    shutil.copytree(conf_folder(), code / "conf", copy_function=shutil.copyfile)
-    for directory in (code, *filter(Path.is_dir, code.rglob("*"))):
-        directory.chmod(0o755)  # those of a read-only installation could not be deleted again
+    code.mkdir()
+    shutil.copyfile(Path(__file__).with_name("bundled.py"), code / "__init__.py")
+    (code / "code.zip").write_bytes(_zipped_code())
     save_model(
         str(folder),
         loader_module="stetho.stages.pyfunc",
@@ -42,6 +42,20 @@ def save_package(model_file: Path, folder: Path, description: Any) -> None:
         input_example=_example(model),
         mlflow_model=description,
     )
+
+
+@cache
+def _zipped_code() -> bytes:
+    """The package and its settings, without the ready models."""
+    roots = {"stetho": Path(__file__).parents[1], "stetho/conf": conf_folder()}
+    files = {
+        f"{name}/{file.relative_to(root).as_posix()}": file for name, root in roots.items() for file in root.rglob("*")
+    }
+    with zipfile.ZipFile(zipped := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, file in sorted(files.items()):
+            if file.is_file() and "__pycache__" not in name and file.suffix != ".stetho":
+                archive.writestr(name, file.read_bytes())
+    return zipped.getvalue()
 
 
 def requirements(model: Model) -> list[str]:

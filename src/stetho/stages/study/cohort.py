@@ -4,7 +4,8 @@ import hashlib
 import logging
 import os
 import shutil
-from pathlib import Path
+from collections.abc import Sequence
+from pathlib import Path, PurePath
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,7 @@ def prepare_cohort(source: Path, folder: Path, *, share: float, seed: int) -> No
         bases = [draft.resolve() if own else folder.resolve() for own in inside]
         sheet = _sheet(cohort, table, [_relative(path, base) for path, base in zip(table["path"], bases, strict=True)])
         write_table(sheet, draft / "cohort.csv")
+        table = table.assign(patient=[cohort.same_person.get(id_, id_) for id_ in table["patient"]])
         given = (table["split"] == "test").to_numpy()
         if given.any() and not given.all():
             held, sheet = given, sheet.drop(columns="split")
@@ -70,8 +72,7 @@ def copy_cohort(cohort: Cohort, folder: Path) -> int:
     """Copy the recordings into ``folder/audio`` and list them in ``folder/cohort.csv``. Return the rows left out."""
     table = _usable_rows(cohort)
     files = [Path(path) for path in table["path"].unique() if "://" not in path]
-    top = Path(os.path.commonpath([file.parent for file in files])) if files else folder
-    names = {str(file): (Path("audio") / file.relative_to(top)).as_posix() for file in files}
+    names = names_in_study(files)
     for file in files:
         target = folder / names[str(file)]
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -80,6 +81,18 @@ def copy_cohort(cohort: Cohort, folder: Path) -> int:
             shutil.copyfile(part, target.with_name(part.name))
     write_table(_sheet(cohort, table, [names.get(path, path) for path in table["path"]]), folder / "cohort.csv")
     return len(cohort.table) - len(table)
+
+
+def names_in_study(files: Sequence[PurePath]) -> dict[str, str]:
+    """Where each file goes: its path from the folder that all share. Each drive of Windows gets a folder of its own."""
+    drives = list(dict.fromkeys(file.anchor for file in files))
+    names = {}
+    for number, drive in enumerate(drives, 1):
+        own = [file for file in files if file.anchor == drive]
+        shared = len(os.path.commonprefix([file.parent.parts for file in own]))
+        top = ("audio", f"drive{number}") if len(drives) > 1 else ("audio",)
+        names |= {str(file): "/".join((*top, *file.parts[shared:])) for file in own}
+    return names
 
 
 def _simulate(recipe: Path, folder: Path) -> Path:
@@ -107,8 +120,14 @@ def _usable_rows(cohort: Cohort) -> pd.DataFrame:
 def _sheet(cohort: Cohort, table: pd.DataFrame, paths: list[str]) -> pd.DataFrame:
     filled = [column for column in _FACTS if (table[column].notna() & (table[column] != "")).any()]
     columns = ["path", *(["patient"] if cohort.has_patients else []), *filled, *cohort.labels]
-    return table.assign(path=paths)[list(dict.fromkeys(columns))]
+    sheet = table.assign(path=paths)[list(dict.fromkeys(columns))]
+    if cohort.same_person:  # so that a person's ids stay on one side of every split
+        sheet = sheet.assign(same_person=[cohort.same_person.get(id_, "") for id_ in table["patient"]])
+    return sheet
 
 
 def _relative(path: str, base: Path) -> str:
-    return path if "://" in path else Path(os.path.relpath(path, base)).as_posix()
+    try:
+        return path if "://" in path else Path(os.path.relpath(path, base)).as_posix()
+    except ValueError:  # on another drive
+        return path

@@ -6,16 +6,18 @@ import logging
 import os
 import shutil
 import subprocess
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from stetho.errors import InputError, StethoError
 from stetho.files import PathLike, atomic_folder
-from stetho.settings import conf_folder, load_settings
+from stetho.settings import conf_folder
+from stetho.settings.composition import composed
 from stetho.stages.study.pipeline import configure
 
 if TYPE_CHECKING:
-    from stetho.cohort.table import Cohort
+    from stetho.stages.steps.opening import CohortSource, LabelsSource
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +25,10 @@ COHORT_FOLDER = "data/cohort"
 
 _RECIPE = "data/simulated.yaml"
 _COPIED = ("dvc.yaml", ".dvcignore", ".dvc/config", "data/.gitignore", "models/.gitignore")
-_IGNORED = ".stetho/\n.venv/\n__pycache__/\n/multirun/\n/dvc_plots/\n"
+_IGNORED = ".stetho/\n.venv/\n__pycache__/\n/multirun/\n/dvc_plots/\nmlruns/\nmlartifacts/\nmlflow.db\n"
+#: DVC hashes the bytes of conf/, pipelines/ and metrics/, so their line ends must be the same on every system.
+_ATTRIBUTES = "* text=auto eol=lf\n"
+_LAUNCHER = "pipelines/python"
 _README = """\
 # {name}
 
@@ -42,11 +47,38 @@ A [DVC](https://dvc.org) study made with stetho. Git holds the settings and the 
 """
 
 
-def init_study(study: PathLike, cohort: Cohort | PathLike | None = None) -> int:
-    """Make the folder `study`, with a first commit. Return how many rows of the cohort were unusable and left out.
+def init_study(
+    study: PathLike,
+    cohort: CohortSource | None = None,
+    *,
+    labels: LabelsSource | None = None,
+    names: str | None = None,
+    where: str | Iterable[str] = (),
+    sheets: str | Iterable[str] = (),
+) -> int:
+    """Make a study: a folder whose settings git keeps versions of, and whose data and models DVC does.
 
-    The cohort is copied into ``data/cohort`` and handed to DVC. Without one, the study runs on simulated sound.
+    Parameters
+    ----------
+    study : path
+        A new or empty folder. It becomes a git repository with a first commit.
+    cohort : path, list of paths or DataFrame, optional
+        Recordings to copy into ``data/cohort``. Without them, the study runs on simulated sound.
+    labels, names, where, sheets
+        How to read the cohort; see `read_cohort`.
+
+    Returns
+    -------
+    int
+        How many rows of the cohort were unusable, and left out.
+
+    Examples
+    --------
+    >>> stetho.init("study", "recordings/", labels="patients.xlsx")  # doctest: +SKIP
+    0
     """
+    if cohort is None and (labels is not None or names or where or sheets):
+        raise InputError("--labels, --names, --where and --sheet describe a cohort. Name it after the study's folder.")
     study = Path(study)
     if study.is_dir() and any(one.name not in (".venv", ".stetho", ".DS_Store") for one in study.iterdir()):
         raise InputError(f"{study} is not empty. Name a new folder for the study; a cohort is copied into it.")
@@ -57,12 +89,13 @@ def init_study(study: PathLike, cohort: Cohort | PathLike | None = None) -> int:
         _git(draft, "init", "--quiet")
         _copy_template(draft, source)
         (draft / "README.md").write_text(_README.format(name=study.resolve().name, source=source), encoding="utf-8")
-        configure(load_settings(name="pipeline", conf_dir=draft / "conf"), draft)
+        configure(composed("pipeline", None, []) | {"cohort": source}, draft)
         if cohort is not None:
             from stetho.cohort.read import read_cohort
             from stetho.stages.study.cohort import copy_cohort
 
-            left_out = copy_cohort(read_cohort(cohort), draft / COHORT_FOLDER)
+            read = read_cohort(cohort, labels=labels, names=names, where=where, sheets=sheets)
+            left_out = copy_cohort(read, draft / COHORT_FOLDER)
             _hand_to_dvc(draft)
         _commit(draft)
     return left_out
@@ -77,13 +110,13 @@ def _copy_template(study: Path, source: str) -> None:
     for name in (*_COPIED, *([_RECIPE] if source == _RECIPE else [])):
         (study / name).parent.mkdir(exist_ok=True)
         shutil.copyfile(template / name, study / name)
+    (study / _LAUNCHER).chmod(0o755)
     (study / ".gitignore").write_text(_IGNORED, encoding="utf-8")
+    (study / ".gitattributes").write_text(_ATTRIBUTES, encoding="utf-8")
     (study / ".dvc/.gitignore").write_text("/config.local\n/tmp\n/cache\n", encoding="utf-8")
     for name in ("dvc.yaml", "conf/pipeline.yaml"):
         text = (study / name).read_text(encoding="utf-8").replace(_RECIPE, source)
-        if os.name == "nt":
-            text = text.replace("sh pipelines/python.sh", "python")
-        (study / name).write_text(text, encoding="utf-8")
+        (study / name).write_text(text, encoding="utf-8", newline="\n")
 
 
 def _hand_to_dvc(study: Path) -> None:
@@ -114,6 +147,7 @@ def _commit(study: Path) -> None:
             " and ".join(missing),
         )
     _git(study, "add", "--all")
+    _git(study, "update-index", "--chmod=+x", _LAUNCHER)  # Windows has no such bit, and a clone elsewhere needs it
     _git(study, "commit", "--quiet", "--message", "Start the study")
 
 
