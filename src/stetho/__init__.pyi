@@ -21,6 +21,7 @@ from .stages.extract import extract
 from .stages.features import list_features
 from .stages.inspect import inspect
 from .stages.listen.verb import listen
+from .stages.log import log
 from .stages.score import score
 from .stages.separate import separate
 from .stages.simulate.cohort import simulate_cohort
@@ -28,7 +29,9 @@ from .stages.simulate.verb import simulate_to_file
 from .stages.stats import stats
 from .stages.steps.models import load_model
 from .stages.steps.results import Run
+from .stages.study.init import init
 from .stages.train import train
+from .stages.ui import ui
 
 __all__ = [
     "Beats",
@@ -59,10 +62,12 @@ __all__ = [
     "find_matches",
     "find_wheezes",
     "fit_spectrum",
+    "init",
     "inspect",
     "list_features",
     "listen",
     "load_model",
+    "log",
     "read_cohort",
     "read_sound",
     "score",
@@ -74,4 +79,5 @@ __all__ = [
     "stats",
     "train",
     "two_transients",
+    "ui",
 ]

@@ -1,11 +1,16 @@
 import shutil
+from pathlib import Path
 
+import numpy as np
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 
+import stetho
 from stetho.errors import SettingsError
-from stetho.settings import as_overrides, conf_folder, load_settings
+from stetho.settings import as_overrides, conf_folder, load_settings, options
+from stetho.settings.kinds import Kind
 from stetho.settings.overrides import parse_value
 
 
@@ -117,3 +122,121 @@ def test_a_study_has_its_own_conf_and_the_callers_hydra_survives(tmp_path, monke
 def test_a_blend_takes_another_estimator_with_its_defaults():
     model = load_settings(["+model@model.boosting=boosting", "model.boosting.max_iter=4"])["model"]
     assert model["boosting"] == load_settings(["model=boosting"])["model"] | {"max_iter": 4}
+
+
+@pytest.mark.parametrize("override", ["features.crackles.threshold_db=the", "preprocess.remove_heart=before"])
+def test_a_word_of_a_comment_is_no_value(override):
+    with pytest.raises(SettingsError, match="must be"):
+        load_settings([override])
+
+
+@pytest.mark.parametrize(
+    ("declaration", "taken", "refused"),
+    [
+        ("int 2..", {2: 2, 3.0: 3, "4": 4}, [1, 2.5, True, None, "x", [2]]),
+        ("float >0..1|null", {1: 1, "1e-3": 0.001, None: None, "": None}, [0, 1.01, float("nan")]),
+        ("float -5..-0.5", {-0.5: -0.5}, [0, -6]),
+        ("bool|emd", {"no": False, "On": True, 1: True, "emd": "emd"}, [2, "maybe", None]),
+        ("auto|1|2", {"auto": "auto", "2": 2, 1: 1}, [3, True]),
+        ("str|int", {"a": "a", 1: 1}, [None, {}, []]),
+        ("list[int 0..|null]", {"1,null": [1, None], 2: [2]}, [[-1], "a", None]),
+    ],
+)
+def test_a_declaration_takes_what_it_says(declaration, taken, refused):
+    assert repr({value: Kind(declaration).convert(value) for value in taken}) == repr(taken)
+    for value in refused:
+        with pytest.raises(ValueError):
+            Kind(declaration).convert(value)
+
+
+def test_every_shipped_option_passes_the_schema():
+    for file in conf_folder().glob("*.yaml"):
+        assert load_settings(name=file.stem)
+    for group in ("task", "model", "executor"):
+        for option in options(group):
+            assert load_settings({group: option})[group]
+    assert set(load_settings({"features": options("features")})["features"]) >= {"mfcc", "embedding"}
+
+
+def test_a_dict_is_the_same_as_the_command_line():
+    given = {"model": "lda", "model.shrinkage": np.array([0.1, 0.5]), "evaluation": {"folds": np.int64(3)}}
+    given |= {"features": ("mfcc", "wheezes"), "tracking.experiment": "1, 2", "training.window_s": None}
+    typed = ["model=lda", "model.shrinkage=0.1,0.5", "evaluation.folds=3", "features=mfcc,wheezes"]
+    assert load_settings(given) == load_settings([*typed, "tracking.experiment=1, 2", "training.window_s=null"])
+
+
+def written(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+    return folder / name
+
+
+@pytest.mark.parametrize(
+    ("text", "overrides"),
+    [
+        ("model: svm\nmodel.C: 3\nfeatures: [mfcc, wheezes]", ["model=svm", "model.C=3", "features=mfcc,wheezes"]),
+        ("defaults: [{override /model: lda}, _self_]\npseudonyms: 'yes'", ["model=lda", "pseudonyms=true"]),
+        ("model: {name: svm, C: 1e-1}\nevaluation: {folds: 3}", ["model=svm", "model.C=0.1", "evaluation.folds=3"]),
+        ("features: {crackles: {threshold_db: 9}}\npage: {start_s: 1}", ["features.crackles.threshold_db=9"]),
+    ],
+)
+def test_a_file_is_merged_over_the_defaults(tmp_path, text, overrides):
+    assert load_settings(written(tmp_path, {"mine.yaml": text})) == load_settings(overrides)
+
+
+def test_whole_settings_replace_the_defaults_and_overrides_go_over_them(tmp_path):
+    own = ["features=mfcc", "features.mfcc.mel_bands=20", "task=obstructive", "task.classes={a:b}", "seed=4"]
+    settings = load_settings([*own, "model._target_=sklearn.x.Knn", "model.p=1"])
+    file = written(tmp_path, {"config.yaml": yaml.safe_dump(settings)})
+    assert load_settings(file) == load_settings(settings) == settings
+    changed = load_settings({"config": file, "model": "lda", "+features": "wheezes"})
+    assert changed == load_settings([*own, "model=lda", "+features=wheezes"])
+
+
+def test_the_settings_of_a_released_model_still_load(tmp_path):
+    released = stetho.load_model(Path(__file__).parents[1] / "compat/release-0.1.0/model.stetho").settings
+    released = {"executor": {"kind": "local", "jobs": None}, **released}
+    settings = load_settings(written(tmp_path, {"config.yaml": yaml.safe_dump(released)}))
+    assert set(settings["features"]) == set(released["features"])
+    assert settings["training"].keys() == load_settings()["training"].keys()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("evaluation: {flods: 3}", r"Did you mean 'evaluation.folds'.*mine\.yaml"),
+        ("features: {crackles: {treshold_db: 3}}", "Did you mean 'features.crackles.threshold_db'"),
+        ("sead: 1", "Did you mean 'seed'"),
+        ("model: smv", "Did you mean 'svm'"),
+        ("training: 3", "must be a mapping"),
+        ("model: 3", "must be a mapping"),
+        ("features: null", "must be a mapping"),
+        ("seed: [", "Cannot read"),
+        ("- a", "holds no settings"),
+        ("seed=1", "holds no settings"),
+    ],
+)
+def test_a_bad_file_is_explained(tmp_path, text, message):
+    with pytest.raises(SettingsError, match=message):
+        load_settings(written(tmp_path, {"mine.yaml": text}))
+
+
+def test_a_folder_needs_only_what_differs(tmp_path):
+    chooses = "# @package _global_\ndefaults: [{override /features: mfcc}]\n"
+    files = {
+        "config.yaml": "defaults: [{model: lda}]\nseed: 3",
+        "task/short.yaml": "target: outcome",
+        "task/choosy.yaml": chooses + "task: {name: choosy}\ntraining: {window_s: 3}",
+        "features/mfcc.yaml": "mfcc: {mel_bands: 20}",
+        "experiment/quick.yaml": chooses + "evaluation: {folds: 2}\nseed: 5",
+    }
+    written(tmp_path, files)
+    same = ["model=lda", "seed=3", "features=mfcc", "features.mfcc.mel_bands=20"]
+    for own, usual in (
+        (["task=short"], [*same[:2], "task.target=outcome"]),
+        (["task=choosy"], [*same, "task.name=choosy", "training.window_s=3"]),
+        (["task=choosy", "features=wheezes", "training.window_s=2"], [*same[:2], "task.name=choosy"]),
+        (["+experiment=quick"], [*same, "evaluation.folds=2", "seed=5"]),
+    ):
+        assert load_settings(own, conf_dir=tmp_path) == load_settings([*usual, *own[1:]])

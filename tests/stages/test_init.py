@@ -18,7 +18,7 @@ import yaml
 from stetho.cohort.read import read_cohort
 from stetho.stages.simulate.verb import simulate_cohort
 from stetho.stages.study.cohort import names_in_study, prepare_cohort
-from stetho.stages.study.init import init_study
+from stetho.stages.study.init import init
 from stetho.stages.study.pipeline import configure
 from stetho.tracking import store
 
@@ -236,7 +236,7 @@ def test_the_command_uses_the_conf_of_the_study_and_says_so(study, cli, monkeypa
 def test_params_hold_an_experiment_until_conf_changes(tmp_path, monkeypatch, caplog):
     """The first release left no header on an experiment's params.yaml."""
     watched = Study(tmp_path)
-    assert init_study(watched.folder) == 0
+    assert init(watched.folder) == 0
     monkeypatch.chdir(watched.folder)
     composed = yaml.safe_load(Path("params.yaml").read_text())
     Path("params.yaml").write_text(yaml.safe_dump(composed | {"seed": 7}))

@@ -245,7 +245,7 @@ def test_a_logged_model_scores_with_its_own_code_where_stetho_is_not_installed(t
     package, wav = fetch_model(f"runs:/{run.run_id}/model").parents[1], next(cohort.parent.glob("*.wav"))
     script = (
         "import os, sys, mlflow.pyfunc\n"
-        "sys.path[:] = [one for one in sys.path if not os.path.isdir(f'{one}/stetho')]\n"
+        "sys.path[:] = [one for one in sys.path if not os.path.isfile(f'{one}/stetho/__init__.py')]\n"
         "print(mlflow.pyfunc.load_model(sys.argv[1]).predict(sys.argv[2:]).filter(like='p_').iloc[0, 0])\n"
         "assert 'stetho-code-' in sys.modules['stetho.settings.folder'].__file__"
     )

@@ -44,6 +44,11 @@ class Kind:
     def alternatives(self) -> list[str]:
         return [one.strip() for one in _ALTERNATIVE.findall(self.declaration)]
 
+    @property
+    def words(self) -> list[str]:
+        """The alternatives that are plain words."""
+        return [one for one in self.alternatives if _in_words(one) == one]
+
     def convert(self, value: Any) -> Any:
         """`value` as one of the alternatives. Raises `ValueError` if it is none of them."""
 

@@ -17,7 +17,7 @@ from typing import Any
 
 import yaml
 
-from stetho.errors import SettingsError
+from stetho.errors import SettingsError, did_you_mean
 from stetho.settings.folder import Settings, conf_folder, primary_file
 from stetho.settings.kinds import Kind
 from stetho.settings.overrides import unknown_setting
@@ -199,8 +199,9 @@ def _converted(key: str, value: Any, setting: Setting) -> Any:
             return [kind.convert(one) for one in value]  # values to tune over
         return kind.convert(value)
     except ValueError:
+        hint = did_you_mean(value, kind.words) if isinstance(value, str) else ""
         meaning = f" ({setting.meaning})" if setting.meaning else ""
-        raise SettingsError(f"{key} must be {kind}, but is '{_shown(value)}'.{meaning}") from None
+        raise SettingsError(f"{key} must be {kind}, but is '{_shown(value)}'.{hint}{meaning}") from None
 
 
 def _shown(value: Any) -> str:

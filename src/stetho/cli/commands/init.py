@@ -21,9 +21,9 @@ def command(
 
     The cohort is copied into data/cohort, under DVC. Without one, the study runs on a simulated cohort.
     """
-    from stetho.stages.study.init import init_study
+    from stetho.stages.study.init import init
 
-    left_out = init_study(study, cohorts or None, labels=labels, names=names, where=where or (), sheets=sheets or ())
+    left_out = init(study, cohorts or None, labels=labels, names=names, where=where or (), sheets=sheets or ())
     print(f"Made the study {study}" + ("." if cohorts else ", on a simulated cohort."))
     print(f"Choose the task and the model in conf/config.yaml, and then:\n  cd {shlex.quote(str(study))}\n  dvc repro")
     exit_if_skipped(left_out)

@@ -89,7 +89,7 @@ def names_in_study(files: Sequence[PurePath]) -> dict[str, str]:
     names = {}
     for number, drive in enumerate(drives, 1):
         own = [file for file in files if file.anchor == drive]
-        shared = len(os.path.commonprefix([file.parent.parts for file in own]))
+        shared = len(next(top for top in own[0].parents if all(file.is_relative_to(top) for file in own)).parts)
         top = ("audio", f"drive{number}") if len(drives) > 1 else ("audio",)
         names |= {str(file): "/".join((*top, *file.parts[shared:])) for file in own}
     return names
@@ -120,10 +120,7 @@ def _usable_rows(cohort: Cohort) -> pd.DataFrame:
 def _sheet(cohort: Cohort, table: pd.DataFrame, paths: list[str]) -> pd.DataFrame:
     filled = [column for column in _FACTS if (table[column].notna() & (table[column] != "")).any()]
     columns = ["path", *(["patient"] if cohort.has_patients else []), *filled, *cohort.labels]
-    sheet = table.assign(path=paths)[list(dict.fromkeys(columns))]
-    if cohort.same_person:  # so that a person's ids stay on one side of every split
-        sheet = sheet.assign(same_person=[cohort.same_person.get(id_, "") for id_ in table["patient"]])
-    return sheet
+    return table.assign(path=paths)[list(dict.fromkeys(columns))]
 
 
 def _relative(path: str, base: Path) -> str:

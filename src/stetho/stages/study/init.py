@@ -47,7 +47,7 @@ A [DVC](https://dvc.org) study made with stetho. Git holds the settings and the 
 """
 
 
-def init_study(
+def init(
     study: PathLike,
     cohort: CohortSource | None = None,
     *,

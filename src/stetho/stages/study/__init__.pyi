@@ -1,3 +1,0 @@
-from .init import init_study
-
-__all__ = ["init_study"]
