@@ -10,7 +10,7 @@ import probe_set
 import psutil
 import pytest
 
-from stetho.errors import SettingsError, SheetError
+from stetho.errors import SettingsError, SheetError, StethoError
 from stetho.parallel import Ready, open_executor
 from stetho.stages.extract import extract
 
@@ -91,3 +91,21 @@ def test_a_scheduler_that_is_not_there_is_named():
         settings = {"address": f"tcp://127.0.0.1:{ours.getsockname()[1]}", "timeout_s": 0.2}
         with open_executor(settings) as executor, pytest.raises(SettingsError, match="No Dask scheduler answers"):
             list(executor.map(abs, [1]))
+
+
+def test_a_worker_without_stetho_says_so_and_lives(tmp_path):
+    from distributed import LocalCluster
+
+    script = "import sys; sys.modules['stetho'] = None; from distributed.cli.dask_worker import main; main()"
+    options = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, scheduler_kwargs=options) as cluster:
+        command = [sys.executable, "-c", script, cluster.scheduler_address, "--no-nanny", "--host", "127.0.0.1"]
+        worker = subprocess.Popen([*command, "--no-dashboard", "--dashboard-address", "127.0.0.1:0"], cwd=tmp_path)
+        try:
+            with open_executor({"address": cluster.scheduler_address}) as executor:
+                with pytest.raises(StethoError, match=r"has no stetho.*Install stetho"):
+                    list(executor.map(abs, [-1]))
+                assert worker.poll() is None
+        finally:
+            worker.kill()
+            worker.wait()

@@ -206,7 +206,7 @@ def _entry() -> Callable[..., Any]:
             import stetho
             from stetho.parallel.dask import run_batch
         except ImportError as error:
-            has = f"stetho {stetho.__version__}" if "stetho" in sys.modules else f"no stetho ({error})"
+            has = f"stetho {stetho.__version__}" if sys.modules.get("stetho") else f"no stetho ({error})"
         else:
             if stetho.__version__ == version:
                 return run_batch(work, items)

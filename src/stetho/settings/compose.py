@@ -215,10 +215,10 @@ def _with_layer(settings: Settings, layer: Settings, *, new_sets: bool, new_mode
     """Merge values over `settings`, or with `new_sets` and `new_model` put those sections in the place of the old."""
     settings = dict(settings)
     if new_sets and "features" in layer:
-        settings.pop("features", None)
+        settings["features"] = {}
     if isinstance(model := layer.get("model"), dict):
         current = settings["model"].get("name")
-        if new_model or "_target_" in model or model.get("name", current) != current:
+        if (new_model and "name" in model) or "_target_" in model or model.get("name", current) != current:
             settings["model"] = {"name": str(model.get("_target_")).rpartition(".")[2]}
     return merged(settings, layer)
 

@@ -129,6 +129,8 @@ def without_other_commands(settings: Settings, name: str) -> Settings:
 
 def completed(settings: Settings, name: str) -> Settings:
     """Settings from a user's files, with the shipped default for whatever they leave out."""
+    for key in ("features", "model"):
+        _check_mapping(key, settings.get(key, {}))
     settings = _filled(settings, _top(name, settings))
     if isinstance(sets := settings.get("features"), dict):
         for set_name, own in sets.items():
@@ -162,8 +164,7 @@ def checked(settings: Settings, name: str) -> Settings:
     whole = _filled(settings, top)
 
     def section(values: Any, declared: dict[str, Setting], prefix: str, *, closed: bool = True) -> Settings:
-        if not isinstance(values, dict):
-            raise SettingsError(f"{prefix[:-1]} must be a mapping of settings, but is '{_shown(values)}'.")
+        _check_mapping(prefix[:-1], values)
         result = {}
         for key, value in values.items():
             path, setting = f"{prefix}{key}", declared.get(key)
@@ -188,6 +189,11 @@ def checked(settings: Settings, name: str) -> Settings:
         return result
 
     return section(whole, top, "")
+
+
+def _check_mapping(key: str, values: Any) -> None:
+    if not isinstance(values, dict):
+        raise SettingsError(f"{key} must be a mapping of settings, but is '{_shown(values)}'.")
 
 
 def _converted(key: str, value: Any, setting: Setting) -> Any:
