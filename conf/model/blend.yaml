@@ -5,7 +5,7 @@ defaults:
   - _self_
 
 name: blend # Logistic regression, a support vector machine and the detector's opinion, each set as model.<name>.<setting>.
-logistic:
+logistic: # <mapping|null> The linear model.
   C: [0.003, 0.02] # Inverse strength of the penalty.
 detector: # <mapping|null> A third opinion, from the learned detector alone; its few columns drown among the others.
   name: logistic # The estimator.
