@@ -1,70 +1,123 @@
-"""Rebuild the built-in models and their cards: ``python recipes/builtin_models.py DATA [TASK ...]``."""
+"""Rebuild the ready lung models and their cards: ``python recipes/builtin_models.py DATA [TASK ...]``.
+
+Each learns from all the public lung sets. The figures on its card come from the same recipe, on the three folds of the
+shipped weights, with every feature from the member that never heard the tested patients.
+"""
 
 import argparse
-import shutil
-import tempfile
+from dataclasses import replace
 from pathlib import Path
 
+import lung_data
 import pandas as pd
-from jinja2 import Template
+from builtin_cards import write_card
+from held_out import pinned
+from measure_once import FEATURES, measure_once
 
 import stetho
-from stetho.evaluate.metrics import auroc
-from stetho.evaluate.wording import with_interval
-from stetho.stages.steps.models import BUILTIN_FOLDER, MODEL_FILE
+from stetho.classify.examples import MUTE
+from stetho.classify.modelfile import save_model
+from stetho.cohort.table import COLUMNS, Cohort
+from stetho.evaluate.outcome import Outcome
+from stetho.evaluate.splits import Fold, Splits
+from stetho.measure.detector.heard import FOLDS
+from stetho.parallel import open_executor
+from stetho.settings import Settings, load_settings
+from stetho.stages.steps.dataset import Dataset, build_dataset
+from stetho.stages.steps.fitting import cross_validate, fit_model
+from stetho.stages.steps.models import BUILTIN_FOLDER
 
-#: Cluster means stand in for the support vectors, so that a shipped model holds no training row.
-COMMON = ["model.svm.centres=1200", "evaluation.split=patient"]
-TREES = "+model.boosting={max_iter:120,learning_rate:0.08,max_leaf_nodes:12,max_features:0.2,max_bins:32}"
-#: A narrow kernel and trees carry over to ICBHI's stethoscopes better than a linear model does.
-PORTABLE = ["model.logistic=null", "model.svm.width=1.0", TREES]
+#: Landmarks stand in for the support vectors, so that a shipped model holds no training row.
+COMMON = [*FEATURES, "model.svm.centres=500"]
+#: The detector carries over to other stethoscopes better than the measurements do, so it weighs more than by default.
 RECIPES = {
-    "abnormal_event": (["sprsound", "icbhi-cycles", "icbhi"], ["training.copies=1", *PORTABLE]),
-    "event_type": (["sprsound"], ["training.copies=1", "model.logistic.C=0.003"]),
-    "abnormal_recording": (["sprsound"], ["model.logistic.C=0.003"]),
-    "recording_type": (["sprsound"], ["model.logistic.C=0.003"]),
+    "abnormal_event": ["model.detector.share=2"],
+    "event_type": ["model.detector.share=2"],
+    "abnormal_recording": ["model.detector.share=2"],
+    "recording_type": ["model.detector.share=2"],
 }
-FIGURES = ("score", "sensitivity", "specificity", "kappa", "auroc")
+#: A recording's label in SPRSound's words, by whether it holds (crackles, a continuous sound).
+_FINDINGS = {(True, False): "DAS", (False, True): "CAS", (True, True): "CAS & DAS"}
+_SOUNDS = {(True, False): "Crackle", (False, True): "Wheeze", (True, True): "Wheeze+Crackle"}
+#: In an abnormal recording without marks, the share of the found breaths (the likeliest) that teach its label.
+_TEACHING_SHARE = 0.25
 
 
-def build(task: str, data: Path) -> None:
-    sources, own = RECIPES[task]
-    cohort = stetho.read_cohort([data / source for source in sources])
-    with tempfile.TemporaryDirectory() as folder:
-        run = stetho.train(cohort, out=folder, overrides=[f"task={task}", "tracking.enabled=false", *COMMON, *own])
-        shutil.copy(run.folder / MODEL_FILE, BUILTIN_FOLDER / f"{task}.stetho")
-    model, tested = stetho.load_model(f"builtin:{task}"), run.predictions.query("status == 'ok'")
-    # SPRSound names no device, and ICBHI does.
-    icbhi = tested["recording"].isin(cohort.table.loc[cohort.table["device"] != "", "recording"])
-    clip = tested["start_s"].isna()
-    parts = {"SPRSound": ~icbhi, "ICBHI single breaths": icbhi & clip, "ICBHI whole recordings": icbhi & ~clip}
-    card = Template(
-        (Path(__file__).parent / "builtin_card.md.j2").read_text(encoding="utf-8"), trim_blocks=True
-    ).render(
-        task=task,
-        model=model,
-        settings=" ".join([*COMMON, *own]),
-        icbhi=icbhi.any(),
-        figures={name: with_interval(run.metrics[name]) for name in FIGURES},
-        by_source={name: _auroc(tested[rows]) for name, rows in parts.items() if icbhi.any()},
-        classes=[
-            (name, len(own), own["patient"].nunique(), (own["prediction"] == name).mean())
-            for name, own in tested.groupby("label")
-        ],
+def public_cohort(data: Path, cache: Path | None) -> Cohort:
+    """All the sets as one cohort in SPRSound's words, with each row's ``source`` and ``fold``."""
+    facts = pd.DataFrame([vars(one) for one in lung_data.load(data, cache)]).set_index("path")
+    table = pd.concat([stetho.read_cohort(data / source).table for source in lung_data.SOURCES], ignore_index=True)
+    facts = facts.loc[table["path"]].reset_index(drop=True)
+    table = table.assign(patient=facts["patient"], source=facts["source"], fold=facts["fold"].astype(str), split="")
+    table[["sound", "finding"]] = table[["sound", "finding"]].fillna("").replace("Both", _SOUNDS[True, True])
+    kinds = pd.Series(list(zip(facts["crackle"], facts["wheeze"], strict=True)))
+    other, normal = facts["source"] != "sprsound", facts["finding"].eq("Normal") & ~facts["crackle"] & ~facts["wheeze"]
+    whole = facts["source"].isin(["kauh", "icbhi"])
+    normal |= facts["source"].eq("icbhi") & ~facts["crackle"] & ~facts["wheeze"]
+    table.loc[other, "finding"] = kinds.map(_FINDINGS).fillna("").mask(normal, "Normal").where(whole, "")
+    table.loc[facts["source"] == "kauh", "sound"] = kinds.map(_SOUNDS).fillna("").mask(normal, "Normal")
+    # KAUH's few "bronchial" recordings are neither, and some of its files carry two labels.
+    keep = ~facts["disputed"] & ~(facts["source"].eq("kauh") & table["finding"].eq(""))
+    labels = ("sound", "finding", "source", "fold")
+    return Cohort(table.loc[keep, [*COLUMNS, *labels]].reset_index(drop=True), labels, "public lung sets", True)
+
+
+def measured(cohort: Cohort, settings: Settings) -> Dataset:
+    """The dataset of a task. A file that is one breath is no recording."""
+    if settings["task"]["unit"] != "event":
+        cohort = replace(cohort, table=cohort.table[cohort.table["finding"] != ""])
+    with open_executor(settings["executor"]) as executor:
+        dataset = build_dataset(cohort, settings, executor)
+    examples = dataset.examples
+    if not examples.is_found.any():
+        return dataset
+    # Were only KAUH's healthy breaths taught, its stethoscope alone would come to mean healthy.
+    log_odds = pd.Series(examples.values[:, examples.names.index("detector.adventitious_logit")])
+    rank = log_odds.where(examples.is_found).groupby(examples.recording).rank(pct=True).to_numpy()
+    unmarked = ~dataset.units["is_event"].to_numpy(dtype=bool)[examples.unit]
+    mute = examples.is_mute & ~(unmarked & (rank > 1 - _TEACHING_SHARE))
+    return replace(dataset, examples=replace(examples, context=examples.context.assign(**{MUTE: mute})))
+
+
+def tested_on(dataset: Dataset, settings: Settings, fold: int, *, extras: bool = True) -> Outcome:
+    usable = dataset.usable
+    tested = dataset.units["fold"].to_numpy()[usable] == str(fold)
+    splits = Splits((Fold(usable[~tested], usable[tested], 0, str(fold)),), f"fold {fold}")
+    with open_executor({"jobs": 1}) as executor:
+        return cross_validate(dataset, settings, splits, executor, extras=extras)
+
+
+def build(task: str, cohort: Cohort) -> None:
+    overrides = [f"task={task}", *COMMON, *RECIPES[task]]
+    held_out = [tested_on(measured(cohort, pinned(overrides, k)), pinned(overrides, k), k) for k in range(FOLDS)]
+    settings = load_settings(overrides)
+    dataset = measured(cohort, settings)
+    model = fit_model(dataset, dataset.usable, settings)
+    importance = pd.concat(one.importance for one in held_out).groupby("feature")["importance"].mean()
+    people = dataset.units.iloc[dataset.usable].drop_duplicates("patient")
+    about = {key: value for key, value in model.about.items() if key != "reading"} | {"heard": whom(people)}
+    model = replace(model, importance=importance[list(model.names)].to_numpy(), about=about)
+    save_model(model, BUILTIN_FOLDER / f"{task}.stetho")
+    print(write_card(model, held_out, overrides, BUILTIN_FOLDER / f"{task}.md"), flush=True)
+
+
+def whom(people: pd.DataFrame) -> str:
+    """Completes "This model has heard"."""
+    count = people["patient"].str.partition("/")[0].value_counts()
+    return (
+        f"{count['sprsound']} children through one stethoscope (SPRSound), {count['kauh']} patients, mostly adults, "
+        f"through a Littmann 3200 (KAUH), and {count['icbhi']} of all ages through up to four devices (ICBHI)"
     )
-    (BUILTIN_FOLDER / f"{task}.md").write_text(card + "\n", encoding="utf-8")
-    print(card, flush=True)
-
-
-def _auroc(predictions: pd.DataFrame) -> str:
-    value = auroc((predictions["label"] == "Normal").to_numpy(), predictions["p_Normal"].to_numpy())
-    return f"{value:.3f} ({len(predictions):,} events of {predictions['patient'].nunique()} patients)"
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder that holds sprsound, icbhi and icbhi-cycles")
+    parser.add_argument("data", type=Path, help=f"the folder that holds {', '.join(lung_data.SOURCES)}")
     parser.add_argument("tasks", nargs="*", default=list(RECIPES))
+    parser.add_argument("--cache", type=Path, help="a file to keep the decoded recordings in")
     arguments = parser.parse_args()
+    for name in lung_data.SOURCES:
+        measure_once(arguments.data / name)
+    everyone = public_cohort(arguments.data, arguments.cache)
     for name in arguments.tasks:
-        build(name, arguments.data)
+        build(name, everyone)
