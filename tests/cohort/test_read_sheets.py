@@ -67,11 +67,11 @@ def test_spellings_of_a_class(sheet):
         "LRTI",
     ]
     cohort = sheet("path,label\n" + "".join(f"{n}.wav,{label}\n" for n, label in enumerate(labels)))
-    assert cells(cohort, "label") == ["Asthma"] * 3 + labels[3:]
+    assert cells(cohort, "label") == ["Asthma"] * 3 + [label.replace("NA", "") for label in labels[3:]]
     assert [note[:45] for note in cohort.notes if "typing slip" in note] == [
         "Warning: 'Astma' (s.csv row 5) and 'Asthma' a"
     ]
-    assert said(cohort, "Warning: 'NA' is a class")
+    assert said(cohort, "'NA' was read as no value")
 
 
 def test_numbers_as_labels(sheet):

@@ -14,7 +14,7 @@ from stetho.cohort.layouts import circor, icbhi, kauh, physionet, sprsound
 from stetho.cohort.values import fold
 
 PUBLIC_LAYOUTS = (sprsound, icbhi, kauh, circor, physionet)
-_PUBLIC_NAMES = {layout.NAME for layout in PUBLIC_LAYOUTS}
+PUBLIC_NAMES = {layout.NAME for layout in PUBLIC_LAYOUTS}
 
 
 def combine(drafts: Sequence[Draft], names: Sequence[str]) -> Draft:
@@ -36,7 +36,7 @@ def combine(drafts: Sequence[Draft], names: Sequence[str]) -> Draft:
                 f"{names[earlier]} and {names[later]} share {counted(len(shared), 'patient id')} ({listed(shared, 3)})"
             )
             layouts = {drafts[earlier].layout, draft.layout}
-            public = layouts <= _PUBLIC_NAMES
+            public = layouts <= PUBLIC_NAMES
             if len(layouts) > 1 if public else _disagree(people[earlier].loc[shared], people[later].loc[shared]):
                 apart |= {patient: f"{prefix}:{patient}" for patient in shared}
                 notes.append(f"Warning: {which}, but as different people. The later ones are now '{prefix}:<id>'.")
@@ -47,7 +47,12 @@ def combine(drafts: Sequence[Draft], names: Sequence[str]) -> Draft:
         ids[later] |= apart | same
         draft.table["patient"] = mapped(draft.table["patient"], (ids[later] | {"": ""}).__getitem__)
     layout = " + ".join(dict.fromkeys(draft.layout for draft in drafts))
-    return Draft(stack([draft.table for draft in drafts]), layout, notes)
+    combined = Draft(stack([draft.table for draft in drafts]), layout, notes)
+    for draft in drafts:
+        combined.reading.add(draft.reading)
+    if not all("patient" in draft.reading.from_folders for draft in drafts):  # only guesses may be looked for again
+        combined.reading.from_folders[:] = [name for name in combined.reading.from_folders if name != "patient"]
+    return combined
 
 
 def _people(table: pd.DataFrame) -> pd.DataFrame:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stetho.cohort.reading import Reading
 from stetho.cohort.table import COLUMNS
 
 NUMBER_COLUMNS = ("start_s", "end_s", "age")
@@ -21,10 +22,22 @@ class Draft:
     table: pd.DataFrame
     layout: str
     notes: list[str] = field(default_factory=list)
+    reading: Reading = field(default_factory=Reading)
+
+    @property
+    def label_columns(self) -> list[str]:
+        """The labels, and the columns of bookkeeping."""
+        return [column for column in self.table.columns if column not in COLUMNS]
 
     @property
     def labels(self) -> list[str]:
-        return [column for column in self.table.columns if column not in COLUMNS]
+        return [column for column in self.label_columns if column not in self.reading.bookkeeping]
+
+    def settle(self, column: str) -> None:
+        """Withdraw the guess that was made for a column from the names of folders: something knows better."""
+        self.reading.from_folders[:] = [name for name in self.reading.from_folders if name != column]
+        said = "were read as patients" if column == "patient" else f"label '{column}'"
+        self.notes[:] = [note for note in self.notes if not (note.startswith("The folders") and said in note)]
 
 
 def make_table(rows: Sequence[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:

@@ -7,9 +7,8 @@ from collections import Counter
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
-from urllib.parse import quote, urljoin
 
-from stetho.audio.source import AUDIO_SUFFIXES, is_url, locate
+from stetho.audio.source import AUDIO_SUFFIXES, is_url, locate, url_join
 from stetho.cohort.draft import listed
 from stetho.cohort.listing import File, by_stem, list_files, recordings_in
 from stetho.cohort.values import fold, id_key
@@ -81,10 +80,8 @@ class Finder:
     def _joined(self, cell: str) -> str:
         if is_url(cell):
             return locate(cell)
-        if self.base.startswith(("http://", "https://")):
-            return urljoin(self.base + "/", quote(cell))
-        if is_url(self.base) and not cell.startswith("/"):
-            return f"{self.base}/{cell.removeprefix('./')}"
+        if is_url(self.base) and (self.base.startswith(("http://", "https://")) or not cell.startswith("/")):
+            return url_join(self.base, cell)
         return os.path.normpath(os.path.join(self.base, os.path.expanduser(cell)))  # noqa: PTH111, PTH118
 
     def _direct(self, cell: str) -> str:

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from stetho.audio.source import AUDIO_SUFFIXES, is_url
+from stetho.audio.source import AUDIO_SUFFIXES, is_url, url_like
 from stetho.cohort.values import fold
 from stetho.tables.cells import trim
 
@@ -91,7 +91,13 @@ def _list_remote(url: str) -> list[File]:
     for found in sorted(system.find(root)):
         *folders, name = parts = found.removeprefix(root).strip("/").split("/")
         if all(map(_is_input, parts)):
-            files.append(make_file(f"{url.rstrip('/')}/{'/'.join(parts)}", name, tuple(folders)))
+            files.append(
+                make_file(
+                    f"{url.rstrip('/')}/{'/'.join(parts)}" if "::" not in url else url_like(url, found),
+                    name,
+                    tuple(folders),
+                )
+            )
     return files
 
 

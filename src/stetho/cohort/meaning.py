@@ -5,7 +5,9 @@ import re
 from collections.abc import Iterable
 from typing import Literal
 
+from stetho.cohort.values import legend
 from stetho.tables.cells import decimal_mark, to_number
+from stetho.tables.codes import yes_no
 
 _WELL = r"normal[ea]?|healthy|controls?|ctrl|vesicular|gesund|sano|sain|unremarkable"
 _OF = r"group|subjects?|volunteers?|persons?|child(ren)?|patients?|sounds?|breath(ing|s)?|lungs?|heart|chest|findings?"
@@ -39,11 +41,6 @@ _MOST_GRADES = 10
 _UNIT = re.compile(r"(?<=\d)\s*(?:%|°\w?|[^\W\d_]+(?:/[^\W_]+)*)(?: ?pred\w*)?$")
 
 
-def yes_no(text: str) -> bool | None:
-    yes, no = ("yes", "y", "true", "1", "checked", "present"), ("no", "n", "false", "0", "unchecked", "absent")
-    return True if text.casefold() in yes else False if text.casefold() in no else None
-
-
 def words(text: str) -> str:
     """Text in lower case, with one space for each run of spaces and punctuation."""
     return " ".join(re.findall(r"[^\W_]+", text.casefold())) or text.strip()
@@ -75,10 +72,17 @@ def means_normal(label: str, header: str = "") -> bool:
     >>> means_normal("0", "wheeze"), means_normal("0", "healthy"), means_normal("N", "Normal?")
     (True, False, False)
     """
+    if codes := legend(header):  # 'Group (1 = healthy, 0 = ill)'
+        title = re.split(r"[(\[]|\d", header)[0]
+        if label in codes or any(means_normal(meaning, title) for meaning in codes.values()):
+            return label in codes and means_normal(codes[label], title)
+    if choice := re.search(r"\(choice=(.*)\)", header):  # a checkbox of REDCap
+        header = choice[1]
     answer = yes_no(label)
-    if _HEADED_WELL.fullmatch(words(header)) or is_negation(header):
+    answer = yes_no(label)
+    if _HEADED_WELL.fullmatch(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))) or is_negation(header):
         return answer if answer is not None else is_normal(label)
-    return answer is False or is_normal(label) or is_negation(label)
+    return (answer is False and label.casefold() != "f") or is_normal(label) or is_negation(label)
 
 
 def normal_among(classes: Iterable[str], header: str = "") -> str | None:

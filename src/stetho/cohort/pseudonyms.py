@@ -14,6 +14,7 @@ import pandas as pd
 
 from stetho.audio.source import file_name
 from stetho.cohort.draft import mapped
+from stetho.cohort.reading import Reading
 from stetho.cohort.table import Cohort
 from stetho.errors import SettingsError
 from stetho.tables.cells import header_key
@@ -62,9 +63,10 @@ class Pseudonyms:
         for path, recording in zip(files["path"].tolist(), files["recording"].tolist(), strict=True):
             name = file_name(path)
             self._remember([path, name, name.rpartition(".")[0], recording], self.recording(recording))
-        for label in cohort.labels:
-            if _identifies(label, table):
-                table[label] = mapped(table[label], lambda value: value and self._pseudonym("X", value))
+        hidden = {*cohort.reading.second_ids, "redcap_survey_identifier"}
+        hidden = {c for c in (*cohort.labels, *cohort.bookkeeping) if c in hidden or _identifies(c, table)}
+        for label in hidden:
+            table[label] = mapped(table[label], lambda value: value and self._pseudonym("X", value))
         table["patient"] = mapped(table["patient"], self.patient)
         table["recording"] = mapped(table["recording"], self.recording)
         origins, problems = [], []
@@ -77,7 +79,17 @@ class Pseudonyms:
         table["origin"], table["problem"] = (
             pd.Series(texts, index=table.index, dtype=str) for texts in (origins, problems)
         )
-        return replace(cohort, table=table, notes=self._notes(cohort.notes))
+        same_person = {self.patient(one): self.patient(first) for one, first in cohort.same_person.items()}
+        reading = self._reading(cohort.reading, {*hidden, "patient"})
+        return replace(cohort, table=table, notes=self._notes(cohort.notes), reading=reading, same_person=same_person)
+
+    def _reading(self, reading: Reading, hidden: set[str]) -> Reading:
+        """Without the spellings of hidden columns, and with pseudonyms where a sheet is named after a patient."""
+        return replace(
+            reading,
+            sheets=[replace(sheet, name=self.text(sheet.name)) for sheet in reading.sheets],
+            spellings={column: spellings for column, spellings in reading.spellings.items() if column not in hidden},
+        )
 
     def text(self, message: str) -> str:
         """A message with pseudonyms for the paths, file names and patients of the cohorts seen so far."""
@@ -116,7 +128,7 @@ class Pseudonyms:
         for note in notes:
             if note.startswith("Split:"):
                 kept.append(re.sub(r"(?<![\w-])\d+\b(?! more)", lambda number: self.patient(number[0]), note))
-            elif note.startswith("Warning: No patients are named"):
+            elif note.startswith("Warning: No patients are named") or "' counts as a value of '" in note:
                 kept.append(note)
             else:
                 withheld += note.startswith("Warning: ")

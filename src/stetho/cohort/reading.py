@@ -37,6 +37,14 @@ class Reading:
         The pattern by which file names were read, as ``--names`` takes it.
     names_evidence : str
         Where that pattern came from, and how well it fits.
+    id_shapes : list of str
+        The forms of the ids that it found, with ``@`` for letters and ``#`` for digits.
+    from_names, from_folders : list of str
+        The columns that ``--names`` filled, and those that were guessed from the names of folders.
+    keys : list of str
+        The columns, beside the patient, on which sheets were joined.
+    bookkeeping : list of str
+        The columns that are no labels, and are used only when asked for.
     sheets : list of SheetReading
         The sheets that were used.
     missing : dict
@@ -59,6 +67,11 @@ class Reading:
 
     names: str | None = None
     names_evidence: str = ""
+    id_shapes: list[str] = field(default_factory=list)
+    from_names: list[str] = field(default_factory=list)
+    from_folders: list[str] = field(default_factory=list)
+    keys: list[str] = field(default_factory=list)
+    bookkeeping: list[str] = field(default_factory=list)
     sheets: list[SheetReading] = field(default_factory=list)
     missing: dict[str, list[str]] = field(default_factory=dict)
     spellings: dict[str, dict[str, str]] = field(default_factory=dict)
@@ -71,13 +84,22 @@ class Reading:
 
     def for_model(self) -> dict[str, Any]:
         """The part that a model keeps, to read new recordings alike. It names no patient and no file."""
-        return {"names": self.names}
+        return {"names": self.names, "id_shapes": self.id_shapes}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict` and of `for_model`. Keys that a later stetho may add are passed over."""
         known = {one.name: stored[one.name] for one in fields(cls) if one.name in stored}
         return cls(**known | {"sheets": [SheetReading(**sheet) for sheet in known.get("sheets", ())]})
+
+    def add(self, other: Self) -> None:
+        """Take in the reading of another source. The first pattern of names stays."""
+        for name, theirs in vars(other).items():
+            ours = getattr(self, name)
+            if isinstance(ours, list):
+                ours += [item for item in theirs if item not in ours]
+            else:
+                setattr(self, name, theirs | ours if isinstance(ours, dict) else ours or theirs)
 
     def lines(self) -> Iterator[str]:
         """The reading in sentences."""

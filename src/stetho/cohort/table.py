@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from html import escape
 
 import pandas as pd
 
@@ -25,7 +26,7 @@ COLUMNS = (
 #: Columns that training and scoring add to units. A label column of such a name is kept as ``sheet_<name>``.
 WORKING_COLUMNS = (
     "label", "left_out", "unit", "group", "status", "reason", "variant", "side",
-    "audio_hash", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags",
+    "audio_hash", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags", "heard",
 )  # fmt: skip
 
 
@@ -37,11 +38,34 @@ def users_column(units: pd.DataFrame, name: str) -> pd.Series:
 
 @dataclass(frozen=True)
 class Cohort:
-    """A row per marked event, and one row for each recording that has none.
+    """Recordings with their patients, events and labels, as `read_cohort` gives them.
 
-    `table` has `COLUMNS` and then the `labels` columns, which are text with ``""`` for no label. A recording's
-    and a patient's labels are repeated on each of their rows. `notes` are the guesses made and the warnings
-    raised while reading.
+    Attributes
+    ----------
+    table : DataFrame
+        A row per marked event, and one row for each recording that has none. It has the columns ``path``,
+        ``recording``, ``patient``, ``is_event``, ``start_s``, ``end_s``, ``site``, ``device``, ``age`` (years),
+        ``sex``, ``split``, ``origin`` and ``problem``, and then the `labels` and the `bookkeeping`.
+    labels : tuple of str
+        The label columns: text, with ``""`` for no label. A patient's labels are repeated on each of their rows.
+    layout : str
+        What kind of cohort it was taken for.
+    has_patients : bool
+        False if each recording had to be its own patient.
+    notes : tuple of str
+        The guesses made and the warnings raised while reading.
+    reading : Reading
+        The same choices as plain data.
+    bookkeeping : tuple of str
+        Columns that are no labels unless asked for, such as REDCap's own.
+    same_person : mapping
+        For each patient who has several ids, the first of them. Such ids share a side of every split.
+
+    Examples
+    --------
+    >>> import stetho
+    >>> cohort = stetho.read_cohort("recordings", labels="patients.xlsx")  # doctest: +SKIP
+    >>> print(cohort.reading)  # doctest: +SKIP
     """
 
     table: pd.DataFrame
@@ -56,5 +80,13 @@ class Cohort:
     @property
     def outcomes(self) -> tuple[str, ...]:
         """The labels that one might predict: not those that only tell recordings apart, such as the visit."""
-        keys = {*self.reading.second_ids, *(key for sheet in self.reading.sheets for key in sheet.keys)}
-        return tuple(name for name in self.labels if name not in keys and name != "source") or self.labels
+        keys = {*self.reading.second_ids, *self.reading.keys, "source", "worksheet"}
+        return tuple(name for name in self.labels if name not in keys) or self.labels
+
+    def _repr_html_(self) -> str:
+        table = self.table
+        counts = f"{table['patient'].nunique():,} patients, {table['path'].nunique():,} recordings"
+        lines = [*self.reading.lines(), *(note for note in self.notes if note.startswith("Warning: "))]
+        items = "".join(f"<li>{escape(line)}</li>" for line in lines)
+        shown = table.drop(columns=["path", "origin"]).to_html(max_rows=10, na_rep="")
+        return f"<p><b>Cohort</b> ({escape(self.layout)}): {counts}</p><ul>{items}</ul>{shown}"

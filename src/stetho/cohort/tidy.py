@@ -1,8 +1,9 @@
 """The last steps of reading, the same for every layout: one spelling for each thing, names, and the warnings."""
 
 import re
+import shlex
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from difflib import SequenceMatcher
 from itertools import combinations
 
@@ -17,8 +18,9 @@ from stetho.cohort.table import COLUMNS
 from stetho.cohort.values import END_SLACK_S, fold, id_key
 from stetho.errors import AudioError
 from stetho.tables.cells import header_key, trim
+from stetho.tables.codes import doubtful_codes, yes_no_spellings
 
-_MOST_CLASSES = 60
+MOST_CLASSES = 60
 _GRADE = re.compile(r"\d+|[+<>]|-(?!\w)")
 
 
@@ -34,6 +36,12 @@ def even_spellings(draft: Draft) -> None:
             table[column] = mapped(table[column], lambda value, groups=groups: groups[fold(value)][0])  # type: ignore[misc]
             changes = listed((f"{quoted(group[1:])} as '{group[0]}'" for group in merged), 4)
             draft.notes.append(f"Spellings of '{column}' that differ only in case were joined: {changes}.")
+            draft.reading.spellings.setdefault(column, {}).update({old: g[0] for g in merged for old in g[1:]})
+    for column in draft.labels:  # each sheet has done this for itself, but two may spell it differently
+        kept = yes_no_spellings(table[column].unique().tolist())
+        if changed := {old: new for old, new in kept.items() if old != new}:
+            table[column] = table[column].replace(changed)
+            draft.reading.spellings.setdefault(column, {}).update(changed)
 
 
 def complete_rows(draft: Draft) -> None:
@@ -49,7 +57,9 @@ def complete_rows(draft: Draft) -> None:
             known = table.loc[~blank, ["path", column]].drop_duplicates().drop_duplicates("path", keep=False)
             values = table["path"].map(known.set_index("path")[column])
             table[column] = table[column].where(~blank | values.isna(), values)
-    same = table.duplicated([column for column in table.columns if column != "origin"])
+    same = table.duplicated(
+        [column for column in table.columns if column not in ("origin", *draft.reading.bookkeeping)]
+    )
     if same.any():
         draft.notes.append(
             f"Warning: Left out {counted(same.sum(), 'row')} that repeated another: {listed(table['origin'][same], 3)}."
@@ -145,12 +155,13 @@ def settle_patients(table: pd.DataFrame, notes: list[str]) -> bool:
     return bool((unknown[labelled] if labelled.any() else unknown).mean() <= 0.5)
 
 
-def label_warnings(table: pd.DataFrame) -> list[str]:
+def label_warnings(table: pd.DataFrame, labels: Iterable[str], *, published: bool) -> list[str]:
     """Likely slips in the labels. Nothing is changed: ``Astma`` stays a class beside ``Asthma``."""
     notes = []
-    for column in [column for column in table.columns if column not in COLUMNS and column != "subfolder"]:
+    for column in [column for column in labels if column != "subfolder"]:
         counts = table[column][table[column] != ""].value_counts().to_dict()
-        if len(counts) > _MOST_CLASSES:
+        notes += [] if published else [doubt_note(column, code) for code in doubtful_codes(counts)]
+        if len(counts) > MOST_CLASSES:
             continue
         for common, rare in combinations(sorted(counts, key=lambda value: (-counts[value], value)), 2):
             if _is_slip(common, rare):
@@ -159,10 +170,6 @@ def label_warnings(table: pd.DataFrame) -> list[str]:
                     f"Warning: '{rare}' ({origins}) and '{common}' are two classes of '{column}'. "
                     "If one is a typing slip, correct it."
                 )
-        if vague := [value for value in counts if value.casefold() in ("na", "n/a", "nan", "null", "?")]:
-            notes.append(
-                f"Warning: {quoted(vague)} is a class of '{column}'. If it means no label, leave those cells empty."
-            )
     if "diagnosis" in table:
         given = table[table["diagnosis"] != ""].drop_duplicates(["patient", "diagnosis"])
         torn = given[given["patient"].duplicated(keep=False)]
@@ -170,6 +177,11 @@ def label_warnings(table: pd.DataFrame) -> list[str]:
             where = listed(f"'{d}' in {o}" for d, o in zip(rows["diagnosis"], rows["origin"], strict=True))
             notes.append(f"Warning: Patient {patient} has more than one diagnosis: {where}. A patient task needs one.")
     return notes
+
+
+def doubt_note(column: str, code: str) -> str:
+    setting = shlex.quote(f"missing=[{code}]" if re.fullmatch(r"[\w .-]+", code) else f'missing=["{code}"]')
+    return f"Warning: '{code}' counts as a value of '{column}'. If it means that there is none, add {setting}."
 
 
 def _is_slip(first: str, second: str) -> bool:

@@ -3,18 +3,34 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from functools import cached_property
 from typing import Generic, TypeVar
 
 from stetho.tables.cells import MISSING, to_number
+from stetho.tables.codes import yes_no
 
 T = TypeVar("T")
 
 TOKEN = re.compile(r"\d+|[^\W\d_]+")
-_SEXES = dict.fromkeys(
-    ("f", "female", "woman", "girl", "w", "weiblich", "femme", "féminin", "femenino", "feminino", "mujer", "ж", "女"),
-    "F",
-) | dict.fromkeys(("m", "male", "man", "boy", "männlich", "homme", "masculin", "masculino", "hombre", "м", "男"), "M")
+_WOMEN = (
+    "f female fem woman girl w weiblich frau femme fille féminin femenino feminino femmina mujer mulher vrouw k ж 女"
+)
+_MEN = "m male masc man boy männlich mann homme garçon masculin masculino maschio hombre homem varón h м 男"
+_SEXES = dict.fromkeys(_WOMEN.split(), "F") | dict.fromkeys(_MEN.split(), "M")
+_SIDES = dict.fromkeys(("l", "lt", "left", "li", "links", "gauche", "izq", "izquierdo", "sinister", "左"), "L") | (
+    dict.fromkeys(("r", "rt", "right", "re", "rechts", "droit", "droite", "der", "derecho", "dexter", "右"), "R")
+)
+_YEAR, _MONTH, _DAY = r"(?:19|20)\d\d", r"(?:0[1-9]|1[0-2])", r"(?:0[1-9]|[12]\d|3[01])"
+_NAMED_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+#: A date with its year in full, perhaps over several folders, and a time of day after it.
+DATE = re.compile(
+    rf"(?i)(?<![^\W_])(?P<day>{_YEAR}(?P<a>[-_./]?){_MONTH}(?P=a){_DAY}|{_DAY}(?P<b>[-_.]){_DAY}(?P=b){_YEAR}"
+    rf"|(?:\d\d?[-_. ]?)?{_NAMED_MONTH}[-_. ]?(?:\d\d?,?[-_. ])?{_YEAR}|{_YEAR}-{_MONTH}(?=/|$))"
+    r"(?:[-_ T][0-2]\d(?P<c>[-_.:h]?)[0-5]\d(?P=c)[0-5]\d)?(?!\d)"
+)
+#: Letters that only say "patient".
+_PREFIXES = frozenset({"p", "pt", "pat", "patient", "s", "sub", "subj", "subject", "id"})
 _SPLITS = (
     ("train", r"train(ing)?"),
     ("test", r"test(ing)?|hold.?out|held.?out"),
@@ -64,12 +80,78 @@ class ById(Generic[T]):
         """The id that `name` means, or ``""``."""
         if name in self.entries:
             return name
-        near = self.by_key.get(id_key(name), []) if id_key(name) else []
+        near = self.by_key.get(id_key(name) or ("",), [])
         near = near if len(near) == 1 else [other for other in near if fold(other) == fold(name)]
         return near[0] if len(near) == 1 else ""
 
+    @cached_property
+    def prefix(self) -> str:
+        """The letters that all the ids have before their number, as the P of P1 and P2; else ``""``."""
+        return _shared_prefix(self.by_key)
+
+    def spellings(self, names: Collection[str]) -> dict[str, str]:
+        """The id that each of `names` means, if any. ``P007`` is also ``7``, where one side has only numbers.
+
+        >>> ById([("7", 0), ("8", 1)]).spellings(["P007"]), ById([("7", 0)]).spellings(["H7", "C7"])
+        ({'P007': '7'}, {})
+        """
+        found = {name: spelling for name in names if name and (spelling := self.spelling(name))}
+        rest = {name: id_key(name) for name in names if name and name not in found}
+        if all(len(key) == 1 for key in self.by_key):
+            numbered = {name: key for name, key in rest.items() if len(key) == 2 and key[1].isdecimal()}
+            prefixes = {key[0] for key in numbered.values() if not key[0].isdecimal()}
+            prefixes = prefixes if len(prefixes) == 1 and not found else prefixes & _PREFIXES
+            if len(prefixes) == 1:
+                found |= {name: self.spelling(key[1]) for name, key in numbered.items() if key[0] in prefixes}
+        elif prefix := self.prefix or _shared_prefix([key for key in self.by_key if key and key[0] in _PREFIXES]):
+            found |= {name: self.spelling(prefix + name) for name in rest if name.isdecimal()}
+        return {name: spelling for name, spelling in found.items() if spelling}
+
     def get(self, name: str) -> list[T]:
         return self.entries.get(self.spelling(name), [])
+
+
+def _shared_prefix(keys: Collection[tuple[str, ...]]) -> str:
+    prefixes = {key[0] if len(key) == 2 and key[1].isdecimal() and not key[0].isdecimal() else "" for key in keys}
+    return prefixes.pop() if len(prefixes) == 1 else ""
+
+
+def parse_side(text: str) -> str:
+    """``L``, ``R`` or ``""``, from a side or from a place on the chest, such as ``left lung``, ``R2`` or ``LUL``."""
+    sides = {_SIDES[word] for word in id_key(text) if word in _SIDES}
+    lobe = re.fullmatch(r"([LR])[UML][LZ]|[APL]([lr])", text)
+    return (lobe[1] or lobe[2].upper()) if lobe else sides.pop() if len(sides) == 1 else ""
+
+
+def sexes_of(cells: Collection[str], header: str = "") -> dict[str, str]:
+    """``F``, ``M`` or ``""`` for each cell of a column. Numbers count only if the header explains them.
+
+    >>> sexes_of(["H", "M"]), sexes_of(["1", "2"], "Sex (1=male, 2=female)"), sexes_of(["1", "2"], "Sex")
+    ({'H': 'M', 'M': 'F'}, {'1': 'M', '2': 'F'}, {'1': '', '2': ''})
+    """
+    codes = {code: parse_sex(word) for code, word in legend(header).items() if parse_sex(word)}
+    if own := parse_sex(header):  # a column headed 'male', of yes and no
+        codes = {cell: own if yes_no(cell) else "FM"[own == "F"] for cell in cells if yes_no(cell) is not None}
+    elif len(codes) == 1 and len(others := {plain_id(c) for c in cells if plain_id(c).isdecimal()} - codes.keys()) == 1:
+        codes[others.pop()] = "FM"["F" in codes.values()]
+    letters = {fold(cell).rstrip(".") for cell in cells}
+    sexes = {cell: codes.get(cell) or codes.get(plain_id(cell)) or parse_sex(cell) for cell in cells}
+    if letters & {"h", "v"}:  # hombre and mujer. But V and M are varón and mujer, or vrouw and man.
+        m_is = "F" if not letters & {"v", "f"} else "M" if "f" in letters and "h" not in letters else ""
+        sexes |= {cell: m_is for cell in cells if fold(cell).rstrip(".") == "m"}
+    return sexes
+
+
+def legend(header: str) -> dict[str, str]:
+    """The codes that a header explains.
+
+    >>> legend("Outcome (0 = normal, 1 = heart failure)"), legend("Sex (M=1, F=2)")
+    ({'0': 'normal', '1': 'heart failure'}, {'1': 'M', '2': 'F'})
+    """
+    word = r"[^\W\d_]+"
+    if re.search(rf"^\D*?{word}\s*=\s*-?\d", header):
+        return {code: name for name, code in re.findall(rf"({word})\s*=\s*(-?\d)(?!\d)", header)}
+    return dict(re.findall(rf"(?<![\w.])(-?\d)\s*[=:-]\s*({word}(?: {word})*)", header))
 
 
 def parse_sex(text: str) -> str:
@@ -94,10 +176,14 @@ def parse_age(text: str) -> float:
 
 
 def parse_time_s(text: str) -> float:
-    """Seconds, from ``1.5 s``, ``1500 ms``, ``0:01.5`` or ``0:00:01.5``; else NaN."""
+    """Seconds, from ``1.5 s``, ``1500 ms``, ``0:01.5``, ``0 days 00:00:01.5`` or ``PT1.5S``; else NaN."""
+    if days := re.fullmatch(r"(\d+) days?,?(?: (.+))?", text):
+        return 86400 * int(days[1]) + (parse_time_s(days[2]) if days[2] else 0)
+    if iso := re.fullmatch(r"P(?:0D)?T(?=\d)(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?", text):
+        return 3600 * int(iso[1] or 0) + 60 * int(iso[2] or 0) + float(iso[3] or 0)
     if clock := re.fullmatch(r"(?:(\d{1,2}):)?(\d{1,3}):([0-5]?\d(?:[.,]\d+)?)", text):
         return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
-    if timed := re.fullmatch(r"(.*?)\s*(ms|s|sec)", text):
+    if timed := re.fullmatch(r"(.*?)\s*(ms|s|secs?|seconds?)", text):
         return to_number(timed[1], decimal=",") / (1000 if timed[2] == "ms" else 1)
     return math.nan
 

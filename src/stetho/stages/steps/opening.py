@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from stetho.cohort.draft import mapped
-from stetho.cohort.read import read_cohort
+from stetho.cohort.read import read_cohort, with_remembered_names, without_codes
 from stetho.cohort.table import Cohort
 from stetho.errors import StethoError
 from stetho.files import PathLike, state_folder
@@ -19,7 +19,7 @@ from stetho.settings import Settings
 
 log = logging.getLogger(__name__)
 
-CohortSource = Cohort | pd.DataFrame | PathLike | Sequence[PathLike]
+CohortSource = Cohort | pd.DataFrame | PathLike | Sequence[PathLike | pd.DataFrame]
 LabelsSource = pd.DataFrame | PathLike
 #: Replaces the patient ids and file names in a message by their pseudonyms, if those are asked for.
 Hide = Callable[[str], str]
@@ -37,9 +37,11 @@ def open_cohort(
 ) -> tuple[Cohort, Hide]:
     """Read a cohort for a stage.
 
-    Its table gains ``patient_number``, the rank of the true id, so that pseudonyms do not change the folds.
+    `remembered` is what a model kept of its own cohort's reading. The table gains ``patient_number``: the rank of the
+    true id, so that pseudonyms do not change the folds, and one number for all the ids of a person.
     """
     cohort = read_cohort(source, labels=labels, names=names, where=where, sheets=sheets)
+    cohort = without_codes(with_remembered_names(cohort, remembered), settings.get("missing") or ())
     for note in cohort.notes:
         log.log(logging.WARNING if note.startswith("Warning: ") else logging.INFO, "%s", note.removeprefix("Warning: "))
     numbers = pd.factorize(mapped(cohort.table["patient"], lambda id_: cohort.same_person.get(id_, id_)), sort=True)[0]

@@ -1,0 +1,185 @@
+"""``--labels``: joins a sheet with a row per patient, per visit, per recording or per event to known recordings.
+
+A recording that the sheet lacks stays, without labels.
+"""
+
+from collections.abc import Collection, Sequence
+
+from stetho.cohort.draft import Draft, counted, listed, mapped
+from stetho.cohort.join.files import column_of_names, join_files, located
+from stetho.cohort.join.keys import Key, find_keys, kind_of_key, same_value
+from stetho.cohort.join.patients import NoMatchError, Patients, find_patients, id_columns, no_match
+from stetho.cohort.join.rows import copy_rows
+from stetho.cohort.names.pattern import shapes_of
+from stetho.cohort.sheets.entries import Entries, read_entries
+from stetho.cohort.sheets.forms import Form
+from stetho.cohort.sheets.roles import ALIASES
+from stetho.cohort.values import id_key
+from stetho.errors import SheetError
+from stetho.tables.cells import header_key
+from stetho.tables.read import left_out_note
+
+
+def join_forms(draft: Draft, forms: Sequence[Form], *, keep_missing: bool = False, optional: bool = False) -> None:
+    """Join the forms of one file in turn. One of them must fit, unless they are `optional`; the others are named.
+
+    What one form says is not replaced by a later one. `keep_missing` keeps rows whose file is not there.
+    """
+    protected = {*draft.reading.from_names, *(draft.table.columns if optional else ())}
+    waiting, errors = list(forms), {}
+    for form in (*forms, *forms[:-1]):  # a form may go by an id that a later one gives
+        if not any(form is other for other in waiting):
+            continue
+        before = set(draft.table.columns)
+        try:
+            _join(draft, form, protected, keep_missing=keep_missing, alone=len(forms) == 1 and not optional)
+        except NoMatchError as error:
+            errors[id(form)] = error
+            continue
+        waiting = [other for other in waiting if other is not form]
+        protected |= {"patient", "age", "sex", *(set(draft.table.columns) - before)}
+    if waiting and len(waiting) == len(forms) and not optional:
+        raise errors[id(forms[0])]
+    if waiting:
+        draft.notes.append(left_out_note([s for form in waiting for s in form.sheets], "no row fits a recording"))
+
+
+def _join(draft: Draft, form: Form, protected: Collection[str], *, keep_missing: bool, alone: bool) -> None:
+    """By file if a column names the files, else by patient."""
+    roles = dict(form.roles)
+    by_file = located(draft, form, roles, keep_missing=keep_missing) if "path" in roles else None
+    if by_file is None and (column := column_of_names(draft, form)):
+        by_file = located(draft, form, roles | {"path": column}, keep_missing=keep_missing)
+    if by_file is None and "path" in roles and "patient" not in roles:
+        raise no_match(draft, form, roles["path"])
+    roles = {role: header for role, header in roles.items() if role != "path"}
+    if by_file is None:
+        _join_patients(draft, form, roles, find_patients(draft, form, id_columns(form, roles, alone=alone)), protected)
+        return
+    # A column of takes headed 'recording' can fit a few files by chance.
+    found = by_file.table["path"].isin(draft.table["path"])
+    if found.mean() < 0.5 and "patient" in roles and form.cells[by_file.roles["path"]].str.isdecimal().all():
+        try:
+            patients = find_patients(draft, form, id_columns(form, roles, alone=alone))
+        except SheetError:
+            pass
+        else:
+            _join_patients(draft, form, roles, patients, protected)
+            return
+    join_files(draft, by_file, protected, keep_missing=keep_missing)
+
+
+def _join_patients(
+    draft: Draft, form: Form, roles: dict[str, str], patients: Patients, protected: Collection[str]
+) -> None:
+    column, rows = patients.column.header, patients.column.ids.entries
+    entries = read_entries(form, roles | {"patient": column})
+    trial = Draft(draft.table.copy(), draft.layout, [], draft.reading)
+    if patients.sites:
+        sites = mapped(trial.table["path"], lambda path: patients.sites.get(path, ""))
+        trial.table["site"] = trial.table["site"].where(trial.table["site"] != "", sites)
+    keys = find_keys(trial, entries, patients, rows)
+    draft.table = trial.table
+    _set_patients(draft, entries, patients)
+    groups = _rows_by_path(entries, patients, keys)
+    for key in keys:
+        if key.name not in draft.table or (draft.table[key.name] == "").all():
+            values = key.theirs if key.name == key.column else key.ours
+            draft.table[key.name] = mapped(draft.table["path"], lambda path, v=values: v.get(path, ""))  # type: ignore[misc]
+        if key.name == key.column or key.column not in ("site", "device"):
+            entries.table[key.column] = ""
+        if key.name != key.column and key.column not in ("site", "device"):
+            del entries.table[key.column]
+        draft.reading.keys.append(key.name)
+    own_sites, their_sites = (
+        set(map(id_key, t["site"].unique().tolist())) - {()} for t in (draft.table, entries.table)
+    )
+    if own_sites and their_sites:  # a hospital, say, or the place where something was heard
+        entries.table = entries.table.assign(sheet_site=entries.table["site"], site="")
+        entries.notes.append(f"{form.name}: its sites are not those of the recordings, so they became 'sheet_site'.")
+    headers = {name: header for header, name in entries.names.items()}
+    entries.record(
+        draft,
+        {"patient": column} | {key.name: headers.get(key.column, key.column) for key in keys},
+        f"has a row for {sum(map(bool, groups.values())):,} of {draft.table['path'].nunique():,} files",
+    )
+    _link_by_named_column(draft, entries, roles.get("patient"))
+    entries.table["patient"] = ""
+    unit = " and ".join(["patient", *(key.name for key in keys)])
+    copy_rows(draft, entries, [groups.get(path, ()) for path in draft.table["path"].tolist()], unit, protected)
+
+
+def _set_patients(draft: Draft, entries: Entries, patients: Patients) -> None:
+    """Write the patients into the draft, and say how they were found and who is missing on either side."""
+    name, notes, table = entries.form.name, entries.notes, draft.table
+    pairs = sorted({(patients.ours[path], theirs) for path, theirs in patients.theirs.items()}, reverse=True)
+    # The sheet's spelling is the one that users look up, unless a spreadsheet has dropped its zeros.
+    final = {theirs: ours if ours.lstrip("0") == theirs else theirs for ours, theirs in pairs}
+    settled = not patients.named and any("patient" in sheet.keys for sheet in draft.reading.sheets)
+    if not settled and (patients.named or all(id_key(a)[-1:] == id_key(b)[-1:] or not a for a, b in pairs)):
+        known = patients.ours | {path: final[theirs] for path, theirs in patients.theirs.items()}
+        if odd := [(ours, theirs) for ours, theirs in pairs if ours != theirs]:
+            notes.append(
+                f"{name}: its patient '{odd[-1][1]}' was matched with '{odd[-1][0]}', and likewise the others."
+            )
+    else:
+        known = patients.ours
+    if best := patients.named:
+        if "patient" in draft.reading.from_folders:
+            draft.settle("patient")
+        reading = draft.reading
+        if reading.names is None:
+            reading.names, reading.id_shapes = best.pattern, shapes_of(patients.ours.values())
+            reading.names_evidence = f"found: it fits {len(best.place):,} of {len(best.names):,} files"
+        sites = ", and the rest is the site" if patients.sites else ""
+        notes.append(
+            f"Patients were found in the names, as by --names '{best.pattern}': {best.example()}{sites}. "
+            "If that is wrong, give another --names."
+        )
+        for label in {"finding", "subfolder"}.intersection(reading.from_folders, table.columns):
+            folders = {(path, folder) for path, folder in zip(table["path"], table[label], strict=True)}
+            if all(folder == best.names.parts[p][best.place[p].part] for p, folder in folders if p in best.place):
+                draft.settle(label)  # folders that were taken for classes
+                del table[label]
+    table["patient"] = mapped(table["path"], lambda path: known.get(path, ""))
+    lacking = dict.fromkeys(ours for path, ours in patients.ours.items() if ours and path not in patients.theirs)
+    if lacking:
+        notes.append(f"Warning: {name} has no row for {counted(len(lacking), 'patient')}: {listed(lacking)}.")
+    if unheard := [patient for patient in patients.column.ids.entries if patient not in final]:
+        notes.append(f"Warning: {name} lists {counted(len(unheard), 'patient')} without recordings: {listed(unheard)}.")
+    if (nameless := entries.table["origin"][entries.table["patient"] == ""]).size:
+        notes.append(f"Warning: No patient is named in {listed(nameless, 3)}, which was left out.")
+
+
+def _rows_by_path(entries: Entries, patients: Patients, keys: list[Key]) -> dict[str, tuple[int, ...]]:
+    """The sheet's rows for each recording: its patient's, less those of another visit, side or site."""
+    rows = patients.column.ids.entries
+    kinds = [kind_of_key(key.column) for key in keys]
+    cells = [same_value(kind, entries.table[key.column].tolist()) for kind, key in zip(kinds, keys, strict=True)]
+    paths = list(patients.theirs)
+    wanted = [same_value(kind, [key.theirs.get(p, "") for p in paths]) for kind, key in zip(kinds, keys, strict=True)]
+    groups, unlisted = {}, []
+    for place, path in enumerate(paths):
+        own = rows[patients.theirs[path]]
+        for column, values in zip(cells, wanted, strict=True):
+            if values[place]:
+                own = [row for row in own if not column[row] or column[row] == values[place]]
+            elif any(column[row] for row in own):  # which of the patient's rows is meant, if any, is not known
+                own = [row for row in own if not column[row]]
+        groups[path] = tuple(own)
+        unlisted += [] if own else [path]
+    if unlisted:
+        which = [f"{patients.ours[p]} {' '.join(key.ours.get(p, '?') for key in keys)}" for p in unlisted]
+        entries.notes.append(
+            f"Warning: {entries.form.name} has no row for the {listed(key.name for key in keys)} of "
+            f"{counted(len(unlisted), 'recording')}, which got no labels: {listed(dict.fromkeys(which))}."
+        )
+    return groups
+
+
+def _link_by_named_column(draft: Draft, entries: Entries, named: str | None) -> None:
+    """If the files go by a code for each session, the column that is headed patient still tells who is who."""
+    if named and named != entries.roles["patient"] and header_key(named) in ALIASES["patient"]:
+        name = entries.names.get(named)
+        if name and entries.table[name].nunique() > max(2, len(entries.table) / 8):
+            draft.reading.second_ids.append(name)
