@@ -15,12 +15,16 @@ def command(
     ],
     overrides: Overrides = None,
     protocol: Annotated[
-        str, typer.Option(metavar="NAME", help="breathing, forced (expiration) or night.")
+        str, typer.Option(metavar="NAME", help="breathing, forced (expiration), night or heart.")
     ] = "breathing",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write report.html, analysis.json and labels.txt here.")
     ] = None,
     as_json: Json = False,
+    model: Annotated[
+        str | None,
+        typer.Option("--model", metavar="MODEL", help="Add this model's call: a run, a model file or builtin:NAME."),
+    ] = None,
     after: Annotated[
         str | None, typer.Option(metavar="RECORDING", help="The forced expirations after a bronchodilator.")
     ] = None,
@@ -33,7 +37,7 @@ def command(
     ] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Measure the breaths, crackles and wheezes of one recording. No model is needed.
+    """Measure the breaths, crackles and wheezes of one recording, or its heartbeats. No model is needed.
 
     With --protocol forced, RECORDING may also be a sheet or a folder of recordings.
 
@@ -57,6 +61,7 @@ def command(
         after=after,
         calibration=calibration,
         standard_tones=standard_tones,
+        model=model,
     )
     print(to_json(analysis.values) if as_json else analysis.summary)
     if analysis.page:

@@ -11,6 +11,7 @@ from stetho.features.base import Column, FeatureSet
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+    from stetho.measure.breathing import detect
     from stetho.measure.core.signal import Signal
 
 _BURST_DB = 6.0
@@ -18,9 +19,13 @@ _RHYTHM_COLUMNS = 12
 
 
 class Breathing(FeatureSet):
-    """All but the last two columns are for the whole recording, or for about 30 s around the span in a long one."""
+    """All but the last two columns are for the whole recording, or for about 30 s around the span in a long one.
+
+    The rate is missing where the breaths are too few, irregular or ambiguous.
+    """
 
     name = "breathing"
+    version = 2
 
     def columns(self) -> tuple[Column, ...]:
         return (
@@ -45,27 +50,44 @@ class Breathing(FeatureSet):
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
         from stetho.measure.breathing.detect import find_breaths
         from stetho.measure.breathing.envelope import breath_envelope
+        from stetho.measure.breathing.judge import judge_breaths, trusted_rate
+        from stetho.measure.breathing.rate import envelope_peaks
         from stetho.measure.core.frames import contexts, frame_ranges, span_means
 
-        envelope = signal.shared(breath_envelope)
+        judged = self.version > 1
+        envelope, breathing = signal.shared(breath_envelope), signal.shared(judge_breaths if judged else find_breaths)
+        peaks_s = envelope_peaks(signal, breathing=breathing)
         count = len(envelope.level_db)
         audible = np.zeros(count, np.float32)
-        for phase in signal.shared(find_breaths).phases:
+        for phase in breathing.phases:
             audible[round(phase.start_s / envelope.hop_s) : round(phase.end_s / envelope.hop_s)] = 1
         frames = np.column_stack([audible, envelope.raw_db > envelope.level_db + _BURST_DB])
         around_s, which = contexts(spans_s, signal.duration_s)
-        rhythms = np.array([_around(signal, *context_s) for context_s in around_s]).reshape(-1, _RHYTHM_COLUMNS)
+        rhythms = np.array([_around(signal, breathing, peaks_s, *each) for each in around_s]).reshape(
+            -1, _RHYTHM_COLUMNS
+        )
+        if judged:
+            whole_s = (0.0, signal.duration_s)
+            rhythms[:, 0] = [
+                breathing.rate_per_min if each == whole_s else trusted_rate(signal, peaks_s, *each) for each in around_s
+            ]
         return np.hstack([rhythms[which], span_means(frames, frame_ranges(spans_s, envelope.hop_s, count))])
 
 
-def _around(signal: Signal, start_s: float, end_s: float) -> list[float]:
+class BreathingV1(Breathing):
+    """The rate is given however little it rests on, and the phases are named without a learned cue."""
+
+    version = 1
+
+
+def _around(
+    signal: Signal, breathing: detect.Breathing, peaks_s: NDArray[np.float64], start_s: float, end_s: float
+) -> list[float]:
     from stetho.measure.breathing import rate as breathing_rate
-    from stetho.measure.breathing.detect import find_breaths
     from stetho.measure.breathing.envelope import breath_envelope, find_period
     from stetho.measure.core.spectrogram import spectrogram
 
-    breathing, envelope = signal.shared(find_breaths), signal.shared(breath_envelope)
-    peaks_s = signal.shared(breathing_rate.envelope_peaks)
+    envelope = signal.shared(breath_envelope)
     rhythm = breathing_rate.rhythm(peaks_s[(peaks_s >= start_s) & (peaks_s <= end_s)])
     phases = [phase for phase in breathing.phases if phase.end_s > start_s and phase.start_s < end_s]
     whole = [phase for phase in phases if phase.start_s > 0 and phase.end_s < signal.duration_s] or phases
@@ -90,4 +112,4 @@ def _around(signal: Signal, start_s: float, end_s: float) -> list[float]:
     ]
 
 
-VERSIONS = (Breathing,)
+VERSIONS = (BreathingV1, Breathing)

@@ -65,7 +65,7 @@ _COLUMNS = (
     Column("first_to_largest_median", "", "Height of the first deflection over that of the tallest"),
     Column("peak_hz_median", "Hz", "Peak of a crackle's spectrum"),
     Column("upper_hz_median", "Hz", "Where a crackle's spectrum has fallen 20 dB from its peak"),
-    Column("fine_fraction", "", "Share of the measured crackles that the rule calls fine; the rest are coarse"),
+    Column("fine_fraction", "", "Share of the measured crackles that are fine, where the device's band can tell"),
     Column("overlapping_fraction", "", "Share of the crackles that overlap another: counted but not measured"),
     Column("positive_fraction", "", "Share of the crackles whose first deflection is up", signed=True, learn=False),
     Column("inspiratory_fraction", "", "Share in inspiration, of the crackles whose phase is known", learn=False),
@@ -94,13 +94,38 @@ _COLUMNS = (
     Column("place_mean", "", "Where in the span the clear peaks lie: 0 at its start, 1 at its end"),
     Column("place_spread", "", "Standard deviation of where in the span the clear peaks lie"),
 )
+_JUDGED_COLUMNS = (
+    *_COLUMNS,
+    Column("click_rate_per_s", "1/s", "Short sounds per second that are judged to be clicks, not crackles"),
+    Column("expected_rate_per_s", "1/s", "Crackles per second, counting each short sound by its probability"),
+    Column("expected_rate_around_per_s", "1/s", "Crackles per second, counted by their probability" + _AROUND),
+    Column("probability_mean", "", "Mean probability that a short sound is a crackle"),
+)
 
 
 class Crackles(FeatureSet):
     """Crackles with Holford's widths, and the short envelope peaks that they are picked from.
 
-    "Nearby" is the six seconds around a moment. The settings bear on the detected crackles, not on the peaks.
+    A learned judge tells crackles from clicks, and only crackles are counted and measured. "Nearby" is the six seconds
+    around a moment. The settings bear on the crackles, not on the peaks.
     """
+
+    name = "crackles"
+    version = 2
+    weights = "lung"
+
+    def columns(self) -> tuple[Column, ...]:
+        return _JUDGED_COLUMNS
+
+    def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
+        from stetho.measure.crackles.summary import summarise_crackles
+
+        values = summarise_crackles(signal, spans_s, **self.settings)
+        return np.array([values[column.name] for column in _JUDGED_COLUMNS]).T
+
+
+class CracklesV1(FeatureSet):
+    """Every short sound counts as a crackle, and is measured with any rumble under it. Nothing is learned."""
 
     name = "crackles"
 
@@ -108,10 +133,11 @@ class Crackles(FeatureSet):
         return _COLUMNS
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        from stetho.measure.crackles.summary import summarise_crackles
+        from stetho.measure.crackles.summary import summarise_short_sounds
 
-        values = summarise_crackles(signal, spans_s, **self.settings)
+        settings = {key: value for key, value in self.settings.items() if key != "member"}
+        values = summarise_short_sounds(signal, spans_s, **settings)
         return np.array([values[column.name] for column in _COLUMNS]).T
 
 
-VERSIONS = (Crackles,)
+VERSIONS = (CracklesV1, Crackles)

@@ -52,15 +52,38 @@ _COLUMNS = (
     Column("ridge_glide", "", "Range of pitch along the strong ridges, over their mean pitch"),
     Column("ridge_slope_per_s", "1/s", "Relative rise in pitch per second along the strong ridges"),
 )
+_JUDGED_COLUMNS = (
+    *_COLUMNS,
+    Column("other_tone_percent", "%", "Share of the time with a tone that is judged not to come from the airways"),
+    Column("expected_rate_percent", "%", "Wheeze rate, counting each tone by its probability"),
+    Column("expected_rate_around_percent", "%", "Wheeze rate, counting each tone by its probability" + _AROUND),
+)
 
 
 class Wheezes(FeatureSet):
     """Wheezes, rhonchi and whistles, and the tonal excess and ridges that they are picked from.
 
-    Tonal excess is how far the spectrum's most prominent line stands over the spectrum beside it. A ridge follows a
-    line through time; its strength is its excess beyond 5 dB, summed along it.
-    The setting bears on the first eight columns.
+    A learned judge tells them from other tones. Tonal excess is how far the spectrum's most prominent line stands over
+    the spectrum beside it. A ridge follows a line through time; its strength is its excess beyond 5 dB, summed along
+    it. The settings bear on the first eight columns and the last three.
     """
+
+    name = "wheezes"
+    version = 2
+    weights = "lung"
+
+    def columns(self) -> tuple[Column, ...]:
+        return _JUDGED_COLUMNS
+
+    def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
+        from stetho.measure.wheezes.summary import summarise_wheezes
+
+        values = summarise_wheezes(signal, spans_s, **self.settings)
+        return np.array([values[column.name] for column in _JUDGED_COLUMNS]).T
+
+
+class WheezesV1(FeatureSet):
+    """Every tone that lasts counts as a wheeze, rhonchus or whistle. Nothing is learned."""
 
     name = "wheezes"
 
@@ -68,10 +91,11 @@ class Wheezes(FeatureSet):
         return _COLUMNS
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        from stetho.measure.wheezes.summary import summarise_wheezes
+        from stetho.measure.wheezes.summary import summarise_tracks
 
-        values = summarise_wheezes(signal, spans_s, **self.settings)
+        settings = {key: value for key, value in self.settings.items() if key != "member"}
+        values = summarise_tracks(signal, spans_s, **settings)
         return np.array([values[column.name] for column in _COLUMNS]).T
 
 
-VERSIONS = (Wheezes,)
+VERSIONS = (WheezesV1, Wheezes)

@@ -1,7 +1,8 @@
-"""The loudness of the breath over time, its period, and the swells in it.
+"""The loudness of the breath over time, its period, and its rises and falls: the breath sounds.
 
 The envelope is in dB, on the frames of the shared spectrogram. It averages the log spectrum, so a wheeze, which
 fills few bins, barely lifts it, and then takes a running median, which drops heart sounds, crackles and knocks.
+The constants were tuned on simulated breaths, and on the events marked in a fifth of SPRSound's recordings.
 """
 
 import math
@@ -20,16 +21,21 @@ _BAND_HZ = (150.0, 600.0)
 _MEDIAN_S = 0.24
 _SMOOTHING_S = 0.24
 _PERIODS_S = (0.75, 10.0)
-_LEAST_SWELL_DB = 2.0
+_LEAST_HEIGHT_DB = 2.0
 #: The envelope of steady noise wanders by up to this much, the more the narrower its band.
 _STEADY_DB = 2.5
-_SWELL_SHARE = 0.12
+_HEIGHT_SHARE = 0.12
 _EDGE_SHARE = 0.1
 _PERIOD_SHARE = 0.2
 _MOST_SMOOTHING_S = 0.5
 _DEEPEST_EDGE_DB = 20.0
 _HOLDS_A_PAUSE_S = 4.0
 SHORTEST_PHASE_S = 0.2
+_LONGEST_LAG = 0.65  # of the recording: with less overlap, chance decides
+# A peak of the autocorrelation earns its height and this share of its rise from the lowest point before it, which
+# counts down to this. It needs this much, and the first peak with this share of the best wins.
+_RISE_SHARE, _DEEPEST_TROUGH, _LEAST_MERIT, _NEARLY_BEST = 0.5, -0.2, 0.1, 0.85
+_MOST_CONTRAST_DB = 25.0  # beyond it, a larger contrast asks for no larger rise
 
 
 @dataclass(frozen=True)
@@ -95,7 +101,7 @@ def find_period(level_db: NDArray[np.float64], hop_s: float) -> tuple[float, flo
     The autocorrelation is not corrected for the shrinking overlap, so that a period beats its own multiples.
     """
     count = len(level_db)
-    shortest, longest = round(_PERIODS_S[0] / hop_s), min(round(_PERIODS_S[1] / hop_s), int(0.65 * count))
+    shortest, longest = round(_PERIODS_S[0] / hop_s), min(round(_PERIODS_S[1] / hop_s), int(_LONGEST_LAG * count))
     if longest <= shortest + 2:
         return math.nan, 0.0
     # The cap keeps a cough or a knock from outweighing the breaths.
@@ -110,10 +116,10 @@ def find_period(level_db: NDArray[np.float64], hop_s: float) -> tuple[float, flo
     lags = 1 + ((middle > correlation[:-2]) & (middle >= correlation[2:])).nonzero()[0]
     lags = lags[lags >= shortest]
     # A shoulder on the way down from lag 0 is no repetition: a peak counts by its rise as well as by its height.
-    merit = correlation[lags] - 0.5 * np.maximum(np.minimum.accumulate(correlation)[lags], -0.2)
-    if not len(lags) or merit.max() < 0.1:
+    merit = correlation[lags] - _RISE_SHARE * np.maximum(np.minimum.accumulate(correlation)[lags], _DEEPEST_TROUGH)
+    if not len(lags) or merit.max() < _LEAST_MERIT:
         return math.nan, 0.0
-    lag = lags[np.argmax(merit >= 0.85 * merit.max())]
+    lag = lags[np.argmax(merit >= _NEARLY_BEST * merit.max())]
     return float(lag * hop_s), min(max(float(correlation[lag] * count / (count - lag)), 0.0), 1.0)
 
 
@@ -125,22 +131,22 @@ def autocorrelation(values: NDArray[np.float64], lags: int) -> NDArray[np.float6
     return fft.irfft(np.abs(fft.rfft(values, size)) ** 2, size)[:lags]
 
 
-def find_swells(envelope: Envelope, period_s: float) -> list[tuple[int, int]]:
+def find_sounds(envelope: Envelope, period_s: float) -> list[tuple[int, int]]:
     """Frame ranges in which the envelope rises and falls again. Steady noise has none.
 
     The slower the breathing, the more the envelope is smoothed first, so that a long phase stays in one piece.
     """
     level = smooth(envelope.level_db, min(_PERIOD_SHARE * period_s, _MOST_SMOOTHING_S) / envelope.hop_s)
     contrast_db = envelope.loud_db - envelope.quiet_db
-    least_db = max(_LEAST_SWELL_DB, _SWELL_SHARE * min(contrast_db, 25.0))
+    least_db = max(_LEAST_HEIGHT_DB, _HEIGHT_SHARE * min(contrast_db, _MOST_CONTRAST_DB))
     if contrast_db < _STEADY_DB and level.max() < envelope.loud_db + 2 * least_db:
         return []
-    swells = _swells(level, envelope.quiet_db, least_db, _EDGE_SHARE, _DEEPEST_EDGE_DB)
-    return [(first, end) for first, end in swells.tolist() if (end - first) * envelope.hop_s >= SHORTEST_PHASE_S]
+    sounds = _sounds(level, envelope.quiet_db, least_db, _EDGE_SHARE, _DEEPEST_EDGE_DB)
+    return [(first, end) for first, end in sounds.tolist() if (end - first) * envelope.hop_s >= SHORTEST_PHASE_S]
 
 
 @njit(cache=True)
-def _swells(
+def _sounds(
     level: NDArray[np.float64], quiet_db: float, least_db: float, edge_share: float, deepest_db: float
 ) -> NDArray[np.int64]:
     """Peaks that stand `least_db` over the valleys on both sides, each followed down to its feet."""
@@ -165,13 +171,13 @@ def _swells(
         extreme = count - 1
     valleys[found] = extreme
     ranges = np.empty((found, 2), np.int64)
-    for swell in range(found):
-        top = level[peaks[swell]]
+    for sound in range(found):
+        top = level[peaks[sound]]
         for side in range(2):
-            valley, step, index = valleys[swell + side], 2 * side - 1, peaks[swell]
+            valley, step, index = valleys[sound + side], 2 * side - 1, peaks[sound]
             foot = min(level[valley], quiet_db) if valley == 0 or valley == count - 1 else level[valley]
             edge = max(foot + edge_share * (top - foot), top - deepest_db)
             while index != valley and level[index + step] > edge:
                 index += step
-            ranges[swell, side] = index + side
+            ranges[sound, side] = index + side
     return ranges

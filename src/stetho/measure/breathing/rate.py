@@ -18,6 +18,8 @@ from stetho.measure.spectrum.bands import band_power
 RATE_BAND_HZ = (150.0, 200.0)
 EI_BAND_HZ = (100.0, 195.0)
 SLOW_BAND_HZ = (0.002, 0.0075)
+# Of the usual interval: just over the half of a doubled breath, and well under the double of a missed one.
+_SHORTEST_SHARE, _LONGEST_SHARE = 0.6, 1.6
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,7 @@ def rhythm(times_s: ArrayLike) -> Rhythm:
     if not len(intervals):
         return Rhythm()
     usual_s = sorted(intervals.tolist())[(len(intervals) - 1) // 2]
-    regular = [interval for interval in intervals.tolist() if 0.6 * usual_s <= interval <= 1.6 * usual_s]
+    regular = [each for each in intervals.tolist() if _SHORTEST_SHARE * usual_s <= each <= _LONGEST_SHARE * usual_s]
     mean_s = (times[-1] - times[0]) / len(intervals)
     scatter = intervals / mean_s - 1
     variability = math.sqrt(scatter @ scatter / (len(intervals) - 1)) if len(intervals) > 1 else math.nan

@@ -3,6 +3,8 @@
 The sound is first whitened by its own smoothed spectrum. That takes out the stethoscope's response, and keeps the
 loud low frequencies from leaking into the faint high bands. Every step looks less than a second either way.
 Use as ``signal.shared(band_envelopes)``.
+
+The constants were tuned on the simulated crackles of ``tests/detector_trials.py`` and on the events of SPRSound.
 """
 
 from dataclasses import dataclass
@@ -31,8 +33,12 @@ _REACH = 40  # samples of a filter on each side of its centre
 _LEAD = 2 * _BLOCK  # whole blocks that cover the reach
 _KNOTS = 32
 _DEPTH_DB = 77  # whitening lifts nothing by more, so that an empty band stays empty
-_SMOOTH_FRAMES = 33
+_SMOOTH_FRAMES = 33  # a second
+_PASS_BAND_HZ = (20, 80, 1700, 1850)  # where whitening fades in and out; resamplers differ above it
 _EMPTY = 1e-3  # whitened power below which a band holds nothing
+# A corner of clipping lies above this share of the recording's peak, is this many times steeper on one side, and
+# keeps this share of its size on the other. A peak within so many samples of it is held to this over the median.
+_CLIP_SHARE, _CLIP_STEEPER, _CLIP_LEVEL, _CLIP_REACH, _CLIP_PEAK_DB = 0.6, 10, 0.9, 20, 3
 
 
 @dataclass(frozen=True)
@@ -111,10 +117,10 @@ def _whitening_tables(bins: int) -> tuple[NDArray[np.float32], NDArray[np.float3
     frequencies_hz = np.linspace(0, ANALYSIS_RATE_HZ / 2, bins)
     knots_hz = np.geomspace(40 + 300, 1750 + 300, _KNOTS) - 300
     smoother = np.maximum(1 - np.abs(frequencies_hz[:, None] - knots_hz) / (30 + 0.1 * knots_hz), 0)
-    smoother[frequencies_hz > 1850] = 0  # resamplers differ up there
+    smoother[frequencies_hz > _PASS_BAND_HZ[-1]] = 0
     smoother /= smoother.sum(axis=0)
     smoother += np.where(frequencies_hz[:, None] > 50, 1, 1e-4) * 10 ** (-_DEPTH_DB / 10)
-    passed = np.sin(np.pi / 2 * np.interp(frequencies_hz, (20, 80, 1700, 1850), (0, 1, 1, 0))) ** 2
+    passed = np.sin(np.pi / 2 * np.interp(frequencies_hz, _PASS_BAND_HZ, (0, 1, 1, 0))) ** 2
     to_bins = np.array([np.interp(frequencies_hz, knots_hz, knot) for knot in np.eye(_KNOTS)])
     to_bands = np.array([np.interp(np.array(BANDS_HZ)[:, 0], knots_hz, knot) for knot in np.eye(_KNOTS)])
     to_bins = np.repeat(to_bins * passed * np.sqrt(3 * (bins - 1) / 4), 2, axis=1)  # real and imaginary parts
@@ -153,12 +159,13 @@ def clipping_corners(samples: NDArray[np.float32]) -> NDArray[np.intp]:
     The test is on the slope, because resampling leaves a clipped stretch only nearly flat.
     """
     size = np.abs(samples)
-    loud = 8 + (size[8:-8] > 0.6 * size.max()).nonzero()[0]
+    loud = 8 + (size[8:-8] > _CLIP_SHARE * size.max()).nonzero()[0]
     near = samples[loud + np.arange(-8, 9)[:, None]]
     slopes = np.abs(near[1:] - near[:-1])
     before, after = slopes[:6].max(axis=0), slopes[10:].max(axis=0)
-    level = np.abs(np.where(before < after, near[0], near[-1])) > 0.9 * size[loud]  # not the quiet before a crackle
-    return loud[level & (10 * np.minimum(before, after) < np.maximum(before, after))]
+    # The flat side must be loud too, or it is the quiet before a crackle.
+    level = np.abs(np.where(before < after, near[0], near[-1])) > _CLIP_LEVEL * size[loud]
+    return loud[level & (_CLIP_STEEPER * np.minimum(before, after) < np.maximum(before, after))]
 
 
 def band_envelopes(signal: Signal) -> Envelopes:
@@ -170,6 +177,7 @@ def band_envelopes(signal: Signal) -> Envelopes:
     peak_db, median_db = decibels(power.max(axis=0), floor=_EMPTY), running_median(mean_db)
     corners = clipping_corners(signal.at())
     if len(corners):
-        spoilt = np.unique(np.clip((corners + np.array([[-20], [0], [20]])) // _BLOCK, 0, mean_db.shape[1] - 1))
-        peak_db[:, spoilt] = np.minimum(peak_db[:, spoilt], median_db[:, spoilt] + 3)
+        near = corners + _CLIP_REACH * np.array([[-1], [0], [1]])
+        spoilt = np.unique(np.clip(near // _BLOCK, 0, mean_db.shape[1] - 1))
+        peak_db[:, spoilt] = np.minimum(peak_db[:, spoilt], median_db[:, spoilt] + _CLIP_PEAK_DB)
     return Envelopes(power, peak_db, mean_db, median_db, removed_db)

@@ -1,4 +1,7 @@
-"""Short peaks in the band envelopes: every candidate for a crackle, graded. ``signal.shared(find_peaks)``."""
+"""Short peaks in the band envelopes: every candidate for a crackle, graded. ``signal.shared(find_peaks)``.
+
+The constants were tuned on the simulated crackles of ``tests/detector_trials.py`` and on the events of SPRSound.
+"""
 
 from dataclasses import dataclass
 
@@ -11,15 +14,21 @@ from stetho.measure.core.levels import SILENCE, decibels
 from stetho.measure.core.running import running_mean, running_quantiles
 from stetho.measure.core.signal import Signal
 
+#: Over the background. Plain noise has several such peaks a second, so no audible crackle is lost here.
 LOWEST_DB = 9.0
-#: Blocks in each row of `Backdrop.quiet_db` and `Backdrop.loud_db`.
+#: Blocks in each row of `BreathLevels.quiet_db` and `BreathLevels.loud_db`.
 RANGE_BLOCKS = 16
 _APART = 5  # steps: nearer peaks are one
+_RANGE_ROWS = 47  # six seconds, which hold a whole breath
+_QUIET_SHARE, _LOUD_SHARE = 0.1, 0.9  # the quantiles that stand for the pauses and for the height of the breaths
+_BACKGROUND_BLOCKS, _BESIDE_BLOCKS = 15, 5  # a background is a mean over 120 ms, centred 40 ms to one side
+_DIP_BLOCKS = 4  # 32 ms, by when a crackle has died away
+_WIDEST_STEPS = 60
 
 
 @dataclass(frozen=True)
-class Backdrop:
-    """The sound under the peaks, with the whitening undone. ``signal.shared(backdrop)``."""
+class BreathLevels:
+    """The sound under the peaks, with the whitening undone. ``signal.shared(breath_levels)``."""
 
     level_db: NDArray[np.float32]  #: band, block
     quiet_db: NDArray[np.float32]  #: band, row: the level in the pauses of the six seconds around
@@ -38,24 +47,25 @@ class Peaks:
     rise_db: NDArray[np.float32]  #: over the lowest block of the 32 ms before it
     fall_db: NDArray[np.float32]  #: over the lowest block of the 32 ms after it
     width_ms: NDArray[np.float32]  #: time within 6 dB of the top
-    under_db: NDArray[np.float32]  #: the `Backdrop` at the peak
+    under_db: NDArray[np.float32]  #: the `BreathLevels` at the peak
     quiet_db: NDArray[np.float32]
     loud_db: NDArray[np.float32]
 
 
-def backdrop(signal: Signal) -> Backdrop:
+def breath_levels(signal: Signal) -> BreathLevels:
     """The level under the peaks, and its range nearby."""
     envelopes = signal.shared(band_envelopes)
     level_db = envelopes.median_db + envelopes.removed_db
-    quiet_db, loud_db = running_quantiles(level_db, (0.1, 0.9), every=RANGE_BLOCKS, count=47)
-    return Backdrop(level_db, quiet_db, loud_db)
+    quiet_db, loud_db = running_quantiles(level_db, (_QUIET_SHARE, _LOUD_SHARE), every=RANGE_BLOCKS, count=_RANGE_ROWS)
+    return BreathLevels(level_db, quiet_db, loud_db)
 
 
 def background_db(median_db: NDArray[np.float32]) -> NDArray[np.float32]:
     """The greater of the backgrounds just before and just after each block, so that a breath's onset is no peak."""
-    smooth = running_mean(median_db, 15, axis=1)
+    smooth = running_mean(median_db, _BACKGROUND_BLOCKS, axis=1)
     greater = smooth.copy()
-    np.maximum(smooth[:, :-10], smooth[:, 10:], out=greater[:, 5:-5])
+    apart = 2 * _BESIDE_BLOCKS
+    np.maximum(smooth[:, :-apart], smooth[:, apart:], out=greater[:, _BESIDE_BLOCKS:-_BESIDE_BLOCKS])
     return greater
 
 
@@ -103,12 +113,14 @@ def _pick(
         width = 1
         for side in range(2):
             direction, dip = 2 * side - 1, np.float32(900)
-            for lag in range(1, 5):
+            for lag in range(1, _DIP_BLOCKS + 1):
                 near = min(max(block + direction * lag, 0), blocks - 1)
                 dip = min(dip, relative_db[band, near] + relative_db[count - 2, near] + relative_db[count - 1, near])
             out[found, count + 1 + side] = height - dip / 3
             step = at + direction
-            while 0 <= step <= last and width < 60 and 4 * power[step & 7, band, step >> 3] > out[found, band]:
+            while 0 <= step <= last and width < _WIDEST_STEPS:
+                if not 4 * power[step & 7, band, step >> 3] > out[found, band]:
+                    break
                 step += direction
                 width += 1
         where[found, 0], where[found, 1], out[found, count], out[found, count + 3] = at, band, height, width
@@ -121,7 +133,7 @@ def find_peaks(signal: Signal) -> Peaks:
 
     The lowest band describes peaks but starts none, since it holds the heart sounds.
     """
-    envelopes, behind = signal.shared(band_envelopes), signal.shared(backdrop)
+    envelopes, levels = signal.shared(band_envelopes), signal.shared(breath_levels)
     floor_db = background_db(envelopes.median_db)
     where, out = (
         np.empty((floor_db.shape[1], 2), np.int64),
@@ -139,7 +151,7 @@ def find_peaks(signal: Signal) -> Peaks:
         rise_db=described[-3],
         fall_db=described[-2],
         width_ms=described[-1],
-        under_db=behind.level_db.take(blocks, axis=1),
-        quiet_db=behind.quiet_db.take(blocks // RANGE_BLOCKS, axis=1),
-        loud_db=behind.loud_db.take(blocks // RANGE_BLOCKS, axis=1),
+        under_db=levels.level_db.take(blocks, axis=1),
+        quiet_db=levels.quiet_db.take(blocks // RANGE_BLOCKS, axis=1),
+        loud_db=levels.loud_db.take(blocks // RANGE_BLOCKS, axis=1),
     )

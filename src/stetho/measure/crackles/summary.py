@@ -2,18 +2,24 @@
 
 features/sets/crackles.py says what each name means. Everything per block or per peak is computed once for the
 recording, and only summed per span. "Around" is the span with six seconds on each side.
+
+The ends of each soft threshold (`ramp`) were chosen on the events of SPRSound, and are part of a column's definition.
 """
 
 import numpy as np
 
-from stetho.measure.breathing.detect import find_breaths
+from stetho.measure.breathing.detect import Breathing, find_breaths
+from stetho.measure.breathing.judge import judge_breaths
 from stetho.measure.core.envelopes import BANDS_HZ, BLOCK_S, NARROW, band_envelopes
+from stetho.measure.core.judge import MIN_PROBABILITY
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spans import Array, Within, by_band, clipped, ramp, ratio, surroundings
 from stetho.measure.crackles import holford
-from stetho.measure.crackles.detect import THRESHOLD_DB, crackle_table, is_heart, place_in_breath
-from stetho.measure.crackles.peaks import RANGE_BLOCKS, backdrop, find_peaks
+from stetho.measure.crackles.candidates import THRESHOLD_DB, is_heart
+from stetho.measure.crackles.detect import crackle_probabilities, place_in_breath, tells_kinds
+from stetho.measure.crackles.peaks import RANGE_BLOCKS, breath_levels, find_peaks
 from stetho.measure.crackles.reverse_s import reverse_s_db
+from stetho.measure.crackles.table import CrackleTable, crackle_table
 
 _HZ = [centre for centre, _ in BANDS_HZ[:NARROW]]
 _MEDIANS = ("idw_ms", "two_cycle_ms", "largest_deflection_ms", "first_to_largest", "peak_hz", "upper_hz")
@@ -21,21 +27,55 @@ _BURST_S = 0.24
 
 
 def summarise_crackles(
-    signal: Signal, spans_s: Array, *, threshold_db: float = THRESHOLD_DB, rule: str = "default"
+    signal: Signal,
+    spans_s: Array,
+    *,
+    threshold_db: float = THRESHOLD_DB,
+    rule: str = "default",
+    member: int | str = "auto",
 ) -> dict[str, Array]:
-    """A value per span for each measurement."""
+    """A value per span for each measurement. Only what is judged to be a crackle is counted and measured."""
     spans_s = clipped(spans_s, signal.duration_s)
     around_s = surroundings(spans_s, signal.duration_s)
+    table = signal.shared(crackle_table, threshold_db=threshold_db)
+    probabilities = signal.shared(crackle_probabilities, threshold_db=threshold_db, member=member)[table.candidate]
+    kept = probabilities >= MIN_PROBABILITY
+    detected = _detected(table.rows(kept), signal.shared(judge_breaths), spans_s, around_s, rule)
+    if not tells_kinds(signal):
+        detected["fine_fraction"] = np.full(len(spans_s), np.nan)
+    inside, around = Within(table.time_s, spans_s), Within(table.time_s, around_s)
+    clicks, expected = inside.rates_per_s([~kept, probabilities])
     return {
-        **_detected(signal, spans_s, around_s, threshold_db, rule),
+        **detected,
+        **_evidence(signal, spans_s, around_s),
+        "click_rate_per_s": clicks,
+        "expected_rate_per_s": expected,
+        "expected_rate_around_per_s": around.rates_per_s([probabilities])[0],
+        "probability_mean": inside.means([probabilities])[0],
+    }
+
+
+def summarise_short_sounds(
+    signal: Signal, spans_s: Array, *, threshold_db: float = THRESHOLD_DB, rule: str = "default"
+) -> dict[str, Array]:
+    """Version 1 of the feature set: every short sound is counted as a crackle, and measured with its rumble."""
+    spans_s = clipped(spans_s, signal.duration_s)
+    around_s = surroundings(spans_s, signal.duration_s)
+    table = signal.shared(crackle_table, threshold_db=threshold_db, high_pass=False)
+    return _detected(table, signal.shared(find_breaths), spans_s, around_s, rule) | _evidence(signal, spans_s, around_s)
+
+
+def _evidence(signal: Signal, spans_s: Array, around_s: Array) -> dict[str, Array]:
+    return {
         **_envelopes(signal, spans_s, around_s),
         **_peaks(signal, spans_s, around_s),
         "reverse_s_db": reverse_s_db(signal, spans_s),
     }
 
 
-def _detected(signal: Signal, spans_s: Array, around_s: Array, threshold_db: float, rule: str) -> dict[str, Array]:
-    table, breathing = signal.shared(crackle_table, threshold_db=threshold_db), signal.shared(find_breaths)
+def _detected(
+    table: CrackleTable, breathing: Breathing, spans_s: Array, around_s: Array, rule: str
+) -> dict[str, Array]:
     inside, around = Within(table.time_s, spans_s), Within(table.time_s, around_s)
     phases, places = place_in_breath(breathing, table.time_s)
     *medians, place = inside.medians([*(getattr(table, name) for name in _MEDIANS), places])
@@ -59,12 +99,12 @@ def _detected(signal: Signal, spans_s: Array, around_s: Array, threshold_db: flo
 
 
 def _envelopes(signal: Signal, spans_s: Array, around_s: Array) -> dict[str, Array]:
-    envelopes, behind = signal.shared(band_envelopes), signal.shared(backdrop)
-    level_db, blocks = behind.level_db[:NARROW], behind.level_db.shape[1]
+    envelopes, levels = signal.shared(band_envelopes), signal.shared(breath_levels)
+    level_db, blocks = levels.level_db[:NARROW], levels.level_db.shape[1]
     times_s = (np.arange(blocks) + 0.5) * BLOCK_S
     inside, around = Within(times_s, spans_s, at_least_one=True), Within(times_s, around_s, at_least_one=True)
     quiet_db, loud_db = (
-        np.repeat(db[:NARROW], RANGE_BLOCKS, axis=1)[:, :blocks] for db in (behind.quiet_db, behind.loud_db)
+        np.repeat(db[:NARROW], RANGE_BLOCKS, axis=1)[:, :blocks] for db in (levels.quiet_db, levels.loud_db)
     )
 
     over_db = envelopes.peak_db[:NARROW] - envelopes.median_db[:NARROW]

@@ -1,8 +1,13 @@
 """Holford's widths, read off a crackle's waveform.
 
-The samples are interpolated to 16 kHz and not filtered, since a zero-phase filter rings before the onset. Only
-what lies above 4 kHz is left out, so that hiss in a file of a high rate cannot tilt the tangent. The onset is where
-the tangent at the steepest part of the first deflection meets the baseline; crossings are interpolated.
+The samples are interpolated to 16 kHz. What lies above 4 kHz is left out, so that hiss in a file of a high rate cannot
+tilt the tangent. The onset is where the tangent at the steepest part of the first deflection meets the baseline;
+crossings are interpolated.
+
+Holford (1981) recorded through a high-pass filter at 80 Hz. Here the same filter is run both ways, so that it shifts
+nothing. It then rings a little before the onset, so it is used only on a crackle that lies in rumble.
+
+Constants without a source were tuned on the simulated crackles of ``tests/detector_trials.py``.
 """
 
 from functools import cache
@@ -12,7 +17,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from stetho.audio.framing import framed
-from stetho.measure.core.signal import Signal
+from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 
 #: The columns of `measure_waveforms`. `OTHER_S` is about when another crackle starts, if one lies within this one.
 ONSET_S, IDW_MS, TWO_CYCLE_MS, LARGEST_MS, FIRST_RATIO, POLARITY, OTHER_S = range(7)
@@ -22,7 +27,25 @@ _BEFORE, _AFTER = 24 * _MS, 28 * _MS
 _QUIET = _BEFORE - 6 * _MS  # samples of background before any crackle
 _REACH = 12  # samples of the interpolating kernel on each side
 _CHUNK = 16
-_WIDEST_IDW_MS = 6
+_WIDEST_IDW_MS = 6  # four times the widest of Holford's crackles
+
+#: The corner of Holford's four-pole Butterworth high-pass.
+HIGH_PASS_HZ = 80
+#: Rumble is filtered out when it reaches this share of the crackle's peak. A coarse crackle's own low end has less.
+RUMBLE_SHARE = 0.3
+FILTER_REACH = 160  # samples at the analysis rate: 40 ms
+_RUMBLE_DEGREE = 27  # a polynomial of this degree follows 52 ms of sound under 120 Hz
+_WANDER_SHARE = 0.1  # of the crackle's peak: a baseline that moves less is left level
+
+# An earlier flank belongs to the crackle if its slope, and its height, pass both this many times the background's RMS
+# and this share of the crackle's own.
+_SLOPE_OVER_NOISE, _SLOPE_SHARE = 3.2, 0.1
+_HEIGHT_OVER_NOISE, _HEIGHT_SHARE = 2, 0.11
+# Another crackle begins with a slope over this many times the background's, and over this share of the steepest so
+# far: after the onset, and before it.
+_OTHER_OVER_NOISE, _LATER_SHARE, _EARLIER_SHARE = 6, 0.35, 0.5
+# It must follow a deflection that has faded to this share of the steepest slope, and be this much steeper than that.
+_FADED_SHARE, _REVIVAL = 0.7, 1.7
 
 
 @cache
@@ -41,6 +64,27 @@ def _baseline() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     weights = np.interp(since_ms, (-9, -3, 10, 18), (1, 0.2, 0.2, 1))
     curves = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(since_ms)), 7)
     return (np.linalg.pinv(curves * weights[:, None]) * weights).T.astype(np.float32), curves.T.astype(np.float32)
+
+
+def low_pass(lags_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """What the high-pass takes away, as weights: from samples at the analysis rate (rows) to any times (columns)."""
+    hz = np.arange(1, 5 * HIGH_PASS_HZ, 2)
+    reach_s = FILTER_REACH / ANALYSIS_RATE_HZ
+    grid_s = np.arange(0, reach_s, 1 / FINE_RATE_HZ)
+    response = np.cos(2 * np.pi * np.outer(grid_s, hz)) @ (1 / (1 + (hz / HIGH_PASS_HZ) ** 8))
+    weights = np.interp(np.abs(lags_s), grid_s, response * np.interp(grid_s / reach_s, (0.7, 1), (1, 0)), right=0)
+    return weights / weights.sum(axis=0)
+
+
+@cache
+def _rumble() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """Matrices from an excerpt with the filter's reach to a polynomial, and from that to a fine waveform's rumble."""
+    fine_s = np.arange(_BEFORE + _AFTER) / FINE_RATE_HZ
+    count = len(fine_s) * ANALYSIS_RATE_HZ // FINE_RATE_HZ
+    coarse_s = np.arange(-FILTER_REACH, count + FILTER_REACH) / ANALYSIS_RATE_HZ
+    curves = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(fine_s)), _RUMBLE_DEGREE)
+    fit = low_pass(coarse_s[:, None] - fine_s) @ np.linalg.pinv(curves).T
+    return fit.astype(np.float32), curves.T.astype(np.float32)
 
 
 def excerpts(samples: NDArray[np.float32], starts: NDArray[np.int64], size: int) -> NDArray[np.float32]:
@@ -68,16 +112,16 @@ def _other_onset(wave: NDArray[np.float32], onset: int, end: int, least: float) 
     deflection, lag, steepest, at = max((end - onset) // 4, 1), _MS // 2, 0.0, max(onset, 0)
     for i in range(max(onset, 0), min(end, len(wave) - 1)):
         slope = abs(wave[i + 1] - wave[i])
-        if i > at + deflection + lag and slope > max(0.35 * steepest, least):
+        if i > at + deflection + lag and slope > max(_LATER_SHARE * steepest, least):
             recent = 0.0
             for j in range(i - lag - deflection, i - lag):
                 recent = max(recent, abs(wave[j + 1] - wave[j]))
-            if slope > 1.7 * recent + least / 3 and recent < 0.7 * steepest:
+            if slope > _REVIVAL * recent + least / 3 and recent < _FADED_SHARE * steepest:
                 return i
         if slope > steepest:
             steepest, at = slope, i
     for i in range(max(onset - 8 * _MS, 1), onset - _MS):
-        if abs(wave[i + 1] - wave[i]) > max(0.5 * steepest, least):
+        if abs(wave[i + 1] - wave[i]) > max(_EARLIER_SHARE * steepest, least):
             return i
     return 0
 
@@ -110,7 +154,8 @@ def _read_widths(waves: NDArray[np.float32], noise: NDArray[np.float32], out: ND
                 if sign * (wave[start] - wave[start + 1]) > slope:
                     slope, where = sign * (wave[start] - wave[start + 1]), start
             tall = min(sign * (wave[start] - wave[foot]), -sign * wave[foot] + noise[row, 0])
-            if slope < max(3.2 * noise[row, 1], 0.1 * steepest) or tall < max(2 * noise[row, 0], 0.11 * largest):
+            too_flat = slope < max(_SLOPE_OVER_NOISE * noise[row, 1], _SLOPE_SHARE * steepest)
+            if too_flat or tall < max(_HEIGHT_OVER_NOISE * noise[row, 0], _HEIGHT_SHARE * largest):
                 break
             top, foot, at, sign = foot, start, where, -sign
         slope = 0.0
@@ -148,21 +193,32 @@ def _read_widths(waves: NDArray[np.float32], noise: NDArray[np.float32], out: ND
             out[row, POLARITY] = 0
             continue
         out[row, FIRST_RATIO] = first / tallest
-        other = _other_onset(wave, int(onset), int(onset + out[row, TWO_CYCLE_MS] * _MS), 6 * noise[row, 1])
+        end = int(onset + out[row, TWO_CYCLE_MS] * _MS)
+        other = _other_onset(wave, int(onset), end, _OTHER_OVER_NOISE * noise[row, 1])
         out[row, OTHER_S] = (other - _BEFORE) / FINE_RATE_HZ if other else np.nan
 
 
-def measure_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.float64]:
-    """A row of measurements for the crackle whose envelope peaks at each time; NaN for what cannot be read."""
+def measure_waveforms(signal: Signal, times_s: NDArray[np.float64], *, high_pass: bool = True) -> NDArray[np.float64]:
+    """A row of measurements for the crackle whose envelope peaks at each time; NaN for what cannot be read.
+
+    Without `high_pass`, rumble stays in, as version 1 of the feature set has it.
+    """
     out = np.full((len(times_s), 7), np.nan)
     out[:, ONSET_S] = out[:, POLARITY] = 0
     if len(times_s):
         waves = fine_waveforms(signal, times_s)
         fit, curves = _baseline()
-        waves -= (waves[:, :_QUIET].sum(axis=1) + waves[:, -_QUIET // 2 :].sum(axis=1))[:, None] / (1.5 * _QUIET)
+        level = (waves[:, :_QUIET].sum(axis=1) + waves[:, -_QUIET // 2 :].sum(axis=1))[:, None] / (1.5 * _QUIET)
+        waves -= level
         wander = waves @ fit @ curves
         # The fit takes up a little of the crackle, so a baseline that hardly moves is left level.
-        wander *= (np.abs(wander).max(axis=1) > 0.1 * np.abs(waves).max(axis=1))[:, None]
+        wander *= (np.abs(wander).max(axis=1) > _WANDER_SHARE * np.abs(waves).max(axis=1))[:, None]
+        if high_pass:
+            fit, curves = _rumble()
+            starts = np.rint((times_s - _BEFORE / FINE_RATE_HZ) * ANALYSIS_RATE_HZ).astype(np.int64) - FILTER_REACH
+            rumble = (excerpts(signal.at(), starts, len(fit)) - level) @ fit @ curves
+            rumbling = np.abs(rumble).max(axis=1) > RUMBLE_SHARE * np.abs(waves - rumble).max(axis=1)
+            wander[rumbling] = rumble[rumbling]
         waves -= wander
         before = waves[:, :_QUIET]
         slopes = before[:, 1:] - before[:, :-1]

@@ -44,11 +44,13 @@ def frames_of(signal: Signal, *, ambient: Signal | None = None, wheezes: bool = 
     power = _pooled(signal)
     wheezing = np.zeros(len(power), dtype=bool)
     if wheezes:
-        from stetho.measure.wheezes.detect import find_wheezes
+        from stetho.measure.wheezes.ridges import tonal_map
+        from stetho.measure.wheezes.tracks import find_tracks
 
-        for wheeze in find_wheezes(signal):
+        for track in signal.shared(find_tracks):
+            start_s, end_s = (track.frames[[0, -1]] * signal.shared(tonal_map).hop_s).tolist()
             # What sounds like a rhonchus at night is mostly a snore.
-            wheezing[round(wheeze.start_s / FRAME_S) : round(wheeze.end_s / FRAME_S)] |= wheeze.kind != "rhonchus"
+            wheezing[round(start_s / FRAME_S) : round(end_s / FRAME_S)] |= track.kind != "rhonchus"
     return Frames(_bands(power), *_voicing(power), wheezing, None if ambient is None else _bands(_pooled(ambient)))
 
 

@@ -4,6 +4,8 @@ The excess is how far the spectrum, smoothed over 48 ms, stands over both its me
 its flanks 47 Hz away. The median follows slopes and band edges and the flanks follow broad resonances, so neither
 the breath's spectrum nor the stethoscope's response leaves any. A line that never lets up for six seconds, such
 as mains hum, belongs to the background.
+
+The constants were tuned on the simulated wheezes of ``tests/detector_trials.py`` and on SPRSound.
 """
 
 from dataclasses import dataclass
@@ -28,7 +30,12 @@ _FRAMES, _BLOCKS = 16, 23  # what lasts is judged from 23 means over 16 frames
 _HUMP_DB = 6  # the most that a fixed hump in the spectrum is taken to add
 _POINT_DB = 2.5
 NOISE_DB = 4.0  # the excess that a ridge through plain noise keeps up
+HELD_DB = 12  #: a ridge counts as held while it is within this of its loudest point
 _GAP = 3  # frames from one point of a ridge to the next, at most
+_GLIDE = 0.025  # a point may miss its expected place by one bin and this share of its frequency
+_GAP_COST_DB = 2.0  # taken off a ridge's summed excess for each frame that it skips
+_MOST_LOSS_DB = 8  # a ridge ends once its summed excess has fallen this far from its best
+_HUM_BAND_HZ = 130  # in a short clip, only a steady line under this frequency is taken for hum
 
 
 @dataclass(frozen=True)
@@ -64,7 +71,7 @@ def _steady_db(power: NDArray[np.float32], bin_hz: float, hop_s: float) -> NDArr
     """Per block of frames and bin, twice the power that is never undercut in the six seconds around."""
     steady = running_quantiles(power.T, (0, 0), every=_FRAMES, count=_BLOCKS)[0].T
     if len(power) * hop_s < SHORT_CLIP_S:
-        steady[:, round((130 if len(steady) > 8 else 0) / bin_hz) :] = 0
+        steady[:, round((_HUM_BAND_HZ if len(steady) > 8 else 0) / bin_hz) :] = 0
     return decibels(2 * steady, floor=SILENCE)
 
 
@@ -147,7 +154,7 @@ def _link(
         for other in range(oldest, newest):
             gap = frame[point] - frame[other]
             expected = place[other] + gap * slope[other]
-            miss, allowed = abs(place[point] - expected), 1.0 + 0.025 * expected
+            miss, allowed = abs(place[point] - expected), 1.0 + _GLIDE * expected
             if miss < allowed and miss / allowed + gap < least:
                 best, least = other, miss / allowed + gap
         before[point] = best
@@ -166,8 +173,8 @@ def _best_stretches(
     before, start, end, ridge = chains[0], chains[1], chains[2], chains[3]
     for point in range(len(frame)):
         other = before[point]
-        carried = total[other] - 2.0 * (frame[point] - frame[other] - 1) if other >= 0 else 0.0
-        if carried > 0 and total[end[start[other]]] - carried < 8:
+        carried = total[other] - _GAP_COST_DB * (frame[point] - frame[other] - 1) if other >= 0 else 0.0
+        if carried > 0 and total[end[start[other]]] - carried < _MOST_LOSS_DB:
             total[point], start[point] = carried + gain[point], start[other]
             if total[point] > total[end[start[point]]]:
                 end[start[point]] = point
@@ -208,7 +215,7 @@ def find_ridges(signal: Signal) -> Ridges:
     starts = (ridge[points] == points).nonzero()[0]  # a ridge is numbered by its first point
     bounds = np.concatenate((starts, [len(points)]))
     sizes, pitch_hz, excess_db, top = bounds[1:] - starts, place[points] * tonal.bin_hz, excess_db[points], top[points]
-    held = top > np.repeat(np.maximum.reduceat(top, starts) - 12, sizes)
+    held = top > np.repeat(np.maximum.reduceat(top, starts) - HELD_DB, sizes)
     return Ridges(
         bounds=bounds,
         strength_db_s=np.add.reduceat(excess_db - NOISE_DB, starts, dtype=np.float64) * tonal.hop_s,

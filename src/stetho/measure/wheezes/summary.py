@@ -1,49 +1,82 @@
 """Continuous sounds per span: the detected ones, and graded evidence from the tonal excess and its ridges.
 
 features/sets/wheezes.py says what each name means. "Around" is the span with six seconds on each side.
+The ends of each soft threshold (`ramp`) were chosen on the events of SPRSound, and are part of a column's definition.
 """
 
-from itertools import pairwise
+from itertools import compress, pairwise
 
 import numpy as np
 
-from stetho.measure.breathing.detect import find_breaths
+from stetho.measure.breathing.detect import Breathing, find_breaths
+from stetho.measure.breathing.judge import judge_breaths
+from stetho.measure.core.judge import MIN_PROBABILITY
 from stetho.measure.core.running import running_mean, running_quantiles
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spans import Array, Within, by_band, clipped, ramp, ratio, surroundings
-from stetho.measure.wheezes.detect import THRESHOLD_DB_S, find_tracks
+from stetho.measure.wheezes.detect import wheeze_probabilities
 from stetho.measure.wheezes.ridges import EDGES_HZ, MIDDLE_LEVEL, find_ridges, tonal_map
+from stetho.measure.wheezes.tracks import THRESHOLD_DB_S, Track, find_tracks
 
 _BANDS = [*(f"{low}_{high}hz" for low, high in pairwise(EDGES_HZ)), "160_650hz"]
 _RANGE_FRAMES = 16
 
 
-def summarise_wheezes(signal: Signal, spans_s: Array, *, threshold_db_s: float = THRESHOLD_DB_S) -> dict[str, Array]:
-    """A value per span for each measurement."""
-    spans_s = clipped(spans_s, signal.duration_s)
-    tonal = signal.shared(tonal_map)
-    times_s = np.arange(len(tonal.total_db)) * tonal.hop_s
-    inside = Within(times_s, spans_s, at_least_one=True)
-    around = Within(times_s, surroundings(spans_s, signal.duration_s), at_least_one=True)
+def summarise_wheezes(
+    signal: Signal, spans_s: Array, *, threshold_db_s: float = THRESHOLD_DB_S, member: int | str = "auto"
+) -> dict[str, Array]:
+    """A value per span for each measurement. Only what is judged to be a lung sound is counted and measured."""
+    spans_s, inside, around = _frames(signal, spans_s)
+    tracks = signal.shared(find_tracks, threshold_db_s=threshold_db_s)
+    probabilities = signal.shared(wheeze_probabilities, threshold_db_s=threshold_db_s, member=member)
+    kept = list(compress(tracks, probabilities >= MIN_PROBABILITY))
+    likeliest = np.zeros(len(inside.times_s), np.float32)
+    for row in np.argsort(probabilities).tolist():
+        likeliest[tracks[row].frames[0] : tracks[row].frames[-1] + 1] = probabilities[row]
+    expected, other = 100 * inside.means([likeliest, (likeliest > 0) & (likeliest < MIN_PROBABILITY)])
     return {
-        **_detected(signal, inside, around, threshold_db_s),
+        **_detected(signal, kept, signal.shared(judge_breaths), inside, around),
+        **_excess(signal, inside, around),
+        **_ridges(signal, spans_s, inside, around),
+        "other_tone_percent": other,
+        "expected_rate_percent": expected,
+        "expected_rate_around_percent": 100 * around.means([likeliest])[0],
+    }
+
+
+def summarise_tracks(signal: Signal, spans_s: Array, *, threshold_db_s: float = THRESHOLD_DB_S) -> dict[str, Array]:
+    """Version 1 of the feature set: every track is counted as a lung sound."""
+    spans_s, inside, around = _frames(signal, spans_s)
+    tracks = signal.shared(find_tracks, threshold_db_s=threshold_db_s)
+    return {
+        **_detected(signal, tracks, signal.shared(find_breaths), inside, around),
         **_excess(signal, inside, around),
         **_ridges(signal, spans_s, inside, around),
     }
 
 
-def _detected(signal: Signal, inside: Within, around: Within, threshold_db_s: float) -> dict[str, Array]:
+def _frames(signal: Signal, spans_s: Array) -> tuple[Array, Within, Within]:
+    """The spans cut to the recording, the frames inside them, and the frames around them."""
+    spans_s, tonal = clipped(spans_s, signal.duration_s), signal.shared(tonal_map)
+    times_s = np.arange(len(tonal.total_db)) * tonal.hop_s
+    around_s = surroundings(spans_s, signal.duration_s)
+    return spans_s, Within(times_s, spans_s, at_least_one=True), Within(times_s, around_s, at_least_one=True)
+
+
+def _detected(
+    signal: Signal, tracks: list[Track], breathing: Breathing, inside: Within, around: Within
+) -> dict[str, Array]:
     hop_s = signal.shared(tonal_map).hop_s
     voices, rhonchi, pitch_hz, lasting_s = np.zeros((4, len(inside.times_s)), np.float32)
     # Where sounds overlap, the strongest is written last and gives the pitch.
-    for track in sorted(signal.shared(find_tracks, threshold_db_s=threshold_db_s), key=lambda track: track.excess_db):
+    for track in sorted(tracks, key=lambda track: track.excess_db):
         frames = slice(track.frames[0], track.frames[-1] + 1)
         voices[frames] += 1
         rhonchi[frames] = track.kind == "rhonchus"
         pitch_hz[frames] = track.frequency_hz
         lasting_s[frames] = (track.frames[-1] - track.frames[0]) * hop_s
     on, (inward, outward) = voices > 0, np.zeros((2, len(voices)), bool)
-    for phase in signal.shared(find_breaths).phases:
+    for phase in breathing.phases:
         frames = slice(round(phase.start_s / hop_s), round(phase.end_s / hop_s))
         inward[frames], outward[frames] = phase.kind == "inspiration", phase.kind == "expiration"
     sums = inside.sums([on, voices > 1, rhonchi, pitch_hz, lasting_s, inward, outward, on & inward, on & outward])

@@ -16,6 +16,7 @@ from stetho.measure.spectrum.wavelets import Sonogram
 from stetho.report.page import PALETTE, embed, figure
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.axis import Axis
 
 _SIZE_IN = (4.6, 3.3)
@@ -99,9 +100,29 @@ def overview_figure(values: Mapping[str, Any], shown_s: tuple[float, float]) -> 
         return embed(fig)
 
 
+def draw_events(axes: Axes, values: Mapping[str, Any]) -> None:
+    """The events of an analysis through time: a lane for each kind that its protocol looks for."""
+    lanes: dict[str, list[tuple[float, float]]] = {}
+    for kind in ("inspiration", "expiration", "unknown") if "phases" in values else ():
+        name = "phase unknown" if kind == "unknown" else kind
+        lanes[name] = [(phase["start_s"], phase["end_s"]) for phase in values["phases"] if phase["kind"] == kind]
+    for key in (key for key in ("crackles", "clicks") if key in values):
+        lanes[key] = [(sound["time_s"], sound["time_s"]) for sound in values[key]]
+    if "wheezes" in values:
+        lanes["continuous sounds"] = [(wheeze["start_s"], wheeze["end_s"]) for wheeze in values["wheezes"]]
+    for sound in ("s1", "s2") if "beats" in values else ():
+        lanes[sound.upper()] = [(beat[f"{sound}_start_s"], beat[f"{sound}_end_s"]) for beat in values["beats"]]
+    for lane, (name, spans_s) in enumerate(lanes.items()):
+        colour = "#aab4be" if name in ("clicks", "phase unknown") else PALETTE[lane % len(PALETTE)]
+        axes.broken_barh([(start_s, end_s - start_s) for start_s, end_s in spans_s], (lane - 0.35, 0.7), color=colour)
+    axes.set_yticks(range(len(lanes)), labels=list(lanes))
+    axes.set(xlim=(0, values["duration_s"]), ylim=(len(lanes) - 0.5, -0.5), xlabel="Time (s)")
+    axes.set_title(values["recording"], parse_math=False)
+
+
 def crackle_plane(crackles: Sequence[Mapping[str, Any]], rule: str) -> dict[str, Any]:
     """What the template draws the IDW-2CD plane from, in the units of its SVG. A dot's `index` is in `crackles`."""
-    measured = [(index, crackle) for index, crackle in enumerate(crackles) if crackle["kind"] != "unknown"]
+    measured = [(index, crackle) for index, crackle in enumerate(crackles) if crackle["two_cycle_ms"] is not None]
     widths_ms = np.array([(crackle["idw_ms"], crackle["two_cycle_ms"]) for _, crackle in measured]).reshape(-1, 2)
     needed = np.percentile(widths_ms / (3, 15), 97, axis=0).max() if measured else 1
     scale = int(np.clip(math.ceil(needed - 0.05), 1, 3))

@@ -9,7 +9,7 @@
   const colour = (name) => style.getPropertyValue(`--${name}`).trim();
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
   const PHASE_COLOURS = { inspiration: "#9fd0ee", expiration: "#f6d98c", unknown: "#d5dbe1" };
-  const LEFT = 50, AXIS = 22, LANE = 22, SHORTEST_VIEW_S = 0.2;
+  const LEFT = 50, AXIS = 22, LANE = 22, TRACE = data.trace ? 44 : 0, SHORTEST_VIEW_S = 0.2;
 
   const bytes = Uint8Array.from(atob(audio.src.split(",")[1]), (letter) => letter.charCodeAt(0));
   const samples = new Int16Array(bytes.buffer, bytes.length - 2 * data.count);
@@ -83,13 +83,22 @@
     ranges.forEach(([low, high], column) => pen.fillRect(LEFT + column, y(high), 1, Math.max(y(low) - y(high), 1)));
   }
 
+  function drawTrace(pen, x) {
+    const y = (probability) => 3 * LANE + TRACE - 2 - (TRACE - 6) * probability;
+    for (const level of [0, 1]) line(pen, [[LEFT, y(level)], [x(view.start_s + view.length_s), y(level)]], "#e3e7eb");
+    for (const [sound, ink] of [["wheeze", "tone"], ["crackle", "trace"]]) {
+      line(pen, data.trace.times_s.map((time_s, i) => [x(time_s), y(data.trace[sound][i])]), colour(ink), 1.5);
+    }
+  }
+
   function drawTimeline() {
     const { pen, width, height } = prepare(timeline.querySelector("canvas"));
-    const columns = Math.max(width - LEFT, 1), waveTop = 3 * LANE, bottom = height - AXIS;
+    const columns = Math.max(width - LEFT, 1), waveTop = 3 * LANE + TRACE, bottom = height - AXIS;
     const mapTop = waveTop + Math.round(0.36 * (bottom - waveTop));
     const x = (time_s) => LEFT + columns * share(time_s);
     const y = (hz) => bottom - ((bottom - mapTop) * hz) / data.top_hz;
     data.lanes.forEach((name, lane) => write(pen, name, 0, (lane + 0.5) * LANE, "left"));
+    if (data.trace) write(pen, "Prob.", 0, 3 * LANE + TRACE / 2, "left");
     for (const hz of ticks(0, 0.95 * data.top_hz, 5)) write(pen, hz ? hz : "0 Hz", LEFT - 5, y(hz) - (hz ? 0 : 5), "right");
     for (const time_s of ticks(view.start_s, view.start_s + view.length_s, Math.max(columns / 70, 5))) {
       line(pen, [[x(time_s), bottom], [x(time_s), bottom + 4]], colour("muted"));
@@ -105,6 +114,8 @@
     drawSpans(pen, x, data.phases, 0, (phase) => PHASE_COLOURS[phase.kind]);
     drawSpans(pen, x, data.spans, LANE, () => "#e6c3d8");
     drawSpans(pen, x, data.wheezes, 2 * LANE, () => "#a3e0cd");
+    for (const time_s of data.clicks_s) line(pen, [[x(time_s), 1.5 * LANE], [x(time_s), 2 * LANE - 4]], "#c3cbd3");
+    if (data.trace) drawTrace(pen, x);
     for (const start_s of data.breath_starts_s) line(pen, [[x(start_s), 0], [x(start_s), mapTop]], "#aab4be");
     if (chosen >= 0) line(pen, [[x(data.crackles[chosen].time_s), 2 * LANE], [x(data.crackles[chosen].time_s), mapTop]], "#fcd34d", 5);
     drawWave(pen, columns, waveTop + 2, mapTop - waveTop - 6);
@@ -191,13 +202,28 @@
     return sum;
   }
 
+  // Rumble is taken out where it would hide the crackle, with a windowed sinc close to the filter of the measurement.
+  function withoutRumble(values, times_s) {
+    const reach = Math.round(0.025 * data.rate_hz), turn = (2 * Math.PI * data.high_pass.hz) / data.rate_hz;
+    const taps = Array.from({ length: 2 * reach + 1 }, (_, i) => i - reach).map((lag) =>
+      (lag ? Math.sin(turn * lag) / lag : turn) * (1 + Math.cos((Math.PI * lag) / reach)));
+    const total = taps.reduce((sum, tap) => sum + tap);
+    const low = (at) => taps.reduce((sum, tap, i) => sum + tap * samples[clamp(at + i - reach, 0, data.count - 1)], 0) / total;
+    const rumble = times_s.map((time_s) => {
+      const position = (time_s - data.start_s) * data.rate_hz, at = Math.floor(position);
+      return low(at) + (position - at) * (low(at + 1) - low(at));
+    });
+    const rest = values.map((value, i) => value - rumble[i]), peak = (row) => Math.max(...row.map(Math.abs));
+    return peak(rumble) > data.high_pass.share * peak(rest) ? rest : values;
+  }
+
   function drawCrackle() {
     const crackle = data.crackles[chosen], { pen, width, height } = prepare(byId("expanded"));
     const last_ms = Math.max(20, 1.5 * (crackle.two_cycle_ms ?? 0)), first_ms = -0.4 * last_ms;
     const top = 2 * LANE + 6, bottom = height - 40;
     const x = (ms) => 10 + ((width - 20) * (ms - first_ms)) / (last_ms - first_ms);
     const times_ms = Array.from({ length: 600 }, (_, i) => first_ms + ((last_ms - first_ms) * i) / 599);
-    const values = times_ms.map((ms) => valueAt(crackle.time_s + ms / 1000));
+    const times_s = times_ms.map((ms) => crackle.time_s + ms / 1000), values = withoutRumble(times_s.map(valueAt), times_s);
     const peak = Math.max(...values.map(Math.abs), 1), y = (value) => top + ((bottom - top) / 2) * (1 - value / (1.05 * peak));
     pen.font = "13px system-ui, sans-serif";
     [["2CD", crackle.two_cycle_ms, 0.5 * LANE, "#009e7318"], ["IDW", crackle.idw_ms, 1.5 * LANE, "#e69f0040"]].forEach(([name, ms, level, wash]) => {

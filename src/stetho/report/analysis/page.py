@@ -14,6 +14,8 @@ from markupsafe import Markup
 from stetho.features.base import Column
 from stetho.features.long import Block
 from stetho.measure.core.signal import Signal
+from stetho.measure.crackles.waveform import HIGH_PASS_HZ, RUMBLE_SHARE
+from stetho.measure.detector import trace
 from stetho.measure.spectrum.average import BreathSpectrum
 from stetho.measure.spectrum.bispectrum import bicoherence
 from stetho.measure.spectrum.norms import Norm, norm
@@ -62,18 +64,25 @@ class Shown:
 
 
 def analysis_page(
-    values: Values, shown: Shown, *, protocol: tuple[str, Mapping[str, Any], Sequence[Label]] | None = None
+    values: Values,
+    shown: Shown,
+    *,
+    protocol: tuple[str, Mapping[str, Any], Sequence[Label]] | None = None,
+    call: Markup | None = None,
 ) -> str:
-    """The page as text. A `protocol` is its template, that template's variables, and its labels."""
+    """The page as text. A `protocol` is its template, that template's variables and its labels; `call` a model's."""
     crackles = [] if protocol else [c for c in values["crackles"] if shown.holds(c["time_s"], c["time_s"])]
     wheezes = [wheeze for wheeze in shown.wheezes if shown.holds(wheeze.start_s, wheeze.end_s)]
     excerpt = shown.cut(*shown.span_s)
     samples, rate_hz = playable(excerpt.samples, excerpt.rate_hz)
     data = {"start_s": shown.span_s[0], "rate_hz": rate_hz, "count": len(samples)}
     data |= _spectrogram(excerpt, values) | _marks(values, shown, crackles, wheezes, protocol[2] if protocol else None)
+    data["trace"] = None if protocol else _trace(shown)
+    data["high_pass"] = {"hz": HIGH_PASS_HZ, "share": RUMBLE_SHARE}
     return render(
         "analysis/page.html",
         values=values,
+        call=call,
         description=text.description(values),
         cautions=text.cautions(values),
         protocol=Markup(render(protocol[0], **protocol[1])) if protocol else None,
@@ -95,6 +104,15 @@ def _preprocessing(values: Values, shown: Shown) -> Markup | None:
     return preprocessing_part(raw, values["settings"]["preprocess"], start_s=shown.span_s[0])
 
 
+def _trace(shown: Shown) -> dict[str, list[float]]:
+    """The learned detector's probabilities through the excerpt."""
+    found = trace(shown.block.signal)
+    times_s = found.times_s + shown.block.start_s
+    inside = (times_s >= shown.span_s[0]) & (times_s <= shown.span_s[1])
+    rows = {"times_s": times_s, "crackle": found.crackle, "wheeze": found.wheeze}
+    return {name: row[inside].astype(float).round(3).tolist() for name, row in rows.items()}
+
+
 def _spectrogram(excerpt: Signal, values: Values) -> dict[str, Any]:
     """The picture ends where the recording's sound does."""
     pitches_hz = [1.2 * wheeze["frequency_hz"] for wheeze in values["wheezes"]]
@@ -108,7 +126,7 @@ def _marks(
 ) -> dict[str, Any]:
     """The events of the timeline. Each span has `texts`, of which the first that fits is written."""
     quiet = labels is None
-    clearness = [(crackle["kind"] != "unknown", crackle["height_db"] or 0) for crackle in crackles]
+    clearness = [(crackle["two_cycle_ms"] is not None, crackle["probability"]) for crackle in crackles]
     return {
         "lanes": ["Breath", "Crackle", "Tone"] if quiet else ["", "Event", "Tone"],
         "phases": [
@@ -127,6 +145,7 @@ def _marks(
             | {"text": text.crackle_text(crackle)}
             for crackle in crackles
         ],
+        "clicks_s": [c["time_s"] for c in values["clicks"] if quiet and shown.holds(c["time_s"], c["time_s"])],
         "first_crackle": clearness.index(max(clearness)) if crackles else -1,
         "wheezes": [
             {

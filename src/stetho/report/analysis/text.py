@@ -26,11 +26,12 @@ _FLAGS = {
 
 @dataclass(frozen=True)
 class Finding:
-    """A line of the summary, and a card on the page."""
+    """A line of the summary, and a card on the page. `raised` marks a rate above the healthy range."""
 
     topic: str
     headline: str
     detail: str
+    raised: bool = False
 
 
 def findings(values: Values) -> list[Finding]:
@@ -73,7 +74,8 @@ def crackle_text(crackle: Values) -> str:
     ]
     cause = "it overlaps another" if crackle["overlapping"] else "they cannot be read from the waveform"
     peak = f" Its spectrum peaks at {crackle['peak_hz']:.0f} Hz." if known(crackle["peak_hz"]) else ""
-    return f"{name} at {crackle['time_s']:.3f} s{place}. {', '.join(widths) or 'No widths: ' + cause}.{peak}"
+    opening = f"{name} at {crackle['time_s']:.3f} s{place}, with a probability of {crackle['probability']:.2f}"
+    return f"{opening}. {', '.join(widths) or 'No widths: ' + cause}.{peak}"
 
 
 def length_text(duration_s: float) -> str:
@@ -103,36 +105,58 @@ def _breathing(values: Values) -> Finding:
     phases = f"phases from the {values['phases_from']}" if told else "phases not told apart"
     count = f"{breaths} breath{'s' * (breaths != 1)}"
     if not known(rate):
-        return Finding("Breathing", count, f"too few for a rate, {phases}")
+        why = "too few breaths" if breaths < 3 else "the breaths that can be heard are too few or too uneven"
+        return Finding("Breathing", "no reliable rate", f"{why}; {phases}")
     return Finding("Breathing", f"{rate:.0f} a minute", f"{count}, {phases}")
 
 
 def _crackles(values: Values) -> Finding:
-    crackles = values["crackles"]
+    crackles, rate, limit = (
+        values["crackles"],
+        values["crackle_rate_per_s"],
+        values["healthy_up_to"]["crackle_rate_per_s"],
+    )
+    usual, clicks = f"healthy recordings have up to {limit:g} a second", len(values["clicks"])
+    aside = [f"{clicks} click{'s' * (clicks != 1)} set aside"] * bool(clicks)
     if not crackles:
-        return Finding("Crackles", "none found", "nothing brief stands out from the breath")
+        return Finding("Crackles", "none found", "; ".join([usual, *aside]))
+    parts = [
+        f"{len(crackles)} found, {rate:.2g} a second" if rate < 10 else f"{len(crackles)} found, {rate:.0f} a second"
+    ]
+    parts.append(usual)
     kinds = Counter(crackle["kind"] for crackle in crackles)
-    names = {"fine": "fine", "coarse": "coarse", "unknown": "without widths"}
-    parts = [", ".join(f"{kinds[kind]} {name}" for kind, name in names.items() if kinds[kind])]
-    if measured := [crackle for crackle in crackles if crackle["kind"] != "unknown"]:
+    if told := [f"{kinds[kind]} {kind}" for kind in ("fine", "coarse") if kinds[kind]]:
+        parts.append(", ".join(told))
+    elif not values["crackle_kinds_told"] and rate > limit:
+        parts.append("the band is too narrow to tell fine from coarse")
+    if measured := [crackle for crackle in crackles if known(crackle["two_cycle_ms"])]:
         idw_ms, two_cycle_ms = (median(crackle[key] for crackle in measured) for key in ("idw_ms", "two_cycle_ms"))
         parts.append(f"median IDW {idw_ms:.2f} ms, 2CD {two_cycle_ms:.1f} ms")
     phase, count = Counter(crackle["phase"] for crackle in crackles).most_common(1)[0]
     if phase != "unknown" and count >= max(2 * len(crackles) / 3, 2):
         parts.append(f"mostly in {phase}")
-    return Finding("Crackles", f"{len(crackles)} found", "; ".join(parts))
+    return Finding("Crackles", _verdict(rate, limit), "; ".join(parts + aside), raised=rate > limit)
 
 
 def _wheezes(values: Values) -> Finding:
-    wheezes = values["wheezes"]
+    wheezes, share, limit = (
+        values["wheezes"],
+        values["wheeze_rate_percent"],
+        values["healthy_up_to"]["wheeze_rate_percent"],
+    )
+    usual = f"healthy recordings have up to {limit:g}% of the time"
     if not wheezes:
-        return Finding("Continuous sounds", "none found", "no wheeze, rhonchus, stridor or whistle")
+        return Finding("Continuous sounds", "none found", f"no wheeze, rhonchus, stridor or whistle; {usual}")
     plural = {"rhonchus": "rhonchi"}
     kinds = Counter(wheeze["kind"] for wheeze in wheezes).most_common()
     counts = ", ".join(f"{count} {kind if count == 1 else plural.get(kind, kind + 's')}" for kind, count in kinds)
-    pitch_hz, share = median(wheeze["frequency_hz"] for wheeze in wheezes), values["wheeze_rate_percent"]
-    detail = f"{counts}; median pitch {pitch_hz:.0f} Hz; {share:.1f}% of the time"
-    return Finding("Continuous sounds", f"{len(wheezes)} found", detail)
+    pitch_hz = median(wheeze["frequency_hz"] for wheeze in wheezes)
+    detail = f"{counts}, {share:.1f}% of the time; {usual.removesuffix(' of the time')}; median pitch {pitch_hz:.0f} Hz"
+    return Finding("Continuous sounds", _verdict(share, limit), detail, raised=share > limit)
+
+
+def _verdict(rate: float, limit: float) -> str:
+    return "above the healthy range" if rate > limit else "within the healthy range"
 
 
 def _quality(quality: Values) -> Finding:

@@ -15,6 +15,12 @@ from stetho.report.page import embed, figure
 
 #: With more values than this, the page holds the headline features alone.
 _MOST_VALUES = 600_000
+_TITLES = {
+    "spectrum.rms_db": "Loudness (dB)",
+    "crackles.rate_per_s": "Crackles a second",
+    "wheezes.rate_percent": "Wheeze (% of the time)",
+    "ventilation.share_percent": "Ventilation (%)",
+}
 
 
 def map_page(
@@ -46,6 +52,8 @@ def map_page(
         "headlines": len(headlines),
         "places": _spread_out([place for place in places.values() if place]),
         "patients": patients,
+        "healthy": values["healthy_up_to"],
+        "titles": _TITLES,
     }
     sections = []
     if tones:
@@ -55,7 +63,10 @@ def map_page(
         )
         sections.append(Section("Pulmophonograms", text, _pulmophonograms(tones)))
     text = "The headline features. sites.csv has them all, and sides.csv has left against right."
-    sections.append(Section("Sites", text, table=sites[["patient", "site", "place", *headlines, "reason"]]))
+    table = sites[["patient", "site", "place", *headlines, *(["reason"] if sites["reason"].any() else [])]]
+    titles = {name: title for name, title in _TITLES.items() if name in headlines}
+    titles |= {name: f"{titles[name]}; healthy up to {limit:g}" for name, limit in values["healthy_up_to"].items()}
+    sections.append(Section("Sites", text, table=table.rename(columns=titles)))
     if not is_whole:
         values = {
             "notes": [*values["notes"], "The cohort is large, so the page holds few features. Choose with map.feature."]

@@ -1,3 +1,4 @@
-from .verb import Analysis, analyze
+from .result import Analysis
+from .verb import analyze
 
 __all__ = ["Analysis", "analyze"]

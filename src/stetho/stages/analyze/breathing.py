@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import math
+import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,16 +16,21 @@ from numpy.typing import NDArray
 
 from stetho.audio.blocks import Stream, open_stream
 from stetho.audio.quality import Quality, has_dc_offset
+from stetho.audio.read import AnySound, as_channels
+from stetho.audio.resample import resample
+from stetho.audio.write import write_wav
 from stetho.errors import AudioError, SettingsError
 from stetho.features.long import Block, measure_long, read_unless_long
 from stetho.features.records import RecordingInfo, Request
 from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike
 from stetho.measure.breathing.detect import Breath, Phase, find_breaths
-from stetho.measure.breathing.rate import envelope_peaks, rhythm
+from stetho.measure.breathing.judge import judge_breaths, pooled_rate
 from stetho.measure.core.bandwidth import signal_quality
+from stetho.measure.core.healthy import HEALTHY_UP_TO
+from stetho.measure.core.judge import MIN_PROBABILITY
 from stetho.measure.core.signal import Signal
-from stetho.measure.crackles.detect import Crackle, find_crackles
+from stetho.measure.crackles.detect import Crackle, find_crackles, tells_kinds
 from stetho.measure.wheezes.detect import Wheeze, find_wheezes
 from stetho.settings import Settings
 from stetho.stages.steps.channels import assign_channels
@@ -39,10 +47,13 @@ class Found:
     block: Block | None = None
     features: NDArray[np.float32] = field(default_factory=lambda: np.empty(0, np.float32))
     crackles: list[Crackle] = field(default_factory=list)
+    clicks: list[Crackle] = field(default_factory=list)
     wheezes: list[Wheeze] = field(default_factory=list)
+    other_tones: list[Wheeze] = field(default_factory=list)
     breaths: list[Breath] = field(default_factory=list)
     phases: list[Phase] = field(default_factory=list)
-    peaks_s: list[float] = field(default_factory=list)
+    rates_per_min: list[float] = field(default_factory=list)
+    kinds_told: bool = False
     qualities: list[Quality] = field(default_factory=list)
 
 
@@ -114,22 +125,38 @@ class Source:
     def _follow_flow(self, block: Block) -> None:
         flow = self._side("flow", block)
         if flow is not None:
-            breathing = find_breaths(block.signal, flow=-flow if self._settings["invert_flow"] else flow)
+            breathing = judge_breaths(block.signal, flow=-flow if self._settings["invert_flow"] else flow)
+            block.signal.provide(judge_breaths, breathing)
             block.signal.provide(find_breaths, breathing)
 
     def _gather(self, block: Block, found: Found) -> None:
         signal, room = block.signal, self._side("ambient", block)
         ambient = None if room is None else Signal(room, self.stream.rate_hz)
-        breathing = signal.shared(find_breaths)
-        found.crackles += block.own(find_crackles(signal, **detector_settings(self._settings, "crackles")))
-        found.wheezes += block.own(
-            find_wheezes(signal, **detector_settings(self._settings, "wheezes"), ambient=ambient)
-        )
+        breathing = signal.shared(judge_breaths)
+        crackles, wheezes = (detector_settings(self._settings, name) for name in ("crackles", "wheezes"))
+        for sound in block.own(find_crackles(signal, **crackles, min_probability=0)):
+            (found.crackles if sound.probability >= MIN_PROBABILITY else found.clicks).append(sound)
+        for tone in block.own(find_wheezes(signal, **wheezes, ambient=ambient, min_probability=0)):
+            (found.wheezes if tone.probability >= MIN_PROBABILITY else found.other_tones).append(tone)
         found.breaths += block.own(breathing.breaths)
         found.phases += block.own(breathing.phases)
-        peaks_s = (block.start_s + envelope_peaks(signal, breathing=breathing)).tolist()
-        found.peaks_s += [peak_s for peak_s in peaks_s if block.owned_s[0] <= peak_s < block.owned_s[1]]
+        found.rates_per_min.append(breathing.rate_per_min)
+        found.kinds_told |= tells_kinds(signal)
         found.qualities.append(block.raw.shared(signal_quality))
+
+
+@contextmanager
+def as_file(sound: AnySound, name: str) -> Iterator[PathLike]:
+    """A path as it is. Sound in memory becomes a temporary file, so that every protocol and model reads it alike."""
+    if isinstance(sound, str | os.PathLike):
+        yield sound
+        return
+    held = as_channels(sound)
+    rate_hz = round(held.rate_hz)  # all that a WAV file can hold
+    rows = [resample(row, held.rate_hz, rate_hz) for row in held.samples]
+    with tempfile.TemporaryDirectory(prefix="stetho-") as folder:
+        write_wav(path := Path(folder) / f"{name} in memory.wav", rows, rate_hz, subtype="FLOAT")
+        yield path
 
 
 @contextmanager
@@ -147,12 +174,17 @@ def event_values(found: Found) -> dict[str, Any]:
     """The events, and the rates and quality that go with them, as JSON values."""
     return {
         "quality": _quality(found),
-        "breathing_rate_per_min": round(rhythm(found.peaks_s).rate_per_min, 2),
+        "breathing_rate_per_min": round(pooled_rate(found.rates_per_min), 2),
+        "crackle_rate_per_s": round(len(found.crackles) / (found.analysed_s[1] - found.analysed_s[0]), 3),
         **_wheeze_rates(found),
+        "healthy_up_to": HEALTHY_UP_TO,
+        "crackle_kinds_told": found.kinds_told,
         "breaths": [_fields(breath) for breath in found.breaths],
         "phases": [_fields(phase) for phase in found.phases],
         "crackles": [_fields(crackle) | {"timing": crackle.timing} for crackle in found.crackles],
+        "clicks": [_fields(click) | {"timing": click.timing} for click in found.clicks],
         "wheezes": [_fields(wheeze) for wheeze in found.wheezes],
+        "other_tones": [_fields(tone) for tone in found.other_tones],
     }
 
 

@@ -1,12 +1,14 @@
-"""Measuring one recording, with no model: its breaths, crackles, wheezes and features, and a page that shows them."""
+"""Measuring one recording: its breaths, crackles, wheezes and features, and a page that shows them."""
 
 from __future__ import annotations
 
 import json
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,78 +16,127 @@ import numpy as np
 
 from stetho._version import __version__
 from stetho.audio.calibrate import calibrate, tone_level_db
-from stetho.audio.read import read_sound
+from stetho.audio.read import AnySound, as_sound, sound_name
 from stetho.audio.source import file_name
 from stetho.errors import AudioError, InputError, SettingsError, did_you_mean
 from stetho.features.long import LONG_S, Block
 from stetho.files import PathLike, atomic_folder, check_output, to_json
+from stetho.measure.breathing.judge import judge_breaths
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ
 from stetho.measure.spectrum.average import BreathSpectrum, breath_spectrum
 from stetho.measure.spectrum.norms import CAVEAT, norm
-from stetho.measure.spectrum.wavelets import SONOGRAM_WAVELETS
-from stetho.report.analysis.labels import audacity_track, event_labels
+from stetho.report.analysis.labels import Label, audacity_track, event_labels
 from stetho.report.analysis.text import is_level_db, summary
-from stetho.settings import Settings, load_settings
-from stetho.stages.analyze.breathing import Found, Source, detector_settings, event_values, open_source
+from stetho.settings import Overrides, Settings, load_settings
+from stetho.stages.analyze.breathing import Found, Source, as_file, detector_settings, event_values, open_source
+from stetho.stages.analyze.result import Analysis
 
 if TYPE_CHECKING:
-    from stetho.stages.analyze.protocol_result import ProtocolResult
+    from markupsafe import Markup
 
-PROTOCOLS = ("breathing", "forced", "night")
+    from stetho.stages.analyze.call import Call
+    from stetho.stages.analyze.protocol_result import ProtocolResult
+    from stetho.stages.steps.models import ModelSource
+
+PROTOCOLS = ("breathing", "forced", "night", "heart")
 _SHEETS = (".csv", ".tsv", ".xlsx")
 _PHASES = ("inspiration", "expiration")
 
 
-@dataclass(frozen=True)
-class Analysis:
-    """`values` is what ``--json`` prints, with None where a value cannot be measured. `summary` is the short text.
-
-    `skipped` counts the recordings left out when the forced protocol is given a whole cohort.
-    """
-
-    values: dict[str, Any]
-    summary: str
-    page: Path | None = None
-    skipped: int = 0
-
-
 def analyze(
-    recording: PathLike,
+    recording: AnySound,
     *,
     protocol: str = "breathing",
     out: PathLike | None = None,
-    overrides: Sequence[str] = (),
+    overrides: Overrides = (),
     overwrite: bool = False,
-    after: PathLike | None = None,
-    calibration: PathLike | None = None,
-    standard_tones: tuple[PathLike, PathLike] | None = None,
+    after: AnySound | None = None,
+    calibration: AnySound | None = None,
+    standard_tones: tuple[AnySound, AnySound] | None = None,
+    model: ModelSource | None = None,
 ) -> Analysis:
-    """Analyse a recording. With `out`, write ``report.html``, ``analysis.json`` and ``labels.txt`` there.
+    """Find the breaths, crackles and wheezes of one recording, and measure its features.
 
-    `after` is the forced protocol's recording after a bronchodilator. `calibration` is a recording of a calibrator,
-    which turns levels into dB SPL. If the gain has changed since, `standard_tones` are one electrical tone recorded
-    at the calibrator's gain and at the recording's.
+    Parameters
+    ----------
+    recording : path, Sound, Signal or (samples, rate_hz)
+        The sound. With ``protocol="forced"`` it may also be the path of a sheet or a folder of recordings.
+    protocol : {"breathing", "forced", "night", "heart"}
+        What was recorded: quiet breathing, forced expirations, a night's sleep, or the heart.
+    out : path, optional
+        A folder for ``report.html``, ``analysis.json`` and ``labels.txt``.
+    overrides : dict or list of str, optional
+        Settings, as ``{"flow_channel": 2}``.
+    overwrite : bool, default False
+        Replace an earlier result.
+    after : path, Sound, Signal or (samples, rate_hz), optional
+        For the forced protocol, the recording after a bronchodilator.
+    calibration : path, Sound, Signal or (samples, rate_hz), optional
+        A recording of a calibrator, which turns levels into dB SPL.
+    standard_tones : pair of sounds, optional
+        If the gain has changed since the calibration: one electrical tone, at the calibrator's gain and at the
+        recording's.
+    model : Run, Model, path or str, optional
+        A trained model, such as ``"builtin:abnormal_event"``, whose call and reasons are added.
 
-    >>> import tempfile
-    >>> from stetho.stages.simulate.verb import simulate
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     sound = simulate(f"{folder}/a.wav", overrides=["duration_s=12", "wheezes=wheeze"]).sound
-    ...     len(analyze(sound).values["breaths"])
-    3
+    Returns
+    -------
+    Analysis
+
+    Examples
+    --------
+    >>> import stetho
+    >>> analysis = stetho.analyze(stetho.simulate_recording(12, wheezes="wheeze"))
+    >>> len(analysis.values["breaths"]), round(analysis.values["breathing_rate_per_min"])
+    (3, 15)
     """
     _check_arguments(protocol, after, calibration, standard_tones)
     settings = load_settings(overrides, name="analyze")
     _check_settings(settings)
     if out is not None:
         check_output(out, overwrite=overwrite, folder=True)
-    settings["inputs"] = [] if after is None else [os.fspath(after)]
     for key in ("flow_channel", "ambient_channel"):
         if settings[key] is not None and key in settings.get(protocol, ()):
             settings[protocol][key] = settings[key]
-    if Path(recording).is_dir() or Path(recording).suffix.lower() in _SHEETS:
-        return _cohort(recording, protocol, settings, out, overwrite=overwrite, calibrated=calibration is not None)
-    offset_db = None if calibration is None else _offset_db(calibration, standard_tones, settings["calibration"])
-    with open_source(recording, settings, protocol) as source:
+    with ExitStack() as files:
+        path = files.enter_context(as_file(recording, "sound"))
+        settings["inputs"] = [] if after is None else [os.fspath(files.enter_context(as_file(after, "after")))]
+        if Path(path).is_dir() or Path(path).suffix.lower() in _SHEETS:
+            extras = calibration is not None or model is not None
+            return _cohort(path, protocol, settings, out, overwrite=overwrite, has_extras=extras)
+        offset_db = None if calibration is None else _offset_db(calibration, standard_tones, settings["calibration"])
+        measure = _heart if protocol == "heart" else partial(_lungs, protocol=protocol, with_page=out is not None)
+        findings, call = measure(path, settings, offset_db), _call(model, path, with_page=out is not None)
+        text = to_json(findings.values | ({"model": call.rows} if call else {}))
+        if out is not None:
+            page = findings.page(call.section if call else None)
+            with atomic_folder(out, overwrite=overwrite) as draft:
+                (draft / "report.html").write_text(page, encoding="utf-8", errors="replace")
+                (draft / "analysis.json").write_text(text + "\n", encoding="utf-8")
+                (draft / "labels.txt").write_text(audacity_track(findings.labels), encoding="utf-8")
+    lines = [findings.summary, *(call.lines if call else ())]
+    return Analysis(json.loads(text), "\n".join(lines), None if out is None else Path(out) / "report.html")
+
+
+@dataclass(frozen=True)
+class _Findings:
+    """`page` makes the report, given the part that shows a model's call."""
+
+    values: dict[str, Any]
+    summary: str
+    labels: Sequence[Label]
+    page: Callable[[Markup | None], str]
+
+
+def _heart(path: PathLike, settings: Settings, offset_db: float | None) -> _Findings:
+    from stetho.stages.analyze.heart import analyze_heart
+
+    heart = analyze_heart(path, settings, offset_db=offset_db)
+    return _Findings(heart.values, heart.summary, heart.labels, heart.page)
+
+
+def _lungs(path: PathLike, settings: Settings, offset_db: float | None, *, protocol: str, with_page: bool) -> _Findings:
+    with open_source(path, settings, protocol) as source:
         _check_times(settings, source)
         result = _run_protocol(protocol, source, settings)
         if result and protocol == "night" and source.stream.duration_s > LONG_S:
@@ -94,26 +145,31 @@ def analyze(
         else:
             found = source.measure()
         values = _values(source, found, protocol, settings, offset_db)
-        if out is not None or settings["sex"] is not None:
+        if with_page or settings["sex"] is not None:
             shown_s = _excerpt_s(_event_times_s(found), found.analysed_s, settings["page"])
             block = found.block or source.read(*shown_s)
             spectra = _spectra(block, settings["breath_hold_s"])
             values["norms"] = _norms(spectra, settings)
-    text = to_json(values | (result.values if result else {}))
-    values = json.loads(text)
-    if out is not None:
+    values = json.loads(to_json(values | (result.values if result else {})))
+
+    def page(call: Markup | None) -> str:
         from stetho.report.analysis.page import Shown, analysis_page
 
         shown = Shown(block, shown_s, spectra, found.wheezes, source.spec.columns)
-        labels = result.labels if result else event_labels(values)
         part = (result.template, result.context(), result.labels) if result else None
-        page = analysis_page(values, shown, protocol=part)
-        with atomic_folder(out, overwrite=overwrite) as draft:
-            (draft / "report.html").write_text(page, encoding="utf-8", errors="replace")
-            (draft / "analysis.json").write_text(text + "\n", encoding="utf-8")
-            (draft / "labels.txt").write_text(audacity_track(labels), encoding="utf-8")
-    page_path = None if out is None else Path(out) / "report.html"
-    return Analysis(values, summary(values, result.summary if result else ()), page_path)
+        return analysis_page(values, shown, protocol=part, call=call)
+
+    labels = result.labels if result else event_labels(values)
+    return _Findings(values, summary(values, result.summary if result else ()), labels, page)
+
+
+def _call(model: ModelSource | None, path: PathLike, *, with_page: bool) -> Call | None:
+    if model is None:
+        return None
+    from stetho.stages.analyze.call import model_call
+    from stetho.stages.steps.models import load_model
+
+    return model_call(load_model(model), path, with_section=with_page)
 
 
 def _check_arguments(protocol: str, after: object, calibration: object, standard_tones: object) -> None:
@@ -129,15 +185,11 @@ def _check_arguments(protocol: str, after: object, calibration: object, standard
 
 
 def _check_settings(settings: Settings) -> None:
-    page, hold_s = settings["page"], settings["breath_hold_s"]
+    hold_s = settings["breath_hold_s"]
     if (settings["sex"] is None) != (settings["site"] is None):
         raise SettingsError("The norms need both sex= (male, female) and site= (CR, BR, BL).")
     if settings["sex"] is not None:
         norm(sex=settings["sex"], site=settings["site"])
-    if not 1 <= page["excerpt_s"] <= LONG_S:
-        raise SettingsError(f"page.excerpt_s must be from 1 to {LONG_S:g}, but is {page['excerpt_s']}.")
-    if page["wavelet"] not in SONOGRAM_WAVELETS:
-        raise SettingsError(f"page.wavelet must be one of {', '.join(SONOGRAM_WAVELETS)}, but is '{page['wavelet']}'.")
     if hold_s is not None and not (isinstance(hold_s, list) and len(hold_s) == 2 and all(map(_is_number, hold_s))):
         raise SettingsError(f"breath_hold_s must be two times in seconds, as in [10,14], but is {hold_s!r}.")
 
@@ -156,14 +208,16 @@ def _is_number(value: object) -> bool:
 
 
 def _cohort(
-    path: PathLike, protocol: str, settings: Settings, out: PathLike | None, *, overwrite: bool, calibrated: bool
+    path: PathLike, protocol: str, settings: Settings, out: PathLike | None, *, overwrite: bool, has_extras: bool
 ) -> Analysis:
     if protocol != "forced":
         raise InputError(
             f"{path} is a folder or a sheet, but analyze takes one recording. For many, use stetho extract."
         )
-    if settings["inputs"] or calibrated:
-        raise InputError(f"--after and --calibration go with one recording, but {path} is a cohort. Leave them out.")
+    if settings["inputs"] or has_extras:
+        raise InputError(
+            f"--after, --calibration and --model go with one recording, but {path} is a cohort. Leave them out."
+        )
     from stetho.stages.analyze.cohort import forced_cohort
 
     result = forced_cohort(path, settings, out=out, overwrite=overwrite)
@@ -178,19 +232,19 @@ def _run_protocol(protocol: str, source: Source, settings: Settings) -> Protocol
     return run_protocol(protocol, source.path, settings)
 
 
-def _offset_db(tone: PathLike, standard_tones: tuple[PathLike, PathLike] | None, settings: Settings) -> float:
+def _offset_db(tone: AnySound, standard_tones: tuple[AnySound, AnySound] | None, settings: Settings) -> float:
     """What turns a level in dB re full scale into dB SPL."""
 
-    def measured(path: PathLike, measure: Any, **options: float) -> Any:
-        sound = read_sound(path)
+    def measured(given: AnySound, measure: Any, **options: float) -> Any:
+        sound = as_sound(given)
         try:
             return measure(sound.samples, sound.rate_hz, frequency_hz=settings["frequency_hz"], **options)
         except AudioError as error:
-            raise AudioError(f"{file_name(path)}: {error}") from error
+            raise AudioError(f"{sound_name(given)}: {error}") from error
 
     found = measured(tone, calibrate, level_db_spl=settings["level_db_spl"])
     if standard_tones is not None:
-        then_db, now_db = (measured(path, tone_level_db) for path in standard_tones)
+        then_db, now_db = (measured(one, tone_level_db) for one in standard_tones)
         found = found.carried(standard_then_db=then_db, standard_now_db=now_db)
     return round(found.offset_db, 3)
 
@@ -252,8 +306,9 @@ def _spectra(block: Block, hold_s: Sequence[float] | None) -> dict[str, BreathSp
     hold = None if hold_s is None else (hold_s[0] - block.start_s, hold_s[1] - block.start_s)
     if hold and not 0 <= hold[0] < hold[1] <= block.signal.duration_s + 1e-3:
         raise SettingsError("In a long recording, breath_hold_s must lie in the page's excerpt. Set page.start_s.")
+    spectrum = partial(breath_spectrum, block.signal, breathing=block.signal.shared(judge_breaths), breath_hold_s=hold)
     for kinds in (_PHASES, (None,)):
-        spectra = {kind or "all sound": breath_spectrum(block.signal, kind=kind, breath_hold_s=hold) for kind in kinds}
+        spectra = {kind or "all sound": spectrum(kind=kind) for kind in kinds}
         found = {name: spectrum for name, spectrum in spectra.items() if spectrum is not None}
         if found:
             break

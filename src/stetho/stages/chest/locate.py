@@ -47,7 +47,7 @@ def measure(source: Any, layout: Layout | None, settings: Settings) -> Result:
     if own["sensor"] != "combined":
         signals = [Signal(row, array.held.rate_hz) for row in array.held.samples]
         values["pairs"], tables["transfer"] = _transfer(array, signals)
-        crackles = [find_crackles(signal) if signal.samples.any() else () for signal in signals]
+        crackles = [find_crackles(signal, min_probability=0) if signal.samples.any() else () for signal in signals]
         matches = match_crackles(signals, crackles, within_ms=own["within_ms"])
         values["crackles"], fits = _crackles(array, signals, matches, own)
         tables["crackles"] = pd.DataFrame(

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stetho.audio.limits import MIN_RATE_HZ, check_format
-from stetho.audio.read import read_channels, read_sound
-from stetho.audio.source import file_name
+from stetho.audio.read import as_channels, read_sound, sound_name
 from stetho.chest.layouts import LAYOUTS, Site, find_site, side_of
 from stetho.chest.sides import compare_sides
 from stetho.chest.ventilation import Pulmophonogram, demodulate
@@ -22,6 +21,7 @@ from stetho.errors import AudioError, InputError, SettingsError, SheetError, did
 from stetho.evaluate.wording import count, listing
 from stetho.features.base import Column
 from stetho.features.spec import FeatureSpec
+from stetho.measure.core.healthy import FEATURES, HEALTHY_UP_TO
 from stetho.measure.core.signal import Signal
 from stetho.parallel import open_executor
 from stetho.report.chest.map import map_page
@@ -41,6 +41,7 @@ VENTILATION = (
     Column("ventilation.tone_db", "dB", "Level of the tone", level=True),
 )
 _HEADLINES = ("spectrum.rms_db", "crackles.rate_per_s", "wheezes.rate_percent", VENTILATION[0].name)
+_RATE_WORDS = {"crackles.rate_per_s": ("crackles", " a second"), "wheezes.rate_percent": ("wheeze", "% of the time")}
 _SITES_SUMMARISED = 20
 
 
@@ -91,14 +92,18 @@ def measure(source: Any, layout: Layout | None, settings: Settings) -> Result:
         "feature": chosen,
         "sites": sites[[*sites.columns[: -len(names)], *shown]].to_dict("records"),
         "sides": sides[sides["feature"].isin(shown)].to_dict("records"),
+        "healthy_up_to": {name: HEALTHY_UP_TO[key] for key, name in FEATURES.items() if name in names},
         "notes": notes,
     }
     own = sides[sides["feature"] == chosen]
-    summary = [f"{count(len(own), 'patient')}, {count(len(places), 'site')}. {chosen}:"]
+    column = columns[names.index(chosen)]
+    about = f"{chosen}, in {column.unit}" if column.unit else chosen
+    summary = [f"{count(len(own), 'patient')}, {count(len(places), 'site')}. {column.meaning} ({about}):"]
     for row in own.head(_SITES_SUMMARISED).itertuples():
         parts = {"left": row.left, "right": row.right, "left - right": row.left_minus_right, "spread": row.spread}
         line = ", ".join(f"{name} {value:.3g}" for name, value in parts.items() if value == value)
         summary.append(f"  {row.patient}: {line or 'no value on either side'}")
+        summary += _against_healthy(sites[sites["patient"] == row.patient], values["healthy_up_to"])
     if len(own) > _SITES_SUMMARISED:
         summary.append(f"  and {len(own) - _SITES_SUMMARISED} more: see --out or --json")
     tones = {
@@ -106,6 +111,22 @@ def measure(source: Any, layout: Layout | None, settings: Settings) -> Result:
     }
     page = partial(map_page, values, sites, sides, columns, places, shown, list(heard[0].labels), tones)
     return Result(values, summary, {"sites": sites, "sides": sides}, page, len(skipped))
+
+
+def _against_healthy(sites: pd.DataFrame, limits: dict[str, float]) -> list[str]:
+    """For one patient, a line for crackles and one for wheezes: the sites above the healthy range."""
+    lines = []
+    for name, limit in limits.items():
+        (noun, unit), measured = _RATE_WORDS[name], sites[sites[name].notna()]
+        above = measured[measured[name] > limit]
+        where = ", ".join(f"{site} {rate:.1f}" for site, rate in zip(above["site"], above[name], strict=True))
+        verdict = (
+            f"above that at {len(above)} of {count(len(measured), 'site')}: {where}"
+            if where
+            else "within that at every site"
+        )
+        lines += [f"    {noun}, healthy up to {limit:g}{unit}: {verdict}"] if len(measured) else []
+    return lines
 
 
 def _chosen(feature: Any, spec: FeatureSpec) -> str:
@@ -168,7 +189,7 @@ def _from_cohort(
 def _from_channels(
     source: Any, layout: Layout | None, spec: FeatureSpec, settings: Settings, notes: list[str]
 ) -> Iterator[_Heard]:
-    name, held = file_name(source), read_channels(source)
+    name, held = sound_name(source), as_channels(source)
     size, names = len(held.names), list(held.names)
     if size < 2:
         raise InputError(

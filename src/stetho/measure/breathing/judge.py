@@ -1,0 +1,138 @@
+"""Breaths as they are reported: phases named with a learned cue, and a rate only where it can be trusted.
+
+Use as ``signal.shared(judge_breaths)``. The limits of trust were chosen on the events marked in SPRSound and on the
+agreement of KAUH's three filters; docs/validation.md has the results.
+"""
+
+import math
+from dataclasses import replace
+from itertools import pairwise
+from statistics import median
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stetho.measure.breathing.detect import BLOCK_S, Breathing, breath_sounds, find_breaths, name_phases
+from stetho.measure.breathing.envelope import autocorrelation, breath_envelope, find_period
+from stetho.measure.breathing.rate import envelope_peaks, rhythm
+from stetho.measure.core.frames import frame_ranges, span_means
+from stetho.measure.core.running import running_mean
+from stetho.measure.core.signal import Signal
+from stetho.measure.core.spectrogram import spectrogram
+
+#: The spectrogram's bins at the edges of four bands: 94, 156, 250, 406 and 625 Hz.
+_EDGES = np.array([6, 10, 16, 26, 40])
+#: The sound of a phase is read this long after its start, in seconds.
+OPENING_S = (0.03, 0.6)
+#: Log-odds of inspiration per dB in each band, between two sounds of one recording. From ``recipes/phase_call.py``.
+PHASE_WEIGHTS = np.array([-0.079, 0.04, 0.228, 0.045])
+
+# A rate needs this many intervals between breaths that are within this ratio of it, and they must fill this share of
+# the time. One interval fewer will do if the envelope repeats clearly.
+_FEWEST_INTERVALS, _REGULAR_RATIO, _LEAST_COVER = 3, 1.33, 0.4
+_LEAST_PERIODICITY, _CLEAR_PERIODICITY = 0.25, 0.55
+_PERIOD_RATIO = 1.22  # how far the rate may be from that of the envelope's autocorrelation
+_MOST_ALTERNATION = 0.2  # see `_alternation`
+_POOLED_FRAMES = 4  # the least of so many frames leaves crackles and clicks out
+_LEAST_TRUSTED_SHARE = 0.25  # of the blocks of a long recording
+
+
+def judge_breaths(signal: Signal, *, flow: Signal | ArrayLike | None = None) -> Breathing:
+    """The breaths of a recording, their phases, and the breathing rate.
+
+    Parameters
+    ----------
+    signal : Signal
+    flow : Signal or array, optional
+        Airflow over the same time, at any rate, positive during inspiration. It then decides, whatever the sound.
+
+    Returns
+    -------
+    Breathing
+        Its `rate_per_min` is NaN when the breaths are too few, irregular or ambiguous.
+
+    Examples
+    --------
+    >>> time_s = np.arange(64000) / 4000
+    >>> loudness = np.interp(time_s % 4, [0, 0.6, 1.2, 2, 3.4], [0.03, 1, 0.03, 0.3, 0.03])
+    >>> sound = loudness * np.random.default_rng(0).normal(size=64000)
+    >>> round(judge_breaths(Signal(sound, 4000)).rate_per_min), judge_breaths(Signal(sound[:28000], 4000)).rate_per_min
+    (15, nan)
+    """
+    if flow is not None:
+        breathing = find_breaths(signal, flow=flow)
+        starts_s = [breath.start_s for breath in breathing.breaths]
+        whole_s = [start_s for start_s in starts_s if start_s > 0]  # the recording may begin within a breath
+        return replace(breathing, rate_per_min=rhythm(whole_s if len(whole_s) > 1 else starts_s).rate_per_min)
+    spans_s = np.array([(sound.start_s, sound.end_s) for sound in signal.shared(breath_sounds).sounds])
+    if not len(spans_s):
+        return Breathing()
+    breathing = name_phases(signal, (opening_levels_db(signal, spans_s) @ PHASE_WEIGHTS).tolist())
+    peaks_s = envelope_peaks(signal, breathing=breathing)
+    return replace(breathing, rate_per_min=trusted_rate(signal, peaks_s, 0.0, signal.duration_s))
+
+
+def _band_levels_db(signal: Signal) -> NDArray[np.float32]:
+    """By frame and band, the mean of the log spectrum, which a wheeze barely lifts."""
+    power = signal.shared(spectrogram).power[:, _EDGES[0] : _EDGES[-1]]
+    logs = np.log(power + np.float32(1e-9 * power.mean() + 1e-36))  # digital silence must stay finite
+    return np.add.reduceat(logs, _EDGES[:-1] - _EDGES[0], axis=1) * np.float32(10 / math.log(10) / np.diff(_EDGES))
+
+
+def opening_levels_db(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """For each span, the level of each band during its `OPENING_S`."""
+    levels_db, openings_s = signal.shared(_band_levels_db), np.minimum(spans_s[:, :1] + OPENING_S, spans_s[:, 1:])
+    return span_means(levels_db, frame_ranges(openings_s, signal.shared(spectrogram).hop_s, len(levels_db)))
+
+
+def trusted_rate(signal: Signal, peaks_s: NDArray[np.float64], start_s: float, end_s: float) -> float:
+    """Breaths a minute in a stretch, given a time for each breath; NaN if that would rest on too little.
+
+    A long stretch has the median rate of its blocks.
+    """
+    count = max(round((end_s - start_s) / BLOCK_S), 1)
+    edges_s = [start_s + (end_s - start_s) * block / count for block in range(count + 1)]
+    return pooled_rate([_block_rate(signal, peaks_s, *block_s) for block_s in pairwise(edges_s)])
+
+
+def pooled_rate(rates_per_min: list[float]) -> float:
+    """The median of the rates that could be trusted, if they are enough."""
+    known = [rate for rate in rates_per_min if not math.isnan(rate)]
+    return median(known) if known and len(known) >= _LEAST_TRUSTED_SHARE * len(rates_per_min) else math.nan
+
+
+def _block_rate(signal: Signal, peaks_s: NDArray[np.float64], start_s: float, end_s: float) -> float:
+    peaks_s, envelope = peaks_s[(peaks_s >= start_s) & (peaks_s <= end_s)], signal.shared(breath_envelope)
+    rate = rhythm(peaks_s).rate_per_min
+    frames = signal.shared(spectrogram).frames(start_s, end_s)
+    frames = slice(max(frames.start, envelope.heard.start), min(frames.stop, envelope.heard.stop))
+    regular = np.count_nonzero(np.abs(np.log(np.diff(peaks_s) * rate / 60 + 1e-9)) < math.log(_REGULAR_RATIO))
+    heard_s = (frames.stop - frames.start) * envelope.hop_s
+    if regular < _FEWEST_INTERVALS - 1 or regular * 60 / rate < _LEAST_COVER * heard_s:
+        return math.nan
+    # Some stethoscopes mute for a moment as they start. The floor keeps that dip from outweighing the breaths.
+    period_s, periodicity = find_period(np.maximum(envelope.level_db[frames], envelope.quiet_db), envelope.hop_s)
+    trusted = (
+        periodicity >= (_LEAST_PERIODICITY if regular >= _FEWEST_INTERVALS else _CLEAR_PERIODICITY)
+        and 1 / _PERIOD_RATIO < rate * period_s / 60 < _PERIOD_RATIO
+        and _alternation(signal.shared(_band_levels_db)[frames], period_s / envelope.hop_s) <= _MOST_ALTERNATION
+    )
+    return rate if trusted else math.nan
+
+
+def _alternation(levels_db: NDArray[np.float32], period_frames: float) -> float:
+    """How much better the bands repeat after two periods than after one.
+
+    If they do, every other "breath" may be an expiration, and the rate would be twice the true one.
+    """
+    count, lag = len(levels_db) // _POOLED_FRAMES, period_frames / _POOLED_FRAMES
+    if 2 * lag >= 0.7 * count:
+        return 0.0
+    pooled = levels_db[: count * _POOLED_FRAMES].reshape(count, _POOLED_FRAMES, -1).min(axis=1)
+    ranked = np.sort(pooled, axis=0)
+    pooled = running_mean(np.minimum(np.maximum(pooled, ranked[count // 10]), ranked[count * 9 // 10]), 3)
+    pooled -= running_mean(pooled, int(2 * lag) | 1)
+    lags = int(2.1 * lag) + 2
+    correlation = sum(autocorrelation(band, lags) for band in pooled.T.astype(np.float64)) / (count - np.arange(lags))
+    once, twice = (correlation[int((times - 0.1) * lag) : int((times + 0.1) * lag) + 2].max() for times in (1, 2))
+    return float((twice - once) / max(correlation[0], 1e-9))

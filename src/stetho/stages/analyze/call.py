@@ -1,0 +1,69 @@
+"""``stetho analyze --model``: a model's call on one recording, with its reasons."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from markupsafe import Markup
+
+from stetho.classify.explain import explain
+from stetho.classify.model import Model
+from stetho.cohort.units import find_units
+from stetho.errors import InputError
+from stetho.files import PathLike
+from stetho.parallel import open_executor
+from stetho.settings import load_settings
+from stetho.stages.score import open_for
+from stetho.stages.steps.batches import Plan, measure_units
+from stetho.stages.steps.scoring import score_columns, score_units
+
+
+@dataclass(frozen=True)
+class Call:
+    """`rows` are those of ``stetho score`` with their ``reasons``, and `section` is a part of the page."""
+
+    rows: list[dict[str, Any]]
+    lines: list[str]
+    section: Markup | None
+
+
+def model_call(model: Model, path: PathLike, *, with_section: bool) -> Call:
+    """Score a recording as ``stetho score`` does: with the model's own features and preprocessing."""
+    settings = load_settings(["executor.jobs=1"])
+    cohort, hide = open_for(model, path, settings)
+    units, members = find_units(cohort, model.task, labelled=False)
+    plan = Plan(model.needed, model.windows_s, model.task.unit == "event", batch_units=len(units))
+    with open_executor(settings["executor"]) as executor:
+        (batch,) = measure_units(units, members, plan, executor, hide)
+    scores, _ = score_units(model, batch.units, batch.examples)
+    scored = scores[scores["status"] == "ok"]
+    if scored.empty:
+        raise InputError(f"The model cannot score this recording: {scores['reason'].iloc[0]} Leave out --model.")
+    reasons = [list(one.reasons) for one in explain(model, batch.examples)]
+    table = scores[score_columns(model.classes)].drop(columns=["patient", "recording"]).assign(reasons=reasons)
+    section = None
+    if with_section:
+        from stetho.report.cases import case_section
+
+        section = case_section(model, scores, batch.examples)
+    return Call(table.to_dict("records"), _lines(model, table[table["status"] == "ok"]), section)
+
+
+def _lines(model: Model, scored: pd.DataFrame) -> list[str]:
+    """The call in words. Of several breaths, the reasons are those of the one that sounds least normal."""
+    shown = scored.iloc[scored[f"p_{model.normal}"].argmin() if model.normal else 0]
+    if not model.classes:
+        call = f"{shown['prediction']:.3g} (95% prediction interval {shown['low']:.3g} to {shown['high']:.3g})"
+    else:
+        call = f"{shown['prediction']}, with a probability of {shown['p_' + shown['prediction']]:.2f}"
+    lines = [f"{'Model:':<19}{call}"]
+    if model.task.unit == "event":
+        counts = ", ".join(f"{count} {name}" for name, count in Counter(scored["prediction"]).most_common())
+        which = f"from {shown['start_s']:.1f} to {shown['end_s']:.1f} s"
+        lines = [f"{'Model:':<19}of {len(scored)} breath sounds, {counts}" if model.classes else "Model:"]
+        lines.append(f"  {'Least normal' if model.normal else 'First'}, {which}: {call}")
+    warnings = dict.fromkeys(filter(None, scored["warning"]))
+    return [*lines, *(f"  - {reason}" for reason in shown["reasons"]), *(f"  Warning: {text}" for text in warnings)]
