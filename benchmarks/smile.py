@@ -27,11 +27,11 @@ def _measure(job: tuple[str, np.ndarray]) -> np.ndarray:
         return np.vstack([_smile()(part, sound.rate_hz).ravel() for part in parts])
 
 
-def egemaps_table(cohort: Path, unit: str, out: Path) -> Path:
+def egemaps_table(cohort: pd.DataFrame, unit: str, out: Path) -> Path:
     """Write the table, unless an earlier run has."""
     if out.exists():
         return out
-    rows = stetho.read_cohort(cohort).table.sort_values("path", kind="stable")
+    rows = cohort.sort_values("path", kind="stable")
     if unit == "event":
         rows = rows[rows["is_event"]]
     else:

@@ -7,7 +7,6 @@ weights, and all that tests fold *k* is measured by member *k*.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -21,6 +20,7 @@ from stetho.parallel import open_executor
 from stetho.settings import Settings, load_settings
 from stetho.stages.steps.dataset import build_dataset
 from stetho.stages.steps.fitting import cross_validate
+from stetho.stages.steps.opening import CohortSource
 
 
 def pinned(overrides: Sequence[str], member: int) -> Settings:
@@ -41,7 +41,7 @@ def patient_folds(table: pd.DataFrame) -> dict[str, int]:
     return folds
 
 
-def held_out(cohort: Path | Sequence[Path], overrides: Sequence[str]) -> Outcome:
+def held_out(cohort: CohortSource, overrides: Sequence[str]) -> Outcome:
     """What ``train`` would evaluate with these settings, but on the shipped weights' folds and members."""
     folds = patient_folds(stetho.read_cohort(cohort).table)
     outcomes = []

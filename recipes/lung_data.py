@@ -76,8 +76,14 @@ def load(data: Path, cache: Path | None = None) -> list[Recording]:
     return recordings
 
 
-def _read(data: Path, source: str) -> list[Recording]:
+def training_cohort(data: Path, source: str) -> pd.DataFrame:
+    """The table of one of `SOURCES`. SPRSound's official test sets are left out, so that nothing learns from them."""
     table = stetho.read_cohort(data / source).table
+    return table[table["split"] != "test"] if source == "sprsound" else table
+
+
+def _read(data: Path, source: str) -> list[Recording]:
+    table = training_cohort(data, source)
     table = table.assign(**{name: "" for name in ("sound", "finding") if name not in table})
     for kind, pattern in (("crackle", _CRACKLE), ("wheeze", _WHEEZE)):
         table[kind] = table["sound"].str.contains(pattern)

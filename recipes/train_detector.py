@@ -16,7 +16,7 @@ from stetho.measure.core.signal import Signal
 from stetho.measure.detector.heard import FOLDS, LUNG_RECORDINGS, Heard
 from stetho.measure.detector.network import WEIGHTS
 
-COPIES, STEPS = 4, 4000
+COPIES, STEPS = 4, 4200
 
 
 def heart_sounds(data: Path) -> list[np.ndarray]:

@@ -97,12 +97,15 @@ def _transient_view(whitened: NDArray[np.complex64]) -> Floats:
     pieces = fft.irfft(whitened, FRAME) * _HANN
     sound = ((pieces[:-1, _HOP:] + pieces[1:, :_HOP]) / _OVERLAP_GAIN).ravel() * np.float32(FRAME**0.5 / 2)
     edge, reach = _HOP // 2, (_SHORT - _SHORT_HOP) // 2
-    parts = sliding_window_view(sound[edge - reach : reach - edge], _SHORT)[::_SHORT_HOP].copy() @ _SHORT_TRANSFORM
+    halves = sound[edge - reach : reach - edge].reshape(-1, _SHORT_HOP)
+    parts = _SHORT_TRANSFORM.T @ np.hstack([halves[:-1], halves[1:]]).T
     parts *= parts
     squares = sound[edge:-edge] ** 2
-    peaks = np.maximum(np.maximum(squares[0::4], squares[1::4]), np.maximum(squares[2::4], squares[3::4]))
-    power = np.hstack([parts[:, :_SHORT_BANDS] + parts[:, _SHORT_BANDS:], peaks.reshape(-1, 4)])
-    return (np.log(power + np.float32(0.5)) / 2)[:, None]
+    peaks = np.maximum(squares[0::2], squares[1::2])
+    peaks = np.maximum(peaks[0::2], peaks[1::2]).reshape(-1, 4).T
+    power = np.vstack([parts[:_SHORT_BANDS] + parts[_SHORT_BANDS:], peaks])
+    power += np.float32(0.5)
+    return (np.log(power, out=power) / 2).T[:, None]
 
 
 def _smoothing() -> Floats:
