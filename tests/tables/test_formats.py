@@ -174,7 +174,7 @@ def test_dataframes():
     frame = pd.DataFrame({0: np.float32([0.1, 2]), "id": pd.Categorical([101.0, None])}, index=[5, 3])
     sheet = read_sheet(frame, name="labels")
     assert (rows_of(sheet), sheet.name, sheet.path) == ([["0", "id"], ["0.1", "101"], ["2", ""]], "labels", "")
-    with pytest.raises(SheetError, match="The DataFrame has no rows"):
+    with pytest.raises(SheetError, match="DataFrame has no rows"):
         read_sheet(pd.DataFrame())
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from stetho.errors import InputError, did_you_mean
 from stetho.raters import agreement
@@ -159,7 +160,7 @@ class _Judge:
         }
         self.continuous = undefined("the ratings are continuous measurements, which the ICC is for")
 
-    def cohen(self, first: pd.Series, second: pd.Series) -> Estimate:
+    def cohen(self, first: ArrayLike, second: ArrayLike) -> Estimate:
         return agreement.cohen_kappa(first, second, **self.options) if self.panel.categories else self.continuous
 
     def fleiss(self, raters: list[str]) -> Estimate:
@@ -171,8 +172,8 @@ class _Judge:
             return {**self.cohen(*(self.panel.matrix[rater] for rater in raters)), "method": "Cohen"}
         return {**self.fleiss(raters), "method": "Fleiss"}
 
-    def weighted(self, weights: Any, pair: Sequence[pd.Series] = ()) -> Estimate:
-        pair = pair or [column for _, column in self.panel.matrix.items()]
+    def weighted(self, weights: Any, pair: Sequence[ArrayLike] = ()) -> Estimate:
+        pair = pair or list(self.panel.matrix.to_numpy().T)
         if not self.panel.categories:
             return self.continuous
         if self.panel.scale == "nominal":
@@ -210,9 +211,10 @@ class _Judge:
         forms = icc(matrix, confidence=self.confidence)
         return {form: undefined(reason) if math.isnan(e["value"]) else e for form, e in forms.items()}, note
 
-    def compare(self, first: pd.Series, second: pd.Series) -> dict[str, Any]:
+    def compare(self, first: ArrayLike, second: ArrayLike) -> dict[str, Any]:
         """Two columns of ratings against each other."""
-        pair = np.column_stack([first.to_numpy(), second.to_numpy()])
+        first, second = np.asarray(first), np.asarray(second)
+        pair = np.column_stack([first, second])
         result = {
             "n_cases": int(np.isfinite(pair).all(axis=1).sum()),
             "percent_agreement": agreement.percent_agreement(pair),

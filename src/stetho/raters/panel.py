@@ -38,7 +38,8 @@ class Panel:
 
     def names(self, values: pd.Series) -> pd.Series:
         """Numbers of the scale as raters wrote them, with ``""`` for NaN."""
-        return values.map(lambda value: "" if pd.isna(value) else self.categories.get(value, f"{value:.15g}"))
+        names = ["" if value != value else self.categories.get(value) or f"{value:.15g}" for value in values.tolist()]
+        return pd.Series(names, index=values.index, dtype=str)
 
 
 def make_panel(
@@ -54,7 +55,7 @@ def make_panel(
     slips, and its repeats are planned."""
     rows = ratings.table[ratings.table["question"] == question]
     given = rows[rows["rating"] != ""]
-    rated = rows["case"].isin(given["case"])
+    rated = rows["case"].isin(given["case"].unique())
     cases, unrated = rows["case"][rated].unique(), rows["case"][~rated].unique()
     given = given.assign(rating=first_spelling(given["rating"]))
     active = set(given["rater"].unique())
@@ -92,7 +93,7 @@ def _scale(
 ) -> tuple[str, dict[str, tuple[float, str]]]:
     """The scale, and for each folded answer its number and its name."""
     names = {fold(name): name for name in given["rating"].unique()}
-    words = given[~given["rating"].map(lambda rating: bool(NUMBER.fullmatch(rating))).astype(bool)]
+    words = given[given["rating"].isin([name for name in names.values() if not NUMBER.fullmatch(name)])]
     if order and scale != "nominal":
         outside = given[~given["rating"].map(fold).isin([fold(name) for name in order])]
         if len(outside):

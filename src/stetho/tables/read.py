@@ -160,7 +160,7 @@ def read_sheets(
     """
     expected = {header_key(alias) for alias in expect} - {""}
     if isinstance(source, pd.DataFrame):
-        path, name = "", name or "The DataFrame"
+        path, name = "", name or "DataFrame"
         grids = [frame_grid(source, name)]
     else:
         path, name = locate(source), file_name(source)

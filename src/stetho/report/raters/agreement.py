@@ -50,7 +50,7 @@ def _against_consensus(summary: Result) -> tuple[str, str]:
     raters = sorted(
         summary["raters"].items(), key=lambda item: groups.index(item[1]["group"]) if item[1]["group"] else -1
     )
-    with figure(4.8, 1.3 + 0.2 * len(raters)) as fig:
+    with figure(4.0, 1.3 + 0.2 * len(raters)) as fig:
         axes, labelled = fig.subplots(), set()
         for row, (_, values) in enumerate(raters):
             estimate, group = (values["against_other_voters"] or values["against_consensus"])[measure], values["group"]
@@ -75,12 +75,11 @@ def _pairs(summary: Result) -> tuple[str, str]:
     for pair in summary["pairs"]:
         first, second = map(names.index, pair["raters"])
         grid[first, second] = grid[second, first] = pair[measure]["value"]
-    side_in = min(3 + 0.15 * len(names), 8)
-    with figure(side_in + 0.8, side_in) as fig:
+    side_in = min(2.9 + 0.15 * len(names), 8)
+    with figure(side_in + 0.3, side_in + 0.5) as fig:
         axes = fig.subplots()
-        fig.colorbar(
-            axes.imshow(grid, vmin=-1, vmax=1, cmap="RdBu", interpolation="nearest"), label=measure, shrink=0.8
-        )
+        image = axes.imshow(grid, vmin=-1, vmax=1, cmap="RdBu", interpolation="nearest")
+        fig.colorbar(image, label=measure, location="top", shrink=0.8, ticks=[-1, 0, 1])
         for row, column in np.argwhere(np.isfinite(grid)) if len(names) <= 8 else ():
             value = grid[row, column]
             axes.text(
@@ -99,13 +98,14 @@ def _pairs(summary: Result) -> tuple[str, str]:
 
 def _bland_altman(limits: Result, pair: pd.DataFrame) -> tuple[str, str]:
     (first, a), (second, b) = pair.items()
-    with figure(4.8, 3.4) as fig:
+    with figure(4.0, 3.0) as fig:
         axes = fig.subplots()
-        axes.scatter((a + b) / 2, b - a, s=16, alpha=0.6, rasterized=len(a) > 2000)
+        points, cases = np.unique(np.column_stack([(a + b) / 2, b - a]), axis=0, return_counts=True)
+        areas = np.maximum(cases * min(16, 300 / cases.max()), 6)
+        axes.scatter(*points.T, s=areas, alpha=0.6, rasterized=len(points) > 2000)
         for name, style in (("bias", "-"), ("lower_limit", "--"), ("upper_limit", "--")):
             axes.axhline(limits[name]["value"], color=PALETTE[1], linestyle=style)
             axes.axhspan(limits[name]["low"], limits[name]["high"], color=PALETTE[1], alpha=0.08, linewidth=0)
         axes.set(xlabel="Mean of the two", ylabel=f"{_short(second)} less {_short(first)}")
-        return embed(
-            fig
-        ), "Bland-Altman plot: the mean difference and the 95% limits of agreement, with their intervals."
+        caption = "Bland-Altman plot: the mean difference and the 95% limits of agreement, with their intervals."
+        return embed(fig), caption + " A larger dot stands for more cases." * bool(cases.max() > 1)

@@ -197,7 +197,7 @@ def _panels(
     graded = [
         name
         for name in chosen
-        if rated["rating"][rated["question"] == name].map(fold).isin(list(map(fold, order))).any()
+        if set(map(fold, rated["rating"][rated["question"] == name].unique())) & set(map(fold, order))
     ]
     panels = []
     for name in chosen:
