@@ -5,6 +5,7 @@ import json
 import pandas as pd
 import pytest
 
+from stetho.stages.agree.verb import agree
 from stetho.stages.listen.verb import listen
 from stetho.stages.simulate.verb import simulate_cohort
 
@@ -173,3 +174,14 @@ def test_the_exam_names_each_kind_of_error_as_agree_does(visit, cli, tmp_path, w
     assert shown == expected
     marked = json.loads(cli("agree", save(page, tmp_path), "--json", "--out", tmp_path / "out").out)["exam"][0]
     assert list(marked["cases"].values()) == expected
+
+
+def test_no_table_of_the_agreement_is_cut_on_a_phone(browser, tmp_path):
+    answers = ["Normal", "Wheeze+Crackle", "Poor Quality", "Crackle"]
+    rows = [(case % 8, f"Consultant {n}", "Doctors", answers[case * n % 4]) for n in (1, 3) for case in range(12)]
+    agree(pd.DataFrame(rows, columns=["case", "rater", "group", "rating"]), out=tmp_path)
+    page = browser.new_page(viewport={"width": PHONE, "height": 800})
+    page.goto((tmp_path / "report.html").as_uri())
+    spill = page.locator(".scroll").evaluate_all("(boxes) => boxes.map((box) => box.scrollWidth - box.clientWidth)")
+    assert spill == [0] * 5 and fits(page)
+    page.close()
