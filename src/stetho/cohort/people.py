@@ -46,7 +46,7 @@ def same_person(table: pd.DataFrame, columns: Iterable[str]) -> dict[str, str]:
         links = [(patient, other) for patient, cell in pairs for other in _ids_in(cell, patients)]
         # Ids of another kind, such as hospital numbers, only join the patients who share one.
         mutual = len(set(links) & {(other, patient) for patient, other in links}) > len(links) / 2
-        if not second_id_columns([column]) or (len(pairs) > 0.8 * len(patients.entries) and not mutual):
+        if not second_id_columns([column]) or (len(links) > 0.8 * len(patients.entries) and not mutual):
             links = [(patient, f"{column}: {cell}") for patient, cell in pairs if _ids_in(cell, patients)]
         for patient, other in links:
             joined = groups.get(patient, {patient}) | groups.get(other, {other})

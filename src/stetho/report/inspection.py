@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from stetho.cohort.draft import counted, listed
+from stetho.cohort.reading import Reading
 
 _WIDTH = 118
 _MOST_DUPLICATES = 10
@@ -19,7 +20,7 @@ def inspection_text(found: Mapping[str, Any]) -> str:
     sections = [
         list(_overview(found)),
         *(list(_label(name, label)) for name, label in found["labels"].items()),
-        _bullets("How it was read", found["notes"]),
+        _bullets("How it was read", [*_joins(found["reading"]), *found["notes"]]),
         _bullets("Flags (these recordings are still measured)", flags),
         _duplicates(found["duplicates"]),
         _bullets("Warnings", found["warnings"]),
@@ -35,7 +36,8 @@ def _overview(found: Mapping[str, Any]) -> Iterator[str]:
     unusable = found["recordings"] - found["usable_recordings"]
     total_s = found["total_duration_s"]
     total = f"{total_s / 3600:.1f} hours" if total_s >= 5400 else f"{total_s / 60:.1f} minutes"
-    people = [f"{found['patients']:,}", _tally(found["sexes"]), _range(found["age_years"], "years")]
+    ids = f" (under {found['patient_ids']:,} ids)" if found["patient_ids"] != found["patients"] else ""
+    people = [f"{found['patients']:,}{ids}", _tally(found["sexes"]), _range(found["age_years"], "years")]
     rows = {
         "Layout": found["layout"],
         "Patients": "; ".join(filter(None, people)) if found["has_patients"] else "not named",
@@ -53,16 +55,30 @@ def _overview(found: Mapping[str, Any]) -> Iterator[str]:
     return (_wrapped(text, f"{title:<14}") for title, text in rows.items() if text)
 
 
+def _joins(reading: Mapping[str, Any]) -> list[str]:
+    """The pattern of the names and the joins. The notes tell the rest of the reading."""
+    return list(Reading.from_dict({name: reading[name] for name in ("names", "names_evidence", "sheets")}).lines())
+
+
 def _label(name: str, label: Mapping[str, Any]) -> Iterator[str]:
+    if label["kind"] == "number":
+        gaps = label["unlabelled"]["recordings"]
+        missing = f"; none for {counted(gaps, 'recording')}" if gaps else ""
+        yield f"Label '{name}': a number, {_range(label['range'], '')}{missing}"
+        return
     if not label["classes"]:
         yield f"Label '{name}': {counted(label['distinct'], 'different value')}"
         return
-    rows = dict(label["classes"])
+    rows = {
+        text + " (normal)" * (text == label["normal"] and text.casefold() != "normal"): row
+        for text, row in label["classes"].items()
+    }
+    title = f"Label '{name}'" + ": grades, from the lowest" * (label["kind"] == "grades")
     if any(label["unlabelled"].values()):
         rows["(no label)"] = label["unlabelled"]
     columns = ["patients", "recordings", *(["events"] if any(row["events"] for row in rows.values()) else [])]
-    width = max(28, len(name) + 8, *(len(text) + 2 for text in rows))
-    yield f"Label '{name}'".ljust(width) + "".join(f"{column:>12}" for column in columns)
+    width = max(28, len(title), *(len(text) + 2 for text in rows))
+    yield title.ljust(width) + "".join(f"{column:>12}" for column in columns)
     for text, row in rows.items():
         yield f"  {text}".ljust(width) + "".join(f"{row[c]:>12,}" if c in row else " " * 12 for c in columns)
 
@@ -85,7 +101,8 @@ def _next(found: Mapping[str, Any]) -> list[str]:
         return ["No recording can be used. Mend the problems above, and inspect again."]
     if found["next"]:
         task = found["task"]
-        return [f"Next, to predict '{task['target']}' for each {task['unit']}:", f"  {found['next']}"]
+        what = {"number": "the number ", "grades": "the grade "}.get(task["kind"], "")
+        return [f"Next, to predict {what}'{task['target']}' for each {task['unit']}:", f"  {found['next']}"]
     if any(label["distinct"] for label in found["labels"].values()):
         return []
     return [
@@ -117,4 +134,4 @@ def _range(spread: Mapping[str, float] | None, unit: str) -> str:
     low, middle, high = (
         f"{v:,.0f}" if v >= 100 else f"{v:.3g}" for v in (spread["min"], spread["median"], spread["max"])
     )
-    return f"{low} {unit}" if low == high else f"{low} to {high} {unit}, median {middle}"
+    return f"{low} {unit}".strip() if low == high else f"{low} to {high} {unit}".strip() + f", median {middle}"

@@ -5,6 +5,7 @@ import shlex
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +15,10 @@ import pandas as pd
 from stetho.audio.quality import assess
 from stetho.audio.read import FLAGS, audio_hash, read_sound
 from stetho.audio.source import file_name
-from stetho.cohort.draft import listed, mapped
+from stetho.cohort.draft import listed, mapped, quoted
 from stetho.cohort.duplicates import same_audio
-from stetho.cohort.read import Sources, read_cohort
+from stetho.cohort.meaning import grade_order, kind_of, normal_among, split_findings, to_numbers
+from stetho.cohort.read import Sources, read_cohort, without_codes
 from stetho.cohort.table import Cohort
 from stetho.cohort.task import Task, resolve_task
 from stetho.cohort.tidy import mark_outside
@@ -25,8 +27,9 @@ from stetho.errors import AudioError, InputError
 from stetho.features.spans import SHORTEST_SPAN_S
 from stetho.parallel import open_executor
 from stetho.parallel.progress import track
-from stetho.settings import Settings, load_settings
-from stetho.stages.steps.opening import Hide, open_cohort
+from stetho.report.inspection import inspection_text
+from stetho.settings import Overrides, Settings, load_settings, override_list
+from stetho.stages.steps.opening import Hide, LabelsSource, open_cohort
 
 #: What each flag means, and what to do about it.
 CURES = FLAGS | {
@@ -52,11 +55,56 @@ class _Heard:
     audio_hash: str = ""
 
 
-def inspect(cohort: Sources, *, overrides: Sequence[str] = (), arguments: Sequence[str] = ()) -> dict[str, Any]:
-    """Read a cohort and all its audio, and describe both in plain values, as ``--json`` prints them.
+class Inspection(dict[str, Any]):
+    """What `inspect` found: a dictionary of plain values, as ``stetho inspect --json`` prints them.
 
-    `arguments` name the cohort on a command line, and go into the ``train`` command that is suggested.
+    ``print`` gives the command's text. The main keys are ``patients``, ``recordings``, ``labels`` (for each, its
+    ``kind`` and ``classes``), ``reading``, ``flags``, ``duplicates``, ``warnings``, ``problems`` and ``task``.
 
+    Examples
+    --------
+    >>> import stetho
+    >>> found = stetho.inspect("recordings", labels="patients.xlsx")  # doctest: +SKIP
+    >>> found["labels"]["diagnosis"]["classes"]  # doctest: +SKIP
+    """
+
+    def __str__(self) -> str:
+        return inspection_text(self)
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space: pre-wrap">{escape(str(self))}</pre>'
+
+
+def inspect(
+    cohort: Sources,
+    *,
+    labels: LabelsSource | None = None,
+    names: str | None = None,
+    where: str | Iterable[str] = (),
+    sheets: str | Iterable[str] = (),
+    overrides: Overrides = (),
+    arguments: Sequence[str] = (),
+) -> Inspection:
+    """Read a cohort and all its audio, and say what was found, what is wrong, and what could be predicted.
+
+    Parameters
+    ----------
+    cohort : path, DataFrame, Cohort, or several paths
+        Recordings, sheets or folders.
+    labels, names, where, sheets
+        As for `read_cohort`.
+    overrides : list of str or dict, optional
+        Settings, such as ``{"missing": ["unknown"]}``.
+    arguments : list of str, optional
+        The words that name the cohort on a command line. They go into the ``train`` command that is suggested.
+
+    Returns
+    -------
+    Inspection
+        Nothing is written.
+
+    Examples
+    --------
     >>> import tempfile
     >>> from stetho.audio.write import write_wav
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -66,8 +114,10 @@ def inspect(cohort: Sources, *, overrides: Sequence[str] = (), arguments: Sequen
     >>> found["recordings"], found["usable_recordings"], found["problems"][0]["recording"]
     (2, 1, 'b')
     """
+    overrides = override_list(overrides)
     settings = load_settings(overrides)
-    cohort, hide = read_cohort(cohort), str
+    cohort, hide = read_cohort(cohort, labels=labels, names=names, where=where, sheets=sheets), str
+    cohort = without_codes(cohort, settings["missing"])
     if settings["pseudonyms"]:
         cohort, hide = open_cohort(cohort, settings)  # type: ignore[assignment]
     table = cohort.table.copy()
@@ -80,9 +130,12 @@ def inspect(cohort: Sources, *, overrides: Sequence[str] = (), arguments: Sequen
     }
     warnings = [note.removeprefix("Warning: ") for note in cohort.notes if note.startswith(("Warning: ", "Split: "))]
     task, train = _next_step(cohort, settings, [*arguments, *overrides], warnings)
-    return {
+    people = mapped(table["patient"], lambda patient: cohort.same_person.get(patient, patient))
+    hints = [] if settings["task"].get("split_cells") else _list_hints(table, task)
+    return Inspection({
         "layout": cohort.layout,
-        "patients": table["patient"].nunique(),
+        "patients": people.nunique(),
+        "patient_ids": table["patient"].nunique(),
         "has_patients": cohort.has_patients,
         "recordings": len(files),
         "usable_recordings": len(usable),
@@ -92,7 +145,7 @@ def inspect(cohort: Sources, *, overrides: Sequence[str] = (), arguments: Sequen
             name: _tally(files[column])
             for name, column in (("devices", "device"), ("sites", "site"), ("splits", "split"))
         },
-        "sexes": _tally(table.drop_duplicates("patient")["sex"]),
+        "sexes": _tally(table["sex"][~people.duplicated()]),
         "age_years": _spread(table.groupby("patient")["age"].mean()),
         "rates_hz": _tally(f"{sound.rate_hz:g}" for sound in sounds.values()),
         "channels": _tally(sound.channel for sound in sounds.values()),
@@ -106,11 +159,12 @@ def inspect(cohort: Sources, *, overrides: Sequence[str] = (), arguments: Sequen
         },
         "duplicates": _duplicates(table, heard, cohort.labels),
         "problems": _problems(table),
-        "warnings": warnings + _design_warnings(table, task, cohort.has_patients),
+        "warnings": warnings + _design_warnings(table, task, cohort.has_patients) + hints,
         "notes": [note for note in cohort.notes if not note.startswith(("Warning: ", "Split: "))],
-        "task": task and {"name": task.name, "target": task.target, "unit": task.unit},
+        "task": task and {"name": task.name, "target": task.target, "unit": task.unit, "kind": task.kind},
         "next": train if arguments and usable else None,
-    }
+        "reading": cohort.reading.to_dict(),
+    })  # fmt: skip
 
 
 def _hear_all(paths: list[str], settings: Settings) -> dict[str, _Heard]:
@@ -161,19 +215,30 @@ def _spread(values: Iterable[float]) -> dict[str, float] | None:
 
 def _classes(table: pd.DataFrame, label: str) -> dict[str, Any]:
     given = table[table[label] != ""]
-    distinct = given[label].nunique()
-    classes = {}
-    if distinct <= _MOST_CLASSES:
+    values = given[label].unique().tolist()
+    kind, classes = kind_of(values, label), {}
+    order = list(grade_order(values) or ()) if kind == "grades" else []
+    if len(values) <= _MOST_CLASSES and kind != "number":
         counts = given.groupby(label).agg(
             patients=("patient", "nunique"), recordings=("path", "nunique"), events=("is_event", "sum")
         )
         classes = counts.sort_values(["events", "recordings"], ascending=False, kind="stable").to_dict("index")
+        classes = {name: classes[name] for name in order} or classes
     bare = table[table[label] == ""]
     unlabelled = {
         "recordings": bare["path"][~bare["path"].isin(given["path"])].nunique(),
         "events": int(bare["is_event"].sum()),
     }
-    return {"distinct": distinct, "classes": classes, "unlabelled": unlabelled}
+    numbers = to_numbers(given.drop_duplicates(["patient", label])[label].tolist()) if kind == "number" else []
+    return {
+        "distinct": len(values),
+        "kind": kind,
+        "order": order,
+        "range": _spread(numbers),
+        "normal": normal_among(values, label) if kind != "number" else None,
+        "classes": classes,
+        "unlabelled": unlabelled,
+    }
 
 
 def _duplicates(table: pd.DataFrame, heard: dict[str, _Heard], labels: Sequence[str]) -> list[dict[str, Any]]:
@@ -205,7 +270,7 @@ def _next_step(
         if settings["task"]["target"] is not None or settings["task"]["classes"] is not None:
             warnings.append(str(error))
             return None, None
-        target = min((label for label in sizes if sizes[label]), key=lambda label: not 2 <= sizes[label] <= 20)
+        target = min((label for label in sizes if sizes[label]), key=lambda label: _unsuited(cohort, label))
         task, arguments = resolve_task(cohort, settings["task"], target), [*arguments, "--target", target]
     try:
         find_units(cohort, task)
@@ -215,13 +280,36 @@ def _next_step(
     return task, shlex.join(["stetho", "train", *arguments, "--out", out])
 
 
+def _unsuited(cohort: Cohort, label: str) -> tuple[bool, bool, bool]:
+    """Orders the labels as targets: a few classes or grades, then a number, and last free text and keys."""
+    values = [value for value in cohort.table[label].unique().tolist() if value]
+    number = kind_of(values, label) == "number"
+    return label not in cohort.outcomes, len(values) < 2 or (len(values) > 20 and not number), number
+
+
+def _list_hints(table: pd.DataFrame, task: Task | None) -> list[str]:
+    """A cell such as "heart failure; asthma" is a class of its own, though its parts occur elsewhere."""
+    values = table[task.target].unique().tolist() if task and task.kind == "classes" else []
+    parts = {value: [part.casefold() for part in split_findings(value)] for value in values}
+    seen = Counter(part for own in parts.values() for part in set(own))
+    lists = [
+        value for value, own in parts.items() if len(own) > 1 and (";" in value or max(map(seen.__getitem__, own)) > 1)
+    ]
+    if not task or not lists:
+        return []
+    return [
+        f"Under '{task.target}', cells that list several findings, such as {quoted(lists, 2)}, each count as a class of "
+        "their own. Add task.split_cells=true to train a model for each finding."
+    ]
+
+
 def _design_warnings(table: pd.DataFrame, task: Task | None, has_patients: bool) -> list[str]:
     """What would make a trained model's figures mean less than they seem to."""
     warnings = []
     sides = table[table["split"] != ""].groupby("patient")["split"].nunique()
     if len(shared := sides.index[sides > 1]):
         warnings.append(f"Split: these patients have recordings on more than one side: {listed(shared)}. Move them.")
-    if task is None:
+    if task is None or task.kind == "number":
         return warnings
     rows = table.assign(label=task.label(table[task.target]))
     rows = rows[(rows["label"] != "") & (rows["problem"] == "")]

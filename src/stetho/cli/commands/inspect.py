@@ -7,6 +7,7 @@ from stetho.cli.options import (
     Json,
     Labels,
     Names,
+    Sheets,
     Where,
     cohort_and_overrides,
     exit_if_skipped,
@@ -16,7 +17,12 @@ from stetho.errors import InputError
 
 
 def command(
-    arguments: CohortArguments, labels: Labels = None, names: Names = None, where: Where = None, json: Json = False
+    arguments: CohortArguments,
+    labels: Labels = None,
+    names: Names = None,
+    where: Where = None,
+    sheets: Sheets = None,
+    json: Json = False,
 ) -> None:
     """Show what was read, and what is wrong with it.
 
@@ -25,14 +31,14 @@ def command(
     nothing can be used.
     """
     from stetho.files import to_json
-    from stetho.report.inspection import inspection_text
     from stetho.stages.inspect import inspect
 
-    cohort, overrides = cohort_and_overrides(arguments, labels, names, where)
+    cohort, overrides = cohort_and_overrides(arguments, labels, names, where, sheets)
     options = [("--labels", labels), ("--names", names), *(("--where", condition) for condition in where or ())]
+    options += [("--sheet", sheet) for sheet in sheets or ()]
     given = [str(word) for option in options if option[1] is not None for word in option]
     found = inspect(cohort, overrides=overrides, arguments=[*split_arguments(arguments)[0], *given])
-    print(to_json(found) if json else inspection_text(found))
+    print(to_json(found) if json else found)
     if not found["usable_recordings"]:
         raise typer.Exit(InputError.exit_status)
     exit_if_skipped(len(found["problems"]))

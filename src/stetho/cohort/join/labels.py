@@ -91,6 +91,7 @@ def _join_patients(
         if key.name != key.column and key.column not in ("site", "device"):
             del entries.table[key.column]
         draft.reading.keys.append(key.name)
+        _withdraw_classes(draft, key.ours)
     own_sites, their_sites = (
         set(map(id_key, t["site"].unique().tolist())) - {()} for t in (draft.table, entries.table)
     )
@@ -136,11 +137,9 @@ def _set_patients(draft: Draft, entries: Entries, patients: Patients) -> None:
             f"Patients were found in the names, as by --names '{best.pattern}': {best.example()}{sites}. "
             "If that is wrong, give another --names."
         )
-        for label in {"finding", "subfolder"}.intersection(reading.from_folders, table.columns):
-            folders = {(path, folder) for path, folder in zip(table["path"], table[label], strict=True)}
-            if all(folder == best.names.parts[p][best.place[p].part] for p, folder in folders if p in best.place):
-                draft.settle(label)  # folders that were taken for classes
-                del table[label]
+        _withdraw_classes(
+            draft, {path: best.names.parts[path][hit.part] for path, hit in best.place.items() if hit.part}
+        )
     table["patient"] = mapped(table["path"], lambda path: known.get(path, ""))
     lacking = dict.fromkeys(ours for path, ours in patients.ours.items() if ours and path not in patients.theirs)
     if lacking:
@@ -149,6 +148,19 @@ def _set_patients(draft: Draft, entries: Entries, patients: Patients) -> None:
         notes.append(f"Warning: {name} lists {counted(len(unheard), 'patient')} without recordings: {listed(unheard)}.")
     if (nameless := entries.table["origin"][entries.table["patient"] == ""]).size:
         notes.append(f"Warning: No patient is named in {listed(nameless, 3)}, which was left out.")
+
+
+def _withdraw_classes(draft: Draft, folders: dict[str, str]) -> None:
+    """Folders that were taken for classes are none, if they have turned out to be patients or visits."""
+    table = draft.table
+    for label in {"finding", "subfolder"}.intersection(draft.reading.from_folders, table.columns):
+        guesses = dict(zip(table["path"].tolist(), table[label].tolist(), strict=True))
+        if folders and folders.items() <= guesses.items() and label not in draft.reading.keys:
+            draft.settle(label)
+            del table[label]
+            draft.layout = (
+                draft.layout.replace("a folder per class", "audio files") if label == "finding" else draft.layout
+            )
 
 
 def _rows_by_path(entries: Entries, patients: Patients, keys: list[Key]) -> dict[str, tuple[int, ...]]:

@@ -71,6 +71,7 @@ def id_columns(form: Form, roles: dict[str, str], *, alone: bool) -> list[IdColu
         elif worded and len(distinct) > 1:
             coded = all(any(map(str.isdecimal, cell)) for cell in distinct[:20])
             trust = 1.0 * ((varied and (position < 4 or titled or coded)) or (coded and (titled or position == 0)))
+            trust *= 0.2 if named and not (coded or titled) else 1.0
         elif named or not alone:
             trust = 1.0 * (titled and varied and not counts)
         else:

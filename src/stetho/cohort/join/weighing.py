@@ -5,6 +5,7 @@ So two readings are compared on the files that they read differently, by how man
 sheet's patients they reach, the words around the id, and whether its numbers count up as takes do.
 """
 
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,13 +13,15 @@ from statistics import median
 
 from stetho.cohort.names.describe import describe
 from stetho.cohort.names.places import Hit, Names, Place
-from stetho.cohort.values import ById
+from stetho.cohort.values import DATE, ById
 
 #: The constants were chosen on the generated studies of tests/cohort/test_generated.py, to give no wrong patient there.
 #: The winner must have this many times the weight of any reading that disagrees with it.
 _CLEAR = 2.0
 #: Ids usually come first.
 _EARLIER = 1.5
+#: The weight of an id with letters, or of a number after a word for "patient". A bare number has 1.
+_NAMED = 12.0
 _NEARLY_ALL = 0.8
 _PERSON_WORDS = frozenset({"pt", "pat", "patient", "sub", "subj", "subject", "id", "pid", "participant", "child"})
 _COUNT_WORDS = frozenset({
@@ -51,10 +54,12 @@ class Candidate:
         word, touches = self.names.word_before(path, hit)
         if not text.isdecimal():
             whole = not name[hit.start - 1 : hit.start].isalnum() and not name[hit.end : hit.end + 1].isdecimal()
-            return (4.0 if whole else 1.0) * (1.0 if text[0] == hit.value[0] else 0.5)
+            return (_NAMED if whole else 1.0) * (1.0 if text[0] == hit.value[0] else 0.5)
         weight = 1.0
-        if word in _PERSON_WORDS or (word == "p" and touches and (hit.start == 1 or name[hit.start - 1] == "P")):
-            weight = 4.0
+        if word in _PERSON_WORDS:
+            weight = _NAMED
+        elif word == "p" and touches:  # after another number, it may be a position
+            weight = 1.0 if re.search(r"\d", DATE.sub("", name[: hit.start])) else _NAMED
         elif touches and (word in _COUNT_WORDS or hit.start > len(word)):
             weight = 0.1 if word in _COUNT_WORDS or word in ("l", "r", "v", "t", "rec") else 0.5
         elif touches or word in _COUNT_WORDS:
@@ -112,7 +117,7 @@ class Candidate:
     @cached_property
     def doubt(self) -> str:
         """Why this reading cannot be trusted even without a rival, or ``""``."""
-        if not self.numeric or median(self.weights.values()) >= 4 * self.trust:
+        if not self.numeric or median(self.weights.values()) >= _NAMED * self.trust:
             return ""
         names, hits = self.names, self.place.items()
         letters: dict[str, set[str]] = {}
@@ -123,7 +128,8 @@ class Candidate:
             return "the same number follows different letters, which may be different people"
         first = names.comes_first(self.place)
         runs = [] if first else names.run_lengths(self.place, whatever_follows=True)
-        if len(runs) > 1 and (len(runs) >= self.found or self.reach < 0.6 or len(set(runs)) > 2):
+        first = first or names.comes_first(self.place, after_dates=True)
+        if len(runs) > 1 and ((len(runs) >= self.found and not first) or self.reach < 0.6 or len(set(runs)) > 2):
             return "these numbers start again and again from 1, as takes do"
         if median(self.weights.values()) <= 0.2 * self.trust and (self.reach < _NEARLY_ALL or not first):
             return "these numbers look like sites, visits or takes"

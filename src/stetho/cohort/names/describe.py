@@ -54,7 +54,10 @@ def _patterns(names: Names, place: Place, example: str) -> Iterator[str]:
     texts = [names.text(path, own) for path, own in place.items()]
     shapes = "|".join(sorted(set(map(shape_of, texts)), key=lambda shape: (-len(shape), shape))[:6])
     fields = ["{patient}", f"{{patient:{shapes}}}"]
-    if len(prefixes := {re.sub(r"\d+", "#", text) for text in texts}) <= 3 < len(set(texts)):
+    if (
+        len(prefixes := {re.sub(r"\d+", "#", text) for text in texts}) <= 3 < len(set(texts))
+        and max(map(len, prefixes)) < 7
+    ):
         fields.append(f"{{patient:{'|'.join(sorted(prefixes))}}}")
     for field, start, end in product(fields, dict.fromkeys(lefts), dict.fromkeys(rights)):
         if ":" in field or not (start.endswith("*") or end == "*"):  # a bare field needs something to stop at

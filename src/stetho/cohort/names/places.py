@@ -39,6 +39,7 @@ class Names:
             path: [trim(part) for part in reversed(chain[max(shared - 1, 0) :])][:_MOST_PARTS]
             for path, chain in chains.items()
         }
+        self._above = "".join(f"{folder}/" for folder in low[max(shared - 3, 0) : max(shared - 1, 0)])  # as 2024/
         self._words = cache(lambda part: [word.span() for word in TOKEN.finditer(part)][:_MOST_WORDS])
 
     def __len__(self) -> int:
@@ -120,12 +121,11 @@ class Names:
                     yield Hit(part, start, end, value), positions
                     break
 
-    @staticmethod
-    def _dates(parts: list[str]) -> list[tuple[int, int, int, int]]:
+    def _dates(self, parts: list[str]) -> list[tuple[int, int, int, int]]:
         """The part, start and end of each piece of a date, with the length of the whole date: a day is no patient."""
         pieces = []
-        for date in DATE.finditer("/".join(reversed(parts))):
-            offset = 0
+        for date in DATE.finditer(self._above + "/".join(reversed(parts))):
+            offset = len(self._above)
             for part in reversed(range(len(parts))):
                 pieces.append((part, date.start() - offset, date.end() - offset, len(date["day"])))
                 offset += len(parts[part]) + 1
@@ -159,9 +159,10 @@ class Names:
             counting += runs[key] > 0
         return [length for length in runs.values() if length] if counting >= 0.8 * len(place) else []
 
-    def comes_first(self, place: Place) -> bool:
-        """Whether only constant text, sides or places on the chest come before the hits."""
-        beginnings = {self.before(path, hit) for path, hit in place.items()}
+    def comes_first(self, place: Place, *, after_dates: bool = False) -> bool:
+        """Whether only constant text, sides or places on the chest (or dates, if allowed) come before the hits."""
+        beginnings = {self._above + self.before(path, hit) for path, hit in place.items()}
+        beginnings = {DATE.sub("", text) for text in beginnings} if after_dates else beginnings
         fields = [set(re.findall(r"[^\W_]+", beginning)) for beginning in beginnings]
         varying = set.union(*fields) - set.intersection(*fields)
         return all(SITE.fullmatch(field) or parse_side(field) for field in varying)

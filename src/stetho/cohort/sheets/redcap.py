@@ -35,6 +35,6 @@ def flatten(sheet: Sheet) -> Sheet:
         elsewhere = ~(event + "\0" + form).isin(set((event + "\0" + form)[held].tolist()))
         key = record if event[held].nunique() == 1 else record + "\0" + event
         known = pd.DataFrame({"key": key, "value": values})[held].drop_duplicates().drop_duplicates("key", keep=False)
-        filled[column] = values.mask(elsewhere, key.map(known.set_index("key")["value"]).fillna("").astype(str))
+        filled[column] = values.mask(elsewhere, key.map(known.set_index("key")["value"]).astype(str).fillna(""))
     note = f"{sheet.name} was read as an export of REDCap: each row takes the fields of its record's other forms."
     return replace(sheet, table=cells.assign(**filled), notes=(*sheet.notes, note), program="REDCap")

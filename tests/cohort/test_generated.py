@@ -1,0 +1,27 @@
+"""Over generated studies, each recording gets its true patient and label or the study is refused: never a wrong one."""
+
+import re
+
+from cohort.studies import judge, make_study
+
+from stetho.cohort.read import read_cohort
+from stetho.errors import SheetError
+
+STUDIES = 100
+
+
+def test_the_true_patient_and_label_or_a_rare_refusal_whose_cure_works(tmp_path):
+    refused = 0
+    for seed in range(STUDIES):
+        study, root = make_study(seed), tmp_path / str(seed) / "rec"
+        for name in study.truth:
+            (root / name).parent.mkdir(parents=True, exist_ok=True)
+            (root / name).touch()
+        try:
+            verdicts = [judge(study, read_cohort(root, labels=study.sheet).table, root)]
+        except SheetError as error:
+            refused += 1
+            cures = re.findall(r"--names '([^']+)'", str(error))
+            verdicts = [judge(study, read_cohort(root, labels=study.sheet, names=cure).table, root) for cure in cures]
+        assert "right" in verdicts, (seed, study.scheme, verdicts)
+    assert refused <= 0.05 * STUDIES
