@@ -58,8 +58,8 @@ class _Ballot:
 
     def _median(self, own: Array, rated: Array, at_least: int | None) -> Array:
         def vote_at(rank: Array) -> Array:
-            rows, rank = np.arange(len(own)), np.maximum(rank, 0).astype(int)
-            return np.asarray(self.ascending[rows, rank + (self.ascending[rows, rank] >= own)])
+            rows, place = np.arange(len(own)), np.maximum(rank, 0).astype(int)
+            return np.asarray(self.ascending[rows, place + (self.ascending[rows, place] >= own)])
 
         return np.where(rated >= (at_least or 1), (vote_at((rated - 1) // 2) + vote_at(rated // 2)) / 2, np.nan)
 

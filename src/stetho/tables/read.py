@@ -7,6 +7,7 @@ row are told from the content. Cells stay text, so ``007`` and ``None`` survive.
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ from stetho.tables.workbooks import xls_grids, zipped_grids
 #: Endings of the files that count as sheets in a folder.
 SHEET_SUFFIXES = frozenset({".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".sav", ".zsav", ".parquet"})
 
-SheetSource = PathLike | pd.DataFrame
+SheetSource: TypeAlias = PathLike | pd.DataFrame
 
 
 @dataclass(frozen=True)

@@ -102,7 +102,7 @@ def _bland_altman(limits: Result, pair: pd.DataFrame) -> tuple[str, str]:
         axes = fig.subplots()
         points, cases = np.unique(np.column_stack([(a + b) / 2, b - a]), axis=0, return_counts=True)
         areas = np.maximum(cases * min(16, 300 / cases.max()), 6)
-        axes.scatter(*points.T, s=areas, alpha=0.6, rasterized=len(points) > 2000)
+        axes.scatter(points[:, 0], points[:, 1], s=areas, alpha=0.6, rasterized=len(points) > 2000)
         for name, style in (("bias", "-"), ("lower_limit", "--"), ("upper_limit", "--")):
             axes.axhline(limits[name]["value"], color=PALETTE[1], linestyle=style)
             axes.axhspan(limits[name]["low"], limits[name]["high"], color=PALETTE[1], alpha=0.08, linewidth=0)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -19,7 +20,7 @@ from stetho.tables.bookkeeping import is_summary_name
 from stetho.tables.cells import header_key
 from stetho.tables.read import SHEET_SUFFIXES, Sheet, SheetSource, left_out_note, read_sheets
 
-Sources = SheetSource | Sequence[SheetSource]
+Sources: TypeAlias = SheetSource | Sequence[SheetSource]
 
 
 def gather(
