@@ -20,6 +20,7 @@ VARIABLES = {
     "STETHO_TRUST": "Further types that a model file [may hold](extending.md#a-model), separated by commas.",
     "STETHO_DEBUG": "If set, an error shows its traceback.",
     "MLFLOW_TRACKING_URI": "A server or database for the [runs](tracking.md), in place of the local one.",
+    "MLFLOW_EXPERIMENT_NAME": "The experiment, unless `tracking.experiment` is set.",
     "MLFLOW_REGISTRY_URI": "The model registry, if it is elsewhere.",
 }
 #: Groups of which a run has one option, with a table each.
@@ -85,7 +86,8 @@ def _section(files: Sequence[Path], prefix: str) -> list[str]:
 def settings_page() -> str:
     parts = [
         "Settings follow a command's paths, as in `stetho train cohort/ --out run model=svm model.C=2 seed=1`. A list "
-        "is\nwritten `[a,b]`, and `null` is no value. The defaults are the files of `conf/`.",
+        "is\nwritten `[a,b]`, and `null` is no value. The defaults are the files of `conf/`. "
+        "[Configuration](configuration.md)\nshows how to use files of your own.",
         "## General",
         *_section([CONF / "config.yaml"], ""),
     ]

@@ -219,7 +219,7 @@ def _with_layer(settings: Settings, layer: Settings, *, new_sets: bool, new_mode
     if isinstance(model := layer.get("model"), dict):
         current = settings["model"].get("name")
         if (new_model and "name" in model) or "_target_" in model or model.get("name", current) != current:
-            settings["model"] = {"name": str(model.get("_target_")).rpartition(".")[2]}
+            settings["model"] = {} if "name" in model else {"name": str(model["_target_"]).rpartition(".")[2]}
     return merged(settings, layer)
 
 

@@ -40,6 +40,7 @@ A [DVC](https://dvc.org) study made with stetho. Git holds the settings and the 
 | see the figures | `dvc metrics show`, `dvc plots show`, `models/run/report.html`, `stetho ui` |
 | change a setting | edit `conf/`, then `dvc repro` |
 | try a setting | `dvc exp run -S model=logistic`, then `dvc metrics diff` |
+| try several | `python pipelines/train.py -m model=lda,svm` |
 | keep a result | `git add -A && git commit` |
 | back up the data | `dvc remote add -d store FOLDER`, then `dvc push` |
 
