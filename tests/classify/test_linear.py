@@ -9,6 +9,7 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.svm import SVC, LinearSVC
 
+from stetho.classify import linear
 from stetho.classify.estimators import Table
 from stetho.classify.linear import Design, choose_landmarks
 from stetho.classify.scaling import Scaler, column_quantiles
@@ -74,3 +75,13 @@ def test_scaling_matches_numpy_with_gaps_and_wild_values():
     expected = 2 * np.arcsinh(np.nan_to_num((x - scaler.centre) * scaler.gain, neginf=0) / 2)
     assert scaler.transform(x) == pytest.approx(expected, abs=1e-12)
     assert scaler.single().transform(x) == pytest.approx(expected, rel=1e-5, abs=1e-5)
+
+
+def test_no_label_crosses_from_one_fold_to_another(monkeypatch):
+    """A fit is the same whatever was fitted before it on other rows, and whether or not the rows are copied."""
+    x, y, rows, weight = data(2)
+    alone = Design(x).logistic(rows, y[rows], weight, cost=0.05)
+    monkeypatch.setattr(linear, "_MOST_COPIED_BYTES", 0)
+    design, others = Design(x), np.arange(300, 600)
+    design.logistic(others, 1 - y[others], np.ones(300), cost=0.05)
+    assert design.logistic(rows, y[rows], weight, cost=0.05).weights == pytest.approx(alone.weights, abs=1e-9)

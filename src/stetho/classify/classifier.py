@@ -109,8 +109,7 @@ def fit_with_folds(
     lesson: Lesson, settings: Mapping[str, Any], seed: int
 ) -> tuple[Classifier, Array, dict[int, Classifier]]:
     """`fit_classifier`, and for each inner fold that has one, the model that did not learn from it."""
-    taught = lesson.y >= 0
-    scaler = Scaler.fit(lesson.x if taught.all() else lesson.x[taught])
+    scaler = Scaler.fit(lesson.x, np.flatnonzero(lesson.y >= 0))
     z = scaler.single().transform(lesson.x)
     tuned, shares = [], []
     for name, grid in estimators(settings):

@@ -14,6 +14,7 @@ from stetho.classify.scorers import Array, Landmarks, Linear, gaussian_kernel, t
 
 #: Rows behind the Gram matrix. It only speeds the search, so an estimate will do.
 _GRAM_ROWS = 3000
+_MOST_COPIED_BYTES = 100 * 2**20
 #: The training rows that each landmark is the mean of, so that a stored model holds none of them.
 _ROWS_PER_LANDMARK = 4
 #: The search ends when a step lowers the objective by less than this share.
@@ -118,12 +119,16 @@ class Design:
 
         if not cost > 0:
             raise ValueError(f"C must be above 0, not {cost}")
-        x, stiffness = self.x[rows], curvature * len(self.x)
+        stiffness = curvature * len(self.x)
+        # A large table is not copied: all its rows are multiplied, and those of other folds then get no slope.
+        x, own = (self.x, rows) if self.x.nbytes > _MOST_COPIED_BYTES else (self.x[rows], slice(None))
         if cost not in self._whiteners:
             jitter = 1e-5 * np.diag(self._covariance.diagonal() + 1e-9)
             upper = cholesky(stiffness * (self._covariance + jitter) + self.penalty / cost)
             self._whiteners[cost] = lapack.dtrtri(upper)[0]
         whitener, step, light = self._whiteners[cost], stiffness**-0.5, weight.astype(x.dtype)
+
+        by_row = np.zeros((outputs, len(x)), x.dtype)
 
         def unpack(theta: Array) -> tuple[Array, Array]:
             weights = whitener @ theta[outputs:].reshape(-1, outputs)
@@ -131,12 +136,13 @@ class Design:
 
         def objective(theta: Array) -> tuple[float, Array]:
             weights, bias = unpack(theta)
-            margins = np.ascontiguousarray((x @ weights.astype(x.dtype)).T) + bias.astype(x.dtype)[:, None]
+            margins = np.ascontiguousarray((x @ weights.astype(x.dtype))[own].T) + bias.astype(x.dtype)[:, None]
             losses, slopes = loss(margins)
             slopes *= light
             total = slopes.sum(axis=1, dtype=np.float64)
             pull = (weights if self.landmarks is None else self.penalty @ weights) / cost
-            gradient = whitener.T @ ((slopes @ x).T - np.outer(self._mean, total) + pull)
+            by_row[:, own] = slopes
+            gradient = whitener.T @ ((by_row @ x).T - np.outer(self._mean, total) + pull)
             return weight @ losses + 0.5 * np.sum(weights * pull), np.concatenate([step * total, gradient.ravel()])
 
         # Only fits on a part of these very rows may give a start: any other has seen labels that this one must not.

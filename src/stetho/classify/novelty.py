@@ -11,8 +11,8 @@ from stetho.classify.scorers import Array
 
 #: The share of held-out training rows that may lie beyond the limit.
 _BEYOND = 0.005
-#: In a larger table, that limit is found on this many rows, evenly spaced.
-_LIMIT_ROWS = 8000
+#: The covariance and the limit of a larger table are those of up to this many of its rows, evenly spaced.
+_SAMPLE_ROWS = 8000
 #: A bandwidth this many times under or over the training range is another bandwidth.
 _BANDWIDTH_RATIO = 1.3
 
@@ -32,7 +32,7 @@ class Novelty:
         """The limit comes from held-out patients: a covariance always flatters the rows that it was made from."""
         names, group = np.unique(groups, return_inverse=True)
         fold = np.random.default_rng(0).permutation(len(names))[group] % 4  # ids in order may cycle through classes
-        step = len(x) // _LIMIT_ROWS + 1
+        step = len(x) // _SAMPLE_ROWS + 1
         sample, fold = x[::step], fold[::step]
         held_out = [
             cls._from_rows(sample[fold != k], 0.0, (0.0, 0.0)).distance(sample[fold == k])
@@ -42,7 +42,7 @@ class Novelty:
         limit = float(np.quantile(np.concatenate(held_out), 1 - _BEYOND)) if held_out else 1e9
         known = bandwidths_hz[np.isfinite(bandwidths_hz)]
         low, high = np.quantile(known, [0.005, 0.995]) if len(known) else (0.0, 1e9)
-        return cls._from_rows(x, limit, (float(low), float(high)))
+        return cls._from_rows(sample, limit, (float(low), float(high)))
 
     @classmethod
     def _from_rows(cls, x: Array, limit: float, bandwidth_hz: tuple[float, float]) -> Self:

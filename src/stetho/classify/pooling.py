@@ -55,8 +55,8 @@ def fit_window_model(
     logits, rest = np.full((len(y), lesson.classes), np.nan), np.ones(len(y), dtype=bool)
     logits[chosen], rest[chosen] = held_out, False
     for number, one in by_fold.items():
-        rows = np.flatnonzero(rest & (fold == number))
-        logits[rows] = _in_blocks(one.single(), inputs, rows)
+        if len(rows := np.flatnonzero(rest & (fold == number))):
+            logits[rows] = _in_blocks(one.single(), inputs, rows)
     unit_classes = np.eye(recordings.classes)
     belongs = recordings.y[windows.row, None] == np.arange(recordings.classes)
     shared = np.nan_to_num(softmax(logits, axis=1)).T @ belongs + 1e-9

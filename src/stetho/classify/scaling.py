@@ -27,10 +27,12 @@ class Scaler:
     gain: Array
 
     @classmethod
-    def fit(cls, x: Array) -> Self:
+    def fit(cls, x: Array, rows: Array | None = None) -> Self:
+        """Learn from the given `rows` of `x`, or from all."""
         if not x.shape[1]:
             return cls(np.empty(0), np.empty(0))
-        x = x[:: len(x) // _SAMPLE_ROWS + 1]
+        rows = np.arange(len(x)) if rows is None else rows
+        x = x[rows[:: len(rows) // _SAMPLE_ROWS + 1]]
         low, centre, high = np.nan_to_num(column_quantiles(x, [0.1, 0.5, 0.9]))
         known = np.isfinite(x)
         apart, count = np.where(known, x - centre, 0), np.maximum(known.sum(axis=0), 1)

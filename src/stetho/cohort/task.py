@@ -103,7 +103,8 @@ def resolve_task(cohort: Cohort, settings: Mapping[str, Any], target: str | None
     wanted = target or settings["target"]
     column = _guess_target(cohort) if wanted is None else find_target(cohort, str(wanted))
     name, unit = _KNOWN.get(column, (column, None))
-    if unit is None or (unit == "event" and not cohort.table["is_event"].any()):
+    by_visit = unit == "patient" and cohort.reading.keys  # a diagnosis may then change from one visit to the next
+    if unit is None or by_visit or (unit == "event" and not cohort.table["is_event"].any()):
         unit = _guess_unit(cohort, column)
     if settings["name"] != "auto":
         name = settings["name"]

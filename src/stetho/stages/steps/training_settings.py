@@ -82,7 +82,7 @@ def by_class(settings: Settings, key: str, classes: Sequence[str], *, default: f
 
 def check_covariates(cohort: Cohort, task: Task, names: Sequence[str]) -> None:
     """Refuse covariates that the cohort lacks, that identify a recording, or that are the answer."""
-    allowed = [name for name in (*_STANDARD_COVARIATES, *cohort.labels) if name != task.target]
+    allowed = [name for name in (*_STANDARD_COVARIATES, *cohort.labels, *cohort.bookkeeping) if name != task.target]
     for name in names:
         if name in (*_IDENTIFYING, task.target, "age" if task.target == AGE_LABEL else ""):
             raise SettingsError(f"'{name}' cannot be a covariate: a model would learn it instead of the sound.")
