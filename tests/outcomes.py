@@ -1,5 +1,7 @@
 """Made-up outcomes of an evaluation, for the tests of what is built on them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.special import softmax
@@ -66,3 +68,17 @@ def make_outcome(units, *, classes=None, normal="Normal", skill=1.5, evaluation=
     defaults |= {"predictions": predictions, "settings": settings, "recording_scores": scores}
     defaults["notes"] = splits.notes if splits else ()
     return Outcome(classes=classes, normal=normal, units=units, splits=splits, **defaults | fields)
+
+
+def make_number_outcome(*, skill=0.8, patients=60):
+    """Predictions of a number near 1,000, a little too high, whose errors cluster within patients."""
+    rng = np.random.default_rng(0)
+    outcome = make_outcome(make_units(rng, patients=patients, each=2))
+    owner = pd.factorize(outcome.units["group"])[0]
+    measured = (1000 + 10 * rng.normal(size=patients)[owner] + rng.normal(size=len(owner))).round(2)
+    predicted = 1001 + skill * (measured - 1000) + 3 * rng.normal(size=patients)[owner] + rng.normal(size=len(owner))
+    units = outcome.units.assign(label=measured.astype(str))
+    predictions = units.assign(prediction=predicted, low=predicted - 7, high=predicted + 7, baseline=1000.0)
+    predictions = predictions.assign(fold=outcome.predictions["fold"], repeat=0)
+    numbers = {"kind": "number", "classes": (), "normal": None, "target": "fev1", "recording_scores": None}
+    return replace(outcome, units=units, predictions=predictions, **numbers)

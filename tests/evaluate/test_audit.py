@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from outcomes import make_outcome, make_units
 
+from stetho.cohort.table import Cohort
 from stetho.evaluate.audit import audit
 from stetho.evaluate.summary import summarise
 from stetho.files import to_json
@@ -88,3 +89,31 @@ def test_chance_is_called_chance(units):
 def test_another_cohort_with_a_new_class(units):
     units.loc[:39, "label"] = "Crackle"
     assert "never taught 'Crackle'" in findings(make_outcome(units, classes=("Normal", "Wheeze"), splits=None))
+
+
+def test_the_users_own_columns_are_tried(units):
+    ill = units["label"] == "Wheeze"
+    own = {
+        "hospital": np.where(ill, "North", "South"),
+        "weight": (60 + units.index // 4 % 7).astype(str),
+        "record": units["patient"],
+        "sound grade": np.where(ill, "loud", ""),
+    }
+    units = units.assign(**own)
+    text = findings(make_outcome(units, cohort=Cohort(units, tuple(own), "sheet", True)))
+    assert "The column 'hospital' alone predicts the label, with an AUROC of 1.00" in text
+    assert text.count(" alone") == 1
+
+
+@pytest.mark.parametrize(("folders", "found"), [(("centre-a", "centre-b"), True), (("wheeze", "normal"), False)])
+def test_the_source_folder_is_a_shortcut_unless_it_is_the_label(units, folders, found):
+    units["path"] = "/data/" + np.where(units["label"] == "Wheeze", *folders).astype(object) + "/" + units["recording"]
+    assert ("Folder alone predicts the label" in findings(make_outcome(units))) == found
+
+
+def test_audio_that_shipped_weights_learned_from_is_named(units):
+    outcome = make_outcome(units)
+    outcome = replace(outcome, recordings=outcome.recordings.assign(heard=["lung"] * 7 + [""] * 113))
+    metrics = summarise(outcome)
+    assert "7 of the 120 recordings are public" in " ".join(audit(outcome, metrics, weights={"lung"}).findings)
+    assert not audit(outcome, metrics, weights={"heart"}).findings

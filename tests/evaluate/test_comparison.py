@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 from outcomes import make_units, predict
+from statsmodels.stats.contingency_tables import mcnemar
 from statsmodels.stats.multitest import multipletests
 
 from stetho.evaluate.comparison import Entry, as_table, holm, rank
@@ -48,3 +50,32 @@ def test_fewer_patients_are_nested_and_keep_the_test_rows():
         assert set(small.train) < set(large.train) < set(whole.train)
         assert np.array_equal(small.test, whole.test)
         assert 6 <= units["patient"].iloc[small.train].nunique() <= 10
+
+
+def card_of(labels, called, p_ill):
+    table = pd.DataFrame({"label": labels, "prediction": called, "group": range(len(labels)), "repeat": 0})
+    table = table.assign(p_Normal=1 - np.asarray(p_ill), p_Wheeze=p_ill)
+    return Scorecard(table, CLASSES, "Normal", Resamples(table["group"]), refitted=True)
+
+
+@pytest.mark.parametrize("metric", ["score", "auroc", "kappa", "balanced_accuracy", "accuracy"])
+def test_three_ill_patients_cannot_give_a_p_below_a_quarter(metric):
+    labels = np.repeat(CLASSES, [17, 3])
+    perfect, constant = card_of(labels, labels, 1.0 * (labels == "Wheeze")), card_of(labels, "Normal", [0.15] * 20)
+    gap = perfect.minus(constant, metric)
+    assert gap["p"] == pytest.approx(0.25)
+    assert gap["low"] < 0 < gap["value"] <= gap["high"]
+    same = perfect.minus(perfect, metric)
+    assert (same["p"], same["low"] < 0 < same["high"]) == (1, True)
+
+
+@pytest.mark.parametrize(("better", "worse"), [(7, 0), (9, 2), (4, 3), (22, 9)])
+def test_for_accuracy_the_swap_test_is_mcnemars(better, worse):
+    labels = np.array(CLASSES * 100)
+    other, place = labels[::-1], np.arange(200)
+    first = card_of(labels, np.where(place < worse, other, labels), [0.5] * 200)
+    second = card_of(labels, np.where(place >= 200 - better, other, labels), [0.5] * 200)
+    expected = mcnemar([[0, better], [worse, 0]], exact=True).pvalue
+    gap = first.minus(second, "accuracy")
+    assert gap["p"] == pytest.approx(expected, abs=1e-9 if better + worse < 14 else 0.006)
+    assert (gap["low"] > 0) == (expected < 0.05)

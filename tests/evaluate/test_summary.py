@@ -4,7 +4,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.api as sm
 from outcomes import make_outcome, make_units, predict
+from scipy.special import logit
 from sklearn import metrics as reference
 
 from stetho.evaluate.metrics import headline, weighted_auroc
@@ -134,3 +136,38 @@ def test_icc_tells_steady_from_unsteady_probabilities(rng):
     unsteady = summarise(make_outcome(make_units(rng, mixed=False), skill=0))["icc"]
     assert steady["low"] > 0.9 > unsteady["high"]
     assert summarise(make_outcome(make_units(rng, each=1)))["icc"]["value"] is None
+
+
+def test_the_auroc_counts_pairs_within_folds(rng):
+    outcome = make_outcome(make_units(rng))
+    folds = [(part["label"] == "Wheeze", part["p_Wheeze"]) for _, part in outcome.predictions.groupby("fold")]
+    pairs = [ill.sum() * (~ill).sum() for ill, _ in folds]
+    expected = np.average([reference.roc_auc_score(*fold) for fold in folds], weights=pairs)
+    assert summarise(outcome)["auroc"]["value"] == pytest.approx(expected)
+
+
+def test_ill_against_healthy_and_the_murmur_challenge(rng):
+    classes = ("Absent", "Present", "Unknown")
+    outcome = make_outcome(make_units(rng, classes=classes), normal="Absent", target="Murmur", splits=None)
+    summary, table = summarise(outcome), outcome.predictions
+    ill, flagged, both = table["label"] != "Absent", table["prediction"] != "Absent", summary["ill_against_healthy"]
+    (cleared, _), (_, found) = reference.confusion_matrix(ill, flagged)
+    assert (both["found"], both["ill"], both["cleared"], both["healthy"]) == (found, ill.sum(), cleared, (~ill).sum())
+    assert both["auroc"]["value"] == pytest.approx(reference.roc_auc_score(ill, -table["p_Absent"]))
+    weights = table["label"].map({"Present": 5, "Unknown": 3, "Absent": 1})
+    expected = reference.accuracy_score(table["label"], table["prediction"], sample_weight=weights)
+    assert summary["weighted_accuracy"]["value"] == pytest.approx(expected)
+    assert "weighted_accuracy" not in summarise(replace(outcome, target="crackles"))
+
+
+def test_calibration_slope_and_intercept_agree_with_statsmodels(rng):
+    outcome = make_outcome(make_units(rng))
+    found, table = summarise(outcome)["calibration"], outcome.predictions
+    ill, log_odds = (table["label"] == "Wheeze").to_numpy(float), logit(table["p_Wheeze"].to_numpy())
+    clustered = {"cov_type": "cluster", "cov_kwds": {"groups": pd.factorize(table["group"])[0]}, "use_t": True}
+    slope = sm.GLM(ill, sm.add_constant(log_odds), sm.families.Binomial()).fit(**clustered)
+    intercept = sm.GLM(ill, np.ones(len(ill)), sm.families.Binomial(), offset=log_odds).fit(**clustered)
+    for name, fit in (("slope", slope), ("intercept", intercept)):
+        assert found[name]["value"] == pytest.approx(fit.params[-1], abs=1e-5)
+        assert [found[name]["low"], found[name]["high"]] == pytest.approx(fit.conf_int()[-1], abs=0.01)
+    assert summarise(make_outcome(make_units(rng), skill=50))["calibration"]["slope"]["value"] is None

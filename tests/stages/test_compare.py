@@ -1,3 +1,6 @@
+import json
+import shlex
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -135,3 +138,26 @@ def test_mistakes_are_caught_before_any_work(cli, cohort, tmp_path, arguments, m
     result = cli("compare", cohort, "--out", tmp_path / "out", *arguments)
     assert result.status == 2
     assert message in result.err
+
+
+def test_a_number_is_ranked_by_its_error_and_the_last_line_trains_the_winner(cli, cohort, tmp_path):
+    sheet = pd.read_csv(cohort).drop_duplicates("patient")
+    values = sheet[["patient"]].assign(fev1=np.random.default_rng(0).normal(3, 0.5, len(sheet)).round(2))
+    values.to_csv(tmp_path / "my values.csv", index=False)
+    given = [cohort, "--labels", tmp_path / "my values.csv", "--target", "fev1", *QUIET[1:]]
+    result = cli("compare", *given, "--out", tmp_path / "ranked", "features=bands,wheezes", "model=logistic")
+    assert result.status == 0, result.err
+    board = pd.read_csv(tmp_path / "ranked/leaderboard.csv")
+    assert (board["mae"].is_monotonic_increasing, "kappa" in board) == (True, False)
+    assert cli(*shlex.split(result.out.splitlines()[-1])[1:]).status == 0
+    trained = json.loads((tmp_path / "ranked-best/metrics.json").read_text())
+    assert trained["mae"]["value"] == pytest.approx(board["mae"][0])
+    assert (
+        "does not suit" in cli("compare", *given, "--out", tmp_path / "no", "features=bands", "--metric", "auroc").err
+    )
+
+
+def test_in_a_dict_a_list_names_alternatives(cohort, tmp_path):
+    settings = dict(text.split("=") for text in QUIET) | {"features": [["bands", "wheezes"], "bands"], "model": ["lda"]}
+    compared = compare(cohort, out=tmp_path, overrides=settings)
+    assert sorted(compared.leaderboard["features"]) == ["bands", "bands+wheezes"]

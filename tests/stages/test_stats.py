@@ -1,7 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from statsmodels.stats.multitest import multipletests
 
+import stetho
 from stetho.audio.write import write_wav
 from stetho.simulate.recording import Wheeze, simulate_recording
 
@@ -63,3 +65,18 @@ def test_a_numeric_target_is_correlated_and_not_cut_into_groups(stats, tmp_path)
 def test_an_impossible_comparison_gets_a_cause(stats, arguments, message):
     result = stats(*arguments)
     assert (result.status, message in result.err) == (2, True), result.err
+
+
+def test_twins_are_counted_once_and_nothing_is_plotted_by_chance(cohort, tmp_path):
+    sheet = pd.read_csv(cohort).assign(path=lambda table: [str(cohort.parent / path) for path in table["path"]])
+    toss = pd.DataFrame({"patient": [f"p{n}" for n in range(12)], "toss": list("htthhtthhtth")})
+    quick = {"features": "wheezes", "executor.jobs": 1}
+    result = stetho.stats(sheet[["path", "patient"]], labels=toss, out=tmp_path, overrides=quick)
+    table = result.table
+    twin = table.loc["wheezes.rate_around_percent"]
+    assert (twin["same_as"], np.isnan(twin["q_value"])) == ("wheezes.rate_percent", True)
+    distinct = table[table["same_as"] == ""].dropna(subset="p_value")
+    assert distinct["q_value"].to_numpy() == pytest.approx(multipletests(distinct["p_value"], method="fdr_bh")[1])
+    assert f"0 of {len(distinct)} features tested differ" in repr(result)
+    assert "<img" not in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "<table" in result._repr_html_()

@@ -19,7 +19,7 @@ NUMBER_METRICS = ("mae", "rmse", "r2", "icc_agreement")
 _NO_SPREAD = "The measured values do not vary."
 _LIMITS = {"bias": 0.0, "lower_limit": -1.96, "upper_limit": 1.96}
 #: What cross-validation adds to the variance of the figures, by the simulation of ``benchmarks/intervals.py``.
-_REFITTING = 1.2
+_REFITTING = 1.5
 
 
 class NumberScorecard(Card):
@@ -44,6 +44,9 @@ class NumberScorecard(Card):
         np.add.at(sums, (repeat, resamples.rows(predictions["group"])), columns)
         super().__init__(sums, resamples)
         self.inflation = _REFITTING if refitted else 1.0
+        # Like kappa, the figures of agreement vary more near chance; the size of the errors does not.
+        near_chance = intervals.refitting_inflation(self._draws["icc_agreement"], self.patients) if refitted else 1.0
+        self._further = dict.fromkeys(("r2", "icc_agreement"), near_chance)
         self._width = float(np.mean(high - low))
 
     @property
@@ -60,7 +63,9 @@ class NumberScorecard(Card):
             return intervals.proportion(draws, units, "Nothing was tested.")
         scale = {"mae": "log", "rmse": "log", "r2": "unexplained", "icc_agreement": "fisher"}.get(name, "plain")
         patients = intervals.effective_patients(units)
-        return intervals.unbounded(draws, patients, _NO_SPREAD, scale=scale, inflation=self.inflation)
+        return intervals.unbounded(
+            draws, patients, _NO_SPREAD, scale=scale, inflation=self.inflation * self._further.get(name, 1)
+        )
 
     def agreement(self) -> dict[str, Estimate]:
         """The mean error, and the limits between which 95% of errors lie if they are normally distributed."""

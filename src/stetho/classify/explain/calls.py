@@ -7,6 +7,7 @@ explains the model, not the disease.
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,12 +18,15 @@ from stetho.classify.explain.phrases import phrase_of, plain_name
 from stetho.classify.model import Model
 from stetho.classify.predictor import Prediction
 from stetho.classify.scorers import Array
+from stetho.cohort.meaning import is_normal
 
 _TOPICS_TRIED, _MOST_REASONS, _MOST_STRETCHES = 6, 3, 3
 #: A topic is a reason if it sways the call by at least this share of what the first one does.
 _LEAST_SHARE = 0.15
 #: A measurement is named from this many robust standard deviations off the rival's median.
 _LEAST_DEPARTURE = 0.5
+#: Nor is it named unless it lies beyond this share of the rival class.
+_LEAST_RANK = 0.7
 #: With fewer units of the rival class than this, only its median is quoted.
 _FEWEST_TO_RANK = 8
 #: The topics that have a sign which a listener can check: its feature, and the least value that counts as present.
@@ -46,15 +50,21 @@ class Explanation:
     stretches: tuple[Stretch, ...]
 
 
-def explain(model: Model, examples: Examples, others: dict[str, Array] | None = None) -> list[Explanation]:
+def explain(
+    model: Model, examples: Examples, others: dict[str, Array] | None = None, labels: Sequence[str] = ()
+) -> list[Explanation]:
     """An explanation for each unit, all of which must have been measured.
 
     `others` has, by class, the model's features for a cohort's units (under ``""`` for a number). With them, a
-    reason says how unusual a value is; without, it quotes the medians that the model keeps.
+    reason says how unusual a value is; without, it quotes the medians that the model keeps. A unit that
+    is wrongly called normal is set against its own class, if `labels` are given.
     """
     examples = examples.select(model.names)
     prediction = model.predict(examples)
     rivals = rival_classes(model, prediction)
+    for unit, label in enumerate(labels):
+        if label in model.classes and label != model.normal == model.classes[prediction.calls[unit]]:
+            rivals[unit] = model.classes.index(label)
     topics, sways = _sways(model, examples, prediction, rivals)
     values = examples.per_unit(examples.values.astype(float))
     explanations = []
@@ -143,7 +153,11 @@ class _Contrast:
         self.others = others if others is not None and len(others) >= _FEWEST_TO_RANK else None
         self.towards_call = np.sign(model.medians[call] - self.usual)
         self.called_normal = bool(model.classes) and model.classes[call] == model.normal
-        self.who = f"{model.classes[rival]} {model.task.unit}s" if model.classes else f"{model.task.unit}s"
+        name, units = model.classes[rival] if model.classes else "", f"{model.task.unit}s"
+        if is_normal(name):
+            self.who = f"{'healthy' if model.task.unit == 'patient' else 'normal'} {units}"
+        else:
+            self.who = f"{units} labelled {name}" if name else units
 
     def reason(self, topic: str) -> str:
         """The topic in words, or ``""`` if nothing in it stands out."""
@@ -167,7 +181,7 @@ class _Contrast:
         text = phrases[column].high if high else phrases[column].low
         if len(others := self._others(column)):
             below = int((others < value if high else others > value).sum())
-            return f"{text} than {below:,} of {len(others):,} {self.who}"
+            return f"{text} than {below:,} of {len(others):,} {self.who}" if below >= _LEAST_RANK * len(others) else ""
         return f"{text} than is usual for {self.who}"
 
     def _sign(self, topic: str) -> str:
@@ -178,8 +192,9 @@ class _Contrast:
         value, usual, others = self.values[column], self.usual[column], self._others(column)
         amount = "{:.0f}%".format if topic == "wheeze" else "{:.1f} a second".format
         if self.called_normal:
+            typical = f"it in {amount(usual)} of the time" if topic == "wheeze" else amount(usual)
             absent = value < least <= usual
-            return f"no {topic} found; {self.who} typically have {amount(usual)}" if absent else ""
+            return f"little or no {topic}; {self.who} typically have {typical}" if absent else ""
         limit = max(float(np.quantile(others, 0.9)), least) if len(others) else max(2 * usual, least)
         if not value > limit:
             return ""

@@ -22,12 +22,12 @@ def _amount(topic: str, noun: str) -> Phrase:
 
 #: The first pattern that fits a feature's name gives its phrase. ``{band}`` is the frequency band in that name.
 _PHRASES = {
-    r"detector\..*wheeze": Phrase("wheeze", "sounds more like a wheeze", "sounds less like a wheeze"),
-    r"detector\..*crackle": Phrase("crackles", "sounds more like crackles", "sounds less like crackles"),
+    r"detector\..*wheeze": Phrase("wheeze", "more sign of a wheeze", "less sign of a wheeze"),
+    r"detector\..*crackle": Phrase("crackles", "more sign of crackles", "less sign of crackles"),
     r"detector\..*adventitious": _amount("added sounds", "added sound (crackles or wheeze)"),
     r"detector\..*poor": _amount("quality", "noise from handling, voices or the room"),
     r"detector\.breath": Phrase("loudness", "more distinct breaths", "less distinct breaths"),
-    r"heart\.murmur": Phrase("murmur", "sounds more like a systolic murmur", "sounds less like a systolic murmur"),
+    r"heart\.murmur": Phrase("murmur", "more sign of a systolic murmur", "less sign of a systolic murmur"),
     r"heart\.systole_(level|early|mid|late|over|filled|\d)": _amount("murmur", "sound in systole{band}"),
     r"heart\.diastole_(level|early|mid|late|filled|\d)": _amount("diastole", "sound in diastole{band}"),
     r"heart\.rate": Phrase("rhythm", "a faster heart", "a slower heart"),
@@ -56,6 +56,7 @@ _PHRASES = {
     r"spectrum\.(\w*fmax|f\d\d|sef)": Phrase("pitch", "a higher-pitched sound", "a lower-pitched sound"),
     r"spectrum\.": Phrase("pitch"),
     r"bands\.(ripple|contrast_swing)": _amount("wheeze", "tonal sound{band}"),
+    r"bands\.envelope_tilt": Phrase("variation", "a sound that grows more", "a sound that fades more"),
     r"breathing\.rate_per": Phrase("breathing", "faster breathing", "slower breathing"),
     r"breathing\.periodicity": Phrase("breathing", "more regular breathing", "less regular breathing"),
     r"breathing\.rate_variability": Phrase("breathing", "less regular breathing", "more regular breathing"),

@@ -45,7 +45,9 @@ def make_cases(
 ) -> list[Case]:
     """A case for each row of `scores`. `examples` is numbered like them, and `others` is as in `explain`."""
     cases = []
-    for (_, row), why in zip(scores.iterrows(), explain(model, examples, others), strict=True):
+    for (_, row), why in zip(
+        scores.iterrows(), explain(model, examples, others, scores["label"].tolist()), strict=True
+    ):
         spans_s: dict[int, list[tuple[float, float]]] = {}
         for stretch in why.stretches:
             spans_s.setdefault(stretch.row, []).append((stretch.start_s, stretch.end_s))

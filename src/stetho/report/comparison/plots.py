@@ -6,7 +6,7 @@ from itertools import groupby
 import pandas as pd
 
 from stetho.evaluate.comparison import LEVEL, Comparison, Row
-from stetho.evaluate.wording import METRIC_NAMES
+from stetho.evaluate.wording import METRIC_NAMES, metric_name
 from stetho.report.page import PALETTE, figure
 from stetho.report.plots import COLUMN_IN, Plot, drawable, finish
 
@@ -31,7 +31,7 @@ def comparison_plots(comparison: Comparison, *, for_print: bool = True) -> list[
         caption = f"Judge a gap by this, not by whether two combinations' own intervals overlap. {differs}"
         forests.append(("differences", ranked, name_of, "difference", "Paired difference from the best", caption))
     if ablated:
-        caption = f"The change in {name} when a set is left out. {differs}"
+        caption = f"The change in {metric_name(metric)} when a set is left out. {differs}"
         forests.append(("ablation", ablated, left_out, "difference", "Paired difference from all sets", caption))
     plots = [
         _forest(stem, _numbers(rows, [label(row) for row in rows], key), axis, caption, for_print)

@@ -9,7 +9,7 @@ from stetho.evaluate.metrics import Floats
 from stetho.evaluate.outcome import Outcome
 from stetho.report.page import PALETTE
 
-_MOST_FEATURES = 12
+_MOST_FEATURES, _MOST_CURVES = 12, 4
 _COLOURS = (*PALETTE, "#882255", "#999933", "#332288", "#44AA99")
 _CURVE_POINTS = 300
 
@@ -21,11 +21,16 @@ def class_colours(outcome: Outcome, names: list[str]) -> dict[str, str]:
 
 
 def curve_classes(outcome: Outcome, tested: pd.DataFrame) -> list[str]:
-    """The classes that get a curve: of two, only the one that is looked for."""
+    """The classes that get a curve: of two, only the one that is looked for; of many, the largest few."""
     names = list(outcome.classes)
     if len(names) == 2:
         names = [name for name in names if name != outcome.normal][-1:]
-    return [name for name in names if tested["label"].eq(name).nunique() == 2]
+    largest = tested["label"].value_counts().index[:_MOST_CURVES]
+    return [
+        name
+        for name in names
+        if (name in largest or name == outcome.normal) and tested["label"].eq(name).nunique() == 2
+    ]
 
 
 def leading_features(outcome: Outcome) -> pd.DataFrame:

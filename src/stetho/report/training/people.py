@@ -54,7 +54,12 @@ def flow(outcome: Outcome, files: pd.DataFrame) -> list[tuple[str, int, int]]:
     """
     key = "patient" if outcome.unit == "patient" else "recording"
     status = files["status"].mask(files["status"].eq("ok") & ~files[key].isin(held_out(outcome)[key]), "untested")
-    steps, left = [("Read", files["patient"].nunique(), len(files))], files
+    excluded = outcome.cohort.reading.to_dict().get("excluded", ()) if outcome.cohort else ()
+    steps = [
+        (f"− Not meeting {one['condition'] or 'a condition'}", one["patients"], one["recordings"]) for one in excluded
+    ]
+    patients, recordings = (sum(one[key] for one in excluded) for key in ("patients", "recordings"))
+    steps, left = [("Read", files["patient"].nunique() + patients, len(files) + recordings), *steps], files
     for name, text in _LEFT_OUT.items():
         gone, rest = left[status[left.index] == name], left[status[left.index] != name]
         if len(gone):

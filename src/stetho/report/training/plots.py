@@ -18,6 +18,7 @@ from stetho.report.training.figures import class_colours, curve_classes, leading
 
 _GREY, _INK = "#999999", "#1c2630"
 _SQUARE = (0.17, 0.14, 0.79, 0.82)
+_LEGEND = {"fontsize": 7.5, "labelspacing": 0.2, "frameon": True, "edgecolor": "none"}
 _MOST_CELLS = 12
 
 
@@ -69,8 +70,10 @@ class _Painter:
             if sought := (outcome.normal if outcome.normal in points else None if many else next(iter(points))):
                 called, positive = (tested[column].eq(sought) ^ many for column in ("prediction", "label"))
                 axes.plot(called[~positive].mean(), called[positive].mean(), "o", color=colours[sought])
-            axes.legend(lines, [labels[name] for name in points], loc="lower right", fontsize=7, labelspacing=0.2)
-            caption = "ROC curve of the held-out predictions" + (", each class against the rest." if many else ".")
+            axes.legend(lines, [labels[name] for name in points], loc="lower right", **_LEGEND)
+            caption = "ROC curve of the held-out predictions" + (
+                ", each of the largest classes against the rest." if many else "."
+            )
             caption += " The dot is where the model operates." if sought else ""
             roc = self._finish(fig, "roc", caption, numbers[["curve", *columns[:2]]])
         with figure(COLUMN_IN, 3.3) as fig:
@@ -107,7 +110,7 @@ class _Painter:
                 axes.plot(numbers["threshold"], numbers[column], label=column.replace("_", " ").capitalize(), **style)
             axes.axhline(0, color=_INK, linewidth=0.8, linestyle=":", label="Act on none")
             axes.set(xlim=(0, 1), ylim=(-0.15 * top, 1.25 * top))
-            axes.legend(loc="upper right", fontsize=7, labelspacing=0.2)
+            axes.legend(loc="upper right", **_LEGEND)
             caption = (
                 f"Decision curve for “{name}”, at this cohort's prevalence. The model is of use at the thresholds "
                 "where its line is above both others."

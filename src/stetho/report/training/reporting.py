@@ -184,7 +184,10 @@ def _subgroups(metrics: dict[str, Any], audit: Audit) -> list[str]:
         (f"{row['by'].capitalize()}: {row['name']}", row["patients"], *(with_interval(row[key], 2) for key in keys))
         for row in audit.subgroups
     ]
-    return [_table(["Subgroup", "Patients", *(METRIC_NAMES[key] for key in keys)], rows)]
+    names = METRIC_NAMES | (
+        {"sensitivity": "Sensitivity, exact class"} if len(metrics.get("per_class", ())) > 2 else {}
+    )
+    return [_table(["Subgroup", "Patients", *(names[key] for key in keys)], rows)]
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -114,8 +114,8 @@ def first_figures(outcome: Outcome, metrics: dict[str, Any]) -> list[Figure]:
     ill, healthy = _sides(outcome)
     contrast = ("ill against healthy" if _is_about_illness(outcome) else f"{outcome.normal} against the rest") * many
     figures = [
-        Figure("Sensitivity" + ", any class" * many, both["sensitivity"], f"The share found of the {ill}"),
-        Figure("Specificity", both["specificity"], f"The share cleared of the {healthy}"),
+        Figure("Sensitivity" + ", any class" * many, both["sensitivity"], f"The share of {ill} found"),
+        Figure("Specificity", both["specificity"], f"The share of {healthy} cleared"),
         Figure(", ".join(filter(None, ["AUROC", contrast])), both["auroc"], _MEANINGS["auroc"]),
     ]
     fourth = next((name for name in ("weighted_accuracy", "weighted_kappa") if name in metrics), "accuracy")
@@ -191,7 +191,7 @@ def _about_numbers(outcome: Outcome, metrics: dict[str, Any]) -> list[str]:
     return [
         f"The model's {outcome.target} was off by {error:.{digits}f} on average; predicting the mean for every "
         f"{outcome.unit} was off by {of_mean:.{digits}f}.",
-        f"Each prediction has a 95% interval of about ± {intervals['width'] / 2:.{digits}f}, which held the measured "
+        f"Each prediction has a 95% interval of about ±{intervals['width'] / 2:.{digits}f}, which held the measured "
         f"value for {intervals['coverage']['value']:.0%} of the {outcome.unit}s.",
     ]
 

@@ -128,7 +128,7 @@ def write_results(outcome: Outcome, classes: tuple[str, ...], draft: Path, folde
     screen = {
         "name": outcome.task,
         "tested_on": tested_on(outcome, metrics),
-        "sentence": " ".join(opening(outcome, metrics)),
+        "opening": opening(outcome, metrics),
         "figures": first_figures(outcome, metrics),
         "findings": checks.findings,
     }
