@@ -25,7 +25,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Plan:
-    """How a judge is trained. The values in `judges.py` were chosen by a few trials on the same folds."""
+    """How a judge is trained. The values in `judges.py` were chosen in about a dozen trials on the same folds."""
 
     sources: dict[str, Source]
     floor_rate: float  #: added to a rate before its logarithm is taken
@@ -35,6 +35,7 @@ class Plan:
     steps: int = 900
     batch: int = 48
     decay: float = 0.1
+    offset: float = 0.0  #: added to the log-odds after training, to choose how much is counted
 
 
 class Network(nn.Module):
@@ -91,7 +92,7 @@ def train_member(examples: list[Example], plan: Plan, seed: int) -> dict[str, np
         arrays[name], arrays[f"{name}_bias"] = (
             part.detach().numpy().T.squeeze() for part in (layer.weight, layer.bias)
         )
-    return arrays
+    return arrays | {"out_bias": arrays["out_bias"] + np.float32(plan.offset)}
 
 
 def _loss(log_odds: torch.Tensor, batch: list[Example], owner: torch.Tensor, plan: Plan) -> torch.Tensor:

@@ -11,7 +11,7 @@ import lung_data
 import numpy as np
 import torch
 from judge_examples import Example, all_examples
-from judge_network import Plan, train_member
+from judge_network import Plan, Source, train_member
 
 from stetho.measure.crackles import detect as crackles
 from stetho.measure.detector.heard import FOLDS
@@ -19,19 +19,31 @@ from stetho.measure.wheezes import detect as wheezes
 
 PLANS = {
     "crackle": Plan(
-        {"sprsound": 0.45, "kauh": 0.15, "icbhi": 0.12, "poor": 0.03, "simulated": 0.17, "mixed": 0.08},
-        usual_rate=1.0,
-        floor_rate=0.15,
-        real_weight=3,
-        simulated_weight=3,
-        steps=700,
+        {
+            "sprsound": Source(0.45, even_rate=1.8, shift_sd=0.15),
+            "kauh": Source(0.16, even_rate=1.3, shift_sd=0.25),
+            "icbhi": Source(0.12, even_rate=1.5, shift_sd=0.3),
+            "poor": Source(0.03, even_rate=1.8),
+            "simulated": Source(0.17, weight=6.0),
+            "mixed": Source(0.08),
+        },
+        floor_rate=0.1,
+        recording_weight=3,
+        real_weight=4,
+        steps=1000,
+        offset=0.45,
     ),
     "wheeze": Plan(
-        {"sprsound": 0.42, "kauh": 0.18, "icbhi": 0.12, "poor": 0.03, "simulated": 0.17, "mixed": 0.08},
-        usual_rate=0.05,
+        {
+            "sprsound": Source(0.42, even_rate=0.05),
+            "kauh": Source(0.18, even_rate=0.05),
+            "icbhi": Source(0.12, even_rate=0.1),
+            "poor": Source(0.03, even_rate=0.05),
+            "simulated": Source(0.17, weight=3.0),
+            "mixed": Source(0.08),
+        },
         floor_rate=0.005,
         real_weight=6,
-        simulated_weight=3,
         width=16,
         steps=500,
     ),

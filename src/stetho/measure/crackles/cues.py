@@ -1,8 +1,8 @@
 """What tells a crackle from a click: the cues that the learned judge reads for each short sound.
 
 A crackle rides on breath sound, comes with others, and does not shake the chest piece. A click of the stethoscope
-comes at any time, often alone, and with a thump. Each cue is a time or a ratio of two levels, so gain and polarity drop
-out. Most ratios are within one band, so the device's response drops out of them too.
+comes at any time, often alone, and with a thump. Each cue is a time, or a ratio of two levels in the same band, so the
+gain, the polarity and most of the device's response drop out.
 """
 
 import numpy as np
@@ -25,9 +25,6 @@ _THUMP_BINS, _THUMP_FRAMES = slice(2, 5), np.array([-24, -12, -5, 5, 12, 24])
 #: Other peaks are counted within these times to each side. The half millisecond keeps rounding from deciding.
 _CROWD_S = np.array([0.0405, 0.1505, 0.6005])
 _LONGEST_GAP_S = 2.0
-#: Crackles too faint or too crowded to be picked out still make the envelopes spiky. That is averaged over this many
-#: blocks to each side, as how far the envelope tops its running median beyond what noise does.
-_SPIKY_BLOCKS, _NOISE_DB, _MOST_SPIKY_DB = np.array([16, 64]), 7, 12
 
 
 def click_cues(signal: Signal, chosen: NDArray[np.intp]) -> NDArray[np.float32]:
@@ -52,9 +49,6 @@ def click_cues(signal: Signal, chosen: NDArray[np.intp]) -> NDArray[np.float32]:
 
     gaps_s = np.minimum(np.diff(times_s, prepend=-np.inf, append=np.inf), _LONGEST_GAP_S)
     before, after = (peaks.time_s.searchsorted(times_s + side * _CROWD_S[:, None]) for side in (-1, 1))
-    spiky_db = np.clip(envelopes.peak_db[:NARROW] - envelopes.median_db[:NARROW] - _NOISE_DB, 0, _MOST_SPIKY_DB)
-    running_db = np.cumsum(spiky_db, axis=1, dtype=np.float64)
-    first, stop = (_within(blocks + side * _SPIKY_BLOCKS[:, None], last) for side in (-1, 1))
     height_db = peaks.height_db[chosen]
     rows = (
         np.array([height_db, peaks.rise_db[chosen] - height_db, peaks.fall_db[chosen] - height_db]),
@@ -68,8 +62,6 @@ def click_cues(signal: Signal, chosen: NDArray[np.intp]) -> NDArray[np.float32]:
         (ringing_db - envelopes.median_db[_RINGING_BANDS[:, None], blocks][:, None]).reshape(-1, count),
         (course_db - under_db[_COURSE_BANDS, None]).reshape(-1, count),
         low_db[1:] - low_db[0],
-        np.sqrt((running_db[:, stop] - running_db[:, first]) / np.maximum(stop - first, 1)).reshape(-1, count),
-        np.diff(levels_db, axis=0),
     )
     return np.concatenate(rows, dtype=np.float32).T
 

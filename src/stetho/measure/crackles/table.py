@@ -13,6 +13,7 @@ from stetho.measure.crackles.peaks import find_peaks
 
 _SPECTRUM_HZ = np.arange(60.0, 1760, 15)
 _SPECTRUM_SAMPLES, _LEAD_SAMPLES = 80, 8  # 20 ms, from 2 ms before the onset
+_LOWEST_PEAK_HZ = 100  # the high-pass is within 1.5 dB of flat from here
 _UPPER_SHARE = 0.1  # 20 dB under the peak
 # An onset that shows only on the waveform is new if it lies this far after the sound before it, and before the next.
 _NEW_AFTER_S, _NEW_BEFORE_S = 0.008, 0.004
@@ -59,13 +60,16 @@ def _spectral_points(
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """The spectral peak of each sound, and the frequency above which it stays 20 dB under that peak.
 
-    With `high_pass`, a peak lies above the filter's corner, and a spectrum that only falls from there has none.
+    With `high_pass`, a maximum at the filter's corner is what is left of rumble, so the peak is NaN.
     """
     matrix = _spectrum_matrix(high_pass)
     starts = (onsets_s * ANALYSIS_RATE_HZ + 0.5).astype(np.int64) - _LEAD_SAMPLES - high_pass * waveform.FILTER_REACH
     amplitude = np.abs((waveform.excerpts(signal.at(), starts, len(matrix)) @ matrix).view(np.complex64))
     from_top = (amplitude[:, ::-1] >= _UPPER_SHARE * amplitude.max(axis=1, keepdims=True)).argmax(axis=1)
-    return _SPECTRUM_HZ[amplitude.argmax(axis=1)], np.where(from_top, _SPECTRUM_HZ[-1 - from_top], np.nan)
+    peak_hz = _SPECTRUM_HZ[amplitude.argmax(axis=1)]
+    if high_pass:
+        peak_hz[peak_hz < _LOWEST_PEAK_HZ] = np.nan
+    return peak_hz, np.where(from_top, _SPECTRUM_HZ[-1 - from_top], np.nan)
 
 
 def crackle_table(signal: Signal, *, threshold_db: float = THRESHOLD_DB, high_pass: bool = True) -> CrackleTable:
