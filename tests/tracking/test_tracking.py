@@ -185,6 +185,16 @@ def test_the_pages_show_the_run_on_loopback_only(run, tmp_path):
         assert {one.laddr.ip for one in sockets if one.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
 
 
+def test_the_pages_start_from_python_and_leave_it_free(run, capsys):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    server = stetho.ui(port)
+    assert (server.poll(), f"http://127.0.0.1:{port}" in capsys.readouterr().out) == (None, True)
+    server.terminate()
+    server.wait()
+
+
 def test_a_tracking_server_takes_the_run_and_gives_the_model_back(run, tmp_path, monkeypatch, capsys):
     database = shutil.copy(store.database_path(), tmp_path / "server.db")
     for name, value in {**store.OFFLINE, "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}.items():

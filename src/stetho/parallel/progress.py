@@ -23,6 +23,8 @@ def track(items: Iterable[T], description: str, *, total: int | None = None) -> 
     bar = None
     try:
         for count, item in enumerate(items, 1):
+            if count == 1:
+                started = time.monotonic()  # the first item also waited for imports and compiling
             if time.monotonic() >= due:
                 if on_terminal:
                     bar = bar or _Bar(description, total, count)
@@ -37,14 +39,14 @@ def track(items: Iterable[T], description: str, *, total: int | None = None) -> 
 
 
 def _how_far(count: int, total: int | None, elapsed_s: float) -> str:
-    """The count, and the time left at the pace so far.
+    """The count, and the time left at the pace since the first item.
 
-    >>> _how_far(100, 1000, 60.0), _how_far(3, 4, 30.0), _how_far(7, None, 30.0)
-    ('100 of 1,000, about 9 min left', '3 of 4, about 10 s left', '7')
+    >>> _how_far(101, 1000, 60.0), _how_far(3, 4, 20.0), _how_far(7, None, 30.0)
+    ('101 of 1,000, about 9 min left', '3 of 4, about 10 s left', '7')
     """
-    if not total or count >= total:
+    if not total or not 1 < count < total:
         return f"{count:,} of {total:,}" if total else f"{count:,}"
-    left_s = elapsed_s * (total - count) / count
+    left_s = elapsed_s * (total - count) / (count - 1)
     left = f"{left_s / 3600:.1f} h" if left_s > 5400 else f"{left_s / 60:.0f} min"
     return f"{count:,} of {total:,}, about {left if left_s > 90 else f'{max(round(left_s / 5), 1) * 5} s'} left"
 
