@@ -60,6 +60,17 @@ def main(root: Path, scratch: Path) -> None:
     peak_mib = tracemalloc.get_traced_memory()[1] >> 20
     print(f"a sheet of 20,000 recordings: {ours_s:.2f} s; Python's heap peaks at {peak_mib} MiB")
 
+    (scratch / "many").mkdir()
+    for n in range(1, 16_001):
+        (scratch / f"many/P{n:05}_L1.wav").touch()
+
+    def join_s(spelling: str, names: str | None) -> float:
+        sheet = pd.DataFrame({"patient": map(spelling.format, range(1, 16_001)), "diagnosis": "a"})
+        return cpu_s(lambda: read_cohort(scratch / "many", labels=sheet, names=names), repeats=1)
+
+    for names in ("{patient}_{site}", None):
+        show(f"join ids 1..16,000 to P00001, names={names}", join_s("{}", names), "ids alike", join_s("P{:05}", names))
+
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:

@@ -58,7 +58,8 @@ def make_study(seed):
             name = scheme.format(
                 id=form.format(n=n), take=take, site=SITES[take - 1], serial=len(truth) + 1, age=ages[n], ward=ward,
                 date=f"2024-{month}-{day}", year=2024, month=month, day=day,
-                clock=f"10-{take:02}-{rng.randint(10, 59)}", again=f"_{take}" * (take > 1), side=rng.choice(["left", "right"]),
+                clock=f"10-{take:02}-{rng.randint(10, 59)}",
+                again=f"_{take}" * (take > 1), side=rng.choice(["left", "right"]),
             )  # fmt: skip
             truth[f"{name}.wav"] = (n, labels[n] if n in listed else "")
     if rng.random() < 0.5:

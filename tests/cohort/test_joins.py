@@ -6,6 +6,7 @@ import re
 import pandas as pd
 import pytest
 
+from stetho.cohort.pseudonyms import Pseudonyms
 from stetho.cohort.read import read_cohort, with_remembered_names
 from stetho.cohort.reading import Reading
 from stetho.errors import SheetError
@@ -157,14 +158,18 @@ def test_ids_with_different_letters_are_not_one_number(read):
         read(["P1_a", "S1_a", "P2_a"], patients_sheet([1, 2]), pattern="{patient}_*")
 
 
-@pytest.mark.parametrize("folder", ["2024-03-{d:02}", "202403{d:02}", "{d:02}.03.2024", "2024/03/{d:02}", "{d} March 2024", "202{d}", "day{d:02}"])  # fmt: skip
+@pytest.mark.parametrize(
+    "folder",
+    ["2024-03-{d:02}", "202403{d:02}", "{d:02}.03.2024", "2024/03/{d:02}", "{d} March 2024", "202{d}", "day{d:02}"],
+)
 @pytest.mark.parametrize("patient", ["P0{}", "10{}"])
 def test_ids_in_folders_below_dates(read, folder, patient):
     truth = {f"{folder.format(d=d)}/{patient.format(p)}/a": patient.format(p) for d in (1, 2) for p in (1, 2, 3)}
     assert by_name(read(truth), "patient") == truth
 
 
-REDCAP = """record_id,redcap_event_name,redcap_repeat_instrument,redcap_repeat_instance,diagnosis,sex,status,drug,{}base_complete
+REDCAP = """record_id,redcap_event_name,redcap_repeat_instrument,redcap_repeat_instance,\
+diagnosis,sex,status,drug,{}base_complete
 1,enrolment_arm_1,,,COPD,F,,,{}2
 1,visit_1_arm_1,,,,,stable,,{}
 1,visit_1_arm_1,drugs,1,,,,x,{}
@@ -263,6 +268,13 @@ def test_a_second_id(read, header):
 def test_codes_of_sessions_beside_the_patient(read):
     cohort = read([f"S{n}_L1" for n in range(4)], "MRN,code,y\n900,S0,a\n901,S1,a\n900,S2,b\n902,S3,b")
     assert cohort.same_person == {"S0": "S0", "S2": "S0"}
+
+
+def test_the_reading_counts_what_each_condition_removed(read):
+    cohort = read(["P1_L1", "P1_R1", "P2_L1", "P3_R1"], "id,age\nP1,9\nP2,3\nP3,9", where=["age>5", "site=R1"])
+    assert [list(step.values()) for step in cohort.reading.excluded] == [["age>5", 1, 1], ["site=R1", 0, 1]]
+    hidden = Pseudonyms("salt").cohort(read_cohort(cohort, where="patient!=P3")).reading
+    assert [step["condition"] for step in hidden.excluded] == ["age>5", "site=R1", ""]
 
 
 def test_dataframes(tree, monkeypatch):

@@ -2,6 +2,7 @@
 
 import json
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -118,8 +119,7 @@ def test_two_ids_of_one_person_share_a_fold_and_one_means_normal(labelled, train
     run = train("--target", "normal")
     folds = run.predictions.set_index("patient")["fold"]
     assert all(folds[f"P{p}"] == folds[f"P{p + 12}"] for p in range(12)) and "24 ids belong to 12 people" in run.err
-    with open("run/reading.json") as file:
-        assert json.load(file)["normal"] == {"normal": "1"}
+    assert json.loads(Path("run/reading.json").read_text())["normal"] == {"normal": "1"}
     assert stetho.load_model("run").normal == "1"
 
 

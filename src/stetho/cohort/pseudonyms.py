@@ -84,10 +84,15 @@ class Pseudonyms:
         return replace(cohort, table=table, notes=self._notes(cohort.notes), reading=reading, same_person=same_person)
 
     def _reading(self, reading: Reading, hidden: set[str]) -> Reading:
-        """Without the spellings of hidden columns, and with pseudonyms where a sheet is named after a patient."""
+        """Without what it says of hidden columns, and with pseudonyms where a sheet is named after a patient."""
+        naming = re.compile("|".join(re.escape(header_key(column)) for column in (*hidden, "recording", "path")))
         return replace(
             reading,
             sheets=[replace(sheet, name=self.text(sheet.name)) for sheet in reading.sheets],
+            excluded=[
+                step | {"condition": ""} if naming.search(header_key(step["condition"])) else step
+                for step in reading.excluded
+            ],
             spellings={column: spellings for column, spellings in reading.spellings.items() if column not in hidden},
         )
 

@@ -114,7 +114,8 @@ def read_cohort(
         tidy.name_recordings(draft.table)
     if draft.layout not in PUBLIC_NAMES:
         learn_names(draft)
-    draft.table = select_rows(draft.table, conditions, draft.notes)
+    for condition in conditions:
+        _select(draft, condition)
     if not published:  # their thousands of files are left to the check made while measuring
         tidy.check_spans(draft.table)
     return _finish(draft, published=published)
@@ -147,6 +148,16 @@ def without_codes(cohort: Cohort, codes: Iterable[object]) -> Cohort:
             notes = [note for note in notes if note not in [tidy.doubt_note(label, code) for code in found]]
             notes.append(f"Under '{label}', {quoted(found)} was read as no value, as the setting 'missing' asks.")
     return replace(cohort, table=table, reading=reading, notes=tuple(notes))
+
+
+def _select(draft: Draft, condition: str) -> None:
+    def sizes(table: pd.DataFrame) -> tuple[int, int]:
+        return table["patient"].where(table["patient"] != "", table["path"]).nunique(), table["path"].nunique()
+
+    before = sizes(draft.table)
+    draft.table = select_rows(draft.table, [condition], draft.notes)
+    patients, recordings = (old - new for old, new in zip(before, sizes(draft.table), strict=True))
+    draft.reading.excluded.append({"condition": condition, "patients": patients, "recordings": recordings})
 
 
 def _finish(draft: Draft, *, published: bool) -> Cohort:

@@ -55,6 +55,8 @@ class Reading:
         By column, the value that means normal, where one does.
     second_ids : list of str
         The columns that give another id of the same person.
+    excluded : list of dict
+        Each ``condition`` of ``--where``, with the number of ``patients`` and ``recordings`` that it removed.
 
     Examples
     --------
@@ -77,6 +79,7 @@ class Reading:
     spellings: dict[str, dict[str, str]] = field(default_factory=dict)
     normal: dict[str, str] = field(default_factory=dict)
     second_ids: list[str] = field(default_factory=list)
+    excluded: list[dict[str, Any]] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The reading in values that JSON can hold."""

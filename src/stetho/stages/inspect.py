@@ -298,8 +298,8 @@ def _list_hints(table: pd.DataFrame, task: Task | None) -> list[str]:
     if not task or not lists:
         return []
     return [
-        f"Under '{task.target}', cells that list several findings, such as {quoted(lists, 2)}, each count as a class of "
-        "their own. Add task.split_cells=true to train a model for each finding."
+        f"Under '{task.target}', cells that list several findings, such as {quoted(lists, 2)}, each count as a "
+        "class of their own. Add task.split_cells=true to train a model for each finding."
     ]
 
 
