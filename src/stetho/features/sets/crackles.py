@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -95,7 +96,8 @@ _COLUMNS = (
     Column("place_spread", "", "Standard deviation of where in the span the clear peaks lie"),
 )
 _JUDGED_COLUMNS = (
-    *_COLUMNS,
+    # Where the spectrum peaks says more of the stethoscope than of the lung.
+    *(replace(column, learn=False) if column.name == "peak_hz_median" else column for column in _COLUMNS),
     Column("click_rate_per_s", "1/s", "Short sounds per second that are judged to be clicks, not crackles"),
     Column("expected_rate_per_s", "1/s", "Crackles per second, counting each short sound by its probability"),
     Column("expected_rate_around_per_s", "1/s", "Crackles per second, counted by their probability" + _AROUND),
