@@ -72,6 +72,11 @@ def mapped(values: pd.Series, function: Callable[[Any], Any], kind: type = str) 
     return results.take(codes).set_axis(values.index)
 
 
+def among(values: pd.Series, others: pd.Series) -> pd.Series:
+    """`Series.isin`, which for thousands of `others` is slow on pandas' own strings."""
+    return mapped(values, set(others.tolist()).__contains__, bool)
+
+
 def is_blank(values: pd.Series) -> pd.Series:
     return values.isna() if values.dtype.kind == "f" else values == ""
 

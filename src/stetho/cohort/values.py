@@ -4,7 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Generic, TypeVar
 
 from stetho.tables.cells import MISSING, to_number
@@ -55,6 +55,7 @@ def plain_id(text: str) -> str:
     return text[:-2] if text.endswith((".0", ",0")) and text[:-2].isdecimal() else text
 
 
+@lru_cache(maxsize=2**16)
 def id_key(text: str) -> tuple[str, ...]:
     """What is left of an id when case, separators and leading zeros do not count.
 

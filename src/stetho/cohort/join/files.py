@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from stetho.audio.source import file_name, is_url
-from stetho.cohort.draft import FACT_COLUMNS, Draft, counted, listed, stack
+from stetho.cohort.draft import FACT_COLUMNS, Draft, among, counted, listed, stack
 from stetho.cohort.finder import Finder, without_suffix
 from stetho.cohort.join.rows import copy_rows, merged
 from stetho.cohort.listing import File, make_file
@@ -55,7 +55,7 @@ def located(draft: Draft, form: Form, roles: dict[str, str], *, keep_missing: bo
     finder = Finder(folder_of(form.path), _files(draft.table), only=not keep_missing)
     table = locate_rows(entries, finder)
     remote = keep_missing and any(map(is_url, table["path"].head(5)))
-    return replace(entries, table=table) if remote or table["path"].isin(draft.table["path"]).any() else None
+    return replace(entries, table=table) if remote or among(table["path"], draft.table["path"]).any() else None
 
 
 def _files(table: pd.DataFrame) -> list[File]:
@@ -66,14 +66,14 @@ def _files(table: pd.DataFrame) -> list[File]:
 def join_files(draft: Draft, entries: Entries, protected: Collection[str], *, keep_missing: bool) -> None:
     """Give the recordings their rows. `keep_missing` keeps the rows whose file is not there, as problems."""
     old, new, name = draft.table, entries.table, entries.form.name
-    known = new["path"].isin(old["path"])
+    known = among(new["path"], old["path"])
     if not keep_missing and not known.all():
         entries.notes.append(
             f"Warning: {counted((~known).sum(), 'row')} of {name} matched no recording. "
             + new["problem"][~known].iloc[0]
         )
         new = entries.table = new[known].reset_index(drop=True)
-    absent = old[~old["path"].isin(new["path"])]
+    absent = old[~among(old["path"], new["path"])]
     if files := [file_name(path) for path in absent["path"].unique()]:
         entries.notes.append(f"Warning: {name} has no row for {counted(len(files), 'recording')}: {listed(files, 3)}.")
     total = old["path"].nunique()
@@ -83,7 +83,7 @@ def join_files(draft: Draft, entries: Entries, protected: Collection[str], *, ke
         for position, path in enumerate(new["path"].tolist()):
             rows.setdefault(path, []).append(position)
         copy_rows(draft, entries, [tuple(rows.get(path, ())) for path in old["path"].tolist()], "recording", protected)
-        draft.table = stack([draft.table, new[~new["path"].isin(old["path"])]])
+        draft.table = stack([draft.table, new[~among(new["path"], old["path"])]])
     else:
         firsts = old.drop_duplicates("path").set_index("path")
         columns = {}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from stetho.cohort.draft import Draft, quoted
+from stetho.cohort.draft import Draft, mapped, quoted
 from stetho.cohort.finder import without_suffix
 from stetho.cohort.join.patients import Patients
 from stetho.cohort.meaning import words
@@ -56,7 +56,7 @@ def kind_of_key(header: str) -> str:
 def find_keys(draft: Draft, entries: Entries, patients: Patients, rows: dict[str, list[int]]) -> list[Key]:
     """The keys that both sides have. Where the sheet needs one that the recordings lack, it is sought in the names."""
     sheet, files = entries.table, draft.table.drop_duplicates("path")
-    files = files[files["path"].isin(patients.theirs)]
+    files = files[mapped(files["path"], patients.theirs.__contains__, bool)]
     owner = pd.Series({row: patient for patient, own in rows.items() for row in own}, dtype=str)
     repeats = len(owner) > len(rows)
     columns = [name for name in ("site", "device", *entries.names.values()) if name not in ("patient", "age", "sex")]

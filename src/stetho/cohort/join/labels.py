@@ -5,7 +5,7 @@ A recording that the sheet lacks stays, without labels.
 
 from collections.abc import Collection, Sequence
 
-from stetho.cohort.draft import Draft, counted, listed, mapped
+from stetho.cohort.draft import Draft, among, counted, listed, mapped
 from stetho.cohort.join.files import column_of_names, join_files, located
 from stetho.cohort.join.keys import Key, find_keys, kind_of_key, same_value
 from stetho.cohort.join.patients import NoMatchError, Patients, find_patients, id_columns, no_match
@@ -57,7 +57,7 @@ def _join(draft: Draft, form: Form, protected: Collection[str], *, keep_missing:
         _join_patients(draft, form, roles, find_patients(draft, form, id_columns(form, roles, alone=alone)), protected)
         return
     # A column of takes headed 'recording' can fit a few files by chance.
-    found = by_file.table["path"].isin(draft.table["path"])
+    found = among(by_file.table["path"], draft.table["path"])
     if found.mean() < 0.5 and "patient" in roles and form.cells[by_file.roles["path"]].str.isdecimal().all():
         try:
             patients = find_patients(draft, form, id_columns(form, roles, alone=alone))

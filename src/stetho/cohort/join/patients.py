@@ -17,7 +17,6 @@ from stetho.cohort.values import ById, id_key
 from stetho.errors import SheetError
 from stetho.tables.bookkeeping import ROW_NUMBERS
 from stetho.tables.cells import header_key
-from stetho.tables.ids import read_ids
 
 _ID_WORD = re.compile(r"\b(id|code|no|nr|number|key|name|case|mrn)\b")
 
@@ -81,7 +80,7 @@ def id_columns(form: Form, roles: dict[str, str], *, alone: bool) -> list[IdColu
             trust *= distinct[0] != "0" or not counts  # the index of a DataFrame
         if trust:
             try:
-                values = form.each(lambda sheet, header=header: read_ids(sheet, header))  # type: ignore[misc]
+                values = form.ids(header)
             except SheetError:
                 if header == named:
                     raise

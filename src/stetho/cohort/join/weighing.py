@@ -73,7 +73,11 @@ class Candidate:
 
     @cached_property
     def runs(self) -> list[int]:
-        return self.names.run_lengths(self.place) if self.numeric else []
+        return self.names.run_lengths(self.place) if self.numeric and not self.named else []
+
+    @cached_property
+    def named(self) -> bool:
+        return median(self.weights.values()) >= _NAMED * self.trust
 
     @cached_property
     def starts_at_one(self) -> bool:
@@ -117,7 +121,7 @@ class Candidate:
     @cached_property
     def doubt(self) -> str:
         """Why this reading cannot be trusted even without a rival, or ``""``."""
-        if not self.numeric or median(self.weights.values()) >= _NAMED * self.trust:
+        if not self.numeric or self.named:
             return ""
         names, hits = self.names, self.place.items()
         letters: dict[str, set[str]] = {}
@@ -152,6 +156,9 @@ class Candidate:
 
 def choose(candidates: Sequence[Candidate]) -> tuple[Candidate, list[tuple[Candidate, str]]]:
     """The best reading, and those that it does not clearly beat, each with a file on which the two disagree."""
+    widest = max(candidates, key=lambda candidate: candidate.found)
+    if widest.fit >= _NEARLY_ALL:  # beside thousands of patients, the six sites need no weighing
+        candidates = [one for one in candidates if one.found > 12 or 100 * one.found > widest.found]
     ranked = sorted(candidates, key=lambda candidate: -candidate.weight(candidate.names.parts))[:12]
     best = ranked[0]
     for other in ranked[1:]:

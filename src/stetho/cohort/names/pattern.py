@@ -131,7 +131,7 @@ def fill_columns(draft: Draft, fields: dict[str, dict[str, str]]) -> None:
     """Write what `read_names` found into the draft, in place of any guesses from the same folders."""
     table = draft.table
     columns = [column for column in next(iter(fields.values())) if column != "recording"]
-    fits = table["path"].isin(fields)
+    fits = mapped(table["path"], fields.__contains__, bool)
     guesses = {column: table[column] for column in draft.reading.from_folders if column in table}
     for column in columns:
         texts = {path: own[column] for path, own in fields.items()}

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -25,6 +25,12 @@ class Hit(NamedTuple):
 
 #: By path, the hits that lie at one place, such as the second word of the file's name.
 Place = dict[str, Hit]
+
+
+@lru_cache(maxsize=4096)
+def _last_word(text: str) -> tuple[str, bool]:
+    found = re.search(r"(?:([^\W\d_]+)([\s_#.-]*)|(\())$", text)
+    return ((found[1] or found[3]).casefold(), not found[2]) if found else ("", False)
 
 
 class Names:
@@ -59,8 +65,7 @@ class Names:
 
     def word_before(self, path: str, hit: Hit) -> tuple[str, bool]:
         """The word just before a hit in lower case, or an opening bracket, and whether it touches the hit."""
-        found = re.search(r"(?:([^\W\d_]+)([\s_#.-]*)|(\())$", self.parts[path][hit.part][: hit.start])
-        return ((found[1] or found[3]).casefold(), not found[2]) if found else ("", False)
+        return _last_word(self.parts[path][hit.part][: hit.start])
 
     def shown(self, path: str, hit: Hit) -> str:
         return "/".join(self.parts[path][hit.part :: -1])

@@ -15,7 +15,6 @@ from stetho.cohort.values import YEARS, parse_age, parse_time_s, sexes_of, span_
 from stetho.tables.bookkeeping import ROW_NUMBERS
 from stetho.tables.cells import header_key
 from stetho.tables.codes import empty_codes, is_missing_number, yes_no_spellings
-from stetho.tables.ids import read_ids
 
 _AGE_UNITS = {"m": r"months?|mos?|mths?|m|monate|mois|meses", "w": r"weeks?|wks?|w|wochen", "d": r"days?|d|tage"}
 
@@ -89,7 +88,7 @@ def _add_facts(entries: Entries) -> list[str]:
             cells = form.cells[roles[role]]
             table[role] = cells.mask(cells.isin(empty_codes(cells.unique().tolist())), "")
     if "patient" in roles:
-        table["patient"] = form.each(lambda sheet: read_ids(sheet, roles["patient"]))
+        table["patient"] = form.ids(roles["patient"])
     if "split" in roles:
         table["split"] = mapped(table["split"], lambda text: split_of(text) or text)
     unread = []

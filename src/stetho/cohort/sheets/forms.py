@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import pandas as pd
@@ -14,6 +14,7 @@ from stetho.cohort.sheets import redcap
 from stetho.cohort.sheets.roles import EXPECTED, find_roles
 from stetho.tables.bookkeeping import bookkeeping_columns, summary_rows
 from stetho.tables.cells import header_key
+from stetho.tables.ids import read_ids
 from stetho.tables.read import Sheet, SheetSource, read_sheets
 
 #: The column that tells stacked worksheets apart.
@@ -25,6 +26,7 @@ class Form:
     """One sheet, or several worksheets whose tables have the same columns."""
 
     sheets: tuple[Sheet, ...]
+    _ids: dict[str, pd.Series] = field(default_factory=dict, repr=False)
 
     @property
     def name(self) -> str:
@@ -60,6 +62,12 @@ class Form:
         if self.sheets[0].program == "Label Studio":
             reasons["annotator"] = "Label Studio's own"
         return {column: why for column, why in reasons.items() if not re.search("(?i)[ck]onsens|majority", column)}
+
+    def ids(self, column: str) -> pd.Series:
+        """A column of ids, with what a spreadsheet did to them undone."""
+        if column not in self._ids:
+            self._ids[column] = self.each(lambda sheet: read_ids(sheet, column))
+        return self._ids[column]
 
     def each(self, convert: Callable[[Sheet], pd.Series]) -> pd.Series:
         """A column as `convert` reads it from each worksheet, numbered like `cells`."""
