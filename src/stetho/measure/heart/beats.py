@@ -1,0 +1,139 @@
+"""Heartbeats from the sound alone."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stetho.measure.core.signal import Signal
+from stetho.measure.heart.bands import HOP_S
+from stetho.measure.heart.network import DIASTOLE, NO_HEART, S1, S2, SYSTOLE, HeartFrames, heart_frames
+from stetho.measure.heart.segment import segment
+
+#: An unbroken run of beats is believed when their confidences, each less `_DOUBTFUL`, add up to `_LEAST_EVIDENCE`:
+#: two clear beats, or more that are less clear. Set on noise, simulated breath sound and the marked beats.
+_DOUBTFUL = 0.5
+_LEAST_EVIDENCE = 0.6
+
+Times = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Beats:
+    """The heartbeats of a recording, in order. Each attribute but `duration_s` has a value for each beat.
+
+    Attributes
+    ----------
+    s1_start_s, s1_end_s, s2_start_s, s2_end_s : ndarray
+        The first and second heart sounds, in seconds. Systole lies between them.
+    end_s : ndarray
+        The end of diastole, which is the start of the next S1. NaN where the heart is lost or the recording ends.
+    confidence : ndarray
+        From 0 to 1: the network's mean probability for the states that the beat was given.
+    murmur_probability : ndarray
+        The network's probability of a murmur in this systole. It is not calibrated: a ready model's is.
+    duration_s : float
+        The length of the recording.
+    """
+
+    s1_start_s: Times
+    s1_end_s: Times
+    s2_start_s: Times
+    s2_end_s: Times
+    end_s: Times
+    confidence: NDArray[np.float64]
+    murmur_probability: NDArray[np.float64]
+    duration_s: float
+
+    def __len__(self) -> int:
+        return len(self.s1_start_s)
+
+    def __getitem__(self, which: slice | NDArray[np.bool_] | NDArray[np.intp]) -> "Beats":
+        return Beats(**{name: values[which] for name, values in self.columns().items()}, duration_s=self.duration_s)
+
+    def columns(self) -> dict[str, NDArray[np.float64]]:
+        """The attributes that have a value for each beat, by name."""
+        return {field.name: getattr(self, field.name) for field in fields(Beats) if field.name != "duration_s"}
+
+    @property
+    def beats_per_min(self) -> float:
+        """The heart rate, from the mean of the cycles within 40% of their median. NaN without a whole cycle."""
+        cycles_s = (self.end_s - self.s1_start_s)[np.isfinite(self.end_s)]
+        if not len(cycles_s):
+            return np.nan
+        usual_s = np.quantile(cycles_s, 0.5, method="lower")
+        return float(60 / cycles_s[np.abs(cycles_s / usual_s - 1) <= 0.4].mean())
+
+    @property
+    def murmur_logit(self) -> float:
+        """The mean log-odds of a murmur, in which the clearest beats count most. NaN without beats."""
+        odds = self.murmur_probability / (1 - self.murmur_probability + 1e-12)
+        return float(np.average(np.log(odds), weights=self.confidence**4)) if len(self) else np.nan
+
+    @property
+    def heard_fraction(self) -> float:
+        """The share of the recording that the beats fill."""
+        return float((np.fmax(self.end_s, self.s2_end_s) - self.s1_start_s).sum() / self.duration_s)
+
+
+def find_beats(signal: Signal) -> Beats:
+    """Find S1, systole, S2 and diastole. Where no heart is heard there are no beats.
+
+    Parameters
+    ----------
+    signal : Signal
+        One channel, at any sample rate. Only 25 to 800 Hz is used.
+
+    Returns
+    -------
+    Beats
+
+    Examples
+    --------
+    >>> from stetho.simulate.recording import Heart, simulate_recording
+    >>> sound = simulate_recording(10, heart=Heart(rate_bpm=90, level_db=18))
+    >>> round(find_beats(Signal(sound.samples, sound.rate_hz)).beats_per_min)
+    90
+    >>> len(find_beats(Signal(simulate_recording(10).samples, 8000)))
+    0
+
+    References
+    ----------
+    Springer, Tarassenko and Clifford (2016). Logistic regression-HSMM-based heart sound segmentation.
+    IEEE Transactions on Biomedical Engineering 63(4).
+    """
+    return beats_of(signal.shared(heart_frames), signal.duration_s)
+
+
+def beats_of(frames: HeartFrames, duration_s: float) -> Beats:
+    """The beats that the network's outputs show."""
+    from scipy.special import expit
+
+    path = segment(frames.states)
+    firsts, ends, states = path.T
+    following = np.append(states, [NO_HEART] * 4)
+    at = np.flatnonzero((states == S1) & (following[1:-3] == SYSTOLE) & (following[2:-2] == S2))
+    at = at[(firsts[at] > 0) & (ends[at + 2] < len(frames.states))]
+    whole = (following[at + 3] == DIASTOLE) & (following[at + 4] == S1)
+
+    given = np.repeat(states, ends - firsts)
+    agreement = np.add.reduceat(frames.states[np.arange(len(given)), given], firsts, dtype=np.float64) / (ends - firsts)
+    last = np.where(whole, at + 3, at + 2)
+    totals = np.append(0, np.cumsum(agreement))
+    confidence = (totals[last + 1] - totals[at]) / (last + 1 - at)
+    murmur = np.add.reduceat(frames.murmur, firsts, dtype=np.float64) / (ends - firsts)
+
+    starts_s = np.append(_starts_s(frames.states, firsts, states), np.nan)
+    end_s = starts_s[np.where(whole, at + 4, -1)]
+    beats = Beats(*(starts_s[at + k] for k in range(4)), end_s, confidence, expit(murmur[at + 1]), duration_s)
+    run = np.cumsum(np.diff(at, prepend=-9) != 4)
+    return beats[np.bincount(run, confidence - _DOUBTFUL)[run] >= _LEAST_EVIDENCE]
+
+
+def _starts_s(probabilities: NDArray[np.float32], firsts: NDArray[np.int64], states: NDArray[np.int64]) -> Times:
+    """When each state starts, between the frames: where it becomes likelier than the state before it."""
+    sides = np.clip(firsts[:, None] + [-1, 0], 0, None)
+    new, old = (probabilities[sides, which[:, None]] + 1e-4 for which in (states, np.roll(states, 1)))
+    odds = np.log(new / old, dtype=np.float64)
+    crossing = -odds[:, 0] / np.maximum(odds[:, 1] - odds[:, 0], 0.1)
+    return (firsts - 1 + np.clip(crossing, 0.01, 0.99)) * HOP_S
