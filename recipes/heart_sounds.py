@@ -16,7 +16,7 @@ def heartless_sound(random: np.random.Generator) -> Signal:
     """Steady noise, with some of: breathing, rumble, knocks at no rhythm, and hum."""
     total = _noise(random)
     if random.random() < 0.3:
-        total = 0.1 * random.random() * total + 100 * _simulated(random, heart=False).samples
+        total = 0.1 * random.random() * total + 100 * simulated_breath(random, heart=False).samples
     elif random.random() < 0.6:
         cycles = np.cumsum(np.exp(0.1 * _wander(random, 0.5))) / RATE_HZ / np.exp(random.uniform(-0.3, 1.7))
         wave = np.sin(2 * np.pi * cycles)
@@ -38,7 +38,7 @@ def heartless_sound(random: np.random.Generator) -> Signal:
 def simulated_heart(random: np.random.Generator) -> tuple[Signal, NDArray[np.float64]]:
     """A heart under breath sound, and its marks."""
     heart = Heart(random.uniform(45, 170), random.uniform(6, 30))
-    sound = _simulated(random, heart=heart)
+    sound = simulated_breath(random, heart=heart)
     period_s = 60 / heart.rate_bpm
     systole_s = min(0.34 * period_s**0.5, 0.5 * period_s)
     marks = []
@@ -48,7 +48,7 @@ def simulated_heart(random: np.random.Generator) -> tuple[Signal, NDArray[np.flo
     return Signal(sound.samples, RATE_HZ), np.array(marks)
 
 
-def _simulated(random: np.random.Generator, *, heart: Heart | bool) -> Simulated:
+def simulated_breath(random: np.random.Generator, *, heart: Heart | bool) -> Simulated:
     kind = str(random.choice(["normal", "normal", "bronchial", "tracheal"]))
     return simulate_recording(
         DURATION_S,

@@ -1,4 +1,4 @@
-"""Precordial vibration at one site: beats gated on the ECG, and their spectral average (Cheung 1977, chapter 2).
+"""Precordial vibration at one site: gated beats, and their spectral average (Cheung 1977, chapter 2).
 
 All is at 256 Hz. A beat is 30 samples before the R wave and 170 from it on, and is halved into the first and the
 second vibration. A vibration's harmonics are 2.56 Hz apart.
@@ -7,6 +7,7 @@ second vibration. A vibration's harmonics are 2.56 Hz apart.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, special
 
@@ -54,6 +55,31 @@ class Average:
     displacement: Floats
     aligned_correlation: Floats
     scatter: Scatter
+
+
+def first_sound_times(channels: Floats, rate_hz: float) -> Floats:
+    """What stands in for the R waves without an ECG: the starts of S1, in the channel where the heart is clearest.
+
+    Each is moved by up to 30 ms to where its waveform best fits the mean of them all. The shifts average zero.
+    """
+    from stetho.measure.core.signal import Signal
+    from stetho.measure.heart import bands, find_beats
+
+    signals = [Signal(samples, rate_hz) for samples in channels]
+    clearest = max(signals, key=lambda signal: signal.shared(find_beats).confidence.sum())
+    starts_s = clearest.shared(find_beats).s1_start_s
+    if len(starts_s) < 2:
+        return starts_s
+    reach, length = round(0.03 * bands.RATE_HZ), round(0.14 * bands.RATE_HZ)
+    sound = np.pad(clearest.shared(bands.heart_band), (reach, reach + length))
+    firsts = np.round(starts_s * bands.RATE_HZ).astype(int)
+    shifted = sliding_window_view(sound[firsts[:, None] + np.arange(length + 2 * reach)], length, axis=1)
+    shifts = np.full(len(firsts), reach)
+    for _ in range(4):
+        fitted = shifted[np.arange(len(firsts)), shifts]
+        template = (fitted / (np.linalg.norm(fitted, axis=1, keepdims=True) + 1e-30)).mean(axis=0)
+        shifts = np.einsum("bsn,n->bs", shifted, template).argmax(axis=1)
+    return (firsts + shifts - shifts.mean()) / bands.RATE_HZ
 
 
 def gate(r_times_s: ArrayLike, duration_s: float, *, lung_volume: ArrayLike | None = None) -> NDArray[np.bool_]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from stetho.cli import options
-from stetho.cli.options import CohortArguments, Json, Labels, Names, Overrides, Overwrite, Where
+from stetho.cli.options import CohortArguments, Json, Labels, Names, Overrides, Overwrite, Sheets, Where
 
 command = typer.Typer(help="Several sensors: maps, sources, sounding and precordial motion.", no_args_is_help=True)
 
@@ -17,9 +17,9 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write report.html
 
 def _run(method: str, source: Any, overrides: Sequence[str] | None, as_json: bool, **more: Any) -> None:
     from stetho.files import to_json
-    from stetho.stages.chest.verb import run
+    from stetho.stages.chest.verb import analyze_chest
 
-    result = run(method, source, overrides=overrides or (), **more)
+    result = analyze_chest(method, source, overrides=overrides or (), **more)
     print(to_json(result.values) if as_json else "\n".join(result.summary))
     options.exit_if_skipped(result.skipped)
 
@@ -33,6 +33,7 @@ def map_(
     labels: Labels = None,
     names: Names = None,
     where: Where = None,
+    sheets: Sheets = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Draw any feature on the chest, and compare left with right.
@@ -44,13 +45,10 @@ def map_(
       map.feature=crackles.rate_per_s   the feature to open with
       features=crackles,wheezes         which features to measure
     """
-    from stetho.stages.chest.inputs import is_collection
-
     paths, overrides = options.split_arguments(arguments)
-    source: Any = paths[0]
-    if len(paths) > 1 or is_collection(source) or labels or names or where:
-        source = options.cohort_and_overrides(arguments, labels, names, where)[0]
-    _run("map", source, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
+    source = paths[0] if len(paths) == 1 else paths
+    cohort = {"labels": labels, "names": names, "where": where or (), "sheets": sheets or ()}
+    _run("map", source, overrides, as_json, layout=layout, out=out, overwrite=overwrite, **cohort)
 
 
 def _add(method: str, description: str) -> None:
@@ -63,9 +61,10 @@ def _add(method: str, description: str) -> None:
         layout: Layout = None,
         out: Out = None,
         as_json: Json = False,
+        sheets: Sheets = None,
         overwrite: Overwrite = False,
     ) -> None:
-        _run(method, source, overrides, as_json, layout=layout, out=out, overwrite=overwrite)
+        _run(method, source, overrides, as_json, layout=layout, out=out, overwrite=overwrite, sheets=sheets or ())
 
 
 _add(
@@ -98,10 +97,10 @@ _add(
 )
 _add(
     "precordial",
-    """Average heartbeats on the ECG, and map them over a grid of sites.
+    """Average heartbeats, and map them over a grid of sites.
 
-    INPUT may also be a folder or a sheet of records, each with its ECG. A grid's sites have a row and a column in the
-    sheet, or names such as r3c4.
+    Beats are timed by an ECG channel, or else by the first heart sound. INPUT may also be a folder or a sheet of
+    records. A grid's sites have a row and a column in the sheet, or names such as r3c4.
 
     \b
     Common settings:

@@ -17,7 +17,7 @@ def command(
     """Split a recording into its lung and heart sounds.
 
     Both files have the recording's rate and length. With an ECG channel, also gives the heart rate in inspiration
-    and in expiration. Settings: method=wiener|emd, channel, ecg_channel, flow_channel.
+    and in expiration. Settings: method=beats|wiener|emd, channel, ecg_channel, flow_channel.
     """
     from stetho.files import to_json
     from stetho.stages.separate import separate

@@ -17,15 +17,21 @@ from stetho.audio.resample import resample
 from stetho.errors import InputError
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.separation.emd import emd_masks
+from stetho.measure.separation.learned import heart_sounds, learned_masks
 from stetho.measure.separation.wiener import wiener_masks
 
 _FRAME, _HOP, _BINS = 256, 64, 65
 #: Frames masked at a time (48 s), and the context on each side of them (6 s).
 _BLOCK, _MARGIN = 3000, 375
 
-#: From power (frames, bins), frequencies and the hop: the heart's mask, and the noise's if the method has one.
-Masks = Callable[[NDArray[np.float32], NDArray[np.float64], float], tuple[NDArray[np.floating], ...]]
-METHODS: dict[str, Masks] = {"wiener": wiener_masks, "emd": emd_masks}
+HOP_S = _HOP / ANALYSIS_RATE_HZ
+FREQUENCIES_HZ: NDArray[np.float64] = np.arange(_BINS, dtype=np.float64) * (ANALYSIS_RATE_HZ / _FRAME)
+_WINDOW = np.hanning(_FRAME + 1)[:-1].astype(np.float32)
+
+#: From power (frames, bins), frequencies, the hop, and any values by frame that the method needs: the heart's mask, and
+#: the noise's if the method has one.
+Masks = Callable[..., tuple[NDArray[np.floating], ...]]
+METHODS: dict[str, Masks] = {"beats": learned_masks, "wiener": wiener_masks, "emd": emd_masks}
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,7 @@ class Separation:
         return float(np.degrees(np.arccos(min(float(abs(heart @ rest) / norm), 1.0)))) if norm else np.nan
 
 
-def separate(signal: Signal, *, method: str = "wiener") -> Separation:
+def separate(signal: Signal, *, method: str = "beats") -> Separation:
     """Split a chest recording into lung and heart sounds. It takes about five beats to recognise the heart.
 
     >>> signal = Signal(np.random.default_rng(0).normal(size=16000), 8000)
@@ -54,11 +60,12 @@ def separate(signal: Signal, *, method: str = "wiener") -> Separation:
     True
     """
     if method not in METHODS:
-        raise InputError(f"There is no method of separation called '{method}'. Choose {' or '.join(METHODS)}.")
+        raise InputError(f"There is no method of separation called '{method}'. Choose from {', '.join(METHODS)}.")
     count = len(signal.samples)
+    by_frame = [heart_sounds(signal, frame_times_s(signal.at()))] if method == "beats" else []
     parts = [
         np.pad(resample(part, ANALYSIS_RATE_HZ, signal.rate_hz), (0, round(signal.rate_hz / 100) + 1))[:count]
-        for part in _masked(signal.at(), METHODS[method])
+        for part in _masked(signal.at(), METHODS[method], *by_frame)
     ]
     return Separation(signal.samples - sum(parts), *parts)
 
@@ -74,21 +81,41 @@ def si_sdr_db(estimate: NDArray[np.floating], truth: NDArray[np.floating]) -> fl
     return float(10 * np.log10(np.sum(target**2) / np.sum((estimate - target) ** 2)))
 
 
-def _masked(samples: NDArray[np.float32], masks_of: Masks) -> list[NDArray[np.float32]]:
+def frame_times_s(samples: NDArray[np.float32]) -> NDArray[np.float64]:
+    """The middle of each frame."""
+    return (np.arange(len(_frames(samples))) * _HOP + _HOP - _FRAME / 2) / ANALYSIS_RATE_HZ
+
+
+def spectra_of(samples: NDArray[np.float32]) -> NDArray[np.complex64]:
+    """The spectrum of each frame at `FREQUENCIES_HZ`, of samples at the analysis rate."""
+    return _spectra(_frames(samples))
+
+
+def relative_power(spectra: NDArray[np.complex64]) -> NDArray[np.float32]:
+    """Power over that of the strongest cell, and at least 100 dB under it."""
+    return np.square(np.abs(spectra) / (np.abs(spectra).max() or 1)) + np.float32(1e-10)
+
+
+def _spectra(frames: NDArray[np.float32]) -> NDArray[np.complex64]:
+    return fft.rfft(frames * _WINDOW, axis=1)[:, :_BINS]
+
+
+def _frames(samples: NDArray[np.float32]) -> NDArray[np.float32]:
+    return sliding_window_view(np.pad(samples, (_FRAME - _HOP, _FRAME), mode="reflect"), _FRAME)[::_HOP]
+
+
+def _masked(samples: NDArray[np.float32], masks_of: Masks, *by_frame: NDArray[np.floating]) -> list[NDArray[np.float32]]:
     """What each mask lets through, by weighted overlap-add."""
     overlap, lead = _FRAME // _HOP, _FRAME - _HOP
-    window = np.hanning(_FRAME + 1)[:-1].astype(np.float32)
-    synthesis = window * _HOP / np.sum(window**2)
-    frames = sliding_window_view(np.pad(samples, (lead, _FRAME), mode="reflect"), _FRAME)[::_HOP]
-    frequencies_hz: NDArray[np.float64] = np.arange(_BINS, dtype=np.float64) * (ANALYSIS_RATE_HZ / _FRAME)
+    synthesis, frames = _WINDOW * _HOP / np.sum(_WINDOW**2), _frames(samples)
     outputs: list[NDArray[np.float32]] = []
     blocks = -(-len(frames) // _BLOCK)
     edges = [block * len(frames) // blocks for block in range(blocks + 1)]
     for start, end in pairwise(edges):
         first = max(start - _MARGIN, 0)
-        spectra = fft.rfft(frames[first : end + _MARGIN] * window, axis=1)[:, :_BINS]
-        power = np.square(np.abs(spectra) / (np.abs(spectra).max() or 1)) + np.float32(1e-10)
-        masks = masks_of(power, frequencies_hz, _HOP / ANALYSIS_RATE_HZ)
+        block = slice(first, end + _MARGIN)
+        spectra = _spectra(frames[block])
+        masks = masks_of(relative_power(spectra), FREQUENCIES_HZ, HOP_S, *(values[block] for values in by_frame))
         outputs = outputs or [np.zeros((len(frames) + overlap, _HOP), dtype=np.float32) for _ in masks]
         for output, mask in zip(outputs, masks, strict=True):
             pieces = fft.irfft((spectra * mask)[start - first : end - first], _FRAME, axis=1) * synthesis

@@ -31,6 +31,8 @@ class Cues(NamedTuple):
     beat: Array  # recurring power over steady power
     beat_in_band: Array  # the same over the whole recording; a low value means chance matches
     click: Array  # how far the frame stands out at 190-625 Hz, as crackles do
+    power: Array  # smoothed over the neighbouring cells
+    steady: Array  # its running quantile, which short sounds do not move
 
 
 class Weights(NamedTuple):
@@ -81,6 +83,8 @@ def find_cues(power: NDArray[np.float32], frequencies_hz: NDArray[np.float64], h
         beat=beat / steady,
         beat_in_band=np.log(np.minimum(beat.mean(0) / spectrum, 100) + 0.03),
         click=np.log(smooth[:, high].sum(1) / steady[:, high].sum(1))[:, None],
+        power=smooth,
+        steady=steady,
     )
 
 

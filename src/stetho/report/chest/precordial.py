@@ -28,9 +28,10 @@ def precordial_page(
     """`corner` is the row and column of the grid's first site."""
     strongest = max(averages, key=lambda pair: np.abs(pair[1].vibration).max())
     drawn = [strongest] if maps else averages[:_MOST_SITES_DRAWN]
+    zero = "the start of S1" if (tables["sites"]["timed_by"] == "S1").any() else "the R wave"
     about = "The kept beats in grey, and their spectral average, which the jitter of the beats does not smear."
     sections = [
-        Section("Averaged beats", about + (" This is the strongest site." if maps else ""), _beats(drawn)),
+        Section("Averaged beats", about + (" This is the strongest site." if maps else ""), _beats(drawn, zero)),
         Section(
             "Phasor scatter",
             f"{strongest[0]}: a dot for each beat at six harmonics, and a square for the mean. harmonics.csv has "
@@ -47,6 +48,7 @@ def precordial_page(
         "beats_found",
         "beats_kept",
         "beats_per_min",
+        "timed_by",
         *(f"{which}_aligned_correlation" for which in VIBRATIONS),
         "reason",
     ]
@@ -128,7 +130,7 @@ def _player(maps: Sequence[Maps], corner: tuple[int, int]) -> dict[str, Any]:
     }
 
 
-def _beats(averages: Sequence[tuple[str, Average]]) -> str:
+def _beats(averages: Sequence[tuple[str, Average]], zero: str) -> str:
     with figure(9, 0.6 + 1.8 * len(averages)) as fig:
         for (site, average), (left, right) in zip(
             averages, fig.subplots(len(averages), 2, squeeze=False, width_ratios=(2, 1)), strict=True
@@ -139,7 +141,7 @@ def _beats(averages: Sequence[tuple[str, Average]]) -> str:
             left.set_title(f"{site}: {len(average.beats)} beats")
             right.plot(TIMES_MS, average.displacement.ravel(), lw=1.2)
             right.set_title("Integrated twice")
-        fig.supxlabel("Time from the R wave (ms)", size=9)
+        fig.supxlabel(f"Time from {zero} (ms)", size=9)
         return embed(fig)
 
 

@@ -1,4 +1,4 @@
-from .result import Result
-from .verb import METHODS, run
+from .result import ChestResult
+from .verb import METHODS, analyze_chest, run
 
-__all__ = ["METHODS", "Result", "run"]
+__all__ = ["METHODS", "ChestResult", "analyze_chest", "run"]

@@ -15,7 +15,7 @@ from stetho.chest.sounding import make_probe
 from stetho.chest.spheres import SOURCES_OF, grid_wall
 from stetho.chest.waves import REFERENCE_LINE
 from stetho.errors import InputError, did_you_mean
-from stetho.files import PathLike, atomic_folder, check_output, write_json
+from stetho.files import PathLike, atomic_folder, write_json
 from stetho.simulate import precordial, sensors
 from stetho.tables.write import write_table
 
@@ -26,7 +26,7 @@ def write_probe(path: PathLike, *, rate_hz: int = 48000, overwrite: bool = False
     """Write the probe to play for `stetho chest sounding`."""
     if Path(path).suffix.lower() not in (".wav", ".flac"):
         raise InputError(f"The probe is written as WAV or FLAC, but {path} is neither. End its name in .wav.")
-    write_wav(check_output(path, overwrite=overwrite), make_probe(rate_hz), rate_hz, subtype="PCM_16")
+    write_wav(path, make_probe(rate_hz), rate_hz, subtype="PCM_16", overwrite=overwrite)
 
 
 def write_example(name: str, folder: PathLike, *, seed: int = 0, overwrite: bool = False) -> str:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +19,15 @@ from numpy.typing import NDArray
 
 from stetho.audio.channels import pick_channel
 from stetho.audio.limits import MIN_RATE_HZ, check_format
-from stetho.audio.read import FLAGS, Channels, read_channels
+from stetho.audio.read import FLAGS, Channels, as_channels, sound_name
 from stetho.audio.source import file_name
 from stetho.errors import AudioError, InputError, SheetError
 from stetho.evaluate.wording import count, listing
-from stetho.files import PathLike
-from stetho.tables.read import SHEET_SUFFIXES, Sheet, read_sheet
+from stetho.tables.read import SHEET_SUFFIXES, Sheet, SheetSource, read_sheet
 
 TEXTS = ("channel", "site", "place")
 NUMBERS = ("x_cm", "y_cm", "distance_cm", "airway_cm", "row", "column", "height_cm")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 
 
 @dataclass(frozen=True)
@@ -115,10 +116,10 @@ def layout_table(sheet: Sheet) -> pd.DataFrame:
     return table
 
 
-def read_layout(path: PathLike | None) -> Layout | None:
-    if path is None:
+def read_layout(source: SheetSource | None, sheets: Sequence[str] = ()) -> Layout | None:
+    if source is None:
         return None
-    sheet = read_sheet(path, expect=(*TEXTS, *NUMBERS))
+    sheet = read_sheet(source, sheets=sheets, expect=(*TEXTS, *NUMBERS), name="The layout")
     if sheet.table.empty or not sheet.find(*TEXTS[1:], *NUMBERS):
         raise SheetError(
             f"{sheet.name} is no layout. It needs a row per sensor, and some of: {', '.join(TEXTS + NUMBERS)}."
@@ -135,8 +136,15 @@ def sensors_of(layout: Layout | None, names: Sequence[str], rows: Sequence[int],
 def is_collection(source: Any) -> bool:
     """Whether a source stands for separate files: a folder, a sheet, a list or a cohort."""
     if not isinstance(source, str | os.PathLike):
-        return True
+        is_pair = isinstance(source, tuple | list) and any(isinstance(part, Real) for part in source)
+        return not (is_pair or isinstance(source, np.ndarray) or hasattr(type(source), "duration_s"))
     return Path(source).is_dir() or Path(file_name(source)).suffix.lower() in SHEET_SUFFIXES
+
+
+def is_workbook(source: Any) -> bool:
+    if isinstance(source, list | tuple):
+        return any(map(is_workbook, source))
+    return isinstance(source, str | os.PathLike) and file_name(source).lower().endswith(_WORKBOOKS)
 
 
 def flag_notes(name: str, flags: Sequence[str]) -> list[str]:
@@ -152,7 +160,7 @@ def read_array(source: Any, layout: Layout | None, *, why: str) -> Array:
         else:
             given = "Separate files were given"
         raise InputError(f"{given}, which share no clock. {need} `stetho chest map` takes separate files.")
-    name, held = file_name(source), read_channels(source)
+    name, held = sound_name(source), as_channels(source)
     if len(held.names) < 2:
         raise AudioError(f"{name} has one channel. {need}")
     if all(np.array_equal(row, held.samples[0]) for row in held.samples[1:]):

@@ -1,5 +1,6 @@
 """``stetho chest precordial``: averaged beats at each site and, for a grid, the maps and the sources."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
@@ -25,9 +26,9 @@ _LEAST_AGREEMENT = 0.9
 _SITES_SUMMARISED = 8
 
 
-def measure(source: Any, layout: Layout | None, settings: Settings) -> Result:
+def measure(source: Any, layout: Layout | None, settings: Settings, sheets: Sequence[str] = ()) -> Result:
     own, notes = settings["precordial"], list[str]()
-    sites = read_sites(source, layout, own, notes)
+    sites = read_sites(source, layout, own, notes, sheets)
     averages = {at: site.average for at, site in enumerate(sites) if site.average}
     if not averages:
         raise InputError(f"No site could be averaged. The first reason: {sites[0].reason}")
@@ -143,7 +144,7 @@ def _site_line(row: dict[str, Any]) -> str:
         f"{which} vibration at {row[f'{which}_peak_ms']:.0f} ms, {row[f'{which}_peak_hz']:.0f} Hz"
         for which in VIBRATIONS
     )
-    kept = f"{row['beats_kept']} of {row['beats_found']} beats, {row['beats_per_min']:.0f} a minute"
+    kept = f"{row['beats_kept']} of {row['beats_found']} beats, {row['beats_per_min']:.0f} a minute, timed by {row['timed_by']}"
     return f"{row['site']}: {kept}; {'; '.join(parts)}"
 
 

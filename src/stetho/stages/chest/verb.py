@@ -3,42 +3,82 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable
 from importlib import import_module
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from stetho.errors import InputError, SettingsError, did_you_mean
 from stetho.files import PathLike, atomic_folder, check_output, write_json
-from stetho.settings import Settings, load_settings
-from stetho.stages.chest.result import Result
+from stetho.settings import Overrides, Settings, load_settings
+from stetho.stages.chest.result import ChestResult
 
 if TYPE_CHECKING:
-    from stetho.stages.steps.opening import CohortSource
+    from stetho.audio.read import AnySound
+    from stetho.stages.steps.opening import CohortSource, LabelsSource
+    from stetho.tables.read import SheetSource
 
 log = logging.getLogger(__name__)
 
 METHODS = ("map", "locate", "sounding", "waves", "precordial")
 
-_CHOICES = {
-    "sensor": ("auto", "combined", "microphones"),
-    "microphone": ("holford", "flat"),
-    "quantity": ("acceleration", "displacement"),
-}
 _PAIRS = ("band_hz", "origin", "norm_ratio")
 _CHANNELS = ("reference", "ecg_channel", "breathing_channel")
 
 
-def run(
+def analyze_chest(
     method: str,
-    source: CohortSource,
+    source: AnySound | CohortSource,
     *,
-    layout: PathLike | None = None,
+    layout: SheetSource | None = None,
     out: PathLike | None = None,
-    overrides: Sequence[str] = (),
+    overrides: Overrides = (),
     overwrite: bool = False,
-) -> Result:
-    """Run one of `METHODS`. `out` gets ``report.html``, ``<method>.json`` and the tables."""
-    from stetho.stages.chest.inputs import read_layout
+    labels: LabelsSource | None = None,
+    names: str | None = None,
+    where: str | Iterable[str] = (),
+    sheets: str | Iterable[str] = (),
+) -> ChestResult:
+    """Measure with several sensors on the chest, as ``stetho chest`` does.
+
+    Parameters
+    ----------
+    method : {"map", "locate", "sounding", "waves", "precordial"}
+        Draw features on the chest; find the distance to wheezes and the depth of crackles; time a probe's arrivals;
+        measure the speed of surface waves; or average and map the vibration of the heartbeat.
+    source : path, Sound, Signal, (samples, rate_hz), DataFrame or Cohort
+        A recording with a channel per sensor; `samples` may be (channels, n) or (n, channels). ``map`` and
+        ``precordial`` also take a folder, a sheet or a DataFrame of separate recordings.
+    layout : path or DataFrame, optional
+        Where the sensors were, with a row for each. Positions are in centimetres.
+    out : path, optional
+        A folder for ``report.html``, ``<method>.json`` and the tables.
+    overrides : list of str or dict, optional
+        Settings of ``conf/chest.yaml``, such as ``{"waves.distance_cm": 6}``.
+    overwrite : bool, default False
+        Replace what is in `out`.
+    labels, names, where : optional
+        For the ``map`` of a cohort, as in `read_cohort`.
+    sheets : str or list of str, optional
+        The worksheets to read: of `source` or `labels` if one is a workbook, and otherwise of `layout`.
+
+    Returns
+    -------
+    ChestResult
+
+    Examples
+    --------
+    >>> from stetho.simulate.sensors import percussion
+    >>> result = analyze_chest("waves", (percussion([6]), 4000), overrides={"waves.distance_cm": 6})
+    >>> result.values["channels"]
+    ['1', '2']
+
+    References
+    ----------
+    Holford (1981), on crackles at two microphones; Cheung (1977), on precordial vibration; and the proceedings of the
+    International Lung Sounds Association (2015). The manual's page on methods gives each in full.
+    """
+    from stetho.cohort.read import read_cohort
+    from stetho.stages.chest.inputs import is_collection, is_workbook, read_layout
     from stetho.tables.write import write_table
 
     if method not in METHODS:
@@ -47,7 +87,16 @@ def run(
     _check(method, settings)
     if out is not None:
         check_output(out, overwrite=overwrite, folder=True)
-    result: Result = import_module(f"stetho.stages.chest.{method}").measure(source, read_layout(layout), settings)
+    sheets = [sheets] if isinstance(sheets, str) else list(sheets)
+    sensors = read_layout(layout, () if is_workbook(source) or is_workbook(labels) else sheets)
+    given: Any = source
+    selects = labels is not None or bool(names or where)
+    if method == "map" and (selects or is_collection(source)):
+        given = read_cohort(given, labels=labels, names=names, where=where, sheets=sheets)
+    elif selects:
+        raise InputError(f"labels, names and where choose the recordings of a map. Leave them out for {method}.")
+    more = {"sheets": sheets} if method == "precordial" else {}
+    result: ChestResult = import_module(f"stetho.stages.chest.{method}").measure(given, sensors, settings, **more)
     for note in result.values["notes"]:
         log.info("Note: %s", note)
     if out is not None:
@@ -60,22 +109,22 @@ def run(
     return result
 
 
+#: The name under which the first release documented it.
+run = analyze_chest
+
+
 def _check(method: str, settings: Settings) -> None:
     for key, value in settings[method].items():
         wanted = ""
         numbers = value if isinstance(value, list) else [value]
-        if key in _CHOICES:
-            wanted = "" if value in _CHOICES[key] else f"one of {', '.join(_CHOICES[key])}"
-        elif value is None or key in (*_CHANNELS, "feature", "probe", "site_weights"):
+        if value is None or isinstance(value, str | bool) or key in _CHANNELS:
             continue
-        elif key in _PAIRS and len(numbers) != 2:
+        if key in _PAIRS and len(numbers) != 2:
             wanted = "two numbers, as [a,b]"
         elif not all(isinstance(n, int | float) and abs(n) < 1e5 and (n > 0 or key == "origin") for n in numbers):
             wanted = "above 0, and under 100,000"
         elif key == "band_hz" and value[0] >= value[1]:
             wanted = "[low,high]"
-        elif key == "tone_hz" and not 20 <= value <= 1000:
-            wanted = "from 20 to 1000"
         elif key == "longest_ms" and value > 500:
             wanted = "500 at most"
         if wanted:

@@ -1,0 +1,111 @@
+"""Train the mask of `stetho.measure.separation.learned`. Needs PyTorch, and the heart network's weights.
+
+    python recipes/separation_mask.py DATA     # DATA holds circor/, physionet-2016/ and heart-lung-mixtures/
+
+The hearts are CirCor's, PhysioNet's and simulated ones, and the breath sounds are simulated. The first ten manikin
+hearts and lungs are also mixed with each other. PhysioNet's source a, the other ten manikin mixtures and all real lung
+recordings are left for benchmarks/protocols.py.
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import torch
+from heart_data import recordings
+from heart_sounds import DURATION_S, RATE_HZ, TIMES_S, simulated_breath
+from numpy.typing import NDArray
+from scipy import signal as dsp
+from torch import nn
+
+from stetho.audio.read import read_sound
+from stetho.measure.core.signal import Signal
+from stetho.measure.separation import learned, masking
+from stetho.simulate.recording import Breath, Heart, simulate_recording
+
+MIXTURES, CELLS, STEPS = 260, 3000, 2500
+COUNT = len(TIMES_S)
+Array = NDArray[np.floating]
+
+
+def band_noise(random: np.random.Generator) -> Array:
+    """Noise in a band, steady or rising and falling like breath."""
+    band_hz = (random.uniform(50, 160), random.uniform(250, 900))
+    sections = dsp.butter(random.integers(1, 9), band_hz, "bandpass", fs=RATE_HZ, output="sos")
+    wave = np.sin(2 * np.pi * (TIMES_S / random.uniform(1.2, 5) + random.random()))
+    swing = np.where(wave > 0, wave, -random.random() * wave) ** random.uniform(0.5, 2) + random.uniform(0, 0.3)
+    return dsp.sosfilt(sections, random.normal(size=COUNT)) * (swing if random.random() < 0.65 else 1)
+
+
+def pairs(data: Path, random: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+    """A lung sound, and a heart sound to add to it."""
+
+    def excerpt(path: Path) -> Array:
+        sound = read_sound(path)
+        samples = np.resize(Signal(sound.samples, sound.rate_hz).at(), max(COUNT, int(sound.duration_s * RATE_HZ)))
+        first = random.integers(len(samples) - COUNT + 1)
+        return samples[first : first + COUNT]
+
+    found = [one for one in recordings(data) if len(one.marks) and one.source != "training-a"]
+    real = [[one.path for one in found if (one.source == "circor") == is_child] for is_child in (True, False)]
+    manikin = [sorted((data / "heart-lung-mixtures").glob(f"{kind}*"))[:10] for kind in "LH"]
+    for kind in random.choice(["real", "manikin", "simulated", "none"], MIXTURES, p=[0.68, 0.2, 0.08, 0.04]):
+        if kind == "manikin":
+            yield excerpt(random.choice(manikin[0])), excerpt(random.choice(manikin[1])) * random.lognormal(0, 0.4)
+            continue
+        lung = band_noise(random) if random.random() < 0.5 else simulated_breath(random, heart=False).samples
+        if kind == "real":
+            heart = excerpt(random.choice(real[int(random.random() < 0.6)]))
+        else:
+            scene = {"breath": Breath(audible=False), "heart": Heart(random.uniform(50, 140)), "snr_db": np.inf}
+            heart = simulate_recording(DURATION_S, rate_hz=RATE_HZ, seed=int(random.integers(2**31)), **scene).samples
+        ratio_db = -30 if kind == "none" else random.uniform(-12, 14)
+        yield lung, heart * lung.std() / heart.std() * 10 ** (ratio_db / 20)
+
+
+def cells(lung: Array, heart: Array, random: np.random.Generator) -> tuple[Array, Array]:
+    """A sample of cells, the loud ones more often: their inputs, and the terms of the squared error of a mask there."""
+    signal = Signal(lung + heart, RATE_HZ)
+    mixed, wanted = masking.spectra_of(signal.samples), masking.spectra_of(Signal(lung, RATE_HZ).samples)
+    in_sounds = learned.heart_sounds(signal, masking.frame_times_s(signal.samples))
+    inputs = learned.cell_inputs(masking.relative_power(mixed), masking.FREQUENCIES_HZ, masking.HOP_S, in_sounds)
+    mixed, wanted = (part[:, : inputs.shape[1]].ravel().astype(complex) for part in (mixed, wanted))
+    chances = np.abs(mixed) + np.abs(wanted) + 0.1 * np.abs(wanted).mean()
+    chosen = random.choice(len(mixed), CELLS, p=chances / chances.sum())
+    terms = np.column_stack([np.abs(mixed) ** 2, -2 * (mixed * wanted.conj()).real, np.abs(wanted) ** 2])
+    terms = (terms / chances[:, None])[chosen]
+    return inputs.reshape(len(mixed), -1)[chosen], (terms / terms[:, 2].mean()).astype(np.float32)
+
+
+def train(inputs: torch.Tensor, terms: torch.Tensor) -> dict[str, Array]:
+    """Minimise the mean over mixtures of the error in decibels, down to -25 dB."""
+    torch.manual_seed(0)
+    layers = [nn.Linear(inputs.shape[2], 32), nn.Linear(32, 16), nn.Linear(16, 1)]
+    model = nn.Sequential(layers[0], nn.ReLU(), layers[1], nn.ReLU(), layers[2], nn.Sigmoid())
+    optimiser = torch.optim.AdamW(model.parameters(), weight_decay=0.05)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 1e-2, total_steps=STEPS)
+    for _ in range(STEPS):
+        rows, first = torch.randint(len(inputs), (16,)), int(torch.randint(CELLS - 500, ()))
+        mask = model(inputs[rows, first : first + 500])[..., 0]
+        square, cross, constant = terms[rows, first : first + 500].unbind(2)
+        optimiser.zero_grad()
+        ((square * mask**2 + cross * mask + constant).mean(1) + 0.003).log().mean().backward()
+        nn.utils.clip_grad_norm_(model.parameters(), 1)
+        optimiser.step()
+        schedule.step()
+    return {
+        f"{name}_{k}": value.detach().numpy().T for k, layer in enumerate(layers) for name, value in layer.named_parameters()
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path)
+    random = np.random.default_rng(0)
+    sampled = [cells(*pair, random) for pair in pairs(parser.parse_args().data, random)]
+    np.savez(learned.WEIGHTS, **train(*(torch.from_numpy(np.array(part)) for part in zip(*sampled, strict=True))))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,119 @@
+"""The page of ``analyze --protocol heart``: the sound with its beats marked, and the average beat."""
+
+import io
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from stetho.features.base import Column
+from stetho.measure.core.levels import SILENCE, decibels
+from stetho.measure.core.signal import Signal
+from stetho.measure.heart.average import AUDIBLE_DB, MURMUR_BAND_HZ, POINTS, AverageBeat, average_beat, inside
+from stetho.measure.heart.bands import BAND_EDGES_HZ, RATE_HZ, heart_band, short_time_power
+from stetho.report.analysis import heart_text
+from stetho.report.page import PALETTE, data_uri, embed, figure, render
+from stetho.report.sound import playable, sound_uri
+
+_PIXELS_PER_S = 200
+_S1, _MURMUR, _S2 = PALETTE[:3]
+
+
+def heart_page(
+    values: Mapping[str, Any],
+    signal: Signal,
+    shown_s: tuple[float, float],
+    columns: Sequence[Column],
+    *,
+    call: str | None = None,
+) -> str:
+    """`shown_s` is the stretch to play, and `call` the HTML of a model's call."""
+    (start_s, end_s), found = shown_s, heart_text.plain_features(values)
+    heard = signal.samples[round(start_s * signal.rate_hz) : round(end_s * signal.rate_hz)]
+    drawn = signal.shared(heart_band)[round(start_s * RATE_HZ) : round(end_s * RATE_HZ)]
+    has_murmur = found["murmur_logit"] >= heart_text.POSSIBLE_LOGIT
+    marks = []
+    for beat in values["beats"]:
+        spans = [("S1", beat["s1_start_s"], beat["s1_end_s"]), ("S2", beat["s2_start_s"], beat["s2_end_s"])]
+        if has_murmur and beat["murmur_probability"] >= 0.5:
+            spans.append(("murmur", beat["s1_end_s"], beat["s2_start_s"]))
+        marks += [(kind, a - start_s, b - a) for kind, a, b in spans if a >= start_s and b <= end_s]
+    average = average_beat(signal)
+    phases = ["systole"] * has_murmur + ["diastole"] * heart_text.has_diastolic_sound(found)
+    return render(
+        "analysis/heart.html",
+        analysis=values,
+        found=found,
+        findings=heart_text.findings(values),
+        verdict=heart_text.murmur_verdict(found),
+        call=call,
+        columns=columns,
+        start_s=start_s,
+        end_s=end_s,
+        scale=_PIXELS_PER_S,
+        sound=sound_uri(*playable(heard, signal.rate_hz)),
+        outline=_outline(drawn),
+        spectrogram=_spectrogram(drawn),
+        marks=marks,
+        average=average,
+        figures=None if average is None else (_level_figure(average, phases), _band_figure(average)),
+        murmur_band_hz=MURMUR_BAND_HZ,
+    )
+
+
+def _outline(samples: np.ndarray) -> str:
+    """The points of a polygon around the waveform, from -100 to 100. The rare loudest knocks are clipped."""
+    firsts = np.arange(0, len(samples), RATE_HZ // _PIXELS_PER_S)
+    highs, lows = np.maximum.reduceat(samples, firsts), np.minimum.reduceat(samples, firsts)
+    peak = 1.3 * np.quantile(highs - lows, 0.99) / 2 or 1
+    heights = np.clip(-100 * np.append(highs, lows[::-1]) / peak, -100, 100).round().astype(int)
+    places = np.append(np.arange(len(firsts)), np.arange(len(firsts))[::-1])
+    return " ".join(f"{x},{y}" for x, y in zip(places.tolist(), heights.tolist(), strict=True))
+
+
+def _spectrogram(samples: np.ndarray) -> str:
+    from matplotlib.image import imsave
+
+    edges_hz = tuple(range(0, BAND_EDGES_HZ[-1] + 1, 16))
+    levels_db = decibels(short_time_power(samples, edges_hz, window_s=0.04, hop_s=0.01), floor=SILENCE).T
+    loud_db, picture = np.percentile(levels_db, 99.8), io.BytesIO()
+    quiet_db = np.clip(np.median(levels_db) - 5, loud_db - 60, loud_db - 25)
+    imsave(picture, levels_db, quiet_db, loud_db, "magma", "jpeg", "lower", pil_kwargs={"quality": 88})
+    return data_uri(picture.getvalue(), "image/jpeg")
+
+
+def _level_figure(beat: AverageBeat, phases: Sequence[str]) -> str:
+    edges_ms, excess_db = 1000 * beat.edges_s, beat.excess_db()
+    times_ms = (edges_ms[1:] + edges_ms[:-1]) / 2
+    with figure(4.4, 2.9) as fig:
+        axes = fig.subplots()
+        axes.plot(times_ms, excess_db, color="black", linewidth=1.4)
+        for phase in phases:
+            at = inside(phase)
+            least_db = min(AUDIBLE_DB, excess_db[at].max() / 2)
+            axes.fill_between(times_ms[at], excess_db[at], where=excess_db[at] >= least_db, color=_MURMUR, lw=0)
+        for state, colour in (("S1", _S1), ("S2", _S2)):
+            axes.axvspan(edges_ms[POINTS[state].start], edges_ms[POINTS[state].stop], color=colour, alpha=0.15, lw=0)
+        axes.set(ylabel="Over the quiet (dB)", ylim=(0, 1.08 * max(excess_db.max(), 10)))
+        _name_states(axes, edges_ms)
+        return embed(fig)
+
+
+def _band_figure(beat: AverageBeat) -> str:
+    edges_ms, excess_db = 1000 * beat.edges_s, decibels(beat.power / beat.quiet).T
+    with figure(4.4, 2.9) as fig:
+        axes = fig.subplots()
+        mesh = axes.pcolormesh(edges_ms, BAND_EDGES_HZ, excess_db, cmap="magma", vmin=0, vmax=24, rasterized=True)
+        fig.colorbar(mesh, label="Over the quiet (dB)", extend="max", pad=0.02)
+        for points in list(POINTS.values())[1:]:
+            axes.axvline(edges_ms[points.start], color="white", linewidth=0.6, linestyle=":")
+        axes.set(ylabel="Frequency (Hz)")
+        _name_states(axes, edges_ms)
+        return embed(fig)
+
+
+def _name_states(axes: Any, edges_ms: np.ndarray) -> None:
+    axes.set(xlabel="Time from the start of S1 (ms)", xlim=(0, edges_ms[-1]))
+    for state, points in POINTS.items():
+        middle_ms = (edges_ms[points.start] + edges_ms[points.stop]) / 2
+        axes.text(middle_ms, 1.02, state, ha="center", transform=axes.get_xaxis_transform())

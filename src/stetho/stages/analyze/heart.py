@@ -1,0 +1,82 @@
+"""``analyze --protocol heart``: the beats of one recording, its average beat, and any murmur."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stetho._version import __version__
+from stetho.audio.read import AnySound, as_sound, sound_name
+from stetho.errors import SettingsError
+from stetho.features.preprocess import preprocess
+from stetho.features.sets.heart import Heart
+from stetho.measure.core.bandwidth import signal_quality
+from stetho.measure.core.signal import Signal
+from stetho.measure.heart.beats import find_beats
+from stetho.measure.heart.network import heart_fold
+from stetho.report.analysis.heart_text import heart_summary
+from stetho.settings import Settings
+
+
+@dataclass(frozen=True)
+class HeartAnalysis:
+    """`values` is the JSON, and `labels` are (start, end, text). `page` takes the HTML of a model's call, if any."""
+
+    values: dict[str, Any]
+    summary: str
+    labels: list[tuple[float, float, str]]
+    page: Callable[..., str]
+
+
+def analyze_heart(recording: AnySound, settings: Settings, *, offset_db: float | None = None) -> HeartAnalysis:
+    """Measure the heart. `offset_db` turns levels in dB re full scale into dB SPL."""
+    name, steps = sound_name(recording), settings["preprocess"]
+    if steps["remove_heart"]:
+        raise SettingsError("preprocess.remove_heart would take away what --protocol heart measures. Leave it out.")
+    sound = as_sound(recording, channel=steps["channel"])
+    raw = Signal(sound.samples, sound.rate_hz)
+    signal = preprocess(raw, steps)
+    signal.provide(heart_fold, raw.shared(heart_fold))
+    beats, heart = signal.shared(find_beats), Heart()
+    row = heart.compute(signal, np.array([[0, signal.duration_s]]))[0].tolist()
+    columns = {key: values.round(4).tolist() for key, values in beats.columns().items()}
+    values: dict[str, Any] = {
+        "recording": os.fsencode(name).decode(errors="replace"),
+        "stetho": __version__,
+        "protocol": "heart",
+        "duration_s": signal.duration_s,
+        "rate_hz": sound.rate_hz,
+        "channel": sound.channel,
+        "flags": list(dict.fromkeys((*sound.flags, *raw.shared(signal_quality).flags))),
+        "calibration_db": offset_db,
+        "beats": [dict(zip(columns, beat, strict=True)) for beat in zip(*columns.values(), strict=True)],
+        "beats_per_min": beats.beats_per_min,
+        "features": {
+            f"heart.{column.name}": float(f"{value + (offset_db or 0) * column.level:.6g}")
+            for column, value in zip(heart.columns(), row, strict=True)
+        },
+        "settings": {key: settings[key] for key in ("preprocess", "page")},
+    }
+    shown_s = _shown_s(beats.s1_start_s[0] if len(beats) else 0, signal.duration_s, settings["page"], name)
+    labels = [(b[f"{key}_start_s"], b[f"{key}_end_s"], key.upper()) for b in values["beats"] for key in ("s1", "s2")]
+
+    def page(call: str | None = None) -> str:
+        from stetho.report.analysis.heart import heart_page
+
+        return heart_page(values, signal, shown_s, heart.columns(), call=call)
+
+    return HeartAnalysis(values, heart_summary(values), labels, page)
+
+
+def _shown_s(first_beat_s: float, duration_s: float, page: Settings, name: str) -> tuple[float, float]:
+    """The stretch that the page plays: as set, or else from just before the first beat."""
+    start_s = page["start_s"]
+    if start_s is None:
+        start_s = math.floor(first_beat_s - 1)
+    elif not 0 <= start_s < duration_s:
+        raise SettingsError(f"page.start_s must be a time within the {duration_s:.1f} s of {name}, but is {start_s}.")
+    start_s = float(max(min(start_s, duration_s - page["excerpt_s"]), 0))
+    return start_s, min(start_s + page["excerpt_s"], duration_s)
