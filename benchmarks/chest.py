@@ -115,9 +115,9 @@ def inverse() -> Iterator[str]:
 
 
 def beats(data: Path) -> Iterator[str]:
-    from stetho.stages.chest.verb import run
+    from stetho.stages.chest.verb import analyze_chest
 
-    for site in run("precordial", data / "heart-ecg").values["sites"]:
+    for site in analyze_chest("precordial", data / "heart-ecg").values["sites"]:
         yield (
             f"{site['site']}: {site['beats_kept']} of {site['beats_found']} beats; against the aligned average "
             f"{site['first_aligned_correlation']:.3f} and {site['second_aligned_correlation']:.3f}"

@@ -106,30 +106,34 @@ def snores(data: Path) -> None:
 
 
 def separation(data: Path) -> None:
-    """The mask's constants were chosen on the manikin mixtures, and on the last 15 s of each heart record mixed with
-    band-limited noise, manikin lungs and SPRSound. The other sets here played no part in that."""
+    """The `beats` mask learned from none of these hearts or breaths, though from other recordings of the manikin. The
+    constants of `wiener` were chosen on the manikin mixtures, and on the last 15 s of the four hearts with an ECG."""
     manikin = data / "heart-lung-mixtures"
-    mixtures, hearts, lungs = ([load(path) for path in sorted(manikin.glob(f"{kind}*"))] for kind in "MHL")
+    mixtures, hearts, lungs = ([load(path) for path in sorted(manikin.glob(f"{kind}*"))[10:]] for kind in "MHL")
     real_hearts = [load(path) for path in sorted((data / "heart-ecg").glob("*.wav"))]
-    rumble = dsp.butter(
-        4, 60, "highpass", fs=RATE_HZ, output="sos"
-    )  # most of KAUH's power is under 20 Hz, and no breath
+    real_hearts += [load(path) for path in sorted((data / "physionet-2016/training-a").glob("*.flac"))[-8:]]
+    rumble = dsp.butter(4, 60, "highpass", fs=RATE_HZ, output="sos")  # most of KAUH's power is under 20 Hz
+    band = dsp.butter(4, (90, 350), "bandpass", fs=RATE_HZ, output="sos")
+    steady = list(dsp.sosfiltfilt(band, np.random.default_rng(0).normal(size=(12, 15 * RATE_HZ))))
+    swing = 0.1 + np.sin(np.pi * np.arange(15 * RATE_HZ) / RATE_HZ / 2) ** 2
     kauh = [dsp.sosfilt(rumble, load(path)) for path in sorted((data / "kauh").rglob("DP*_N,N,*"))[:12]]
     simulated = [simulate_recording(15, rate_hz=RATE_HZ, seed=seed, snr_db=40).samples for seed in range(12)]
 
     def with_hearts(breaths: list[Array]) -> list[tuple[Array, Array]]:
         pairs = []
         for i, breath in enumerate(breaths):
-            count = min(len(breath), 15 * RATE_HZ)
-            heart, lung = real_hearts[i % 4][:count], breath[:count]
+            count = min(len(breath), len(real_hearts[i]), 15 * RATE_HZ)
+            heart, lung = real_hearts[i][:count], breath[:count]
             lung = lung * heart.std() / lung.std() * 10 ** ((-5, 0, 5)[i % 3] / 20)
             pairs.append((heart + lung, lung))
         return pairs
 
     sets = {
         "manikin mixtures": list(zip(mixtures, lungs, strict=True)),
-        "manikin, paired anew": [(hearts[i - k] + lungs[i], lungs[i]) for i in range(20) for k in (3, 7)],
+        "manikin, paired anew": [(hearts[i - k] + lungs[i], lungs[i]) for i in range(10) for k in (3, 7)],
         "real hearts + simulated breath": with_hearts(simulated),
+        "real hearts + steady noise of 90-350 Hz": with_hearts(steady),
+        "real hearts + the same, rising and falling": with_hearts([noise * swing for noise in steady]),
         "real hearts + KAUH": with_hearts(kauh),
     }
     print("Mean SI-SDR of the lung sound, in dB. The high-pass filter is the best for each set, run both ways.")
@@ -145,9 +149,9 @@ def separation(data: Path) -> None:
             scores[method] = [
                 si_sdr_db(separate(Signal(mix, RATE_HZ), method=method).lung, lung) for mix, lung in pairs
             ]
-        wins = np.greater(scores["wiener"], filters[best]).sum()
+        wins = np.greater(scores["beats"], filters[best]).sum()
         print(f"{name}: " + ", ".join(f"{key} {np.mean(value):.2f}" for key, value in scores.items()), end="; ")
-        print(f"wiener beats the filter in {wins} of {len(pairs)}")
+        print(f"the default is better than the filter in {wins} of {len(pairs)}")
 
 
 def real_tasks(data: Path) -> Iterator[tuple[str, Cohort, str]]:

@@ -33,8 +33,12 @@ class Recording:
     murmur: str
 
     def signal(self) -> Signal:
-        sound = read_sound(self.path)
-        return Signal(sound.samples, sound.rate_hz)
+        return read_signal(self.path)
+
+
+def read_signal(path: Path) -> Signal:
+    sound = read_sound(path)
+    return Signal(sound.samples, sound.rate_hz)
 
 
 def recordings(data: Path) -> list[Recording]:

@@ -13,6 +13,8 @@ from .simulate.precordial import two_transients
 from .simulate.recording import simulate_recording
 from .stages.agree.verb import agree
 from .stages.analyze.verb import analyze
+from .stages.chest.result import ChestResult
+from .stages.chest.verb import analyze_chest
 from .stages.compare.verb import compare
 from .stages.demo import demo
 from .stages.device import convert_recording, estimate_device, filter_recording
@@ -36,6 +38,7 @@ from .stages.ui import ui
 __all__ = [
     "Beats",
     "Breaths",
+    "ChestResult",
     "Column",
     "Events",
     "FeatureSet",
@@ -49,6 +52,7 @@ __all__ = [
     "__version__",
     "agree",
     "analyze",
+    "analyze_chest",
     "compare",
     "convert_recording",
     "demo",

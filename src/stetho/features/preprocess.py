@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from stetho.measure.device.response import Response
 
 #: Methods of separating the heart from the lungs, the default first.
-HEART_METHODS = ("wiener", "emd")
+HEART_METHODS = ("beats", "wiener", "emd")
 
 _RESPONSES = ("undo_response", "apply_response")
 
@@ -25,7 +25,7 @@ def resolve(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The `preprocess` settings as a model stores them: each response as numbers, and the heart method by name.
 
     >>> resolve({"channel": "auto", "remove_heart": True})
-    {'channel': 'auto', 'remove_heart': 'wiener'}
+    {'channel': 'auto', 'remove_heart': 'beats'}
     """
     resolved = dict(settings)
     if resolved.get("remove_heart"):
@@ -62,7 +62,7 @@ def heart_method(choice: Any, *, setting: str) -> str:
         return HEART_METHODS[0]
     if choice not in HEART_METHODS:
         hint = did_you_mean(str(choice), HEART_METHODS)
-        raise SettingsError(f"{setting} is '{choice}', but the methods are {' and '.join(HEART_METHODS)}.{hint}")
+        raise SettingsError(f"{setting} is '{choice}', but the methods are {', '.join(HEART_METHODS)}.{hint}")
     return choice
 
 

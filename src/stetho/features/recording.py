@@ -52,12 +52,13 @@ def measure_signal(request: Request, spec: FeatureSpec, raw: Signal, info: Recor
     """Measure sound that is already in memory. `info` gains the bandwidth and the flags of its quality."""
     from stetho.measure.core.bandwidth import signal_quality
     from stetho.measure.detector.heard import lung_fold
+    from stetho.measure.heart.network import heart_fold
 
     quality = raw.shared(signal_quality)
     flags = tuple(dict.fromkeys((*info.flags, *quality.flags)))
     signal = vary(spec.prepare(raw), info.audio_hash, request.variant)
     heard = ""
-    for weights, fold_of in {"lung": lung_fold}.items():
+    for weights, fold_of in {"lung": lung_fold, "heart": heart_fold}.items():
         signal.provide(fold_of, fold := raw.shared(fold_of))  # a filtered copy is of the same patient
         heard = heard if fold is None else weights
     parts = plan_spans(request, raw.duration_s, phases_of(signal) if request.breaths else ())

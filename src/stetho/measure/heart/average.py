@@ -137,9 +137,14 @@ def average_beat(signal: Signal, which: NDArray[np.intp] | None = None) -> Avera
     return AverageBeat(power + EMPTY_SHARE * power.sum(axis=1).mean() + SILENCE, durations_s, len(which))
 
 
+def fine_power(signal: Signal) -> NDArray[np.float32]:
+    """As `band_power`, in shorter windows 5 ms apart, so that S1 and S2 spill less into what lies between them."""
+    return short_time_power(signal.shared(heart_band), BAND_EDGES_HZ, window_s=_WINDOW_S, hop_s=_HOP_S)
+
+
 def beat_power(signal: Signal) -> NDArray[np.float32]:
     """The power of each beat, by point and band. Diastole has no meaning in a beat that is not whole."""
-    power = short_time_power(signal.shared(heart_band), BAND_EDGES_HZ, window_s=_WINDOW_S, hop_s=_HOP_S)
+    power = signal.shared(fine_power)
     edges_s = np.nan_to_num(_edges_s(signal.shared(find_beats)))
     counts = [points.stop - points.start for points in POINTS.values()]
     state = np.repeat(np.arange(len(counts)), counts)
@@ -149,22 +154,28 @@ def beat_power(signal: Signal) -> NDArray[np.float32]:
     return power[below] * (1 - part) + power[below + 1] * part
 
 
+def s2_envelope(signal: Signal) -> NDArray[np.float32]:
+    """The amplitude at about 60 to 400 Hz, smoothed over 2 ms."""
+    from scipy import fft, ndimage
+
+    sound = signal.shared(heart_band)
+    size = fft.next_fast_len(len(sound) + RATE_HZ // 10, real=True)
+    fourth_power = fft.rfftfreq(size, 1 / RATE_HZ).astype(np.float32) ** 4
+    gain = 2 * fourth_power / (fourth_power + 60.0**4) / (1 + fourth_power / 400.0**4)
+    analytic = fft.ifft(fft.rfft(sound, size) * gain, size)[: len(sound)]
+    return ndimage.gaussian_filter1d(np.abs(analytic), 0.002 * RATE_HZ)
+
+
 def s2_splits_s(signal: Signal) -> Array:
     """For each beat, the time between the two loudest parts of S2; NaN where it is a single sound.
 
-    The parts are peaks of the 60-400 Hz envelope. The lesser has at least a quarter of the height of the greater and
+    The parts are peaks of `s2_envelope`. The lesser has at least a quarter of the height of the greater and
     four times that of diastole, and between them the envelope falls to half of the lesser.
     """
-    from scipy.fft import next_fast_len
-    from scipy.ndimage import gaussian_filter1d
-    from scipy.signal import butter, find_peaks, hilbert, sosfiltfilt
+    from scipy.signal import find_peaks
 
-    beats = signal.shared(find_beats)
+    beats, envelope = signal.shared(find_beats), signal.shared(s2_envelope)
     splits_s = np.full(len(beats), np.nan)
-    if not len(beats):
-        return splits_s
-    sound = sosfiltfilt(butter(2, (60, 400), "bandpass", fs=RATE_HZ, output="sos"), signal.shared(heart_band))
-    envelope = gaussian_filter1d(np.abs(hilbert(sound, next_fast_len(len(sound)))), 0.002 * RATE_HZ)
     for number, (start_s, end_s) in enumerate(zip(beats.s2_start_s, beats.s2_end_s, strict=True)):
         first, last = round(start_s * RATE_HZ), round((end_s + 0.03) * RATE_HZ)
         part, after = envelope[first:last], envelope[last - 1 : last + RATE_HZ // 10]

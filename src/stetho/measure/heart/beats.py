@@ -10,9 +10,10 @@ from stetho.measure.heart.bands import HOP_S
 from stetho.measure.heart.network import DIASTOLE, NO_HEART, S1, S2, SYSTOLE, HeartFrames, heart_frames
 from stetho.measure.heart.segment import segment
 
-#: An unbroken run of beats is believed when their confidences, each less `_DOUBTFUL`, add up to `_LEAST_EVIDENCE`:
-#: two clear beats, or more that are less clear. Set on noise, simulated breath sound and the marked beats.
-_DOUBTFUL = 0.5
+#: An unbroken run of beats is believed when their confidences, each less its doubt, add up to `_LEAST_EVIDENCE`. Knocks
+#: and rumble can pass for unclear beats but keep no time, so a cycle that is unlike the one before has more doubt.
+#: Set on noise, on lung sounds without a heart, and on the marked beats.
+_DOUBT, _UNSTEADY_DOUBT, _STEADY_WITHIN = 0.52, 0.76, 0.12
 _LEAST_EVIDENCE = 0.6
 
 Times = NDArray[np.float64]
@@ -127,7 +128,9 @@ def beats_of(frames: HeartFrames, duration_s: float) -> Beats:
     end_s = starts_s[np.where(whole, at + 4, -1)]
     beats = Beats(*(starts_s[at + k] for k in range(4)), end_s, confidence, expit(murmur[at + 1]), duration_s)
     run = np.cumsum(np.diff(at, prepend=-9) != 4)
-    return beats[np.bincount(run, confidence - _DOUBTFUL)[run] >= _LEAST_EVIDENCE]
+    unsteady = np.abs(np.diff(np.log(end_s - beats.s1_start_s), prepend=np.nan)) > _STEADY_WITHIN
+    evidence = confidence - np.where(unsteady, _UNSTEADY_DOUBT, _DOUBT)
+    return beats[np.bincount(run, evidence)[run] >= _LEAST_EVIDENCE]
 
 
 def _starts_s(probabilities: NDArray[np.float32], firsts: NDArray[np.int64], states: NDArray[np.int64]) -> Times:

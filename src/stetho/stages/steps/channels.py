@@ -10,11 +10,9 @@ from numpy.typing import NDArray
 
 from stetho.audio.channels import Pick, pick_channel
 from stetho.audio.limits import MIN_RATE_HZ, check_format
-from stetho.audio.read import Channels, read_channels
-from stetho.audio.source import file_name
+from stetho.audio.read import AnySound, Channels, as_channels, sound_name
 from stetho.audio.stream import Stream
 from stetho.errors import AudioError
-from stetho.files import PathLike
 from stetho.measure.core.signal import Signal
 
 #: What a channel in each role is called in EDF files and WFDB records.
@@ -59,9 +57,9 @@ def assign_channels(
     return pick, rows
 
 
-def read_recording(path: PathLike, channel: Any, roles: Mapping[str, Any]) -> Recording:
+def read_recording(recording: AnySound, channel: Any, roles: Mapping[str, Any]) -> Recording:
     """Read a whole recording with its other channels."""
-    name, held = file_name(path), read_channels(path)
+    name, held = sound_name(recording), as_channels(recording)
     pick, rows = assign_channels(held, name, channel, roles)
     sound = pick(held.samples)
     if not np.ptp(sound):
