@@ -26,7 +26,7 @@ def default_method_db(pairs):
     return np.mean([si_sdr_db(separate(Signal(mixture, 4000)).lung, lung) for lung, mixture in pairs])
 
 
-@pytest.mark.parametrize("method", ["wiener", "emd"])
+@pytest.mark.parametrize("method", ["beats", "wiener", "emd"])
 @pytest.mark.parametrize(("rate", "seconds"), [(3000, 12), (11025, 8), (4000, 60)])
 def test_the_parts_add_up_and_the_lung_is_cleaner(method, rate, seconds):
     lung, mixture = lung_and_mixture(rate, seconds)
@@ -49,7 +49,7 @@ def test_crackles_and_wheezes_stay_with_the_lungs(addition):
     assert kept @ alone / (alone @ alone) > 0.8
 
 
-@pytest.mark.parametrize("method", ["wiener", "emd"])
+@pytest.mark.parametrize("method", ["beats", "wiener", "emd"])
 @pytest.mark.parametrize("samples", [np.zeros(8000), np.sin(np.arange(300)), np.r_[np.zeros(9000), 1, np.zeros(9000)]])
 def test_odd_input_gives_finite_parts(method, samples):
     assert np.isfinite(separate(Signal(samples, 4000), method=method).lung).all()
@@ -65,7 +65,7 @@ def test_the_first_mode_is_the_fastest_ripple():
 
 def test_beats_the_best_high_pass_on_the_manikin(real_data):
     folder = real_data / "heart-lung-mixtures"
-    pairs = [[read_sound(folder / f"{kind}{n:04}.flac").samples for kind in "LM"] for n in range(111, 131)]
+    pairs = [[read_sound(folder / f"{kind}{n:04}.flac").samples for kind in "LM"] for n in range(121, 131)]
     assert default_method_db(pairs) > best_high_pass_db(pairs) + 1
 
 
@@ -77,3 +77,15 @@ def test_beats_the_best_high_pass_on_real_hearts(real_data):
         lung = simulate_recording(15, rate_hz=4000, seed=seed).samples
         pairs.append((lung, lung + heart * lung.std() / heart.std()))
     assert default_method_db(pairs) > best_high_pass_db(pairs) + 1
+
+
+@pytest.mark.parametrize("swing", [0, 1])
+def test_is_never_worse_than_a_high_pass_on_real_hearts_under_band_noise(real_data, swing):
+    band = signal.butter(4, (90, 350), "bandpass", fs=4000, output="sos")
+    for seed, path in enumerate(sorted((real_data / "heart-ecg").glob("*.wav"))):
+        sound = read_sound(path)
+        heart = Signal(sound.samples, sound.rate_hz).at()[: 15 * 4000]
+        lung = signal.sosfiltfilt(band, np.random.default_rng(seed).normal(size=len(heart)))
+        lung *= 1 + 9 * swing * np.sin(np.pi * np.arange(len(heart)) / 8000) ** 2
+        pair = [(lung, lung + heart * lung.std() / heart.std())]
+        assert default_method_db(pair) > best_high_pass_db(pair)

@@ -138,7 +138,7 @@ def test_a_night_without_breathing_is_refused(cli, tmp_path):
     assert (done.status, "no breath sound" in done.err) == (2, True)
 
 
-@pytest.mark.parametrize(("method", "files"), [("wiener", 2), ("emd", 3)])
+@pytest.mark.parametrize(("method", "files"), [("beats", 2), ("emd", 3)])
 def test_separate_writes_parts_that_add_up(cli, tmp_path, method, files):
     sound = simulate_recording(6, rate_hz=11025, heart=True).samples
     sound = np.clip(2 * sound / np.abs(sound).max(), -1, 1)

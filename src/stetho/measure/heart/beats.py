@@ -13,7 +13,7 @@ from stetho.measure.heart.segment import segment
 #: An unbroken run of beats is believed when their confidences, each less its doubt, add up to `_LEAST_EVIDENCE`. Knocks
 #: and rumble can pass for unclear beats but keep no time, so a cycle that is unlike the one before has more doubt.
 #: Set on noise, on lung sounds without a heart, and on the marked beats.
-_DOUBT, _UNSTEADY_DOUBT, _STEADY_WITHIN = 0.52, 0.76, 0.12
+_DOUBT, _UNSTEADY_DOUBT, _STEADY_WITHIN = 0.5, 0.72, 0.2
 _LEAST_EVIDENCE = 0.6
 
 Times = NDArray[np.float64]

@@ -23,7 +23,7 @@ _IRREGULAR_SHARE = 0.03
 #: Durations are estimated afresh every 10 s, from the 30 s around.
 _BLOCK_FRAMES = 500
 #: Neighbouring frames are far from independent, so each counts for less than one observation.
-_FRAME_WEIGHT = 0.5
+_FRAME_WEIGHT = 0.3
 #: A frame is left out rather than given a state that the network finds less likely than this.
 _LEAST_PROBABILITY = 0.2
 #: What it costs, in log-probability, to lose or to regain the heart.
@@ -49,15 +49,17 @@ def segment(states: NDArray[np.float32]) -> NDArray[np.int64]:
 
 
 def _durations(medians: NDArray[np.float64], spreads: NDArray[np.float64]) -> NDArray[np.float64]:
-    """For each state, the log-normal probability of lasting 1, 2, 3... frames."""
+    """For each state, how likely it is to last 1, 2, 3... frames, by a log-normal law.
+
+    The likeliest duration scores 1. True probabilities would charge for every beat, and so favour slow rhythms.
+    """
     frames = np.arange(1, _LONGEST.max() + 1)
-    density = np.exp(-0.5 * (np.log(frames / medians[:, None]) / spreads[:, None]) ** 2) / frames + 1e-12
-    return density / density.sum(axis=1, keepdims=True)
+    return np.exp(-0.5 * (np.log(frames / medians[:, None]) / spreads[:, None]) ** 2) + 1e-12
 
 
 @njit(cache=True)
 def _viterbi(totals: NDArray[np.float64], priors: NDArray[np.float64], longest: NDArray[np.int64]) -> NDArray[np.int64]:
-    """`totals` holds each state's cumulative log-emissions, and `priors` the log-probabilities of its durations."""
+    """`totals` holds each state's cumulative log-emissions, and `priors` the logs of `_durations`."""
     count = totals.shape[1] - 1
     # For each frame and state: the best score of a path on which that state ends there, its length, and what preceded.
     best = np.zeros((count + 1, NO_HEART + 1))
