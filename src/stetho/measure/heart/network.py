@@ -23,6 +23,9 @@ MURMUR, CLEAR = len(STATES), len(STATES) + 1
 DILATIONS = (1, 2, 4, 8, 16, 32, 2)
 #: Each band is measured against its median over this many frames, so that the device's response drops out.
 CONTEXT_FRAMES = 256
+#: The quiet moments of most recordings lie less than 8 dB under the median. A device that mutes them, as does source f
+#: of PhysioNet 2016, makes every noise as sharp as a heart sound, so a floor is added that rises with the excess.
+_DEEPEST_QUIET = 0.8
 FOLDS = 5
 WEIGHTS, HEARD = (Path(__file__).with_name(name) for name in ("weights.npz", "heard.npz"))
 
@@ -68,12 +71,14 @@ def log_power(power: Floats) -> Floats:
 
 
 def relative_levels(power: Floats) -> Floats:
-    """The network's input: each band's level less its running median."""
+    """The network's input: each band's level less its running median, with any unnatural quiet filled in."""
     levels, size = log_power(power), min(CONTEXT_FRAMES, len(power))
     firsts = np.unique(np.append(np.arange(0, len(levels) - size, round(1 / HOP_S)), len(levels) - size))
     medians = np.array([np.median(levels[first : first + size], axis=0) for first in firsts])
     usual = [np.interp(np.arange(len(levels)), firsts + size / 2, band) for band in medians.T]
-    return levels - np.array(usual, np.float32).T
+    levels = levels - np.array(usual, np.float32).T
+    floor = np.clip(-np.quantile(levels, 0.15, axis=0).mean() - _DEEPEST_QUIET, 0, 1, dtype=np.float32)
+    return np.log10((10**levels + floor) / (1 + floor)) if floor else levels
 
 
 def run_network(levels: Floats, weights: Mapping[str, Floats]) -> Floats:
