@@ -73,7 +73,11 @@ def beats(data: Path) -> None:
             groups = ["CirCor", f"CirCor {ages[int(one.path.stem.split('_')[0])]}"]
             groups += ["CirCor with a murmur"] * (one.murmur not in ("", "none"))
         rows += [(group, method, 1, *count) for group in groups for method, count in counts.items()]
-    sums = pd.DataFrame(rows, columns=["set", "method", "files", "hits", "false", "missed"]).groupby(["set", "method"]).sum()
+    sums = (
+        pd.DataFrame(rows, columns=["set", "method", "files", "hits", "false", "missed"])
+        .groupby(["set", "method"])
+        .sum()
+    )
     f1 = (2 * sums["hits"] / (2 * sums["hits"] + sums["false"] + sums["missed"])).unstack()
     sizes = sums.xs("stetho, start", level="method")
     print(f1.round(3).assign(files=sizes["files"], marks=sizes["hits"] + sizes["missed"]).to_string())
@@ -118,7 +122,9 @@ def dataset_for(folder: Path, *overrides: str) -> tuple[Dataset, Settings]:
         return build_dataset(folder, settings, executor), settings
 
 
-def held_out(data: Path, dataset: Dataset, settings: Settings, tests: list[NDArray[np.bool_]] | None = None) -> pd.DataFrame:
+def held_out(
+    data: Path, dataset: Dataset, settings: Settings, tests: list[NDArray[np.bool_]] | None = None
+) -> pd.DataFrame:
     """Predict each test with a model whose features, those of its training patients too, come from the one network
     that never heard the tested patients. The tests are the networks' folds, or parts of them."""
     examples, paths = dataset.examples, dataset.examples.context["path"].tolist()
@@ -182,7 +188,9 @@ def outcome(data: Path) -> None:
 def sources(data: Path) -> None:
     """PhysioNet's abnormal recordings, with and without others of the same source to learn from."""
     dataset, settings = dataset_for(data / "physionet-2016", "task=outcome")
-    source = dataset.examples.context["path"].map(lambda path: Path(path).parent.name).groupby(dataset.examples.unit).first()
+    source = (
+        dataset.examples.context["path"].map(lambda path: Path(path).parent.name).groupby(dataset.examples.unit).first()
+    )
     fifth = np.random.default_rng(0).permutation(len(source)) % 5
     whole = [(source == name).to_numpy() for name in sorted(set(source))]
     tests = {"source heard": [rows & (fifth == k) for rows in whole for k in range(5)], "source left out": whole}

@@ -1,10 +1,10 @@
 """Train the mask of `stetho.measure.separation.learned`. Needs PyTorch, and the heart network's weights.
 
-    python recipes/separation_mask.py DATA     # DATA holds circor/, physionet-2016/ and heart-lung-mixtures/
+    python recipes/separation_mask.py DATA     # DATA holds circor/, physionet-2016/, sprsound/, heart-lung-mixtures/
 
-The hearts are CirCor's, PhysioNet's and simulated ones, and the breath sounds are simulated. The first ten manikin
-hearts and lungs are also mixed with each other. PhysioNet's source a, the other ten manikin mixtures and all real lung
-recordings are left for benchmarks/protocols.py.
+The hearts are CirCor's, PhysioNet's and simulated ones, and the breath sounds SPRSound's and simulated ones.
+No label is used. The first ten manikin hearts and lungs are also mixed with each other. PhysioNet's source a, the other
+ten manikin mixtures and the KAUH recordings are left for benchmarks/protocols.py.
 """
 
 import argparse
@@ -24,7 +24,7 @@ from stetho.measure.core.signal import Signal
 from stetho.measure.separation import learned, masking
 from stetho.simulate.recording import Breath, Heart, simulate_recording
 
-MIXTURES, CELLS, STEPS = 260, 3000, 2500
+MIXTURES, CELLS, STEPS = 420, 2000, 2000
 COUNT = len(TIMES_S)
 Array = NDArray[np.floating]
 
@@ -33,6 +33,9 @@ def band_noise(random: np.random.Generator) -> Array:
     """Noise in a band, steady or rising and falling like breath."""
     band_hz = (random.uniform(50, 160), random.uniform(250, 900))
     sections = dsp.butter(random.integers(1, 9), band_hz, "bandpass", fs=RATE_HZ, output="sos")
+    if random.random() < 0.35:  # falling with frequency, as on most chests
+        rumble = dsp.butter(4, random.uniform(25, 90), "highpass", fs=RATE_HZ, output="sos")
+        sections = np.vstack([rumble, dsp.butter(random.integers(2, 5), band_hz[0], fs=RATE_HZ, output="sos")])
     wave = np.sin(2 * np.pi * (TIMES_S / random.uniform(1.2, 5) + random.random()))
     swing = np.where(wave > 0, wave, -random.random() * wave) ** random.uniform(0.5, 2) + random.uniform(0, 0.3)
     return dsp.sosfilt(sections, random.normal(size=COUNT)) * (swing if random.random() < 0.65 else 1)
@@ -49,12 +52,18 @@ def pairs(data: Path, random: np.random.Generator) -> Iterator[tuple[Array, Arra
 
     found = [one for one in recordings(data) if len(one.marks) and one.source != "training-a"]
     real = [[one.path for one in found if (one.source == "circor") == is_child] for is_child in (True, False)]
+    lungs = sorted((data / "sprsound/train2022_wav").iterdir())
     manikin = [sorted((data / "heart-lung-mixtures").glob(f"{kind}*"))[:10] for kind in "LH"]
-    for kind in random.choice(["real", "manikin", "simulated", "none"], MIXTURES, p=[0.68, 0.2, 0.08, 0.04]):
+    for kind in random.choice(["real", "manikin", "simulated", "none"], MIXTURES, p=[0.76, 0.14, 0.06, 0.04]):
         if kind == "manikin":
             yield excerpt(random.choice(manikin[0])), excerpt(random.choice(manikin[1])) * random.lognormal(0, 0.4)
             continue
-        lung = band_noise(random) if random.random() < 0.5 else simulated_breath(random, heart=False).samples
+        if (draw := random.random()) < 0.3:
+            # Played slower, a child's breath sound lies where an adult's does.
+            slower = Signal(excerpt(random.choice(lungs)), RATE_HZ * random.uniform(0.55, 1)).at()[:COUNT]
+            lung = dsp.sosfilt(dsp.butter(4, random.uniform(30, 90), "highpass", fs=RATE_HZ, output="sos"), slower)
+        else:
+            lung = band_noise(random) if draw < 0.8 else simulated_breath(random, heart=False).samples
         if kind == "real":
             heart = excerpt(random.choice(real[int(random.random() < 0.6)]))
         else:
@@ -87,7 +96,8 @@ def train(inputs: torch.Tensor, terms: torch.Tensor) -> dict[str, Array]:
     schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 1e-2, total_steps=STEPS)
     for _ in range(STEPS):
         rows, first = torch.randint(len(inputs), (16,)), int(torch.randint(CELLS - 500, ()))
-        mask = model(inputs[rows, first : first + 500])[..., 0]
+        # Inputs that are the same throughout a mixture would let it be learned by heart, so each gets an offset.
+        mask = model(inputs[rows, first : first + 500] + 0.2 * torch.randn(16, 1, inputs.shape[2]))[..., 0]
         square, cross, constant = terms[rows, first : first + 500].unbind(2)
         optimiser.zero_grad()
         ((square * mask**2 + cross * mask + constant).mean(1) + 0.003).log().mean().backward()
@@ -95,7 +105,9 @@ def train(inputs: torch.Tensor, terms: torch.Tensor) -> dict[str, Array]:
         optimiser.step()
         schedule.step()
     return {
-        f"{name}_{k}": value.detach().numpy().T for k, layer in enumerate(layers) for name, value in layer.named_parameters()
+        f"{name}_{k}": value.detach().numpy().T
+        for k, layer in enumerate(layers)
+        for name, value in layer.named_parameters()
     }
 
 

@@ -104,7 +104,9 @@ def _frames(samples: NDArray[np.float32]) -> NDArray[np.float32]:
     return sliding_window_view(np.pad(samples, (_FRAME - _HOP, _FRAME), mode="reflect"), _FRAME)[::_HOP]
 
 
-def _masked(samples: NDArray[np.float32], masks_of: Masks, *by_frame: NDArray[np.floating]) -> list[NDArray[np.float32]]:
+def _masked(
+    samples: NDArray[np.float32], masks_of: Masks, *by_frame: NDArray[np.floating]
+) -> list[NDArray[np.float32]]:
     """What each mask lets through, by weighted overlap-add."""
     overlap, lead = _FRAME // _HOP, _FRAME - _HOP
     synthesis, frames = _WINDOW * _HOP / np.sum(_WINDOW**2), _frames(samples)

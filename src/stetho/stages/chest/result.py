@@ -36,7 +36,9 @@ class ChestResult:
     skipped: int = 0
 
     def _repr_html_(self) -> str:
-        found, assumed = ("".join(f"<li>{escape(s)}</li>" for s in part) for part in (self.summary, self.values["notes"]))
+        found, assumed = (
+            "".join(f"<li>{escape(s)}</li>" for s in part) for part in (self.summary, self.values["notes"])
+        )
         return f"<ul>{found}</ul><p>Assumed:</p><ul>{assumed}</ul><p>Tables: {', '.join(self.tables)}</p>"
 
 

@@ -52,7 +52,9 @@ class SiteBeats:
     reason: str = ""
 
 
-def read_sites(source: Any, layout: Layout | None, own: Settings, notes: list[str], sheets: Sequence[str]) -> list[SiteBeats]:
+def read_sites(
+    source: Any, layout: Layout | None, own: Settings, notes: list[str], sheets: Sequence[str]
+) -> list[SiteBeats]:
     if not is_collection(source):
         return [_placed(site) for site in _sites_in(source, layout, own, notes)]
     sites = []
