@@ -5,6 +5,7 @@ Experts marked the beats and murmurs of CirCor (Oliveira et al., 2022) and the b
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -87,7 +88,7 @@ def _physionet_marks(audio: Path) -> NDArray[np.float64]:
     path = audio.with_name(f"{audio.stem}_StateAns.mat")
     rows, noisy = [], False
     entries = loadmat(path, simplify_cells=True)["state_ans"] if path.exists() else []
-    for (start, name), (end, _) in zip(entries[1:-1], entries[2:], strict=True):
+    for (start, name), (end, _) in pairwise(entries[1:]):
         noisy = name == "(N" or (noisy and name != "N)")
         if not noisy and name in STATES:
             rows.append(((start - 1) / 2000, (end - 1) / 2000, STATES.index(name)))

@@ -18,7 +18,7 @@ from stetho.features import sets
 from stetho.measure.core.signal import Signal
 from stetho.settings import conf_folder
 from stetho.simulate.forced import simulate_forced
-from stetho.simulate.recording import Crackles, simulate_recording
+from stetho.simulate.recording import Crackles, Heart, simulate_recording
 
 RATE_HZ = 8000
 #: (relative, absolute). Gain and polarity leave only float32 rounding.
@@ -38,8 +38,10 @@ every_set = pytest.mark.parametrize("version", VERSIONS, ids=lambda version: f"{
 
 
 @cache
-def sound(forced):
-    if forced:
+def sound(kind):
+    if kind == "heart":
+        return simulate_recording(12, rate_hz=RATE_HZ, seed=3, heart=Heart(level_db=20)).samples
+    if kind == "forced":
         blow = simulate_forced([1.5, 1.8, 1.6])
         return soxr.resample(blow.samples, blow.rate_hz, RATE_HZ)
     crackles = Crackles(per_breath=5, level_db=24)
@@ -58,7 +60,7 @@ def spans_of(samples):
 
 
 def measure(version, *, gain=1.0, rate_hz=RATE_HZ):
-    samples = sound(version.name == "forced")
+    samples = sound(version.name if version.name in ("forced", "heart") else "")
     changed = gain * (samples if rate_hz == RATE_HZ else soxr.resample(samples, RATE_HZ, rate_hz, quality="VHQ"))
     return feature_set(version).compute(Signal(changed, rate_hz), spans_of(samples))
 
@@ -112,6 +114,6 @@ def test_sample_rate(version, rate_hz):
 
 @every_set
 def test_a_row_does_not_depend_on_the_other_spans(version):
-    samples = sound(version.name == "forced")
+    samples = sound(version.name if version.name in ("forced", "heart") else "")
     alone = feature_set(version).compute(Signal(samples, RATE_HZ), spans_of(samples)[2:3])
     np.testing.assert_allclose(alone[0], original(version)[2], rtol=1e-5, atol=1e-5)

@@ -56,7 +56,7 @@ def separate(
 
     References
     ----------
-    Rudnitskii, in the proceedings of the International Lung Sounds Association (2015): the ``emd`` method and the angle.
+    Rudnitskii, in the proceedings of the International Lung Sounds Association (2015): ``emd`` and the angle.
     """
     settings = load_settings(overrides, name="separate")
     method = heart_method(settings["method"], setting="method")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-#: The network's log-odds from which a murmur is called possible, and likely. docs/heart.md says how often each is right.
+#: The network's log-odds from which a murmur is called possible, and likely. docs/heart.md gives their hit rates.
 POSSIBLE_LOGIT, LIKELY_LOGIT = -1.0, 1.0
 #: Under this mean confidence, S1 and S2 are often misplaced or swapped.
 UNSURE_CONFIDENCE = 0.7

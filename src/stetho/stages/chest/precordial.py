@@ -144,8 +144,8 @@ def _site_line(row: dict[str, Any]) -> str:
         f"{which} vibration at {row[f'{which}_peak_ms']:.0f} ms, {row[f'{which}_peak_hz']:.0f} Hz"
         for which in VIBRATIONS
     )
-    kept = f"{row['beats_kept']} of {row['beats_found']} beats, {row['beats_per_min']:.0f} a minute, timed by {row['timed_by']}"
-    return f"{row['site']}: {kept}; {'; '.join(parts)}"
+    kept = f"{row['beats_kept']} of {row['beats_found']} beats, {row['beats_per_min']:.0f} a minute"
+    return f"{row['site']}: {kept}, timed by {row['timed_by']}; {'; '.join(parts)}"
 
 
 def _sites_line(table: pd.DataFrame) -> str:
