@@ -39,8 +39,12 @@ bench: .venv/.bench
 accuracy: .venv/.bench
 	$(BIN)/python benchmarks/accuracy.py "$(DATA)"
 
+detector: .venv/.torch
+	$(BIN)/python recipes/train_detector.py "$(DATA)"
+
 models: .venv/.base
 	$(BIN)/python recipes/builtin_models.py "$(DATA)"
+	$(BIN)/python recipes/murmur_model.py "$(DATA)"
 
 reference: .venv/.base
 	$(BIN)/python docs/make_reference.py

@@ -24,12 +24,13 @@ plugins:
   - mkdocs-jupyter: {execute: true, allow_errors: false, include: [tour.py], cache: false}
 nav:
   - index.md
-  - The main jobs: [training.md, scoring.md, comparing.md, extracting.md, inputs.md]
+  - The main jobs: [training.md, scoring.md, comparing.md, extracting.md]
+  - Your files: [inputs.md, sheets.md, annotations.md]
   - Python: [python.md, examples/tour.py, api.md, extending.md]
-  - Results: [models.md, evaluation.md]
-  - Recordings: [analyze.md, protocols.md, chest.md, simulate.md]
+  - Results: [models.md, detector.md, embeddings.md, evaluation.md]
+  - Recordings: [analyze.md, heart.md, protocols.md, chest.md, simulate.md]
   - Raters: [listening.md, agreement.md]
-  - Tracking and scale: [tracking.md, scaling.md]
+  - Tracking and scale: [configuration.md, tracking.md, scaling.md]
   - Measured figures: [accuracy.md, validation.md, performance.md]
   - Reference: [features.md, settings.md, methods.md]
   - Development: [CONTRIBUTING.md, architecture.md]
