@@ -12,7 +12,7 @@ STUDIES = 100
 
 def test_the_true_patient_and_label_or_a_rare_refusal_whose_cure_works(tmp_path):
     refused = 0
-    for seed in range(STUDIES):
+    for seed in (*range(STUDIES), 1100):  # in the last, a few names lack the take
         study, root = make_study(seed), tmp_path / str(seed) / "rec"
         for name in study.truth:
             (root / name).parent.mkdir(parents=True, exist_ok=True)

@@ -79,6 +79,13 @@ def test_a_setting_decides_on_a_doubtful_code(read, cells, code):
     assert decided.table["y"].tolist() == [*cells[:-1], ""] and not warned(decided, "missing=")
 
 
+def test_a_total_under_the_files_is_no_recording(tree):
+    cohort = read_cohort(
+        tree("a.wav", "b.wav", {"s.csv": "path,patient,age\na.wav,1,70\nb.wav,2,80\nTotal,3,150"}) / "s.csv"
+    )
+    assert (len(cohort.table), cohort.labels) == (2, ())
+
+
 def test_bookkeeping_is_no_label(tree):
     sheet = "S.No,record_id,y,Total,redcap_data_access_group,form_complete\n1,P1,a,3,n,2\n2,P2,b,4,s,0\n,Total,,7,,"
     cohort = read_cohort(tree("P1.wav", "P2.wav", {"labels.csv": sheet}))

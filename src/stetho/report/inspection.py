@@ -19,7 +19,7 @@ def inspection_text(found: Mapping[str, Any]) -> str:
     ]
     sections = [
         list(_overview(found)),
-        *(list(_label(name, label)) for name, label in found["labels"].items()),
+        *(list(_label(name, label, found["task"])) for name, label in found["labels"].items()),
         _bullets("How it was read", [*_joins(found["reading"]), *found["notes"]]),
         _bullets("Flags (these recordings are still measured)", flags),
         _duplicates(found["duplicates"]),
@@ -60,7 +60,7 @@ def _joins(reading: Mapping[str, Any]) -> list[str]:
     return list(Reading.from_dict({name: reading[name] for name in ("names", "names_evidence", "sheets")}).lines())
 
 
-def _label(name: str, label: Mapping[str, Any]) -> Iterator[str]:
+def _label(name: str, label: Mapping[str, Any], task: Mapping[str, str] | None) -> Iterator[str]:
     if label["kind"] == "number":
         gaps = label["unlabelled"]["recordings"]
         missing = f"; none for {counted(gaps, 'recording')}" if gaps else ""
@@ -69,8 +69,9 @@ def _label(name: str, label: Mapping[str, Any]) -> Iterator[str]:
     if not label["classes"]:
         yield f"Label '{name}': {counted(label['distinct'], 'different value')}"
         return
+    normal = label["normal"] if task and task["target"] == name else None
     rows = {
-        text + " (normal)" * (text == label["normal"] and text.casefold() != "normal"): row
+        text + " (normal)" * (text == normal and text.casefold() != "normal"): row
         for text, row in label["classes"].items()
     }
     title = f"Label '{name}'" + ": grades, from the lowest" * (label["kind"] == "grades")

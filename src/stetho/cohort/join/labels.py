@@ -46,6 +46,8 @@ def join_forms(draft: Draft, forms: Sequence[Form], *, keep_missing: bool = Fals
 
 def _join(draft: Draft, form: Form, protected: Collection[str], *, keep_missing: bool, alone: bool) -> None:
     """By file if a column names the files, else by patient."""
+    if form.cells.empty:
+        raise NoMatchError(f"{form.name} has a header but no rows. Fill it in, or choose another sheet.")
     roles = dict(form.roles)
     by_file = located(draft, form, roles, keep_missing=keep_missing) if "path" in roles else None
     if by_file is None and (column := column_of_names(draft, form)):

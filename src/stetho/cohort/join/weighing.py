@@ -26,7 +26,8 @@ _NEARLY_ALL = 0.8
 _PERSON_WORDS = frozenset({"pt", "pat", "patient", "sub", "subj", "subject", "id", "pid", "participant", "child"})
 _COUNT_WORDS = frozenset({
     "(", "take", "trial", "visit", "session", "ses", "site", "pos", "position", "loc", "point", "ch", "channel", "day",
-    "week", "run", "rep", "part", "seg", "segment", "cycle", "breath", "mic", "try", "attempt", "copy",
+    "week", "run", "rep", "part", "seg", "segment", "cycle", "breath", "mic", "try", "attempt", "copy", "ward", "room",
+    "centre", "center", "hospital", "batch",
 })  # fmt: skip
 
 
@@ -184,7 +185,11 @@ def _extends(wide: Candidate, narrow: Candidate) -> bool:
     ):
         return False
     extra = [path for path in wide.place if path not in narrow.place]
-    return all(wide.weights[path] <= wide.trust and len(wide.place[path].value) < 3 for path in extra)
+    usual = {(hit.part, hit.start) for hit in narrow.place.values()}
+    return all(
+        wide.weights[path] <= wide.trust and len(wide.place[path].value) < 3 and wide.place[path][:2] not in usual
+        for path in extra
+    )
 
 
 def _beats(one: Candidate, other: Candidate) -> bool:

@@ -11,6 +11,7 @@ from stetho.cohort.values import DATE, TOKEN, parse_side
 from stetho.tables.cells import trim
 
 SITE = re.compile(r"[LR][1-9]|[APL][lr]|Tc|[LR][UML]L|[AMPT]V|[Tt]rachea")
+_VISIT = re.compile(r"(?i)(?<![a-z])(visit|session|ses|day|week|v)[ _-]?\d+")
 _MOST_PARTS, _MOST_WORDS = 6, 24
 
 
@@ -165,9 +166,12 @@ class Names:
         return [length for length in runs.values() if length] if counting >= 0.8 * len(place) else []
 
     def comes_first(self, place: Place, *, after_dates: bool = False) -> bool:
-        """Whether only constant text, sides or places on the chest (or dates, if allowed) come before the hits."""
+        """Whether only constant text, sides or places on the chest come before the hits.
+
+        With `after_dates`, so may a date or a visit.
+        """
         beginnings = {self._above + self.before(path, hit) for path, hit in place.items()}
-        beginnings = {DATE.sub("", text) for text in beginnings} if after_dates else beginnings
+        beginnings = {_VISIT.sub("", DATE.sub("", text)) for text in beginnings} if after_dates else beginnings
         fields = [set(re.findall(r"[^\W_]+", beginning)) for beginning in beginnings]
         varying = set.union(*fields) - set.intersection(*fields)
         return all(SITE.fullmatch(field) or parse_side(field) for field in varying)

@@ -94,8 +94,9 @@ def _prepared(sheet: Sheet) -> Sheet:
     if sheet.table.empty:
         return sheet
     roles = find_roles(sheet.table)
-    totals = summary_rows(sheet, roles.get("patient") or roles.get("path") or sheet.table.columns[0])
+    totals = summary_rows(sheet, roles.get("patient") or sheet.table.columns[0])
     if "path" in roles:
+        totals |= summary_rows(sheet, roles["path"])
         totals &= sheet.table[roles["path"]].map(lambda cell: without_suffix(cell) == cell).astype(bool)
     if totals.any() and not totals.all():
         note = f"{sheet.name}: left out row {listed(sheet.table.index[totals])}, which holds totals or means."
