@@ -1,14 +1,19 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 from outcomes import make_outcome, make_units, predict
 from sklearn.metrics import precision_recall_curve, roc_curve
 
+from stetho.classify.examples import UNMARKED, Examples, Windows
 from stetho.evaluate.audit import audit
 from stetho.evaluate.summary import summarise
 from stetho.report.training.figures import operating_points
+from stetho.report.training.methods import methods_paragraph
 from stetho.report.training.page import training_report
 from stetho.report.training.summary import text_summary
+from stetho.settings import load_settings
 
 HOSTILE = ("Normal", "<script>alert(1)</script>", "=1+1", "$x^2$ & _y", "喘息", "items", "long" * 40, *"abcde")
 
@@ -79,3 +84,17 @@ def test_curves_agree_with_scikit_learn():
     expected = roc_curve(positive, scores, drop_intermediate=False)
     assert (false_alarms, recall) == (pytest.approx(expected[0][1:]), pytest.approx(expected[1][1:]))
     assert precision == pytest.approx(precision_recall_curve(positive, scores)[0][-2::-1])
+
+
+def test_the_methods_say_when_marks_taught_the_window_model():
+    outcome = make_outcome(make_units(np.random.default_rng(0), each=2), unit="recording")
+    rows = np.arange(len(outcome.units))
+    settings = outcome.settings | {key: load_settings()[key] for key in ("model", "training")}
+
+    def paragraph(marks):
+        windows = Windows(np.zeros((len(rows), 1)), np.zeros((len(rows), 2)), rows, np.array(marks, dtype=object))
+        examples = Examples(("x",), windows.values, rows, len(rows), rows, rows < 0, outcome.units, windows)
+        return methods_paragraph(replace(outcome, settings=settings, examples=examples), summarise(outcome))
+
+    assert "listeners' marks of 'sound', which 3 recordings had" in paragraph(["Wheeze"] * 6 + [UNMARKED] * 74)
+    assert "marks" not in paragraph([UNMARKED] * 80)

@@ -25,6 +25,7 @@ _MOST_CELLS = 12
 def run_plots(outcome: Outcome, metrics: dict[str, Any]) -> dict[str, Plot]:
     """By name. Without ``evaluation.figures``, only those that the page shows, and only for the screen."""
     painter = _Painter(outcome, metrics)
+    plots: list[Plot | None]
     if outcome.kind == "number":
         plots = [painter.predicted(), painter.bland_altman()]
     else:

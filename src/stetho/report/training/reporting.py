@@ -80,7 +80,7 @@ def _flow(outcome: Outcome, metrics: dict[str, Any], files: pd.DataFrame | None)
     return [
         _table(["Step", "Patients", "Recordings"], people.flow(outcome, files)),
         f"{tested} A patient is counted at the step that removes the last of their recordings. `cohort.csv` has each "
-        "file's fate and the reason. Add any exclusions made before this run, such as those of `--where`.",
+        "file's fate and the reason. Add any exclusions made before the files were read.",
     ]
 
 
