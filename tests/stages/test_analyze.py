@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
+from stetho.errors import InputError
 from stetho.simulate.forced import simulate_forced
 from stetho.simulate.recording import Breath, Crackles, Wheeze, simulate_recording
 from stetho.stages.analyze.verb import analyze
@@ -49,6 +50,55 @@ def test_the_json_has_the_true_events(cli, made):
     assert values["inspiration_wheeze_rate_percent"] < 3 < 25 < values["expiration_wheeze_rate_percent"]
     assert (values["channel"], values["flags"], values["simulated"]) == ("mono", [], True)
     assert None in values["features"].values()
+
+
+def test_counts_stand_beside_the_healthy_range():
+    healthy = analyze(simulate_recording(12), overrides=[FEW]).summary
+    ill = analyze(simulate_recording(12, crackles="fine", wheezes="wheeze"), overrides=[FEW]).summary
+    assert (healthy.count("healthy recordings have up to"), healthy.count("above the healthy range")) == (2, 0)
+    assert ill.count("above the healthy range") == 2
+
+
+def test_a_wheeze_that_was_put_in_inspiration_draws_a_caution():
+    sound = simulate_recording(16, wheezes=Wheeze(phase="inspiration"))
+    assert analyze(sound, overrides=[FEW]).values["flags"] == ["phases_doubtful"]
+    with_flow = (np.column_stack([sound.samples, 0.5 * sound.flow]), 8000)
+    assert analyze(with_flow, overrides=[FEW, "flow_channel=2"]).values["flags"] == []
+
+
+def test_samples_in_memory_give_what_their_file_gives_as_tables_and_a_plot(made):
+    from matplotlib.figure import Figure
+
+    from_file, analysis = analyze(made.sound, overrides=[FEW]), analyze(soundfile.read(made.sound), overrides=[FEW])
+    assert analysis.values["crackles"] == from_file.values["crackles"]
+    crackles = analysis.to_frame("crackles")
+    assert (len(crackles), crackles["idw_ms"].dtype) == (len(made.truth.crackles), float)
+    assert "frequency_hz" in analysis.to_frame("other_tones")
+    assert analysis.to_frame().loc[0, "crackles.count"] == len(crackles)
+    assert "15 a minute" in analysis._repr_html_()
+    assert "crackles" in [label.get_text() for label in analysis.plot(Figure().subplots()).get_yticklabels()]
+    with pytest.raises(InputError, match="Did you mean 'crackles'"):
+        analysis.to_frame("crackle")
+
+
+@pytest.mark.parametrize("name", ["abnormal_event", "abnormal_recording"])
+def test_a_model_adds_the_call_that_score_gives(cli, made, tmp_path, name):
+    from stetho.stages.score import score
+
+    path = write(tmp_path / "a.wav", soundfile.read(made.sound)[0])
+    result = cli("analyze", path, FEW, "--model", f"builtin:{name}", "--out", tmp_path / "out")
+    assert (result.status, "Model:" in result.out) == (0, True)
+    rows = json.loads((tmp_path / "out/analysis.json").read_text())["model"]
+    scores = score(f"builtin:{name}", path, overrides=["executor.jobs=1"])
+    assert [row["p_Normal"] for row in rows] == pytest.approx(scores["p_Normal"].tolist(), abs=1e-5)
+    assert 'class="case' in (tmp_path / "out/report.html").read_text()
+
+
+def test_a_healthy_adult_has_clicks_beside_few_crackles(real_data):
+    values = analyze(min(real_data.glob("kauh/**/DP95_*")), overrides=[FEW]).values
+    assert len(values["clicks"]) > 3 * len(values["crackles"]) == 3 * values["features"]["crackles.count"]
+    assert all(click["probability"] < 0.5 for click in values["clicks"])
+    assert all(crackle["probability"] >= 0.5 for crackle in values["crackles"])
 
 
 def test_features_are_those_of_extract(made):

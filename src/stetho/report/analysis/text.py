@@ -12,6 +12,7 @@ from stetho.features.base import Column
 
 Values = Mapping[str, Any]
 
+_FAST_PER_MIN = 35  # about twice the rate of an adult at rest
 _FLAGS = {
     **FLAGS,
     "clipped": "The sound is clipped, which can pass for crackles and adds harmonics. Record at a lower gain.",
@@ -20,6 +21,8 @@ _FLAGS = {
     "silence": "Parts of the recording are digitally silent. Rates are over its whole length.",
     "in_blocks": "The recording is long and was measured in blocks. Its features are means over the blocks.",
     "low_rate": "Under 4000 Hz, a crackle's first deflection is two samples or less. Do not rely on widths or kinds.",
+    "phases_doubtful": "The wheezing phase was taken for inspiration, but a loud expiratory wheeze is often mistaken "
+    "for one. Only a flow channel or your own ear can settle it.",
     "no_breaths": "No breath was found, so this says little about the lungs, whatever else was or was not found.",
 }
 
@@ -107,7 +110,9 @@ def _breathing(values: Values) -> Finding:
     if not known(rate):
         why = "too few breaths" if breaths < 3 else "the breaths that can be heard are too few or too uneven"
         return Finding("Breathing", "no reliable rate", f"{why}; {phases}")
-    return Finding("Breathing", f"{rate:.0f} a minute", f"{count}, {phases}")
+    fast = rate > _FAST_PER_MIN and values["phases_from"] == "sound"
+    doubt = "; fast for an adult, so check by ear that in and out were not counted as two breaths" * fast
+    return Finding("Breathing", f"{rate:.0f} a minute", f"{count}, {phases}{doubt}")
 
 
 def _crackles(values: Values) -> Finding:

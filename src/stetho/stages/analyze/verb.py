@@ -253,7 +253,14 @@ def _values(source: Source, found: Found, protocol: str, settings: Settings, off
     features = {}
     for column, value in zip(source.spec.columns, found.features.tolist(), strict=True):
         features[column.name] = float(f"{value + (offset_db or 0) * is_level_db(column):.6g}")
-    raised = {"low_rate": found.info.rate_hz < ANALYSIS_RATE_HZ, "no_breaths": not found.breaths}
+    events = event_values(found)
+    wheezy = events["wheeze_rate_percent"] > events["healthy_up_to"]["wheeze_rate_percent"]
+    inward, outward = (events[f"{phase}_wheeze_rate_percent"] for phase in _PHASES)
+    raised = {
+        "low_rate": found.info.rate_hz < ANALYSIS_RATE_HZ,
+        "no_breaths": not found.breaths,
+        "phases_doubtful": wheezy and "flow" not in source.rows and inward > np.nan_to_num(outward),
+    }
     own_flags = [flag for flag, is_raised in raised.items() if is_raised and protocol == "breathing"]
     own = {key: value for key, value in settings.items() if key == protocol or key not in (*PROTOCOLS, "inputs")}
     return {
@@ -269,7 +276,7 @@ def _values(source: Source, found: Found, protocol: str, settings: Settings, off
         "phases_from": "flow" if "flow" in source.rows else "sound",
         "crackle_rule": detector_settings(settings, "crackles").get("rule", "default"),
         "calibration_db": offset_db,
-        **event_values(found),
+        **events,
         "norms": None,
         "features": features,
         "settings": own,
