@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from sklearn.metrics import roc_auc_score
 
 import stetho
 from stetho.stages.steps.models import BUILTIN_FOLDER
@@ -19,11 +18,29 @@ def test_a_ready_model_scores_plain_audio_and_has_a_card(task, tmp_path):
     assert "GPL-3" in (BUILTIN_FOLDER / f"{task}.md").read_text(encoding="utf-8")
 
 
-def test_the_ready_event_model_hears_wheezy_adults_that_it_never_met(real_data):
+@pytest.mark.parametrize("task", TASKS)
+def test_a_ready_model_is_small_and_holds_no_support_vector(task):
+    predictor = stetho.load_model(f"builtin:{task}").predictor
+    members = [member for one in (predictor.rows, predictor.windows) if one for member in one.members]
+    assert {type(member.scorer).__name__ for member in members} == {"Linear"}
+    assert (BUILTIN_FOLDER / f"{task}.stetho").stat().st_size < 3e6
+
+
+def test_on_adults_that_it_learned_from_the_event_model_spares_the_healthy_and_says_whom_it_heard(real_data, caplog):
+    """The held-out figures are on the cards; this guards the path from plain audio to the calls."""
     cohort = stetho.read_cohort(real_data / "kauh", where=["device=Diaphragm"])
-    findings = cohort.table.set_index("recording")["finding"]
-    worst = stetho.score("builtin:abnormal_event", cohort).groupby("recording")["p_Adventitious"].mean()
-    assert roc_auc_score(findings[worst.index] != "Normal", worst) > 0.75
+    with caplog.at_level("INFO", "stetho"):
+        scores = stetho.score("builtin:abnormal_event", cohort)
+    assert "This model has heard" in caplog.text
+    healthy = cohort.table.set_index("recording")["finding"].eq("Normal")[scores["recording"]].to_numpy()
+    called = scores["prediction"] == "Adventitious"
+    assert called[healthy].mean() < 0.15
+    assert called[~healthy].groupby(scores["recording"]).any().mean() > 0.8
+
+
+def test_the_recording_model_judges_adults_of_another_hospital(real_data):
+    scores = stetho.score("builtin:abnormal_recording", real_data / "twelve-sites", where="patient=H002")
+    assert (scores["prediction"] == "Poor Quality").mean() < 0.25
 
 
 def test_the_default_pipeline_on_a_third_of_sprsound(real_data, tmp_path):
