@@ -9,7 +9,6 @@ from jinja2 import Template
 
 from stetho.classify.model import Model
 from stetho.evaluate.metrics import auroc, headline
-from stetho.evaluate.outcome import Outcome
 
 _NAMES = {
     "sprsound": "SPRSound",
@@ -21,9 +20,10 @@ _NO_FINDING = ("Normal", "Poor Quality")
 _RESAMPLES = 300
 
 
-def write_card(model: Model, held_out: Sequence[Outcome], overrides: Sequence[str], path: Path) -> str:
-    """Write the card to `path`, and return it."""
-    told = pd.concat(one.predictions for one in held_out).query("status == 'ok'")
+def write_card(
+    model: Model, told: pd.DataFrame, found: pd.DataFrame | None, overrides: Sequence[str], caution: float, path: Path
+) -> str:
+    """Write the card to `path`, and return it. `told` has the held-out units' scores, and `found` the breaths'."""
     events = model.task.unit == "event"
     marked = told[told["is_event"]] if events else told
     card = Template(
@@ -32,7 +32,8 @@ def write_card(model: Model, held_out: Sequence[Outcome], overrides: Sequence[st
         model=model,
         settings=" ".join(overrides),
         events=events,
-        found=list(_found_rows(pd.concat(one.found for one in held_out), told)) if events else [],
+        caution=caution,
+        found=list(_found_rows(found, told)) if found is not None else [],
         given=list(_given_rows(marked, model)),
         classes=[
             (name, len(own), own["patient"].nunique(), (own["prediction"] == name).mean())

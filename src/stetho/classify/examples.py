@@ -33,6 +33,8 @@ UNMARKED = "(no marks)"
 BETWEEN = "(between marks)"
 #: Optional columns of the context: the row is a breath that stetho found; its unit's label is not true of the row.
 FOUND, MUTE = "(found)", "(mute)"
+#: Another: what the row counts for in training, beside 1 for an ordinary one.
+WEIGHT = "(weight)"
 
 
 @dataclass(frozen=True)

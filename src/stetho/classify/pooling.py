@@ -49,6 +49,7 @@ def fit_window_model(
     stands_for = np.bincount(y[y >= 0])[y[chosen]] / np.bincount(y[chosen])[y[chosen]]
     lesson = Lesson(
         inputs(chosen), y[chosen], max(y.max() + 1, 2), fold[chosen], group[chosen], most, windows.values.shape[1],
+        weight=None if recordings.weight is None else recordings.weight[windows.row[chosen]],
         stands_for=stands_for, names=recordings.names[: windows.values.shape[1]] * (1 + bool(marked)),
     )  # fmt: skip
     model, held_out, by_fold = fit_with_folds(lesson, settings, seed)

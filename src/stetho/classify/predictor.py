@@ -16,7 +16,7 @@ from scipy.special import expit, softmax
 from stetho.classify.calibration import Calibration, above, choose_cuts, choose_offsets, weighted_offsets
 from stetho.classify.classifier import Classifier, Lesson, fit_classifier
 from stetho.classify.covariates import Covariates
-from stetho.classify.examples import Examples
+from stetho.classify.examples import WEIGHT, Examples
 from stetho.classify.folds import assign_folds
 from stetho.classify.pooling import across_sites, fit_window_model, loudest_and_mean, pool_scores, window_logits
 from stetho.classify.scorers import Array
@@ -132,7 +132,7 @@ def fit_predictor(
     unit, taught = examples.unit, np.where(examples.is_mute, -1, y[examples.unit])
     x = model_inputs(examples, covariates, sites)
     found = examples.is_found
-    weight = np.where(found, _FOUND_WEIGHT, 1.0)
+    weight = np.where(found, _FOUND_WEIGHT, 1.0) * np.asarray(examples.context.get(WEIGHT, 1.0))
     lesson = Lesson(
         x, taught, classes.count, fold[unit], group[unit], ordered=classes.ordered, weight=weight, names=examples.names
     )
