@@ -6,7 +6,7 @@ QUICK := $(addprefix tests/,audio tables cohort settings raters classify)
 #: The folder of public recordings, for the benchmarks.
 DATA ?= $(STETHO_TEST_DATA)
 
-.PHONY: demo quick test test-oldest test-torch lint docs bench accuracy detector models reference
+.PHONY: demo quick test test-oldest test-torch lint docs bench accuracy detector judges models reference
 
 demo: .venv/.base
 	$(BIN)/stetho demo
@@ -41,6 +41,9 @@ accuracy: .venv/.bench
 
 detector: .venv/.torch
 	$(BIN)/python recipes/train_detector.py "$(DATA)"
+
+judges: .venv/.torch
+	$(BIN)/python recipes/judges.py "$(DATA)"
 
 models: .venv/.base
 	$(BIN)/python recipes/builtin_models.py "$(DATA)"
