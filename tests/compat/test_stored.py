@@ -52,4 +52,4 @@ def test_the_settings_of_a_stored_run_train_again(stored, name, training, tmp_pa
     assert run.metrics["auroc"]["value"] > 0.7
     model = stetho.load_model(tmp_path)
     assert bool(model.windows_s) == (name == "patient")
-    assert len(model.predictor.rows.members) == len(settings["model"]) - 1
+    assert len(model.predictor.rows.members) == len(settings["model"].keys() - {"name", "detector"})
