@@ -23,7 +23,7 @@ from stetho.audio.quality import has_dc_offset
 from stetho.audio.read import Sound, TooLongError, audio_hash, read_sound
 from stetho.audio.source import is_url, locate, open_bytes
 from stetho.errors import AudioError
-from stetho.features.recording import phases_of, plan_spans, split_rows, vary
+from stetho.features.planning import phases_of, plan_spans, split_rows, vary
 from stetho.features.records import Measured, RecordingInfo, Request, Rows
 from stetho.features.spans import SHORTEST_SPAN_S, SILENT, fit_spans, is_silent
 from stetho.features.spec import FeatureSpec

@@ -81,7 +81,7 @@ class _Walk:
         if isinstance(thing, ModuleType):
             if self._is_own(thing.__name__):
                 return [_public(vars(thing)), _data_files(thing)]
-            return [thing.__name__, str(vars(thing).get("__version__"))]
+            return [thing.__name__, str(getattr(thing, "__version__", ""))]
         if isinstance(thing, MethodType):
             return [thing.__func__, thing.__self__]
         if isinstance(thing, property):

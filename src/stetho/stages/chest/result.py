@@ -27,6 +27,11 @@ class ChestResult:
         Gives the report as HTML.
     skipped : int
         How many recordings or sites could not be measured.
+
+    Examples
+    --------
+    >>> import stetho
+    >>> stetho.analyze_chest("map", "recordings/").summary  # doctest: +SKIP
     """
 
     values: dict[str, Any]
