@@ -22,6 +22,7 @@ from torch import nn
 from stetho.audio.read import read_sound
 from stetho.measure.core.signal import Signal
 from stetho.measure.separation import learned, masking
+from stetho.measure.separation.wiener import find_cues
 from stetho.simulate.recording import Breath, Heart, simulate_recording
 
 MIXTURES, CELLS, STEPS = 420, 2000, 2000
@@ -78,7 +79,8 @@ def cells(lung: Array, heart: Array, random: np.random.Generator) -> tuple[Array
     signal = Signal(lung + heart, RATE_HZ)
     mixed, wanted = masking.spectra_of(signal.samples), masking.spectra_of(Signal(lung, RATE_HZ).samples)
     in_sounds = learned.heart_sounds(signal, masking.frame_times_s(signal.samples))
-    inputs = learned.cell_inputs(masking.relative_power(mixed), masking.FREQUENCIES_HZ, masking.HOP_S, in_sounds)
+    power, hz = masking.relative_power(mixed), masking.FREQUENCIES_HZ
+    inputs = learned.cell_inputs(power, hz, find_cues(power, hz, masking.HOP_S), in_sounds)
     mixed, wanted = (part[:, : inputs.shape[1]].ravel().astype(complex) for part in (mixed, wanted))
     chances = np.abs(mixed) + np.abs(wanted) + 0.1 * np.abs(wanted).mean()
     chosen = random.choice(len(mixed), CELLS, p=chances / chances.sum())

@@ -1,9 +1,9 @@
 """A learned mask that knows where the beats are.
 
 A small network gives the lungs' share of each cell. It sees the cues of `wiener`, how much louder the cell's band is
-during S1 and S2 than between them, and where the band lies in the steady spectrum. So a band that only the heart fills
-goes to the heart whole, as with a high-pass filter, and a band that both fill is shared out moment by moment.
-``recipes/separation_mask.py`` trains it, on mixtures with known parts.
+during S1 and S2 than between them, and where the band lies in the steady spectrum. ``recipes/separation_mask.py``
+trains it, on mixtures with known parts. Alone it is the better mask on breath sound like that of its training and the
+worse on other kinds, so it is averaged with the mask of `wiener`.
 """
 
 from functools import cache
@@ -15,11 +15,17 @@ from scipy import ndimage, special
 
 from stetho.measure.core.signal import Signal
 from stetho.measure.heart.beats import find_beats
-from stetho.measure.separation.wiener import Array, Weights, find_cues, lung_share
+from stetho.measure.separation.wiener import Array, Cues, Weights, find_cues, lung_share
 
 WEIGHTS = Path(__file__).with_name("weights.npz")
 #: Sound above this is left with the lungs.
 TOP_HZ = 800
+#: From 150 to 260 Hz, normal breath sound falls by about 10 dB. Between these two it comes to count as level.
+_LEVEL_DB = (-5.0, -3.0)
+#: A level band that is far under the rumble is only the noise floor. Set on the mixtures of benchmarks/protocols.py.
+_STRONG_DB = (-11.0, -7.0)
+_BANDS_HZ = ((220, 300), (120, 180), (15, 90))
+_CORNER_HZ = 82.0
 
 
 def heart_sounds(signal: Signal, times_s: NDArray[np.float64]) -> Array:
@@ -33,20 +39,33 @@ def learned_masks(
     power: NDArray[np.float32], frequencies_hz: NDArray[np.float64], hop_s: float, in_sounds: Array
 ) -> tuple[Array, ...]:
     """The share of each cell that is not lung sound. `in_sounds` is from `heart_sounds`."""
-    values = cell_inputs(power, frequencies_hz, hop_s, in_sounds)
+    cues = find_cues(power, frequencies_hz, hop_s)
+    values = cell_inputs(power, frequencies_hz, cues, in_sounds)
     *hidden, (weight, bias) = _layers()
     for inner_weight, inner_bias in hidden:
         values = np.maximum(values @ inner_weight + inner_bias, 0)
     mask = np.zeros(power.shape, np.float32)
     mask[:, frequencies_hz <= TOP_HZ] = special.expit(-(values @ weight + bias)[..., 0])
-    return (mask,)
+    share = (1 - mask + lung_share(cues, Weights())) / 2
+    return (1 - share * _high_pass(cues.steady.mean(0), frequencies_hz),)
+
+
+def _high_pass(spectrum: Array, hz: Array) -> Array:
+    """A high-pass for breath sound that is strong and level up to 300 Hz, and else nothing.
+
+    Breath sound with much power under 90 Hz falls steeply from there. Where it does not fall, it has been through a
+    band-pass, and steady sound below the band is taken for the heart's rumble.
+    """
+    upper, lower, rumble = (10 * np.log10(spectrum[(hz > low) & (hz < high)].mean()) for low, high in _BANDS_HZ)
+    is_band = np.interp(upper - lower, _LEVEL_DB, (0, 1)) * np.interp(upper - rumble, _STRONG_DB, (0, 1))
+    return 1 - is_band / (1 + (hz / _CORNER_HZ) ** 10)
 
 
 def cell_inputs(
-    power: NDArray[np.float32], frequencies_hz: NDArray[np.float64], hop_s: float, in_sounds: Array
+    power: NDArray[np.float32], frequencies_hz: NDArray[np.float64], cues: Cues, in_sounds: Array
 ) -> NDArray[np.float32]:
     """What the network sees, by frame, bin up to `TOP_HZ`, and input. No input depends on the gain."""
-    cues, hz = find_cues(power, frequencies_hz, hop_s), frequencies_hz
+    hz = frequencies_hz
     spectrum, mean = cues.steady.mean(0), power.mean(0)
     middle, low = spectrum[(hz > 120) & (hz < 300)].mean(), (hz > 30) & (hz < 120)
     during = (in_sounds @ power + mean) / (in_sounds.sum() + 1)
