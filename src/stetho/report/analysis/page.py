@@ -75,7 +75,7 @@ def analysis_page(
     wheezes = [wheeze for wheeze in shown.wheezes if shown.holds(wheeze.start_s, wheeze.end_s)]
     excerpt = shown.cut(*shown.span_s)
     samples, rate_hz = playable(excerpt.samples, excerpt.rate_hz)
-    data = {"start_s": shown.span_s[0], "rate_hz": rate_hz, "count": len(samples)}
+    data: dict[str, Any] = {"start_s": shown.span_s[0], "rate_hz": rate_hz, "count": len(samples)}
     data |= _spectrogram(excerpt, values) | _marks(values, shown, crackles, wheezes, protocol[2] if protocol else None)
     data["trace"] = None if protocol else _trace(shown)
     data["high_pass"] = {"hz": HIGH_PASS_HZ, "share": RUMBLE_SHARE}
@@ -109,7 +109,7 @@ def _trace(shown: Shown) -> dict[str, list[float]]:
     found = trace(shown.block.signal)
     times_s = found.times_s + shown.block.start_s
     inside = (times_s >= shown.span_s[0]) & (times_s <= shown.span_s[1])
-    rows = {"times_s": times_s, "crackle": found.crackle, "wheeze": found.wheeze}
+    rows: dict[str, np.ndarray] = {"times_s": times_s, "crackle": found.crackle, "wheeze": found.wheeze}
     return {name: row[inside].astype(float).round(3).tolist() for name, row in rows.items()}
 
 
