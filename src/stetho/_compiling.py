@@ -38,7 +38,7 @@ def _choose_cache() -> None:
     folder = state_folder() / "cache" / "numba"
     if not _is_writable(folder):
         folder, owner = Path(tempfile.mkdtemp(prefix="stetho-numba-")), os.getpid()
-        atexit.register(lambda: os.getpid() == owner and shutil.rmtree(folder, ignore_errors=True))
+        atexit.register(lambda: shutil.rmtree(folder, ignore_errors=True) if os.getpid() == owner else None)
     os.environ["NUMBA_CACHE_DIR"] = str(folder)
     if "numba" in sys.modules:
         sys.modules["numba"].core.config.reload_config()

@@ -33,6 +33,7 @@ VERSIONS = [
     version
     for module in pkgutil.iter_modules(sets.__path__)
     for version in getattr(importlib.import_module(f"{sets.__name__}.{module.name}"), "VERSIONS", ())
+    if not version.optional
 ]
 every_set = pytest.mark.parametrize("version", VERSIONS, ids=lambda version: f"{version.name}-v{version.version}")
 

@@ -92,8 +92,9 @@ class Reading:
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict` and of `for_model`. Keys that a later stetho may add are passed over."""
-        known = {one.name: stored[one.name] for one in fields(cls) if one.name in stored}
-        return cls(**known | {"sheets": [SheetReading(**sheet) for sheet in known.get("sheets", ())]})
+        known: dict[str, Any] = {one.name: stored[one.name] for one in fields(cls) if one.name in stored}
+        known["sheets"] = [SheetReading(**sheet) for sheet in known.get("sheets", ())]
+        return cls(**known)
 
     def add(self, other: Self) -> None:
         """Take in the reading of another source. The first pattern of names stays."""

@@ -15,7 +15,6 @@ from stetho.features.spans import SILENT, as_spans, is_silent
 from stetho.features.spec import FeatureSpec
 
 if TYPE_CHECKING:
-
     from stetho.audio.read import Sound
     from stetho.measure.core.signal import Signal
 

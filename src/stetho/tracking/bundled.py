@@ -27,7 +27,7 @@ def _installed(archive: zipfile.ZipFile) -> ModuleSpec | None:
 
 def _unpacked(archive: zipfile.ZipFile) -> ModuleSpec | None:
     folder, owner = tempfile.mkdtemp(prefix="stetho-code-"), os.getpid()
-    atexit.register(lambda: os.getpid() == owner and shutil.rmtree(folder, ignore_errors=True))
+    atexit.register(lambda: shutil.rmtree(folder, ignore_errors=True) if os.getpid() == owner else None)
     archive.extractall(folder)
     return PathFinder.find_spec("stetho", [folder])
 

@@ -87,11 +87,11 @@ def _signature(model: Model) -> Any:
 
     # MLflow drops the columns that a signature lacks, and makes a bare path or list of paths a column named 0.
     texts: list[Any] = [0, "path", "name"]
-    inputs = [ColSpec("string", name, required=False) for name in texts]
+    inputs: list[Any] = [ColSpec("string", name, required=False) for name in texts]
     inputs.append(ColSpec("binary", "audio", required=False))
     others = [name for name in dict.fromkeys((*_SHEET_COLUMNS, *model.covariates)) if name not in (*texts, "audio")]
     inputs += [ColSpec(AnyType(), name, required=False) for name in others]
-    outputs = [ColSpec("string", name) for name in ("patient", "recording", "status", "reason")]
+    outputs: list[Any] = [ColSpec("string", name) for name in ("patient", "recording", "status", "reason")]
     outputs.append(ColSpec("string" if model.classes else "double", "prediction", required=False))
     figures = [f"p_{name}" for name in model.classes] or ["low", "high"]
     outputs += [ColSpec("double", name, required=False) for name in ("start_s", "end_s", *figures)]

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
@@ -86,7 +87,7 @@ def join_files(draft: Draft, entries: Entries, protected: Collection[str], *, ke
         draft.table = stack([draft.table, new[~among(new["path"], old["path"])]])
     else:
         firsts = old.drop_duplicates("path").set_index("path")
-        columns = {}
+        columns: dict[str, Any] = {}
         for column in (*FACT_COLUMNS, *(c for c in draft.label_columns if c != "sound")):
             had = new["path"].map(firsts[column])
             had = had.astype(float) if column == "age" else had.fillna("").astype(str)

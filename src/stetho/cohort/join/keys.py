@@ -78,7 +78,8 @@ def find_keys(draft: Draft, entries: Entries, patients: Patients, rows: dict[str
             pairs = match_values(own, values, kind)
             worded = column in varying and len(pairs) == len(own) and not any(map(str.isdecimal, own))
             if pairs and (alike or worded):
-                keys.append(Key(name, column, ours, {path: pairs.get(value, value) for path, value in ours.items()}))
+                theirs = {path: str(pairs.get(value, value)) for path, value in ours.items()}
+                keys.append(Key(name, column, ours, theirs))
                 break
             if alike and column in varying and kind in ("visit", "side") and header_key(name) == header_key(column):
                 raise SheetError(

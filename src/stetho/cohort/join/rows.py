@@ -4,6 +4,7 @@ What a sheet says replaces a guess, or the label of a public data set. It never 
 """
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -25,7 +26,7 @@ def copy_rows(
     outcomes = [label for label in labels if label not in entries.asides and not kind_of_key(label)]
     distinct = {group: code for code, group in enumerate(dict.fromkeys(groups))}
     codes = np.array([distinct[group] for group in groups])
-    columns = {}
+    columns: dict[str, Any] = {}
     for column in (*FACT_COLUMNS, *labels):
         if column in FACT_COLUMNS and is_blank(sheet[column]).all():
             continue

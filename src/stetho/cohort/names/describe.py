@@ -27,7 +27,9 @@ def describe(names: Names, place: Place) -> str:
         if len(re.findall(r"\*+|\{[^{}]*\}|[^{}*]+", pattern)) > 24:
             continue
         expression = compile_names(pattern)[0]
-        right = sum(bool(found := expression.search(tail)) and found[1] == text for tail, text in wanted.values())
+        right = sum(
+            (found := expression.search(tail)) is not None and found[1] == text for tail, text in wanted.values()
+        )
         if right > most:
             best, most = pattern, right
         if right == len(wanted):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, cached_property, lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from stetho.cohort.finder import without_suffix
 from stetho.cohort.values import DATE, TOKEN, parse_side
@@ -156,10 +156,10 @@ class Names:
         runs: dict[object, int] = {}
         counting = 0
         for path, hit in place.items():
-            key: object = self.before(path, hit)
+            key: Any = self.before(path, hit)
             key = key if whatever_follows else (key, self.after(path, hit))
             if key not in runs:
-                numbers = self._numbers[whatever_follows].get(key) or {-1}  # type: ignore[arg-type]
+                numbers = self._numbers[whatever_follows].get(key) or {-1}
                 is_run = min(numbers) in (0, 1, 2) and max(numbers) - min(numbers) < 1.1 * len(numbers)
                 runs[key] = len(numbers) if is_run else 0
             counting += runs[key] > 0

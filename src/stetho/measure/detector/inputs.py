@@ -79,7 +79,7 @@ def _backgrounds(power: Floats) -> list[Floats]:
     return [np.exp(blended[0]), *blended[1:]]
 
 
-def _background(power: Floats) -> tuple[Floats, Floats, Floats]:
+def _background(power: Floats) -> tuple[NDArray[np.floating], ...]:
     loudness = power[:, _BREATH_BINS].sum(axis=1)
     sounding = np.sort(power[loudness >= 1e-9 * loudness.max()].T, axis=1)
     median = sounding[:, sounding.shape[1] // 2]

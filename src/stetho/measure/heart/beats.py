@@ -126,7 +126,8 @@ def beats_of(frames: HeartFrames, duration_s: float) -> Beats:
 
     starts_s = np.append(_starts_s(frames.states, firsts, states), np.nan)
     end_s = starts_s[np.where(whole, at + 4, -1)]
-    beats = Beats(*(starts_s[at + k] for k in range(4)), end_s, confidence, expit(murmur[at + 1]), duration_s)
+    s1_start_s, s1_end_s, s2_start_s, s2_end_s = (starts_s[at + k] for k in range(4))
+    beats = Beats(s1_start_s, s1_end_s, s2_start_s, s2_end_s, end_s, confidence, expit(murmur[at + 1]), duration_s)
     run = np.cumsum(np.diff(at, prepend=-9) != 4)
     unsteady = np.abs(np.diff(np.log(end_s - beats.s1_start_s), prepend=np.nan)) > _STEADY_WITHIN
     evidence = confidence - np.where(unsteady, _UNSTEADY_DOUBT, _DOUBT)
@@ -135,7 +136,7 @@ def beats_of(frames: HeartFrames, duration_s: float) -> Beats:
 
 def _starts_s(probabilities: NDArray[np.float32], firsts: NDArray[np.int64], states: NDArray[np.int64]) -> Times:
     """When each state starts, between the frames: where it becomes likelier than the state before it."""
-    sides = np.clip(firsts[:, None] + [-1, 0], 0, None)
+    sides: NDArray[np.int64] = np.clip(firsts[:, None] + np.array([-1, 0]), 0, None)
     new, old = (probabilities[sides, which[:, None]] + 1e-4 for which in (states, np.roll(states, 1)))
     odds = np.log(new / old, dtype=np.float64)
     crossing = -odds[:, 0] / np.maximum(odds[:, 1] - odds[:, 0], 0.1)

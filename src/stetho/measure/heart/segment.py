@@ -90,5 +90,5 @@ def _viterbi(totals: NDArray[np.float64], priors: NDArray[np.float64], longest: 
             at -= 1
             path[at, 1], path[at, 2] = end, state
         path[at, 0] = start
-        end, state = start, np.int64(before[end, state])
+        end, state = start, int(before[end, state])
     return path[at:]

@@ -31,7 +31,9 @@ class ChestResult:
     Examples
     --------
     >>> import stetho
-    >>> stetho.analyze_chest("map", "recordings/").summary  # doctest: +SKIP
+    >>> from stetho.simulate.sensors import percussion
+    >>> stetho.analyze_chest("waves", (percussion([6]), 4000), overrides={"waves.distance_cm": 6}).skipped
+    0
     """
 
     values: dict[str, Any]

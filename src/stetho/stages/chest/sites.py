@@ -132,7 +132,7 @@ def _sites_in(sound: AnySound, layout: Layout | None, own: Settings, notes: list
     if not rows:
         raise AudioError(f"{name} has no channel of vibration beside its ECG. Check precordial.ecg_channel.")
     if ecg is None:
-        r_times_s = first_sound_times(held.samples[rows], held.rate_hz)
+        r_times_s = first_sound_times(held.samples[rows].astype(np.float64), held.rate_hz)
         found = f"no channel that looks like an ECG, and {count(len(r_times_s), 'heartbeat')} in its sound"
         notes.append("Without an ECG, time zero is the start of the first heart sound, which stands in for the R wave.")
     else:
@@ -157,8 +157,7 @@ def _sites_in(sound: AnySound, layout: Layout | None, own: Settings, notes: list
         notes.append(f"The channels were taken as a {side} x {side} grid, row by row from the patient's upper right.")
     sites = []
     for row, sensor in zip(rows, sensors.to_dict("records"), strict=True):
-        place = sensor["row"], sensor["column"], sensor["height_cm"]
-        site = SiteBeats(sensor["site"], name, *place, *beats)
+        site = SiteBeats(sensor["site"], name, sensor["row"], sensor["column"], sensor["height_cm"], *beats)
         if np.ptp(held.samples[row]):
             average = average_beats(held.samples[row] * held.scales[row], held.rate_hz, r_times_s[kept])
             sites.append(replace(site, average=average))

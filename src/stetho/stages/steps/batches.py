@@ -133,7 +133,9 @@ def _pieces(members: pd.DataFrame, measured: list[tuple[list[int], list[Measured
                     if not copy.given.reasons[place]:
                         yield _Piece(row, "", copy.info, copy.given.values[place], copy.windows, variant=variant)
         host = next((row for row, reason in zip(rows, original.given.reasons, strict=True) if not reason), None)
-        for variant, one in enumerate((original, *copies)) if plan.found and host is not None else ():
+        if host is None or not plan.found:
+            continue
+        for variant, one in enumerate((original, *copies)):
             for values, (start, end), reason in zip(
                 one.breaths.values, one.breaths.spans_s.round(3), one.breaths.reasons, strict=True
             ):

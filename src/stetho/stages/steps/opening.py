@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -19,8 +19,8 @@ from stetho.settings import Settings
 
 log = logging.getLogger(__name__)
 
-CohortSource = Cohort | pd.DataFrame | PathLike | Sequence[PathLike | pd.DataFrame]
-LabelsSource = pd.DataFrame | PathLike
+CohortSource: TypeAlias = Cohort | pd.DataFrame | PathLike | Sequence[PathLike | pd.DataFrame]
+LabelsSource: TypeAlias = pd.DataFrame | PathLike
 #: Replaces the patient ids and file names in a message by their pseudonyms, if those are asked for.
 Hide = Callable[[str], str]
 

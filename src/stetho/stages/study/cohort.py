@@ -6,6 +6,7 @@ import os
 import shutil
 from collections.abc import Sequence
 from pathlib import Path, PurePath
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -86,7 +87,7 @@ def copy_cohort(cohort: Cohort, folder: Path) -> int:
 def names_in_study(files: Sequence[PurePath]) -> dict[str, str]:
     """Where each file goes: its path from the folder that all share. Each drive of Windows gets a folder of its own."""
     drives = list(dict.fromkeys(file.anchor for file in files))
-    names = {}
+    names: dict[str, Any] = {}
     for number, drive in enumerate(drives, 1):
         own = [file for file in files if file.anchor == drive]
         shared = len(next(top for top in own[0].parents if all(file.is_relative_to(top) for file in own)).parts)
