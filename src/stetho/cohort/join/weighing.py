@@ -133,6 +133,8 @@ class Candidate:
             return "the same number follows different letters, which may be different people"
         first = names.comes_first(self.place)
         runs = [] if first else names.run_lengths(self.place, whatever_follows=True)
+        if max(runs, default=0) == 1 and self.found == len(self.ids.entries):
+            runs = []  # no name has a second take, and every patient of the sheet is there
         first = first or names.comes_first(self.place, after_dates=True)
         if len(runs) > 1 and ((len(runs) >= self.found and not first) or self.reach < 0.6 or len(set(runs)) > 2):
             return "these numbers start again and again from 1, as takes do"
