@@ -88,6 +88,17 @@ def _night():
     return sound, 2000, [(0, 600), (0, 60)]
 
 
+def _split():
+    """Heartbeats whose second sound has two parts."""
+    rng, t = np.random.RandomState(13), np.arange(12 * 4000) / 4000
+    sound = 0.0005 * rng.standard_normal(len(t))
+    for beat_s in np.arange(0.2, 11.4, 0.8):
+        sound += 0.1 * _arch(t, beat_s, 0.1) ** 2 * np.sin(2 * np.pi * 50 * t)
+        for height, after_s in ((0.07, 0.31), (0.04, 0.355)):
+            sound += height * _arch(t, beat_s + after_s, 0.04) ** 2 * np.sin(2 * np.pi * 100 * t)
+    return sound, 4000, [(0, 12)]
+
+
 @cache
 def sounds():
     """Samples, rate and spans by name. They are made here, so that they stay the same when the simulator improves."""
@@ -101,6 +112,7 @@ def sounds():
         "blows": _blows(),
         "faulty": _faulty(),
         "night": _night(),
+        "split": _split(),
     }
 
 
@@ -109,7 +121,7 @@ def measure(name, version):
     spec = FeatureSpec.from_settings(load_settings([f"features={name}", f"+features.{name}.version={version}"]))
     values = {}
     for kind, (samples, rate_hz, spans_s) in sounds().items():
-        if kind != "night" or name in ("night", "breathing"):
+        if name in {"night": ("night", "breathing"), "split": ("heart",)}.get(kind, (name,)):
             rows = spec.compute(spec.prepare(stetho.Signal(samples.astype(np.float32), rate_hz)), spans_s)
             values |= {f"{kind} {start}-{end}": row for (start, end), row in zip(spans_s, rows, strict=True)}
     return pd.DataFrame(values, index=pd.Index(spec.names, name="column"))

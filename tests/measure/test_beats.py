@@ -150,5 +150,6 @@ def test_the_rate_is_that_of_the_ecg(real_data):
     for path in sorted((real_data / "heart-ecg").glob("*.hea")):
         held = read_channels(path)
         sound, lead = (held.samples[held.names.index(name)] for name in ("PCG", "ECG"))
-        per_min = 60 * held.rate_hz / np.median(np.diff(find_r_peaks(lead, held.rate_hz)))
+        cycles_s = np.diff(find_r_peaks(lead, held.rate_hz)) / held.rate_hz
+        per_min = 60 / cycles_s[cycles_s > 0.4].mean()  # one lead has a false R peak
         assert find_beats(Signal(sound, held.rate_hz)).beats_per_min == pytest.approx(per_min, abs=1.5)

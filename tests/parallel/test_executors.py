@@ -85,9 +85,9 @@ def test_workers_also_start_without_fork(monkeypatch):
 def test_a_script_without_a_guard_leaves_no_orphans(tmp_path, ending, fork):
     (tmp_path / "script.py").write_text(
         "import os, signal, time\n"
-        "from stetho.stages import executors, executors_pool\n"
+        "from stetho.parallel import executors, pool\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        f"executors_pool.FORK &= {fork}\n"
+        f"pool.FORK &= {fork}\n"
         "def work(_):\n"
         "    os.write(1, b'%d\\n' % os.getpid())\n"
         "    time.sleep(600)\n"

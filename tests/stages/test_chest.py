@@ -166,7 +166,7 @@ def test_separate_files_and_single_channels_are_refused(cli, tmp_path, method):
         ("waves waves/sound.wav waves.distance_cm=0", "above 0"),
         ("waves waves/sound.wav --layout sounding/layout.csv", "3 rows for the 2 sensors"),
         ("sounding locate/sound.wav", "no broadband probe"),
-        ("locate locate/sound.wav locate.sensor=x", "one of auto"),
+        ("locate locate/sound.wav locate.sensor=x", "must be auto"),
     ],
 )
 def test_unusable_input_gets_its_reason(cli, examples, monkeypatch, arguments, words):
