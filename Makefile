@@ -31,7 +31,7 @@ lint: .venv/.lint
 	$(BIN)/lint-imports
 
 docs: .venv/.docs
-	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/mkdocs build
+	NO_MKDOCS_2_WARNING=1 PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/mkdocs build
 
 bench: .venv/.bench
 	$(BIN)/python benchmarks/speed.py "$(DATA)"

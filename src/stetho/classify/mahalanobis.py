@@ -31,6 +31,8 @@ class MahalanobisClassifier(ClassifierMixin, BaseEstimator):
         Add each covariance's log-determinant to the squared distance, which gives the Gaussian likelihood.
         Holford's rule does not.
 
+    Notes
+    -----
     Probabilities are the softmax of minus half the squared distances, so classes have equal priors. Missing
     values are replaced by the training mean.
 
