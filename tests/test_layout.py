@@ -27,7 +27,7 @@ def imports(node):
 
 
 def test_no_files_import_each_other_in_a_circle():
-    graph = {name: set(imports(ast.parse(path.read_bytes()))) & set(MODULES) for name, path in MODULES.items()}
+    graph = {name: set(imports(ast.parse(path.read_bytes()))) & set(MODULES) - {name} for name, path in MODULES.items()}
     assert graph["stetho.stages.train"]
     TopologicalSorter(graph).prepare()
 

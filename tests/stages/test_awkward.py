@@ -287,7 +287,7 @@ def test_a_class_with_one_patient_is_named(train, table):
 def test_a_measure_is_not_learned_as_a_class_for_each_patient(train, table):
     table = table.assign(fev1=table.index / 8)
     assert "has 1 patient" in train(table, "--target", "fev1", "task.kind=classes", status=2).err
-    assert {"prediction", "low", "high"} <= set(train(table, "--target", "fev1").predictions)
+    assert "'fev1' is a number" in train(table, "--target", "fev1", status=2).err  # which lda cannot predict
 
 
 def test_a_column_may_have_the_name_of_one_that_training_adds(train, table):
