@@ -26,7 +26,7 @@ _SHORTEST_CYCLE_S, _LONGEST_CYCLE_S = 0.6, 20.0
 
 @dataclass(frozen=True)
 class FittedBreath:
-    """`cycles` breaths went into the fit. Without `phases_known`, their first swell was taken for inspiration."""
+    """`cycles` breaths went into the fit. Without `phases_known`, their first sound was taken for inspiration."""
 
     breath: Breath
     level_dbfs: float
@@ -78,7 +78,7 @@ def _cycles(breathing: Breathing, duration_s: float) -> tuple[list[tuple[float, 
     breaths = [breath for breath in breaths if breath.start_s > 0 and breath.end_s < duration_s - 0.05] or breaths
     if told := [breath for breath in breaths if firsts[breath.start_s].kind == "inspiration"]:
         return [(b.start_s, firsts[b.start_s].end_s, b.end_s) for b in told], True
-    # One long swell of sound holds both phases.
+    # One long stretch of sound holds both phases.
     return [(b.start_s, min(firsts[b.start_s].end_s, (b.start_s + b.end_s) / 2), b.end_s) for b in breaths], False
 
 
