@@ -149,7 +149,7 @@ def _fit(path: PathLike, settings: Settings, *, given: set[str]) -> BreathModel 
     rhythm = f"a cycle of {fitted.breath.cycle_s:.1f} s with {fitted.breath.inspiration_share:.0%} inspiration"
     logger.info("Fitted to %d of the breaths in %s: %s.", fitted.cycles, path, rhythm)
     if not fitted.phases_known:
-        logger.warning("The phases of %s could not be told apart: the first breath sound was taken for inspiration.", path)
+        logger.warning("The phases of %s could not be told apart: the first sound was taken for inspiration.", path)
     return fitted.breath.model
 
 
