@@ -96,6 +96,7 @@ class _Walk:
             members = {
                 name: value for name, value in vars(thing).items() if name in _public(vars(thing)) or callable(value)
             }
+            members = dict(sorted(members.items()))  # a class that came back from a worker has them in another order
             return [thing.__bases__, members, _data_files(sys.modules.get(thing.__module__.partition(".")[0]))]
         if isinstance(thing, FunctionType):
             cells = [cell.cell_contents for cell in thing.__closure__ or ()]
