@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 PYTEST := PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
-QUICK := $(addprefix tests/,audio tables cohort settings raters classify)
+QUICK := $(addprefix tests/,audio tables cohort raters)
 #: The folder of public recordings, for the benchmarks.
 DATA ?= $(STETHO_TEST_DATA)
 
