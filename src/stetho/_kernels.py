@@ -1,0 +1,31 @@
+"""How loops are compiled. Every user waits once for the compiler, so it is asked for no more than is needed.
+
+A kernel cannot allocate: its caller passes the outputs and the work space. That shortens compiling, and makes
+slices free, since nothing counts references. Division by zero gives infinity or NaN, as in numpy.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from numba import njit
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_LEAN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_rewrites": True, "_nrt": False}
+#: Sums may be taken in any order, which lets them run in vectors. NaN and infinity keep their meaning.
+_ANY_ORDER = {"reassoc", "nsz", "contract"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function on its first call, and keep the code on disk."""
+    return njit(cache=True, fastmath=_ANY_ORDER, **_LEAN)(function)
+
+
+def finite_kernel(function: Function) -> Function:
+    """A `kernel` that never meets NaN or infinity, so that minima and maxima run in vectors too."""
+    return njit(cache=True, fastmath=True, **_LEAN)(function)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call. Calling it from Python would crash."""
+    return njit(fastmath=_ANY_ORDER, no_cpython_wrapper=True, **_LEAN)(function)
