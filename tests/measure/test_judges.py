@@ -135,11 +135,11 @@ def test_regular_breathing_gets_its_rate(cycle_s, extra):
 
 
 @pytest.mark.parametrize("kind", ["normal", "bronchial", "tracheal"])
-def test_the_learned_call_names_chest_phases_and_misnames_no_others(kind):
-    sound = simulate_recording(16, rate_hz=4000, breath=kind, heart=True)
+@pytest.mark.parametrize("heart", [False, True])
+def test_the_learned_call_names_every_phase(kind, heart):
+    sound = simulate_recording(16, rate_hz=4000, breath=kind, heart=heart)
     kinds = judge_breaths(Signal(sound.samples, 4000)).kinds_at([(p.start_s + p.end_s) / 2 for p in sound.phases])
-    assert all(found in (phase.kind, "unknown") for found, phase in zip(kinds, sound.phases, strict=True))
-    assert kind != "normal" or "unknown" not in kinds
+    assert list(kinds) == [phase.kind for phase in sound.phases]
 
 
 @pytest.mark.parametrize("middles_s", [(3, 10), (1, 2.5, 7, 9.6, 16.5)])
@@ -149,3 +149,13 @@ def test_too_few_or_uneven_breaths_get_no_rate(middles_s):
     found = judge_breaths(Signal(loudness * np.random.default_rng(0).normal(size=len(time_s)), 4000))
     assert len(found.breaths) >= 2
     assert np.isnan(found.rate_per_min)
+
+
+@pytest.mark.parametrize(("variability", "trusted"), [(0.0, True), (0.15, False)])
+def test_a_fast_rate_needs_clear_repetition(variability, trusted):
+    slow, fast = (
+        simulate_recording(16 * cycle_s, rate_hz=4000, breath=Breath(cycle_s=cycle_s, variability=variability))
+        for cycle_s in (2, 1.1)
+    )
+    assert np.isfinite(judge_breaths(Signal(slow.samples, 4000)).rate_per_min)
+    assert np.isfinite(judge_breaths(Signal(fast.samples, 4000)).rate_per_min) == trusted

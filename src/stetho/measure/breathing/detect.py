@@ -77,7 +77,7 @@ class Breathing:
 
     `period_s` is the usual length of a cycle, NaN if breathing does not repeat. `periodicity` is how well the
     envelope matches itself one period later, from 0 to 1. `rate_per_min` comes from `judge_breaths`, and is NaN
-    when it would rest on too little.
+    when it would rest on too little. `firm` is False where a wheeze could have decided the kinds of the phases.
     """
 
     breaths: tuple[Breath, ...] = ()
@@ -85,6 +85,7 @@ class Breathing:
     period_s: float = math.nan
     periodicity: float = 0.0
     rate_per_min: float = math.nan
+    firm: bool = True
 
     def kinds_at(self, times_s: ArrayLike) -> NDArray[np.str_]:
         """The kind of phase at each time; ``""`` in a pause."""

@@ -5,6 +5,7 @@ agreement of KAUH's three filters; docs/validation.md has the results.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import pairwise
 from statistics import median
@@ -22,15 +23,19 @@ from stetho.measure.core.spectrogram import spectrogram
 
 #: The spectrogram's bins at the edges of four bands: 94, 156, 250, 406 and 625 Hz.
 _EDGES = np.array([6, 10, 16, 26, 40])
-#: The sound of a phase is read this long after its start, in seconds.
-OPENING_S = (0.03, 0.6)
+#: The sound of a phase is read this long after its start, in seconds. Earlier, a slow onset would pass for a faint one.
+OPENING_S = (0.2, 0.8)
 #: Log-odds of inspiration per dB in each band, between two sounds of one recording. From ``recipes/phase_call.py``.
-PHASE_WEIGHTS = np.array([-0.079, 0.04, 0.228, 0.045])
+PHASE_WEIGHTS = np.array([-0.068, 0.007, 0.232, 0.085])
+# Wheezing for more than this share of the time can decide the call, unless the breaths repeat this well.
+_WHEEZING_SHARE, _FIRM_PERIODICITY = 0.03, 0.8
 
 # A rate needs this many intervals between breaths that are within this ratio of it, and they must fill this share of
 # the time. One interval fewer will do if the envelope repeats clearly.
 _FEWEST_INTERVALS, _REGULAR_RATIO, _LEAST_COVER = 3, 1.33, 0.4
 _LEAST_PERIODICITY, _CLEAR_PERIODICITY = 0.25, 0.55
+# Between these rates the periodicity that is needed rises to this, as a fast "breath" may be half of a slow one.
+_FAST_PER_MIN, _FAST_PERIODICITY = (36, 48), 0.7
 _PERIOD_RATIO = 1.22  # how far the rate may be from that of the envelope's autocorrelation
 _MOST_ALTERNATION = 0.2  # see `_alternation`
 _POOLED_FRAMES = 4  # the least of so many frames leaves crackles and clicks out
@@ -69,7 +74,29 @@ def judge_breaths(signal: Signal, *, flow: Signal | ArrayLike | None = None) -> 
         return Breathing()
     breathing = name_phases(signal, (opening_levels_db(signal, spans_s) @ PHASE_WEIGHTS).tolist())
     peaks_s = envelope_peaks(signal, breathing=breathing)
-    return replace(breathing, rate_per_min=trusted_rate(signal, peaks_s, 0.0, signal.duration_s))
+    rate_per_min = trusted_rate(signal, peaks_s, 0.0, signal.duration_s)
+    return replace(breathing, rate_per_min=rate_per_min, firm=breathing.periodicity >= _FIRM_PERIODICITY)
+
+
+def despite_wheezes(breathing: Breathing, spans_s: Iterable[tuple[float, float]], duration_s: float) -> Breathing:
+    """`breathing`, without the kinds of its phases if the wheezes at `spans_s` may have decided them.
+
+    A wheezing expiration is often the louder phase, and is then taken for the inspiration. So a call that puts most
+    of the wheezing in inspiration says nothing, unless it is `firm`.
+
+    >>> from stetho.measure.breathing.detect import Phase
+    >>> found = Breathing(phases=(Phase(0, 1, "inspiration"), Phase(1, 3, "expiration")), firm=False)
+    >>> [despite_wheezes(found, [span_s], 3).phases[0].kind for span_s in ((0.2, 0.8), (1.2, 1.8))]
+    ['unknown', 'inspiration']
+    """
+    if breathing.firm or not (spans_s := list(spans_s)):
+        return breathing
+    starts_s, ends_s = np.array(spans_s).T
+    kinds = breathing.kinds_at((starts_s + ends_s) / 2)
+    inward_s, outward_s = ((ends_s - starts_s) @ (kinds == kind) for kind in ("inspiration", "expiration"))
+    if inward_s <= outward_s or (ends_s - starts_s).sum() <= _WHEEZING_SHARE * duration_s:
+        return breathing
+    return replace(breathing, phases=tuple(replace(phase, kind="unknown") for phase in breathing.phases))
 
 
 def _band_levels_db(signal: Signal) -> NDArray[np.float32]:
@@ -114,6 +141,7 @@ def _block_rate(signal: Signal, peaks_s: NDArray[np.float64], start_s: float, en
     period_s, periodicity = find_period(np.maximum(envelope.level_db[frames], envelope.quiet_db), envelope.hop_s)
     trusted = (
         periodicity >= (_LEAST_PERIODICITY if regular >= _FEWEST_INTERVALS else _CLEAR_PERIODICITY)
+        and periodicity >= np.interp(rate, _FAST_PER_MIN, (_LEAST_PERIODICITY, _FAST_PERIODICITY))
         and 1 / _PERIOD_RATIO < rate * period_s / 60 < _PERIOD_RATIO
         and _alternation(signal.shared(_band_levels_db)[frames], period_s / envelope.hop_s) <= _MOST_ALTERNATION
     )

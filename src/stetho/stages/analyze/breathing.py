@@ -25,7 +25,7 @@ from stetho.features.records import RecordingInfo, Request
 from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike
 from stetho.measure.breathing.detect import Breath, Phase, find_breaths
-from stetho.measure.breathing.judge import judge_breaths, pooled_rate
+from stetho.measure.breathing.judge import despite_wheezes, judge_breaths, pooled_rate
 from stetho.measure.core.bandwidth import signal_quality
 from stetho.measure.core.healthy import HEALTHY_UP_TO
 from stetho.measure.core.judge import MIN_PROBABILITY
@@ -132,11 +132,13 @@ class Source:
     def _gather(self, block: Block, found: Found) -> None:
         signal, room = block.signal, self._side("ambient", block)
         ambient = None if room is None else Signal(room, self.stream.rate_hz)
-        breathing = signal.shared(judge_breaths)
         crackles, wheezes = (detector_settings(self._settings, name) for name in ("crackles", "wheezes"))
-        for sound in block.own(find_crackles(signal, **crackles, min_probability=0)):
+        tones = find_wheezes(signal, **wheezes, ambient=ambient, min_probability=0)
+        wheezing_s = [(tone.start_s, tone.end_s) for tone in tones if tone.probability >= MIN_PROBABILITY]
+        breathing = despite_wheezes(signal.shared(judge_breaths), wheezing_s, signal.duration_s)
+        for sound in block.own(find_crackles(signal, **crackles, breathing=breathing, min_probability=0)):
             (found.crackles if sound.probability >= MIN_PROBABILITY else found.clicks).append(sound)
-        for tone in block.own(find_wheezes(signal, **wheezes, ambient=ambient, min_probability=0)):
+        for tone in block.own(tones):
             (found.wheezes if tone.probability >= MIN_PROBABILITY else found.other_tones).append(tone)
         found.breaths += block.own(breathing.breaths)
         found.phases += block.own(breathing.phases)
