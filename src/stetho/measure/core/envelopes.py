@@ -7,15 +7,16 @@ Use as ``signal.shared(band_envelopes)``.
 The constants were tuned on the simulated crackles of ``tests/detector_trials.py`` and on the events of SPRSound.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
-from scipy import fft
 
+from stetho._kernels import finite_kernel, inner
 from stetho.measure.core.levels import SILENCE, decibels
+from stetho.measure.core.logarithm import db
 from stetho.measure.core.running import running_mean, running_median
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.core.spectrogram import spectrogram
@@ -32,10 +33,11 @@ _BLOCK = _STEP * STEPS_PER_BLOCK
 _REACH = 40  # samples of a filter on each side of its centre
 _LEAD = 2 * _BLOCK  # whole blocks that cover the reach
 _KNOTS = 32
+_BLOCKS_PER_FRAME = 4  # of the whitening
 _DEPTH_DB = 77  # whitening lifts nothing by more, so that an empty band stays empty
 _SMOOTH_FRAMES = 33  # a second
 _PASS_BAND_HZ = (20, 80, 1700, 1850)  # where whitening fades in and out; resamplers differ above it
-_EMPTY = 1e-3  # whitened power below which a band holds nothing
+_EMPTY = np.float32(1e-3)  # whitened power below which a band holds nothing
 # A corner of clipping lies above this share of the recording's peak, is this many times steeper on one side, and
 # keeps this share of its size on the other. A peak within so many samples of it is held to this over the median.
 _CLIP_SHARE, _CLIP_STEEPER, _CLIP_LEVEL, _CLIP_REACH, _CLIP_PEAK_DB = 0.6, 10, 0.9, 20, 3
@@ -68,12 +70,12 @@ def _half_filters() -> NDArray[np.float32]:
     The real part is even and the imaginary part odd, so each lag serves two samples; the centre is halved for that.
     """
     halves = band_filters()[:, _REACH:]
-    halves[np.abs(halves) < 3e-8 * np.abs(halves[:, :1])] = 0
+    halves[np.abs(halves) < 3e-7 * np.abs(halves[:, :1])] = 0
     halves[:, 0] /= 2
     return np.pad(np.stack([halves.real, halves.imag], axis=2), ((0, 0), (0, 1), (0, 0))).astype(np.float32)
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@finite_kernel
 def _filter(
     phases: NDArray[np.float32], halves: NDArray[np.float32], parts: NDArray[np.float32], power: NDArray[np.float32]
 ) -> None:
@@ -112,8 +114,13 @@ def band_power(samples: NDArray[np.float32]) -> NDArray[np.float32]:
 
 
 @cache
-def _whitening_tables(bins: int) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float32]]:
-    """Matrices from the bins to a smoothed spectrum at a few knots, from there to the pass band, and to the bands."""
+def _whitening_tables(
+    bins: int,
+) -> tuple[NDArray[np.float32], NDArray[np.uint32], NDArray[np.float32], NDArray[np.float32]]:
+    """From the bins to a smoothed spectrum at a few knots, from there to the pass band, and to the bands.
+
+    The way back to the bins is two tables: the knot under each bin, and the shares of that knot and the next.
+    """
     frequencies_hz = np.linspace(0, ANALYSIS_RATE_HZ / 2, bins)
     knots_hz = np.geomspace(40 + 300, 1750 + 300, _KNOTS) - 300
     smoother = np.maximum(1 - np.abs(frequencies_hz[:, None] - knots_hz) / (30 + 0.1 * knots_hz), 0)
@@ -121,10 +128,12 @@ def _whitening_tables(bins: int) -> tuple[NDArray[np.float32], NDArray[np.float3
     smoother /= smoother.sum(axis=0)
     smoother += np.where(frequencies_hz[:, None] > 50, 1, 1e-4) * 10 ** (-_DEPTH_DB / 10)
     passed = np.sin(np.pi / 2 * np.interp(frequencies_hz, _PASS_BAND_HZ, (0, 1, 1, 0))) ** 2
-    to_bins = np.array([np.interp(frequencies_hz, knots_hz, knot) for knot in np.eye(_KNOTS)])
-    to_bands = np.array([np.interp(np.array(BANDS_HZ)[:, 0], knots_hz, knot) for knot in np.eye(_KNOTS)])
-    to_bins = np.repeat(to_bins * passed * np.sqrt(3 * (bins - 1) / 4), 2, axis=1)  # real and imaginary parts
-    return smoother.astype(np.float32), to_bins.astype(np.float32), to_bands.T.astype(np.float32)
+    passed *= np.sqrt(3 * (bins - 1) / 4)
+    places = np.interp(frequencies_hz, knots_hz, np.arange(_KNOTS))
+    below = np.minimum(places // 1, _KNOTS - 2)
+    shares = passed * np.array([below + 1 - places, places - below])
+    to_bands = np.array([np.interp(np.array(BANDS_HZ)[:, 0], knots_hz, knot) for knot in np.eye(_KNOTS)]).T
+    return smoother.astype(np.float32), below.astype(np.uint32), shares.astype(np.float32), to_bands.astype(np.float32)
 
 
 @cache
@@ -134,50 +143,108 @@ def _synthesis_window(size: int) -> NDArray[np.float32]:
     return (hann / (hann**2 + (1 - hann) ** 2)).astype(np.float32)
 
 
+@finite_kernel
+def _amplify(
+    spectra: NDArray[np.float32],
+    gains: NDArray[np.float32],
+    knots: NDArray[np.uint32],
+    shares: NDArray[np.float32],
+    out: NDArray[np.float32],
+) -> None:
+    """Every other frame of `spectra` (real and imaginary parts in turn) times its `gains`, which are at the knots."""
+    for frame in range(len(out)):
+        spectrum, lower, upper, amplified = spectra[2 * frame], gains[frame], gains[frame, 1:], out[frame]
+        for i in range(len(knots)):
+            gain = shares[0, i] * lower[knots[i]] + shares[1, i] * upper[knots[i]]
+            real, imag = spectrum[2 * i], spectrum[2 * i + 1]
+            amplified[2 * i], amplified[2 * i + 1] = gain * real, gain * imag
+
+
+@finite_kernel
+def _overlap(frames: NDArray[np.float32], window: NDArray[np.float32], halves: NDArray[np.float32]) -> None:
+    """Add up windowed frames at half overlap, from the middle of the first."""
+    half = halves.shape[1]
+    falling = window[half:]
+    for frame in range(len(frames)):
+        ending, out = frames[frame, half:], halves[frame]
+        for i in range(half):
+            out[i] = ending[i] * falling[i]
+        if frame + 1 < len(frames):
+            starting = frames[frame + 1]
+            for i in range(half):
+                out[i] += starting[i] * window[i]
+
+
 def whiten(signal: Signal) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     """The sound divided by its smoothed spectrum, and that spectrum in dB at each band's centre every 32 ms."""
     short = signal.shared(spectrogram)
-    spectra, half = short.spectra[::2], short.spectra.shape[1] - 1
-    smoother, to_bins, to_bands = _whitening_tables(half + 1)
+    half = short.spectra.shape[1] - 1
+    smoother, knots, shares, to_bands = _whitening_tables(half + 1)
     power = short.power[::2] @ smoother
     # Digital silence would drag the mean far under the sound beside it.
     power += running_mean(power, _SMOOTH_FRAMES, axis=0) * np.float32(1e-5)
     shape_db = running_mean(decibels(power, floor=SILENCE), _SMOOTH_FRAMES, axis=0)
-    whitened = np.exp(shape_db * np.float32(-np.log(10) / 20)) @ to_bins
-    whitened *= spectra.view(np.float32)
-    frames = fft.irfft(whitened.view(np.complex64), axis=1)
-    frames *= _synthesis_window(2 * half)
-    halves = np.empty((len(frames), half), np.float32)
-    np.add(frames[:-1, half:], frames[1:, :half], out=halves[:-1])
-    halves[-1] = frames[-1, half:]
+    whitened = np.empty((len(power), 2 * half + 2), np.float32)
+    gains = np.exp(shape_db * np.float32(-math.log(10) / 20))
+    _amplify(short.spectra.view(np.float32), gains, knots, shares, whitened)
+    halves = np.empty((len(power), half), np.float32)
+    _overlap(np.fft.irfft(whitened.view(np.complex64)), _synthesis_window(2 * half), halves)
     return halves.ravel(), to_bands @ shape_db.T
 
 
-def clipping_corners(samples: NDArray[np.float32]) -> NDArray[np.intp]:
-    """Where loud sound runs into or out of a flat top of 2 ms or more. Such a corner clicks like a crackle.
+@finite_kernel
+def _block_levels(power: NDArray[np.float32], shape_db: NDArray[np.float32], out: NDArray[np.float32]) -> None:
+    """Fill `out` with the `peak_db`, `mean_db` and `removed_db` of `Envelopes`. It starts at 0."""
+    for band in range(len(shape_db)):
+        top, total, removed = out[0, band], out[1, band], out[2, band]
+        for step in range(len(power)):
+            own = power[step, band]
+            for i in range(len(own)):
+                top[i], total[i] = max(top[i], own[i]), total[i] + own[i]
+        for i in range(len(top)):
+            top[i], total[i] = db(top[i] + _EMPTY), db(total[i] * np.float32(1 / STEPS_PER_BLOCK) + _EMPTY)
+        for i in range(len(top)):
+            removed[i] = shape_db[band, i // _BLOCKS_PER_FRAME]
+
+
+@inner
+def _is_corner(near: NDArray[np.float32]) -> bool:
+    """Whether the middle of 17 loud samples is where the sound runs into or out of a flat top of 2 ms or more.
 
     The test is on the slope, because resampling leaves a clipped stretch only nearly flat.
     """
-    size = np.abs(samples)
-    loud = 8 + (size[8:-8] > _CLIP_SHARE * size.max()).nonzero()[0]
-    near = samples[loud + np.arange(-8, 9)[:, None]]
-    slopes = np.abs(near[1:] - near[:-1])
-    before, after = slopes[:6].max(axis=0), slopes[10:].max(axis=0)
+    before = after = np.float32(0)
+    for i in range(6):
+        before, after = max(before, abs(near[i + 1] - near[i])), max(after, abs(near[i + 11] - near[i + 10]))
     # The flat side must be loud too, or it is the quiet before a crackle.
-    level = np.abs(np.where(before < after, near[0], near[-1])) > _CLIP_LEVEL * size[loud]
-    return loud[level & (_CLIP_STEEPER * np.minimum(before, after) < np.maximum(before, after))]
+    level = abs(near[0 if before < after else 16]) > _CLIP_LEVEL * abs(near[8])
+    return level & (_CLIP_STEEPER * min(before, after) < max(before, after))
+
+
+@finite_kernel
+def _hold_down_clipping(
+    samples: NDArray[np.float32], median_db: NDArray[np.float32], peak_db: NDArray[np.float32]
+) -> None:
+    """A corner of clipping clicks like a crackle, so the peaks near it are lowered."""
+    loud, middles = np.float32(0), samples[8:]
+    for i in range(len(samples)):
+        loud = max(loud, abs(samples[i]))
+    loud *= np.float32(_CLIP_SHARE)
+    for i in range(len(middles) - 8):
+        if abs(middles[i]) > loud and _is_corner(samples[i:]):
+            for sample in range(i + 8 - _CLIP_REACH, i + 9 + _CLIP_REACH, _CLIP_REACH):
+                block = min(max(sample, 0), len(samples) - 1) // _BLOCK
+                for band in range(len(peak_db)):
+                    peak_db[band, block] = min(peak_db[band, block], median_db[band, block] + np.float32(_CLIP_PEAK_DB))
 
 
 def band_envelopes(signal: Signal) -> Envelopes:
     """The envelopes of a recording."""
-    white, shape_db = whiten(signal)
-    power = band_power(white[: len(signal.at())])
-    mean_db = decibels(power.sum(axis=0) * np.float32(1 / STEPS_PER_BLOCK), floor=_EMPTY)
-    removed_db = shape_db.repeat(4, axis=1)[:, : mean_db.shape[1]]
-    peak_db, median_db = decibels(power.max(axis=0), floor=_EMPTY), running_median(mean_db)
-    corners = clipping_corners(signal.at())
-    if len(corners):
-        near = corners + _CLIP_REACH * np.array([[-1], [0], [1]])
-        spoilt = np.unique(np.clip(near // _BLOCK, 0, mean_db.shape[1] - 1))
-        peak_db[:, spoilt] = np.minimum(peak_db[:, spoilt], median_db[:, spoilt] + _CLIP_PEAK_DB)
+    samples, (white, shape_db) = signal.at(), whiten(signal)
+    power = band_power(white[: len(samples)])
+    levels_db = np.zeros((3, *power.shape[1:]), np.float32)
+    _block_levels(power, shape_db, levels_db)
+    peak_db, mean_db, removed_db = levels_db[0], levels_db[1], levels_db[2]
+    median_db = running_median(mean_db)
+    _hold_down_clipping(samples, median_db, peak_db)
     return Envelopes(power, peak_db, mean_db, median_db, removed_db)

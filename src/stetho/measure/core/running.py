@@ -6,41 +6,42 @@ Each window is summed afresh, so a value depends on its own window alone and not
 from math import prod
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from stetho._kernels import finite_kernel, inner, kernel
 
 Values = NDArray[np.float32]
 _HUGE = 3e38
 
 
-@njit(cache=True)
-def _mirror(row: Values, inner: int, reach: int, padded: Values) -> None:
-    """Copy `row`, made of items of `inner` values, with `reach` mirrored items at each end."""
-    items, middle = len(row) // inner, padded[reach * inner :]
+@inner
+def _mirror(row: Values, width: int, reach: int, padded: Values) -> None:
+    """Copy `row`, made of items of `width` values, with `reach` mirrored items at each end."""
+    items, middle = len(row) // width, padded[reach * width :]
     for i in range(len(row)):
         middle[i] = row[i]
     for k in range(reach):
         source = min(k, items - 1)
-        for i in range(inner):
-            padded[(reach - 1 - k) * inner + i] = row[source * inner + i]
-            middle[(items + k) * inner + i] = row[(items - 1 - source) * inner + i]
+        for i in range(width):
+            padded[(reach - 1 - k) * width + i] = row[source * width + i]
+            middle[(items + k) * width + i] = row[(items - 1 - source) * width + i]
 
 
-@njit(cache=True)
-def _means(rows: Values, inner: int, size: int, padded: Values, out: Values) -> None:
+@kernel
+def _means(rows: Values, width: int, size: int, padded: Values, out: Values) -> None:
     share = np.float32(1 / size)
     for r in range(len(rows)):
-        _mirror(rows[r], inner, size // 2, padded)
+        _mirror(rows[r], width, size // 2, padded)
         total = out[r]
         for i in range(len(total)):
             total[i] = share * padded[i]
         for k in range(1, size, 2):
-            first, second = padded[k * inner :], padded[(k + 1) * inner :]
+            first, second = padded[k * width :], padded[(k + 1) * width :]
             for i in range(len(total)):
                 total[i] += share * (first[i] + second[i])
 
 
-@njit(cache=True, fastmath=True)
+@finite_kernel
 def _medians(rows: Values, stride: int, padded: Values, triples: Values, out: Values) -> None:
     """Of three sorted triples, the median is the middle one of the greatest low, middle middle and least high."""
     low, middle, high, far = triples[0], triples[1], triples[2], 3 * stride
@@ -59,7 +60,7 @@ def _medians(rows: Values, stride: int, padded: Values, triples: Values, out: Va
             median[i] = max(min(a, b), min(max(a, b), c))
 
 
-@njit(cache=True, fastmath=True)
+@finite_kernel
 def _ranked(means: Values, ranks: Values, low: int, high: int, out: Values) -> None:
     """Slide a sorted window down all columns at once, without branches, and note two of its ranks.
 
@@ -95,9 +96,9 @@ def running_mean(values: Values, size: int, *, axis: int = 0) -> Values:
     if not values.size:
         return values.astype(np.float32)
     rows = np.ascontiguousarray(values, np.float32).reshape(prod(values.shape[:axis]), -1)
-    inner = prod(values.shape[axis + 1 :])
+    width = prod(values.shape[axis + 1 :])
     out = np.empty(rows.shape, np.float32)
-    _means(rows, inner, size, np.empty(rows.shape[1] + (size - 1) * inner, np.float32), out)
+    _means(rows, width, size, np.empty(rows.shape[1] + (size - 1) * width, np.float32), out)
     return out.reshape(values.shape)
 
 
@@ -115,12 +116,14 @@ def running_quantiles(rows: Values, shares: tuple[float, float], *, every: int, 
     """
     blocks = max(rows.shape[1] // every, 1)
     grouped = rows[:, : blocks * every].reshape(len(rows), blocks, -1)
-    shares_each = np.full(grouped.shape[2], 1 / grouped.shape[2], np.float32)
-    # Either product runs along the axis that is contiguous in memory.
-    means = (grouped @ shares_each).T if rows.flags.c_contiguous else shares_each @ grouped.transpose(1, 2, 0)
-    size, out = min(count, blocks), np.empty((2, blocks + 1, len(rows)), np.float32)
-    ranks = np.full((size + 2, len(rows)), _HUGE, np.float32)
+    means = (grouped @ np.full(grouped.shape[2], 1 / grouped.shape[2], np.float32)).T
+    return sliding_quantiles(np.ascontiguousarray(means, np.float32), shares, count).transpose(0, 2, 1)
+
+
+def sliding_quantiles(values: Values, shares: tuple[float, float], count: int) -> Values:
+    """Two quantiles of the `count` nearest values down each column: by share, row and column, with one row more."""
+    size, out = min(count, len(values)), np.empty((2, len(values) + 1, values.shape[1]), np.float32)
+    ranks = np.full((size + 2, values.shape[1]), _HUGE, np.float32)
     ranks[0] = -_HUGE
-    low, high = round(shares[0] * (size - 1)), round(shares[1] * (size - 1))
-    _ranked(np.ascontiguousarray(means, np.float32), ranks, low, high, out)
-    return out.transpose(0, 2, 1)
+    _ranked(values, ranks, round(shares[0] * (size - 1)), round(shares[1] * (size - 1)), out)
+    return out

@@ -4,6 +4,7 @@ Times are onsets in seconds, widths are in ms. A crackle that overlaps another i
 Its kind is ``unknown`` then, and also when the recording's band is too narrow for a fine crackle to stay fine.
 """
 
+from bisect import bisect_right
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -55,10 +56,16 @@ class Crackle:
 
 def place_in_breath(breathing: Breathing, times_s: NDArray[np.float64]) -> tuple[NDArray[np.str_], NDArray[np.float64]]:
     """The kind of phase at each time, and how far through that phase it lies; ``unknown`` and NaN in a pause."""
-    edges_s = np.array([*(edge for phase in breathing.phases for edge in (phase.start_s, phase.end_s)), np.inf])
-    kinds, after = breathing.kinds_at(times_s), np.searchsorted(edges_s, times_s, side="right")
-    start_s = np.where(kinds == "", np.nan, edges_s[after - 1])
-    return np.where(kinds == "", "unknown", kinds), (times_s - start_s) / (edges_s[after] - start_s)
+    starts_s, kinds, places = [phase.start_s for phase in breathing.phases], [], []
+    for time_s in np.asarray(times_s).tolist():
+        begun = bisect_right(starts_s, time_s)
+        if begun and time_s < (phase := breathing.phases[begun - 1]).end_s:
+            kinds.append(phase.kind)
+            places.append((time_s - phase.start_s) / (phase.end_s - phase.start_s))
+        else:
+            kinds.append("unknown")
+            places.append(np.nan)
+    return np.array(kinds, str), np.array(places)
 
 
 def crackle_probabilities(
@@ -120,8 +127,8 @@ def find_crackles(
     (1.0, 5, 'fine')
     """
     check_probability(min_probability)
-    table = signal.shared(crackle_table, threshold_db=threshold_db)
-    probabilities = signal.shared(crackle_probabilities, threshold_db=threshold_db, member=member)[table.candidate]
+    probabilities = signal.shared(crackle_probabilities, threshold_db=threshold_db, member=member)
+    table = crackle_table(signal, threshold_db=threshold_db, wanted=probabilities >= min_probability)
     phases, places = place_in_breath(breathing or signal.shared(judge_breaths), table.time_s)
     two_cycle_ms = table.two_cycle_ms if tells_kinds(signal) else np.full(len(places), np.nan)
     return tuple(
@@ -139,7 +146,7 @@ def find_crackles(
             overlapping=bool(table.overlapping[i]),
             phase=str(phases[i]),
             place=float(places[i]),
-            probability=float(probabilities[i]),
+            probability=float(probabilities[table.candidate[i]]),
         )
-        for i in np.flatnonzero(probabilities >= min_probability)
+        for i in range(len(places))
     )

@@ -4,13 +4,15 @@ The constants were tuned on the simulated crackles of ``tests/detector_trials.py
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from stetho.measure.core.envelopes import STEP_S, STEPS_PER_BLOCK, band_envelopes
-from stetho.measure.core.levels import SILENCE, decibels
+from stetho._kernels import finite_kernel, inner
+from stetho.measure.core.envelopes import BANDS_HZ, STEP_S, band_envelopes
+from stetho.measure.core.levels import SILENCE
+from stetho.measure.core.logarithm import db
 from stetho.measure.core.running import running_mean, running_quantiles
 from stetho.measure.core.signal import Signal
 
@@ -24,6 +26,10 @@ _QUIET_SHARE, _LOUD_SHARE = 0.1, 0.9  # the quantiles that stand for the pauses 
 _BACKGROUND_BLOCKS, _BESIDE_BLOCKS = 15, 5  # a background is a mean over 120 ms, centred 40 ms to one side
 _DIP_BLOCKS = 4  # 32 ms, by when a crackle has died away
 _WIDEST_STEPS = 60
+_BANDS = len(BANDS_HZ)
+#: The columns of `Peaks.described`, named as its attributes. Each of the first five starts a run over the bands.
+HEIGHTS, LEVELS, UNDER, QUIET, LOUD, HEIGHT = range(0, 6 * _BANDS, _BANDS)
+RISE, FALL, WIDTH = range(HEIGHT + 1, HEIGHT + 4)
 
 
 @dataclass(frozen=True)
@@ -35,21 +41,27 @@ class BreathLevels:
     loud_db: NDArray[np.float32]  #: band, row: the level at the height of the breaths
 
 
+def _columns(columns: int | slice) -> Any:
+    return property(lambda peaks: peaks.described[:, columns].T)
+
+
 @dataclass(frozen=True)
 class Peaks:
-    """Peaks in order of time. Arrays of two dimensions are by band and peak."""
+    """Peaks in order of time. The attributes after `described` are views of it, by peak or by band and peak."""
 
     time_s: NDArray[np.float64]
     band: NDArray[np.int64]  #: where it stands highest
-    height_db: NDArray[np.float32]  #: over the background in that band
-    heights_db: NDArray[np.float32]  #: over the background in every band
-    levels_db: NDArray[np.float32]  #: with the whitening undone
-    rise_db: NDArray[np.float32]  #: over the lowest block of the 32 ms before it
-    fall_db: NDArray[np.float32]  #: over the lowest block of the 32 ms after it
-    width_ms: NDArray[np.float32]  #: time within 6 dB of the top
-    under_db: NDArray[np.float32]  #: the `BreathLevels` at the peak
-    quiet_db: NDArray[np.float32]
-    loud_db: NDArray[np.float32]
+    described: NDArray[np.float32]  #: a row per peak
+
+    height_db = _columns(HEIGHT)  #: over the background in that band
+    heights_db = _columns(slice(HEIGHTS, LEVELS))  #: over the background in every band
+    levels_db = _columns(slice(LEVELS, UNDER))  #: with the whitening undone
+    rise_db = _columns(RISE)  #: over the lowest block of the 32 ms before it
+    fall_db = _columns(FALL)  #: over the lowest block of the 32 ms after it
+    width_ms = _columns(WIDTH)  #: time within 6 dB of the top
+    under_db = _columns(slice(UNDER, QUIET))  #: the `BreathLevels` at the peak
+    quiet_db = _columns(slice(QUIET, LOUD))
+    loud_db = _columns(slice(LOUD, HEIGHT))
 
 
 def breath_levels(signal: Signal) -> BreathLevels:
@@ -69,63 +81,89 @@ def background_db(median_db: NDArray[np.float32]) -> NDArray[np.float32]:
     return greater
 
 
-@njit(cache=True)
-def _pick(
-    power: NDArray[np.float32],
-    over_db: NDArray[np.float32],
-    relative_db: NDArray[np.float32],
-    where: NDArray[np.int64],
-    out: NDArray[np.float32],
-) -> int:
-    """Find the peaks, at most one a block, and return how many.
+@inner
+def _top(power: NDArray[np.float32], band: int, step: int) -> np.float32:
+    """The most power within 2 ms of a step."""
+    top = np.float32(0)
+    for near in range(max(step - 2, 0), min(step + 3, 8 * power.shape[2])):
+        top = max(top, power[near & 7, band, near >> 3])
+    return top
 
-    A row of `where` gets the step and band. A row of `out` gets every band's top power within 2 ms, then the height,
-    rise, fall and width. A dip is read in the peak's own band and in the two wide ones, as one alone dips by chance.
-    """
-    count, blocks = over_db.shape
-    found, last = 0, blocks * 8 - 1
-    for block in range(blocks):
-        band = 1
-        for other in range(2, count):
-            if over_db[other, block] > over_db[band, block]:
-                band = other
-        height = over_db[band, block]
+
+@finite_kernel
+def _pick(
+    power: NDArray[np.float32], over_db: NDArray[np.float32], where: NDArray[np.int64], out: NDArray[np.float32]
+) -> int:
+    """Find the peaks, at most one a block, and return how many. `where` gets their steps and bands."""
+    found = 0
+    for block in range(over_db.shape[1]):
+        height = np.float32(0)
+        for band in range(1, _BANDS):
+            height = max(height, over_db[band, block])
         if height <= LOWEST_DB:
             continue
-        at = top_at = block * 8
-        for step in range(block * 8, block * 8 + 8):
-            if power[step & 7, band, block] > power[at & 7, band, block]:
-                at = top_at = step
-        for step in range(max(at - 2, 0), min(at + 2, last) + 1):
-            if power[step & 7, band, step >> 3] > power[at & 7, band, block]:
-                top_at = step
-        if top_at != at:  # the shoulder of a peak in the next block
+        band, at = 1, 0
+        while band < _BANDS - 1 and over_db[band, block] < height:
+            band += 1
+        for step in range(8):
+            if power[step, band, block] > power[at, band, block]:
+                at = step
+        step = 8 * block + at
+        if _top(power, band, step) > power[at, band, block]:  # the shoulder of a peak in the next block
             continue
-        if found and at - where[found - 1, 0] <= _APART:
-            if height <= out[found - 1, count]:
+        if found and step - where[0, found - 1] <= _APART:
+            if height <= out[found - 1, HEIGHT]:
                 continue
             found -= 1
-        for other in range(count):
-            top = np.float32(0)
-            for step in range(max(at - 2, 0), min(at + 2, last) + 1):
-                top = max(top, power[step & 7, other, step >> 3])
-            out[found, other] = top
-        width = 1
+        where[0, found], where[1, found], out[found, HEIGHT] = step, band, height
+        found += 1
+    return found
+
+
+@finite_kernel
+def _outline(
+    power: NDArray[np.float32], relative_db: NDArray[np.float32], where: NDArray[np.int64], out: NDArray[np.float32]
+) -> None:
+    """Each peak's rise, fall and width. A dip is read in its band and the two wide ones: one alone dips by chance."""
+    blocks = power.shape[2]
+    for row in range(len(out)):
+        at, band, width = where[0, row], where[1, row], 1
+        quarter = 0.25 * power[at & 7, band, at >> 3]
         for side in range(2):
             direction, dip = 2 * side - 1, np.float32(900)
             for lag in range(1, _DIP_BLOCKS + 1):
-                near = min(max(block + direction * lag, 0), blocks - 1)
-                dip = min(dip, relative_db[band, near] + relative_db[count - 2, near] + relative_db[count - 1, near])
-            out[found, count + 1 + side] = height - dip / 3
+                near = min(max((at >> 3) + direction * lag, 0), blocks - 1)
+                dip = min(dip, relative_db[band, near] + relative_db[_BANDS - 2, near] + relative_db[_BANDS - 1, near])
+            out[row, RISE + side] = out[row, HEIGHT] - dip / 3
             step = at + direction
-            while 0 <= step <= last and width < _WIDEST_STEPS:
-                if not 4 * power[step & 7, band, step >> 3] > out[found, band]:
+            while (step >= 0) & (step < 8 * blocks) & (width < _WIDEST_STEPS):
+                if power[step & 7, band, step >> 3] <= quarter:
                     break
                 step += direction
                 width += 1
-        where[found, 0], where[found, 1], out[found, count], out[found, count + 3] = at, band, height, width
-        found += 1
-    return found
+        out[row, WIDTH] = width
+
+
+@finite_kernel
+def _read_bands(
+    power: NDArray[np.float32],
+    floor_db: NDArray[np.float32],
+    removed_db: NDArray[np.float32],
+    level_db: NDArray[np.float32],
+    quiet_db: NDArray[np.float32],
+    loud_db: NDArray[np.float32],
+    steps: NDArray[np.int64],
+    out: NDArray[np.float32],
+) -> None:
+    """Each peak's levels in every band. `quiet_db` and `loud_db` are by row and band."""
+    for row in range(len(out)):
+        peak, block = out[row], steps[row] >> 3
+        for band in range(_BANDS):
+            top_db = db(_top(power, band, steps[row]) + np.float32(SILENCE))
+            peak[HEIGHTS + band], peak[LEVELS + band] = top_db - floor_db[band, block], top_db + removed_db[band, block]
+            peak[UNDER + band] = level_db[band, block]
+            peak[QUIET + band] = quiet_db[block // RANGE_BLOCKS, band]
+            peak[LOUD + band] = loud_db[block // RANGE_BLOCKS, band]
 
 
 def find_peaks(signal: Signal) -> Peaks:
@@ -134,24 +172,12 @@ def find_peaks(signal: Signal) -> Peaks:
     The lowest band describes peaks but starts none, since it holds the heart sounds.
     """
     envelopes, levels = signal.shared(band_envelopes), signal.shared(breath_levels)
-    floor_db = background_db(envelopes.median_db)
-    where, out = (
-        np.empty((floor_db.shape[1], 2), np.int64),
-        np.empty((floor_db.shape[1], len(floor_db) + 4), np.float32),
+    power, floor_db = envelopes.power, background_db(envelopes.median_db)
+    where, out = np.empty((2, power.shape[2]), np.int64), np.empty((power.shape[2], WIDTH + 1), np.float32)
+    found = _pick(power, envelopes.peak_db - floor_db, where, out)
+    steps, described = where[0, :found], out[:found]
+    _outline(power, envelopes.mean_db - floor_db, where, described)
+    _read_bands(
+        power, floor_db, envelopes.removed_db, levels.level_db, levels.quiet_db.T, levels.loud_db.T, steps, described
     )
-    found = _pick(envelopes.power, envelopes.peak_db - floor_db, envelopes.mean_db - floor_db, where, out)
-    (steps, bands), described = where[:found].T, out[:found].T.copy()
-    tops_db, blocks = decibels(described[:-4], floor=SILENCE), steps // STEPS_PER_BLOCK
-    return Peaks(
-        time_s=steps * STEP_S,
-        band=bands,
-        height_db=described[-4],
-        heights_db=tops_db - floor_db.take(blocks, axis=1),
-        levels_db=tops_db + envelopes.removed_db[:, blocks],
-        rise_db=described[-3],
-        fall_db=described[-2],
-        width_ms=described[-1],
-        under_db=levels.level_db.take(blocks, axis=1),
-        quiet_db=levels.quiet_db.take(blocks // RANGE_BLOCKS, axis=1),
-        loud_db=levels.loud_db.take(blocks // RANGE_BLOCKS, axis=1),
-    )
+    return Peaks(steps * STEP_S, where[1, :found], described)

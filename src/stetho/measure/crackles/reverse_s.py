@@ -4,19 +4,21 @@ Fine crackles raise a round peak near 1 kHz over a dip near 500 Hz. With coarse 
 reverse J. The paper judges by eye; the bands and the margin here are stetho's own.
 """
 
+import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from stetho.measure.core.bandwidth import measurable
 from stetho.measure.core.signal import Signal
-from stetho.measure.core.spans import Array, Within, clipped, ratio
+from stetho.measure.core.spans import Array
 from stetho.measure.core.spectrogram import spectrogram
+from stetho.measure.core.summary import Summary, mean, span_edges
 
 DIP_HZ, PEAK_HZ = (400, 600), (850, 1150)
 _MARGIN_DB = 1.0
+_DENSITIES = Summary({"dip": mean(0), "peak": mean(1)}, at_least_one=True)
 
 
 @dataclass(frozen=True)
@@ -27,22 +29,17 @@ class SpectrumShape:
 
 def reverse_s_db(signal: Signal, spans_s: ArrayLike) -> Array:
     """For each span, the power density near 1 kHz over that near 500 Hz."""
-    spans_s = clipped(spans_s, signal.duration_s)
+    edges_s = span_edges(spans_s, signal.duration_s)
     if not measurable(signal, *PEAK_HZ):
-        return np.full(len(spans_s), np.nan)
+        return np.full(edges_s.shape[1], np.nan)
     short = signal.shared(spectrogram)
-    weights = _band_means(len(short.frequencies_hz), float(short.frequencies_hz[1]))
-    dip, peak = Within(short.times_s, spans_s, at_least_one=True).sums((short.power[:, : len(weights)] @ weights).T)
-    return 10 * np.log10(ratio(np.where(peak > 0, peak, np.nan), dip))
-
-
-@cache
-def _band_means(bins: int, step_hz: float) -> NDArray[np.float32]:
-    """Weights by bin, up to the last that is used, and band."""
-    frequencies_hz = np.arange(min(bins, int(PEAK_HZ[1] / step_hz) + 1))[:, None] * step_hz
-    low, high = np.transpose([DIP_HZ, PEAK_HZ])
-    inside = (frequencies_hz >= low) & (frequencies_hz <= high)
-    return (inside / inside.sum(axis=0)).astype(np.float32)
+    bin_hz, rows = float(short.frequencies_hz[1]), np.empty((2, len(short.power)), np.float32)
+    for row, (low_hz, high_hz) in enumerate((DIP_HZ, PEAK_HZ)):
+        band = short.power[:, math.ceil(low_hz / bin_hz) : int(high_hz / bin_hz) + 1]
+        np.matmul(band, np.full(band.shape[1], 1 / band.shape[1], np.float32), out=rows[row])
+    densities = _DENSITIES(short.times_s, rows, edges_s)
+    pairs = zip(densities["dip"].tolist(), densities["peak"].tolist(), strict=True)
+    return np.array([10 * math.log10(peak / dip) if dip > 0 and peak > 0 else math.nan for dip, peak in pairs])
 
 
 def spectrum_shape(signal: Signal, *, start_s: float = 0.0, end_s: float = np.inf) -> SpectrumShape:

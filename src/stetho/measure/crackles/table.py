@@ -1,7 +1,9 @@
 """Short sounds as arrays: their onsets, Holford's widths, and two points of their spectra."""
 
+import math
 from dataclasses import dataclass
 from functools import cache
+from operator import itemgetter
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +21,7 @@ _UPPER_SHARE = 0.1  # 20 dB under the peak
 _NEW_AFTER_S, _NEW_BEFORE_S = 0.008, 0.004
 _SAME_ONSET_S = 0.001
 _LONGEST_MS = 20  # how long a sound without widths is taken to last
+_NEIGHBOUR_S = 0.0605  # sounds whose peaks lie further apart cannot overlap
 
 
 @dataclass(frozen=True)
@@ -37,72 +40,101 @@ class CrackleTable:
     overlapping: NDArray[np.bool_]
     candidate: NDArray[np.intp]
 
-    def rows(self, kept: NDArray[np.bool_]) -> "CrackleTable":
-        return CrackleTable(**{name: column[kept] for name, column in vars(self).items()})
-
 
 @cache
-def _spectrum_matrix(high_pass: bool) -> NDArray[np.float32]:
-    """The Fourier transform of an excerpt less its mean, or less its rumble: real and imaginary parts in turn."""
+def _spectrum_tables(high_pass: bool) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float64]]:
+    """Matrices that take an excerpt's mean or rumble off, and transform it (real and imaginary parts in turn).
+
+    Then what a peak, and an upper end counted from the top, mean in Hz. With `high_pass`, a peak at the filter's corner
+    is what is left of rumble.
+    """
     places = np.arange(_SPECTRUM_SAMPLES)
     taper = np.interp(places, (0, _LEAD_SAMPLES, 48, _SPECTRUM_SAMPLES), (0, 1, 1, 0))[:, None]
     waves = taper * np.exp(2j * np.pi * places[:, None] * _SPECTRUM_HZ / ANALYSIS_RATE_HZ)
+    meant_hz = np.array([_SPECTRUM_HZ, _SPECTRUM_HZ[::-1]])
+    meant_hz[1, 0] = np.nan
     if high_pass:
         lags = np.arange(-waveform.FILTER_REACH, _SPECTRUM_SAMPLES + waveform.FILTER_REACH)[:, None] - places
-        waves = ((lags == 0) - waveform.low_pass(lags / ANALYSIS_RATE_HZ)) @ waves
+        cleaning = (lags == 0) - waveform.low_pass(lags / ANALYSIS_RATE_HZ)
+        meant_hz[0, _SPECTRUM_HZ < _LOWEST_PEAK_HZ] = np.nan
     else:
-        waves = waves - taper * waves.sum(axis=0) / taper.sum()
-    return waves.astype(np.complex64).view(np.float32)
+        cleaning = np.eye(_SPECTRUM_SAMPLES) - taper / taper.sum()
+    return cleaning.astype(np.float32), waves.astype(np.complex64).view(np.float32), meant_hz
 
 
 def _spectral_points(
     signal: Signal, onsets_s: NDArray[np.float64], high_pass: bool
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The spectral peak of each sound, and the frequency above which it stays 20 dB under that peak.
-
-    With `high_pass`, a maximum at the filter's corner is what is left of rumble, so the peak is NaN.
-    """
-    matrix = _spectrum_matrix(high_pass)
-    starts = (onsets_s * ANALYSIS_RATE_HZ + 0.5).astype(np.int64) - _LEAD_SAMPLES - high_pass * waveform.FILTER_REACH
-    amplitude = np.abs((waveform.excerpts(signal.at(), starts, len(matrix)) @ matrix).view(np.complex64))
+    """The spectral peak of each sound, and the frequency above which it stays 20 dB under that peak."""
+    cleaning, transform, meant_hz = _spectrum_tables(high_pass)
+    lead = _LEAD_SAMPLES + high_pass * waveform.FILTER_REACH
+    cleaned = waveform.excerpts(signal, ANALYSIS_RATE_HZ, onsets_s, lead, len(cleaning)) @ cleaning
+    amplitude = np.abs((cleaned @ transform).view(np.complex64))
     from_top = (amplitude[:, ::-1] >= _UPPER_SHARE * amplitude.max(axis=1, keepdims=True)).argmax(axis=1)
-    peak_hz = _SPECTRUM_HZ[amplitude.argmax(axis=1)]
-    if high_pass:
-        peak_hz[peak_hz < _LOWEST_PEAK_HZ] = np.nan
-    return peak_hz, np.where(from_top, _SPECTRUM_HZ[-1 - from_top], np.nan)
+    return meant_hz[0].take(amplitude.argmax(axis=1)), meant_hz[1].take(from_top)
 
 
-def crackle_table(signal: Signal, *, threshold_db: float = THRESHOLD_DB, high_pass: bool = True) -> CrackleTable:
-    """Find and measure every short sound, whether crackle or click. Without `high_pass`, rumble stays in."""
-    peaks = signal.shared(find_peaks)
-    chosen = signal.shared(short_sounds, threshold_db=threshold_db)
-    measured = waveform.measure_waveforms(signal, peaks.time_s[chosen], high_pass=high_pass)
-    onsets_s, others_s = measured[:, waveform.ONSET_S], measured[:, waveform.OTHER_S]
+def _distinct_onsets(measured: list[list[float]]) -> list[tuple[float, int]]:
+    """The onsets in order, each with the row of `measured` that it comes from."""
+    onsets = [(sound[waveform.ONSET_S], row) for row, sound in enumerate(measured)]
     # Crackles too close for the envelopes to part show on the waveform, and are added unless they were found anyway.
-    edges_s = np.concatenate(([-np.inf], onsets_s, [np.inf]))
-    missed = ((others_s - edges_s[:-2] > _NEW_AFTER_S) & (edges_s[2:] - others_s > _NEW_BEFORE_S)).nonzero()[0]
-    rows, onsets_s = np.concatenate((np.arange(len(chosen)), missed)), np.concatenate((onsets_s, others_s[missed]))
-    order = np.argsort(onsets_s, kind="stable")
-    distinct = np.ones(len(order), bool)  # two peaks of one crackle lead back to the same onset
-    distinct[1:] = onsets_s[order[1:]] - onsets_s[order[:-1]] > _SAME_ONSET_S
-    order = order[distinct]
-    onsets_s, chosen, measured = np.maximum(onsets_s[order], 0), chosen[rows[order]], measured[rows[order]]
-    touches = (onsets_s[1:] - onsets_s[:-1]) * 1000 < np.fmin(measured[:-1, waveform.TWO_CYCLE_MS], _LONGEST_MS)
-    overlapping = np.isfinite(measured[:, waveform.OTHER_S])
-    overlapping[:-1] |= touches
-    overlapping[1:] |= touches
-    measured[overlapping] = np.nan
-    peak_hz, upper_hz = _spectral_points(signal, onsets_s, high_pass)
+    edges_s = [-math.inf, *(onset_s for onset_s, _ in onsets), math.inf]
+    for row, sound in enumerate(measured):
+        other_s = sound[waveform.OTHER_S]
+        if other_s - edges_s[row] > _NEW_AFTER_S and edges_s[row + 2] - other_s > _NEW_BEFORE_S:
+            onsets.append((other_s, row))
+    onsets.sort(key=itemgetter(0))
+    # Two peaks of one crackle lead back to the same onset.
+    return [
+        (max(onset_s, 0.0), row)
+        for i, (onset_s, row) in enumerate(onsets)
+        if not i or onset_s - onsets[i - 1][0] > _SAME_ONSET_S
+    ]
+
+
+def _sounds(measured: list[list[float]]) -> list[tuple[float, ...]]:
+    """For each sound: its row of `measured`, whether it overlaps another, and its measurements up to the polarity."""
+    onsets, sounds, touched = _distinct_onsets(measured), [], False
+    for (onset_s, row), (next_s, _) in zip(onsets, [*onsets[1:], (math.inf, 0)], strict=False):
+        sound = measured[row]
+        touches = (next_s - onset_s) * 1000 < min(_LONGEST_MS, sound[waveform.TWO_CYCLE_MS])  # min passes over NaN
+        overlapping = touched or touches or not math.isnan(sound[waveform.OTHER_S])
+        shape = (*[math.nan] * 4, 0) if overlapping else sound[waveform.IDW_MS : waveform.OTHER_S]
+        sounds.append((row, overlapping, onset_s, *shape))
+        touched = touches
+    return sounds
+
+
+def crackle_table(
+    signal: Signal,
+    *,
+    threshold_db: float = THRESHOLD_DB,
+    high_pass: bool = True,
+    wanted: NDArray[np.bool_] | None = None,
+) -> CrackleTable:
+    """Measure the short sounds that are `wanted`, or all, crackle or click. Without `high_pass`, rumble stays in."""
+    peaks, chosen = signal.shared(find_peaks), signal.shared(short_sounds, threshold_db=threshold_db)
+    times_s, wanted = peaks.time_s[chosen], np.ones(len(chosen), bool) if wanted is None else wanted
+    wanted_s = times_s[wanted]
+    if not len(wanted_s):
+        return CrackleTable(*[wanted_s] * 8, np.empty(0, np.float32), wanted[:0], chosen[:0])
+    # A sound that is not wanted still spoils the widths of one that it overlaps.
+    near = (wanted_s.searchsorted(times_s - _NEIGHBOUR_S) < wanted_s.searchsorted(times_s + _NEIGHBOUR_S)).nonzero()[0]
+    sounds = np.array(_sounds(waveform.measure_waveforms(signal, times_s[near], high_pass=high_pass).tolist()))
+    candidates = near[sounds[:, 0].astype(np.intp)]
+    kept = wanted[candidates]
+    _, overlapping, onsets_s, idw_ms, two_cycle_ms, largest_ms, first_ratio, polarity = sounds[kept].T.copy()
+    candidates, (peak_hz, upper_hz) = candidates[kept], _spectral_points(signal, onsets_s, high_pass)
     return CrackleTable(
         time_s=onsets_s,
-        idw_ms=measured[:, waveform.IDW_MS],
-        two_cycle_ms=measured[:, waveform.TWO_CYCLE_MS],
-        largest_deflection_ms=measured[:, waveform.LARGEST_MS],
-        first_to_largest=measured[:, waveform.FIRST_RATIO],
-        polarity=np.where(overlapping, 0, measured[:, waveform.POLARITY]),
+        idw_ms=idw_ms,
+        two_cycle_ms=two_cycle_ms,
+        largest_deflection_ms=largest_ms,
+        first_to_largest=first_ratio,
+        polarity=polarity,
         peak_hz=peak_hz,
         upper_hz=upper_hz,
-        height_db=peaks.height_db[chosen],
-        overlapping=overlapping,
-        candidate=rows[order],
+        height_db=peaks.height_db[chosen[candidates]],
+        overlapping=overlapping > 0,
+        candidate=candidates,
     )

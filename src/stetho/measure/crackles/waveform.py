@@ -13,10 +13,9 @@ Constants without a source were tuned on the simulated crackles of ``tests/detec
 from functools import cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
-from stetho.audio.framing import framed
+from stetho._kernels import finite_kernel, inner, kernel
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 
 #: The columns of `measure_waveforms`. `OTHER_S` is about when another crackle starts, if one lies within this one.
@@ -87,26 +86,69 @@ def _rumble() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     return fit.astype(np.float32), curves.T.astype(np.float32)
 
 
-def excerpts(samples: NDArray[np.float32], starts: NDArray[np.int64], size: int) -> NDArray[np.float32]:
-    """A row of `size` samples from each start; beyond the ends, the first or last sample."""
-    if len(starts) and starts.min() >= 0 and starts.max() + size <= len(samples):
-        return framed(samples, size)[starts]
-    return samples.take(starts[:, None] + np.arange(size), mode="clip")
+@kernel
+def _cut(samples: NDArray[np.float32], places: NDArray[np.float64], lead: int, out: NDArray[np.float32]) -> None:
+    for row in range(len(out)):
+        start, excerpt = int(places[row] + 0.5) - lead, out[row]
+        if 0 <= start <= len(samples) - len(excerpt):
+            source = samples[start:]
+            for i in range(len(excerpt)):
+                excerpt[i] = source[i]
+        else:
+            for i in range(len(excerpt)):
+                excerpt[i] = samples[min(max(start + i, 0), len(samples) - 1)]
+
+
+def excerpts(signal: Signal, rate_hz: int, times_s: NDArray[np.float64], lead: int, size: int) -> NDArray[np.float32]:
+    """A row of `size` samples from `lead` samples before each time; beyond the ends, the first or last sample."""
+    rows = np.empty((len(times_s), size), np.float32)
+    _cut(signal.at(rate_hz), times_s * rate_hz, lead, rows)
+    return rows
 
 
 def fine_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.float32]:
     """A row per time (a whole number of ms): from 24 ms before it to 28 ms after, at `FINE_RATE_HZ`."""
     factor = 4 if signal.rate_hz <= FINE_RATE_HZ / 4 else 2
-    rate_hz = FINE_RATE_HZ // factor
-    starts = np.rint(times_s * rate_hz).astype(np.int64) - _BEFORE // factor - _REACH
-    rows = excerpts(signal.at(rate_hz), starts, (_BEFORE + _AFTER) // factor + 2 * _REACH)
+    lead, count = _BEFORE // factor + _REACH, (_BEFORE + _AFTER) // factor + 2 * _REACH
+    rows = excerpts(signal, FINE_RATE_HZ // factor, times_s, lead, count)
     size = _CHUNK + 2 * _REACH
     shape, strides = (len(rows), (_BEFORE + _AFTER) // factor // _CHUNK, size), (4 * rows.shape[1], 4 * _CHUNK, 4)
     chunks = np.ndarray(shape, np.float32, rows.data, strides=strides).reshape(-1, size)
     return (chunks @ _interpolator(factor)).reshape(len(times_s), _BEFORE + _AFTER)
 
 
-@njit(cache=True)
+@finite_kernel
+def _flatten(
+    waves: NDArray[np.float32], wanders: NDArray[np.float32], rumbles: NDArray[np.float32], noise: NDArray[np.float32]
+) -> None:
+    """Take the baseline off each wave. `noise` gets the RMS of its background, and of the background's slope.
+
+    The baseline is the rumble, if any is given and it is loud. Else it is the fitted wander; but the fit takes up a
+    little of the crackle, so a baseline that hardly moves is left level.
+    """
+    for row in range(len(waves)):
+        wave, baseline, level = waves[row], wanders[row], np.float32(0)
+        for i in range(_QUIET // 2):
+            level += wave[i] + wave[i + _QUIET // 2] + wave[i + _BEFORE + _AFTER - _QUIET // 2]
+        level /= np.float32(1.5 * _QUIET)
+        rumble = rumbles[row] if len(rumbles) else baseline
+        peak = wandering = rumbling = clear = np.float32(0)
+        for i in range(len(wave)):
+            peak, wandering = max(peak, abs(wave[i] - level)), max(wandering, abs(baseline[i] - level))
+            rumbling, clear = max(rumbling, abs(rumble[i] - level)), max(clear, abs(wave[i] - rumble[i]))
+        moving = wandering > _WANDER_SHARE * peak
+        if (len(rumbles) > 0) & (rumbling > RUMBLE_SHARE * clear):
+            baseline, moving = rumble, True
+        for i in range(len(wave)):
+            wave[i] -= baseline[i] if moving else level
+        power, slope_power = wave[_QUIET - 1] * wave[_QUIET - 1], np.float32(0)
+        for i in range(_QUIET - 1):
+            slope = wave[i + 1] - wave[i]
+            power, slope_power = power + wave[i] * wave[i], slope_power + slope * slope
+        noise[row, 0], noise[row, 1] = np.sqrt(power / _QUIET), np.sqrt(slope_power / _QUIET)
+
+
+@inner
 def _other_onset(wave: NDArray[np.float32], onset: int, end: int, least: float) -> int:
     """The first steep sample after the waveform has faded, else in the 8 ms before the onset, else 0."""
     deflection, lag, steepest, at = max((end - onset) // 4, 1), _MS // 2, 0.0, max(onset, 0)
@@ -126,7 +168,7 @@ def _other_onset(wave: NDArray[np.float32], onset: int, end: int, least: float) 
     return 0
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _read_widths(waves: NDArray[np.float32], noise: NDArray[np.float32], out: NDArray[np.float64]) -> None:
     """Fill `out` from waves less their baseline; `noise` holds the RMS of each one's background and of its slope."""
     size = waves.shape[1]
@@ -206,23 +248,14 @@ def measure_waveforms(signal: Signal, times_s: NDArray[np.float64], *, high_pass
     out = np.full((len(times_s), 7), np.nan)
     out[:, ONSET_S] = out[:, POLARITY] = 0
     if len(times_s):
-        waves = fine_waveforms(signal, times_s)
+        waves, noise = fine_waveforms(signal, times_s), np.empty((len(times_s), 2), np.float32)
         fit, curves = _baseline()
-        level = (waves[:, :_QUIET].sum(axis=1) + waves[:, -_QUIET // 2 :].sum(axis=1))[:, None] / (1.5 * _QUIET)
-        waves -= level
-        wander = waves @ fit @ curves
-        # The fit takes up a little of the crackle, so a baseline that hardly moves is left level.
-        wander *= (np.abs(wander).max(axis=1) > _WANDER_SHARE * np.abs(waves).max(axis=1))[:, None]
+        wanders, rumbles = waves @ fit @ curves, waves[:0]
         if high_pass:
             fit, curves = _rumble()
-            starts = np.rint((times_s - _BEFORE / FINE_RATE_HZ) * ANALYSIS_RATE_HZ).astype(np.int64) - FILTER_REACH
-            rumble = (excerpts(signal.at(), starts, len(fit)) - level) @ fit @ curves
-            rumbling = np.abs(rumble).max(axis=1) > RUMBLE_SHARE * np.abs(waves - rumble).max(axis=1)
-            wander[rumbling] = rumble[rumbling]
-        waves -= wander
-        before = waves[:, :_QUIET]
-        slopes = before[:, 1:] - before[:, :-1]
-        noise = np.sqrt(np.array([np.vecdot(before, before), np.vecdot(slopes, slopes)]).T.copy() / _QUIET)
+            lead = _BEFORE * ANALYSIS_RATE_HZ // FINE_RATE_HZ + FILTER_REACH
+            rumbles = excerpts(signal, ANALYSIS_RATE_HZ, times_s, lead, len(fit)) @ fit @ curves
+        _flatten(waves, wanders, rumbles, noise)
         _read_widths(waves, noise, out)
     out[:, ONSET_S] = np.maximum(times_s + out[:, ONSET_S], 0)
     out[:, OTHER_S] += times_s
