@@ -6,7 +6,7 @@ from stetho.audio.resample import resample
 from stetho.errors import InputError
 from stetho.measure.core.signal import Signal
 from stetho.measure.spectrum.bands import CHEST_EDGES_HZ, acoustic_work
-from stetho.measure.spectrum.shape import band_motion, band_shape, envelope_shape, ripple_db
+from stetho.measure.spectrum.shape import band_statistics, envelope_shape, ripple_db
 
 TIME_S = np.arange(40000) / 4000
 NOISE = np.random.default_rng(0).normal(0, 0.01, len(TIME_S))
@@ -42,18 +42,18 @@ def test_edges_must_rise():
 def test_relative_measures_cancel_the_stethoscope_and_shares_do_not():
     breath = NOISE * np.where(np.abs(TIME_S - 2) < 1, 10, 1)
     plain, muffled = Signal(breath, 4000), Signal(sosfilt(butter(2, 250, fs=4000, output="sos"), breath), 4000)
-    first, second = (band_shape(signal, SPANS_S, EDGES_HZ) for signal in (plain, muffled))
+    first, second = (band_statistics(signal, SPANS_S, EDGES_HZ) for signal in (plain, muffled))
     assert first.share_db[0] == pytest.approx(10 * np.log10(np.diff(EDGES_HZ) / 700), abs=0.7)
     assert second.share_db[0, -1] < first.share_db[0, -1] - 8
     assert first.over_background_db[0] - first.over_background_db[1] == pytest.approx([20] * 4, abs=1)
     np.testing.assert_allclose(second.over_background_db, first.over_background_db, atol=0.6)
-    np.testing.assert_allclose(*(band_motion(s, SPANS_S, EDGES_HZ).over_mean_db for s in (plain, muffled)), atol=0.4)
+    np.testing.assert_allclose(second.over_mean_db, first.over_mean_db, atol=0.4)
 
 
 def test_a_passing_tone_swings_its_band_and_a_swell_does_not():
     swelling = NOISE * (1.1 + np.sin(2 * np.pi * TIME_S))
     signal = Signal(swelling + 0.05 * np.sin(2 * np.pi * 250 * TIME_S) * (np.abs(TIME_S - 6) < 0.4), 4000)
-    swing_db = band_shape(signal, SPANS_S, EDGES_HZ).contrast_swing_db[:, 0]
+    swing_db = band_statistics(signal, SPANS_S, EDGES_HZ).contrast_swing_db[:, 0]
     assert swing_db[0] < 4 and swing_db[1] > 10
 
 

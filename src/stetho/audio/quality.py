@@ -8,14 +8,15 @@ is the converter's noise. A higher floor is background noise that the device did
 """
 
 import math
+from bisect import bisect
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import fft
 
-from stetho.audio.framing import framed
+from stetho._kernels import kernel
+from stetho.audio.spectra import band_sums, fast_size, frame_spectra, power_of
 
 _RANGE_DB = 70.0
 _FLOOR_DEPTH_DB = 45.0
@@ -40,8 +41,8 @@ class Quality:
     flags: tuple[str, ...]
 
 
-def assess(samples: ArrayLike, rate_hz: float) -> Quality:
-    """Judge one channel.
+def assess(samples: ArrayLike, rate_hz: float, *, centred: bool = False) -> Quality:
+    """Judge one channel. `centred` says that its mean has been subtracted.
 
     >>> time_s = np.arange(24000) / 8000
     >>> noise = np.random.default_rng(0).normal(0, 0.01, len(time_s))
@@ -50,7 +51,7 @@ def assess(samples: ArrayLike, rate_hz: float) -> Quality:
     (4000.0, 50.0, ('hum',))
     """
     values = np.asarray(samples, dtype=np.float32)
-    offset = has_dc_offset(values)
+    offset = not centred and has_dc_offset(values)
     if offset:
         values = values - values.mean()
     snr_db, silent = snr_and_silence(values, rate_hz)
@@ -72,20 +73,31 @@ def snr_and_silence(samples: NDArray[np.floating], rate_hz: float) -> tuple[floa
     the loudest tenth are drop-outs or padding, not background: they count as silence and stay out of the SNR.
     """
     size = max(round(0.1 * rate_hz), 2)
-    segments = samples[: len(samples) // size * size].reshape(-1, size)
-    if len(segments) < 2:
+    found = np.empty(len(samples) // size)
+    if len(found) < 2:
         return math.nan, float(np.ptp(samples) == 0)
-    if segments[-1, -1] == segments[len(segments) // 2, 0] and np.ptp(segments) == 0:
-        return math.nan, 1.0
-    centred = segments - (segments @ np.full(size, 1 / size, segments.dtype))[:, None]
-    variances = np.sort(np.vecdot(centred, centred))
+    _variances(np.ascontiguousarray(samples, np.float32), size, found)
+    variances = sorted(found.tolist())
     loudest = variances[-max(len(variances) // 10, 1) :]
-    audible = variances[variances > 1e-8 * loudest.sum() / len(loudest)]
+    audible = variances[bisect(variances, 1e-8 * sum(loudest) / len(loudest)) :]
     silent = 1 - len(audible) / len(variances)
     if len(audible) < 2:
         return math.nan, silent
     tenth = max(len(audible) // 10, 1)
-    return 10 * math.log10(audible[-tenth:].sum() / audible[:tenth].sum()), silent
+    return 10 * math.log10(sum(audible[-tenth:]) / sum(audible[:tenth])), silent
+
+
+@kernel
+def _variances(samples: NDArray[np.float32], size: int, variances: NDArray[np.float64]) -> None:
+    """Taken about the middle sample of each segment, so that a constant one gives exactly 0."""
+    for index in range(len(variances)):
+        part, total, squares = samples[index * size : (index + 1) * size], np.float32(0), np.float32(0)
+        middle = part[size // 2]
+        for i in range(len(part)):
+            step = part[i] - middle
+            total += step
+            squares += step * step
+        variances[index] = (squares - total / size * total) / size
 
 
 def clipped_fraction(samples: NDArray[np.floating]) -> float:
@@ -95,11 +107,13 @@ def clipped_fraction(samples: NDArray[np.floating]) -> float:
     if reach == 0:
         return 0.0
     clipped = 0
-    for limit, near in ((top, samples >= top - 0.1 * reach), (bottom, samples <= bottom + 0.1 * reach)):
-        places = near.nonzero()[0]
+    for limit, beyond, inward in ((top, np.greater_equal, -reach), (bottom, np.less_equal, reach)):
+        if np.count_nonzero(beyond(samples, limit + 1e-3 * inward)) <= 2:
+            continue
+        places = beyond(samples, limit + 0.1 * inward).nonzero()[0]
         pinned = places[np.abs(samples[places] - limit) <= 1e-4 * reach]
         # A tone also returns to its extremes, but does not stay there, and spends far longer just under them.
-        if len(pinned) > 0.2 * len(places) and len(pinned) > 2 and np.any(pinned[2:] - pinned[:-2] == 2):
+        if len(pinned) > 0.2 * len(places) and np.any(pinned[2:] - pinned[:-2] == 2):
             clipped += len(pinned)
     return clipped / len(samples)
 
@@ -114,9 +128,11 @@ def find_hum(samples: NDArray[np.floating], rate_hz: float) -> float:
     # Sums of adjacent samples bring the rate down to about 2 kHz, where one-second frames are cheap.
     step = max(int(rate_hz // 2000), 1)
     size = int(rate_hz / step)
-    frames = _spread_frames(samples, rate_hz, size * step, 1.0, most=6)
-    frames = sum((frames[:, first::step] for first in range(1, step)), frames[:, ::step])
-    power = np.square(np.abs(fft.rfft(frames * _window(size, 5.0), round(rate_hz / step), axis=1)[:, :400]))
+    starts = _spread_starts(len(samples), rate_hz, size * step, 1.0, most=6)
+    seconds = np.concatenate([samples[start : start + size * step] for start in starts.tolist()])
+    slow = seconds.reshape(-1, step) @ np.ones(step, np.float32)
+    spectra = frame_spectra(slow, np.arange(0, len(slow), size), _window(size, 5.0), round(rate_hz / step))
+    power = power_of(spectra)[:, :400]
     around = np.sort(power[:, _HUM_SURROUNDINGS], axis=-1)[..., 7]
     prominence = power[:, _HUM_LINES] / np.maximum(around, 1e-9 * power.max() + 1e-30)
     steady = np.sort(prominence, axis=0)[len(power) // 4]
@@ -134,53 +150,56 @@ def usable_bandwidth(samples: NDArray[np.floating], rate_hz: float) -> float:
     size = round(_FRAME_S * rate_hz)
     if len(samples) < size or rate_hz < 500:
         return rate_hz / 2
-    padded = fft.next_fast_len(size, real=True)
-    centres_hz, averaging = _bands(padded, rate_hz)
-    frames = _spread_frames(samples, rate_hz, size, _FRAME_S, most=512)
-    frames *= _window(size, 11.0)
-    spectra = fft.rfft(frames, padded, axis=1, overwrite_x=True)
-    amplitudes = np.abs(spectra)
-    power = averaging @ np.square(amplitudes, out=amplitudes).T
+    padded = fast_size(size)
+    centres_hz, ends, edges, widths = _bands(padded, rate_hz)
+    starts = _spread_starts(len(samples), rate_hz, size, _FRAME_S, most=512)
+    power = band_sums(power_of(frame_spectra(samples, starts, _window(size, 11.0), padded)), edges)
     power.sort(axis=1)
-    if not power.any():
-        return 0.0
     # The 95th percentile over time follows the breaths but not a few knocks on the chest piece.
-    loud = power[:, int(0.95 * (power.shape[1] - 1))].astype(np.float64)
-    levels_db = 10 * np.log10((loud if loud.any() else power[:, -1].astype(np.float64)) + 1e-40)
-    peak_db = levels_db[centres_hz > 100].max()
-    threshold_db = max(peak_db - _RANGE_DB, _floor_db(centres_hz, levels_db, peak_db, rate_hz) + 3)
-    last = np.flatnonzero(levels_db > threshold_db)[-1]
+    loud = power[:, int(0.95 * (len(starts) - 1))].tolist()
+    if not any(loud) and not any(loud := power[:, -1].tolist()):
+        return 0.0
+    levels_db = [10 * math.log10(total / width + 1e-40) for total, width in zip(loud, widths, strict=True)]
+    peak_db = max(levels_db[bisect(centres_hz, 100) :])
+    threshold_db = max(peak_db - _RANGE_DB, _floor_db(levels_db, ends, peak_db) + 3)
+    last = next(band for band in reversed(range(len(levels_db))) if levels_db[band] > threshold_db)
     if centres_hz[last] > 0.95 * rate_hz / 2 or last == len(levels_db) - 1:
         return rate_hz / 2
-    return float(np.interp(threshold_db, levels_db[[last + 1, last]], centres_hz[[last + 1, last]]))
+    share = (levels_db[last] - threshold_db) / (levels_db[last] - levels_db[last + 1])
+    return centres_hz[last] + share * (centres_hz[last + 1] - centres_hz[last])
 
 
-def _floor_db(centres_hz: NDArray, levels_db: NDArray, peak_db: float, rate_hz: float) -> float:
-    """The level of the first deep stretch that stays flat for half an octave, and at least up to 1.8 kHz."""
-    ends = np.searchsorted(centres_hz, np.minimum(np.maximum(1.4 * centres_hz, 1800), 0.45 * rate_hz))
-    levels = levels_db.tolist()
-    for first in np.flatnonzero(levels_db < peak_db - _FLOOR_DEPTH_DB).tolist():
-        stretch = levels[first : ends[first]]
-        if len(stretch) >= 5 and max(stretch) - min(stretch) < _FLOOR_RIPPLE_DB:
-            return sum(stretch) / len(stretch)
+def _floor_db(levels_db: list[float], ends: list[int], peak_db: float) -> float:
+    """The level of the first deep stretch that stays flat from a band to its entry in `ends`."""
+    for first, end in enumerate(ends):
+        if levels_db[first] < peak_db - _FLOOR_DEPTH_DB and end - first >= 5:
+            stretch = levels_db[first:end]
+            if max(stretch) - min(stretch) < _FLOOR_RIPPLE_DB:
+                return sum(stretch) / len(stretch)
     return -math.inf
 
 
 def holds_band(low_hz: float, high_hz: float, *, bandwidth_hz: float, rate_hz: float) -> bool:
-    """Whether a recording can say what lies in a band.
+    """Whether a recording can say what lies in a band."""
+    return needed_bandwidth_hz(low_hz, high_hz, rate_hz) <= bandwidth_hz
+
+
+def needed_bandwidth_hz(low_hz: float, high_hz: float, rate_hz: float) -> float:
+    """The least usable bandwidth that holds a band; infinite for a band that passes the Nyquist frequency.
 
     Chest sounds fall steeply, so a band under 2 kHz has its energy at its lower end, and the bandwidth need only
     reach into it. A band that goes higher must be covered whole.
     """
-    needed_hz = 0.95 * high_hz if high_hz > _CHEST_TOP_HZ else low_hz + 0.1 * (high_hz - low_hz)
-    return high_hz <= rate_hz / 2 and needed_hz <= bandwidth_hz
+    if high_hz > rate_hz / 2:
+        return math.inf
+    return 0.95 * high_hz if high_hz > _CHEST_TOP_HZ else low_hz + 0.1 * (high_hz - low_hz)
 
 
-def _spread_frames(samples: NDArray, rate_hz: float, size: int, frame_s: float, *, most: int) -> NDArray:
-    """Copies of adjacent frames, or of at most `most` spread evenly; they start at the same times at any rate."""
-    count = max(int(len(samples) / rate_hz / frame_s + 1e-3), 1)
+def _spread_starts(length: int, rate_hz: float, size: int, frame_s: float, *, most: int) -> NDArray[np.intp]:
+    """Where adjacent frames start, or at most `most` spread evenly: at the same times at any rate."""
+    count = max(int(length / rate_hz / frame_s + 1e-3), 1)
     starts = np.arange(0, count, math.ceil(count / most)) * (frame_s * rate_hz)
-    return framed(samples, size)[np.minimum(starts.round().astype(np.intp), len(samples) - size)]
+    return np.minimum(np.rint(starts), length - size).astype(np.intp)
 
 
 @lru_cache(maxsize=16)
@@ -189,10 +208,13 @@ def _window(size: int, beta: float) -> NDArray[np.float32]:
 
 
 @lru_cache(maxsize=8)
-def _bands(size: int, rate_hz: float) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
-    """Centres of bands 62.5 Hz wide up to 2 kHz and a twelfth of an octave above, and the matrix that averages them."""
-    edges = np.r_[np.arange(62.5, _CHEST_TOP_HZ, 62.5), _CHEST_TOP_HZ * 2 ** (np.arange(120) / 12)]
-    edges = edges[edges <= rate_hz / 2]
-    bins = np.arange(size // 2 + 2) - 0.5
-    inside = np.diff(np.clip(bins * rate_hz / size, edges[:-1, None], edges[1:, None]), axis=1)
-    return (edges[:-1] + edges[1:]) / 2, (inside / inside.sum(axis=1, keepdims=True)).astype(np.float32)
+def _bands(size: int, rate_hz: float) -> tuple[list[float], list[int], NDArray[np.float64], list[float]]:
+    """Bands 62.5 Hz wide up to 2 kHz and a twelfth of an octave above: centres, ends, and edges and widths in bins.
+
+    A floor that starts in a band must last until the band at its end: for half an octave, and at least up to 1.8 kHz.
+    """
+    edges_hz = np.r_[np.arange(62.5, _CHEST_TOP_HZ, 62.5), _CHEST_TOP_HZ * 2 ** (np.arange(120) / 12)]
+    edges_hz = edges_hz[edges_hz <= rate_hz / 2]
+    centres_hz, edges = (edges_hz[:-1] + edges_hz[1:]) / 2, edges_hz * size / rate_hz + 0.5
+    ends = np.searchsorted(centres_hz, np.minimum(np.maximum(1.4 * centres_hz, 1800), 0.45 * rate_hz))
+    return centres_hz.tolist(), ends.tolist(), edges, np.diff(edges).tolist()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -26,7 +27,7 @@ def plan_spans(
 
 def split_rows(rows: Rows, counts: Sequence[int], info: RecordingInfo) -> Measured:
     """Divide rows among the given spans, the windows and the breaths."""
-    ends = np.cumsum(counts).tolist()
+    ends = accumulate(counts)
     given, windows, breaths = (
         Rows(rows.spans_s[end - n : end], rows.values[end - n : end], rows.reasons[end - n : end])
         for n, end in zip(counts, ends, strict=True)

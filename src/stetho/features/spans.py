@@ -24,12 +24,12 @@ def fit_spans(spans_s: ArrayLike, duration_s: float) -> tuple[NDArray[np.float64
     >>> fit_spans([(math.nan, 2), (9, 10.1)], 10)[0].tolist()
     [[0.0, 2.0], [9.0, 10.0]]
     """
-    spans = as_spans(spans_s)
-    spans = np.where(np.isnan(spans), [0.0, duration_s], spans)
-    reasons = [_fault(start, end, duration_s) for start, end in spans.tolist()]
-    usable = np.array([not reason for reason in reasons], dtype=bool)
-    spans[usable] = spans[usable].clip(0, duration_s)
-    return spans, reasons
+    spans, reasons = [], []
+    for start_s, end_s in as_spans(spans_s).tolist():
+        span = 0.0 if math.isnan(start_s) else start_s, duration_s if math.isnan(end_s) else end_s
+        reasons.append(_fault(*span, duration_s))
+        spans.append(span if reasons[-1] else (max(span[0], 0.0), min(span[1], duration_s)))
+    return as_spans(spans), reasons
 
 
 def cover(duration_s: float, length_s: float, step_s: float) -> NDArray[np.float64]:
@@ -52,6 +52,8 @@ def is_silent(samples: NDArray[np.floating], rate_hz: float, start_s: float, end
 
 
 def _fault(start_s: float, end_s: float, duration_s: float) -> str:
+    if 0 <= start_s <= end_s - SHORTEST_SPAN_S and end_s <= duration_s:
+        return ""
     event = f"The event from {start_s:g} to {end_s:g} s"
     if start_s >= duration_s or end_s > duration_s + OVERSHOOT_S:
         where = "starts" if start_s >= duration_s else "ends"

@@ -83,17 +83,16 @@ class SetSpec:
         return spec
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.float32]:
-        """A row per span. Infinities become NaN."""
+        """A row per span, as the set gives it."""
         shape = (len(spans_s), len(self.columns))
         if not len(spans_s):
             return np.empty(shape, np.float32)
-        values = np.array(self.feature_set.compute(signal, spans_s), dtype=np.float32)
+        values = np.asarray(self.feature_set.compute(signal, spans_s), dtype=np.float32)
         if values.shape != shape:
             raise StethoError(
                 f"The feature set '{self.name}' gave values of shape {values.shape}, not {shape}. "
                 "Its compute() must return a row per span and a column per feature."
             )
-        values[np.isinf(values)] = np.nan
         return values
 
 
@@ -186,11 +185,12 @@ class FeatureSpec:
         return preprocess(signal, self._preprocess)
 
     def compute(self, signal: Signal, spans_s: ArrayLike) -> NDArray[np.float32]:
-        """A row per span (start, end) of a signal that `prepare` has given, and a column per name."""
+        """A row per span (start, end) of a signal that `prepare` has given, and a column per name. Infinity is NaN."""
         spans = np.asarray(spans_s, dtype=np.float64).reshape(-1, 2)
-        return np.concatenate(
-            [np.empty((len(spans), 0), np.float32), *(one.compute(signal, spans) for one in self.sets)], axis=1
-        )
+        parts = [one.compute(signal, spans) for one in self.sets]
+        values = np.concatenate([np.empty((len(spans), 0), np.float32), *parts], axis=1)
+        values[np.isinf(values)] = np.nan
+        return values
 
 
 def _canonical(settings: Mapping[str, Any]) -> str:

@@ -86,18 +86,24 @@ class Bands(FeatureSet):
         for key in _PRESETS:
             found = acoustic_work(signal, spans_s, edges_hz=self._edges[key])
             work += (
-                [found.levels_db, found.k_percent, found.k_total_percent]
+                [found.levels_db, found.k_percent, found.k_total_percent[:, None]]
                 if found.k_percent.shape[1]
                 else [found.levels_db]
             )
-        shape = bands_shape.band_shape(signal, spans_s, self._edges["shape_edges_hz"])
-        motion = bands_shape.band_motion(signal, spans_s, self._edges["motion_edges_hz"])
-        ripple, envelope = bands_shape.ripple_db(signal, spans_s), bands_shape.envelope_shape(signal, spans_s)
-        return np.column_stack([np.column_stack(work)[:, self._work_places], *shape, *motion, ripple, *envelope])
+        shape = bands_shape.band_statistics(signal, spans_s, self._edges["shape_edges_hz"])
+        motion = bands_shape.band_statistics(signal, spans_s, self._edges["motion_edges_hz"])
+        parts = (
+            np.concatenate(work, axis=1).take(self._work_places, axis=1),
+            *(shape.share_db, shape.over_background_db, shape.contrast_swing_db),
+            *(motion.over_mean_db, motion.swing_db, motion.flux_db),
+            bands_shape.ripple_db(signal, spans_s)[:, None],
+            bands_shape.envelope_shape(signal, spans_s).T,
+        )
+        return np.concatenate(parts, axis=1)
 
     @cached_property
-    def _work_places(self) -> list[int]:
-        return self._work_columns()[1]
+    def _work_places(self) -> NDArray[np.intp]:
+        return np.array(self._work_columns()[1])
 
 
 VERSIONS = (Bands,)

@@ -48,20 +48,19 @@ class Bicoherence(FeatureSet):
             strict=True,
         )
         verdicts = [{"healthy": 0.0, "COPD": 1.0}.get(copd_rule(*case, **self.settings), np.nan) for case in cases]
-        return np.column_stack(
-            [
-                found.maximum,
-                found.bifrequency_hz,
-                found.diagonal_maximum,
-                found.diagonal_peak_hz,
-                found.maximum_excess,
-                found.diagonal_excess,
-                found.mean_excess,
-                np.abs(found.skewness),
-                found.unbounded_maximum,
-                verdicts,
-            ]
+        columns = (
+            found.maximum,
+            *found.bifrequency_hz.T,
+            found.diagonal_maximum,
+            found.diagonal_peak_hz,
+            found.maximum_excess,
+            found.diagonal_excess,
+            *found.mean_excess.T,
+            np.abs(found.skewness),
+            found.unbounded_maximum,
+            verdicts,
         )
+        return np.array(columns).T
 
 
 VERSIONS = (Bicoherence,)

@@ -62,9 +62,9 @@ class Spectrum(FeatureSet):
         )
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        return np.column_stack([self._lines(signal, spans_s), _quantiles(signal, spans_s)])
+        return np.concatenate((*self._lines(signal, spans_s), *_quantiles(signal, spans_s)), axis=1)
 
-    def _lines(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
+    def _lines(self, signal: Signal, spans_s: NDArray[np.float64]) -> tuple[NDArray[np.floating], ...]:
         from stetho.measure.breathing.detect import find_breaths
         from stetho.measure.core.frames import contexts
         from stetho.measure.spectrum import average as spectrum
@@ -73,17 +73,18 @@ class Spectrum(FeatureSet):
         segments, noise = signal.shared(spectrum.segment_amplitudes), signal.shared(spectrum.background)
         kinds = spectrum.segment_kinds(signal, signal.shared(find_breaths))
         around_s, which = contexts(spans_s, signal.duration_s)
-        cells, bins, _ = spectrum.gated_means(segments, spans_s, kinds != "", strict=False)
-        phases = [spectrum.gated_means(segments, np.array(around_s), kinds == kind, strict=True)[0] for kind in _PHASES]
+        gates = [spectrum.GATES[None]] * len(spans_s) + [spectrum.GATES[kind] for _ in around_s for kind in _PHASES]
+        stretches_s = np.concatenate((spans_s, [each for each in around_s for _ in _PHASES]))
+        cells, bins, _ = spectrum.gated_means(segments, stretches_s, kinds, gates)
         floor_db = self.settings.get("floor_db")
-        levels_db = spectrum.net_levels_db(np.vstack([cells, *phases]), noise)
-        fits = fit_many(levels_db, noise.floor_db if floor_db is None else floor_db)
-        own, by_phase = fits[: len(cells)], fits[len(cells) :, :5].reshape(len(_PHASES), len(around_s), 5)
-        accepted = np.where(np.isnan(own[:, 6]), np.nan, passes_quality_rule(own[:, 6], own[:, 7]))
-        return np.column_stack([own[:, :8], accepted, spectrum.convergence_percent(bins), *by_phase[:, which]])
+        fits = fit_many(spectrum.net_levels_db(cells, noise), noise.floor_db if floor_db is None else floor_db)
+        own, by_phase = fits[: len(spans_s), :8], fits[len(spans_s) :, :5].reshape(len(around_s), -1)
+        r, rat = own[:, 6:7], own[:, 7:]
+        accepted = np.where(np.isnan(r), np.nan, passes_quality_rule(r, rat))
+        return own, accepted, spectrum.convergence_percent(bins[: len(own)])[:, None], by_phase.take(which, axis=0)
 
 
-def _quantiles(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
+def _quantiles(signal: Signal, spans_s: NDArray[np.float64]) -> tuple[NDArray[np.floating], ...]:
     from stetho.measure.breathing.detect import find_breaths
     from stetho.measure.core.levels import decibels
     from stetho.measure.core.spectrogram import spectrogram
@@ -96,16 +97,11 @@ def _quantiles(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.float
         net = np.maximum(power - signal.shared(background_power), 0)
     else:
         net = np.full_like(power, np.nan)
-    edges = quantiles.quantile_frequencies(
-        np.vstack([power, net]), step_hz, (0.95, 0.99), band_hz=quantiles.EDGE_BAND_HZ
-    )
-    return np.column_stack(
-        [
-            quantiles.quantile_frequencies(power, step_hz, (0.25, 0.5, 0.75, 0.9), band_hz=quantiles.QUANTILE_BAND_HZ),
-            edges[: len(power)],
-            edges[len(power) :],
-            decibels(power @ quantiles.band_weights(power.shape[1], step_hz, *quantiles.QUANTILE_BAND_HZ)),
-        ]
+    return (
+        quantiles.quantile_frequencies(power, step_hz, (0.25, 0.5, 0.75, 0.9), band_hz=quantiles.QUANTILE_BAND_HZ),
+        quantiles.quantile_frequencies(power, step_hz, (0.95, 0.99), band_hz=quantiles.EDGE_BAND_HZ),
+        quantiles.quantile_frequencies(net, step_hz, (0.95, 0.99), band_hz=quantiles.EDGE_BAND_HZ),
+        decibels(power @ quantiles.band_weights(power.shape[1], step_hz, *quantiles.QUANTILE_BAND_HZ))[:, None],
     )
 
 

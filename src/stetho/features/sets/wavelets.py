@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -35,16 +36,15 @@ class Wavelets(FeatureSet):
         )
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
-        from stetho.measure.core.levels import decibels
-        from stetho.measure.core.spans import ratio
         from stetho.measure.spectrum.wavelets import scale_statistics
 
         found = scale_statistics(signal, spans_s, wavelet=self.settings.get("wavelet", "sym6"))
-        total = np.nansum(found.power, axis=1)
-        shares = ratio(found.power, total[:, None])
-        shares_db = decibels(shares)
-        entropy = np.where(total > 0, np.nansum(shares * shares_db, axis=1) / (-10 * np.log10(2)), np.nan)
-        return np.column_stack([shares_db, decibels(found.kurtosis / 3) / 10, found.mean_over_rms, entropy])
+        power = np.where(found.power > 0, found.power, np.nan)
+        total = np.fmax(power, 0).sum(axis=1, keepdims=True)
+        shares = power / total
+        logs = np.log10(shares)
+        entropy = np.where(total > 0, np.fmin(shares * logs, 0).sum(axis=1, keepdims=True) / -math.log10(2), np.nan)
+        return np.concatenate((10 * logs, np.log10(found.kurtosis / 3), found.mean_over_rms, entropy), axis=1)
 
 
 VERSIONS = (Wavelets,)

@@ -6,7 +6,7 @@ from stetho.measure.core.signal import Signal
 
 def signal_quality(signal: Signal) -> Quality:
     """The quality of a signal at its own rate. A `Signal` has lost its mean, so ``dc_offset`` is never flagged."""
-    return assess(signal.samples, signal.rate_hz)
+    return assess(signal.samples, signal.rate_hz, centred=True)
 
 
 def measurable(signal: Signal, low_hz: float, high_hz: float) -> bool:

@@ -6,24 +6,26 @@ Spans are rows of (start, end) in seconds. Frame ranges are rows of (first, one 
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
+
+from stetho._kernels import kernel
 
 _CONTEXT_S = 30.0
 
 
 def frame_ranges(spans_s: NDArray[np.float64], hop_s: float, count: int) -> NDArray[np.int64]:
     """For frames centred on multiples of `hop_s`, those inside each span; at least one."""
-    return _frame_ranges(np.ascontiguousarray(spans_s, dtype=np.float64).reshape(-1, 2), float(hop_s), count)
-
-
-@njit(cache=True)
-def _frame_ranges(spans_s: NDArray[np.float64], hop_s: float, count: int) -> NDArray[np.int64]:
-    ranges = np.empty((len(spans_s), 2), np.int64)
-    for span in range(len(spans_s)):
-        ranges[span, 0] = min(max(math.ceil(spans_s[span, 0] / hop_s - 1e-6), 0), count - 1)
-        ranges[span, 1] = min(max(math.ceil(spans_s[span, 1] / hop_s - 1e-6), ranges[span, 0] + 1), count)
+    times_s = np.asarray(spans_s, np.float64).ravel()
+    ranges = np.empty((len(times_s) // 2, 2), np.int64)
+    _frame_ranges(times_s, float(hop_s), count, ranges)
     return ranges
+
+
+@kernel
+def _frame_ranges(times_s: NDArray[np.float64], hop_s: float, count: int, ranges: NDArray[np.int64]) -> None:
+    for span in range(len(ranges)):
+        ranges[span, 0] = first = min(max(math.ceil(times_s[2 * span] / hop_s - 1e-6), 0), count - 1)
+        ranges[span, 1] = min(max(math.ceil(times_s[2 * span + 1] / hop_s - 1e-6), first + 1), count)
 
 
 def contexts(spans_s: NDArray[np.float64], duration_s: float) -> tuple[list[tuple[float, float]], list[int]]:
@@ -45,25 +47,33 @@ def contexts(spans_s: NDArray[np.float64], duration_s: float) -> tuple[list[tupl
     return list(found), which
 
 
-@njit(cache=True)
 def span_means(values: NDArray[np.float32], ranges: NDArray[np.int64]) -> NDArray[np.float64]:
     """The mean of the rows of `values` in each range."""
     means = np.zeros((len(ranges), values.shape[1]))
-    for span in range(len(ranges)):
-        total = means[span]
-        for frame in range(ranges[span, 0], ranges[span, 1]):
-            row = values[frame]
-            for column in range(len(row)):
-                total[column] += row[column]
-        for column in range(len(total)):
-            total[column] /= ranges[span, 1] - ranges[span, 0]
+    _span_means(np.ascontiguousarray(values, np.float32), ranges, means)
     return means
 
 
-@njit(cache=True, fastmath=True)
+@kernel
+def _span_means(values: NDArray[np.float32], ranges: NDArray[np.int64], means: NDArray[np.float64]) -> None:
+    for span in range(len(ranges)):
+        total, part = means[span], values[ranges[span, 0] : ranges[span, 1]]
+        for frame in range(len(part)):
+            for column in range(len(total)):
+                total[column] += part[frame, column]
+        for column in range(len(total)):
+            total[column] /= len(part)
+
+
 def span_moments(values: NDArray[np.float32], ranges: NDArray[np.int64]) -> NDArray[np.float64]:
     """For each range: the mean absolute deviation, and the second, third and fourth central moments."""
-    moments = np.zeros((len(ranges), 4))
+    moments = np.empty((len(ranges), 4))
+    _span_moments(values, ranges, moments)
+    return moments
+
+
+@kernel
+def _span_moments(values: NDArray[np.float32], ranges: NDArray[np.int64], moments: NDArray[np.float64]) -> None:
     for span in range(len(ranges)):
         part = values[ranges[span, 0] : ranges[span, 1]]
         mean = first = second = third = fourth = 0.0
@@ -81,4 +91,3 @@ def span_moments(values: NDArray[np.float32], ranges: NDArray[np.int64]) -> NDAr
         moments[span, 1] = second / len(part)
         moments[span, 2] = third / len(part)
         moments[span, 3] = fourth / len(part)
-    return moments

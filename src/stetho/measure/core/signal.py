@@ -58,7 +58,7 @@ class Signal:
 
     def shared(self, transform: Callable[..., T], /, **options: Hashable) -> T:
         """``transform(self, **options)``, computed on the first call and remembered."""
-        key = (transform, tuple(sorted(options.items())) if options else ())
+        key = (transform, frozenset(options.items())) if options else transform
         result = self._results.get(key, _UNKNOWN)
         if result is _UNKNOWN:
             result = self._results[key] = transform(self, **options)
@@ -66,7 +66,7 @@ class Signal:
 
     def provide(self, transform: Callable[..., T], result: T) -> None:
         """Have ``shared(transform)`` give a result that is known otherwise, such as breaths from a flow channel."""
-        self._results[transform, ()] = result
+        self._results[transform] = result
 
 
 def _resampled(signal: Signal, *, rate_hz: float) -> NDArray[np.float32]:

@@ -1,13 +1,13 @@
 """The short-time spectrum that the measurements share: ``signal.shared(spectrogram)``."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
-from stetho.audio.framing import framed
+from stetho.audio.spectra import frame_spectra, power_of
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 
 
@@ -24,8 +24,7 @@ class Spectrogram:
 
     @cached_property
     def power(self) -> NDArray[np.float32]:
-        amplitudes = np.abs(self.spectra)
-        return np.square(amplitudes, out=amplitudes)
+        return power_of(self.spectra)
 
     @property
     def times_s(self) -> NDArray[np.float64]:
@@ -33,8 +32,8 @@ class Spectrogram:
 
     def frames(self, start_s: float, end_s: float) -> slice:
         """The frames centred inside a span; at least one."""
-        first = min(max(int(np.ceil(start_s / self.hop_s)), 0), len(self.spectra) - 1)
-        return slice(first, min(max(int(np.ceil(end_s / self.hop_s)), first + 1), len(self.spectra)))
+        first = min(max(math.ceil(start_s / self.hop_s), 0), len(self.spectra) - 1)
+        return slice(first, min(max(math.ceil(end_s / self.hop_s), first + 1), len(self.spectra)))
 
 
 def spectrogram(signal: Signal, *, frame_s: float = 0.064, hop_s: float = 0.016) -> Spectrogram:
@@ -45,7 +44,7 @@ def spectrogram(signal: Signal, *, frame_s: float = 0.064, hop_s: float = 0.016)
         padded = np.concatenate((samples[half:0:-1], samples, samples[::-1][1 : half + 1]))
     else:
         padded = np.pad(samples, half, mode="reflect")
-    spectra = fft.rfft(framed(padded, size, hop) * _window(size), axis=1, overwrite_x=True)
+    spectra = frame_spectra(padded, np.arange(0, len(padded) - size + 1, hop), _window(size))
     return Spectrogram(
         spectra, np.arange(half + 1, dtype=np.float64) * (ANALYSIS_RATE_HZ / size), hop / ANALYSIS_RATE_HZ
     )

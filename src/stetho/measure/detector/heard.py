@@ -11,14 +11,16 @@ another recording of the same patient, is not recognised.
 
 from __future__ import annotations
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from stetho.audio.spectra import band_sums, frame_spectra, power_of
 from stetho.errors import SettingsError
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 
@@ -26,25 +28,24 @@ from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 FOLDS = 3
 LUNG_RECORDINGS = Path(__file__).with_name("heard.npz")
 
-_WINDOW = 256
-_WINDOWS = 33
+_WINDOW = np.hanning(256).astype(np.float32)
+_PLACES = np.linspace(0, 1, 33)
 #: Nine bands of three bins from 78 to 484 Hz, which every stethoscope and sample rate passes.
-_BINS = slice(5, 32)
+_EDGES = np.arange(5.0, 33, 3)
 #: Of 256 bits. Unrelated recordings differ in 128, with a standard deviation of about 9.
 _MOST_DIFFERING_BITS = 60
 _DURATION_TOLERANCE_S = 0.003
-_BITS_SET = np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1).sum(axis=1)
 
 
 def fingerprint(signal: Signal) -> NDArray[np.uint8]:
     """256 bits, as 32 bytes, from windows that are spread evenly over the recording."""
     samples = signal.at(ANALYSIS_RATE_HZ)
-    if len(samples) < _WINDOW:
-        samples = np.pad(samples, (0, _WINDOW - len(samples)))
-    starts = np.linspace(0, len(samples) - _WINDOW, _WINDOWS).round().astype(int)
-    spectra = np.fft.rfft(samples[starts[:, None] + np.arange(_WINDOW)] * np.hanning(_WINDOW))
-    energy = (np.abs(spectra[:, _BINS]) ** 2).reshape(_WINDOWS, -1, 3).sum(axis=2)
-    return np.packbits(np.diff(np.diff(np.log(energy + 1e-30), axis=0), axis=1) > 0)
+    if len(samples) < len(_WINDOW):
+        samples = np.pad(samples, (0, len(_WINDOW) - len(samples)))
+    starts = np.rint(_PLACES * (len(samples) - len(_WINDOW))).astype(np.intp)
+    energy = band_sums(power_of(frame_spectra(samples, starts, _WINDOW)), _EDGES).T + np.float64(1e-30)
+    growth = energy[1:] / energy[:-1]
+    return np.packbits(growth[:, 1:] > growth[:, :-1])
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,16 +75,26 @@ class Heard:
             return Heard(**arrays)
 
     def save(self, path: Path) -> None:
-        np.savez_compressed(path, **vars(self))
+        np.savez_compressed(path, fingerprints=self.fingerprints, durations_s=self.durations_s, folds=self.folds)
 
     def matches(self, signal: Signal) -> NDArray[np.intp]:
         """The numbers of the recordings that hold the same sound as `signal`, the closest first."""
-        rows = np.flatnonzero(np.abs(self.durations_s - signal.duration_s) < _DURATION_TOLERANCE_S)
-        if not len(rows):
-            return rows
-        differing = _BITS_SET[self.fingerprints[rows] ^ signal.shared(fingerprint)].sum(axis=1)
-        close = differing <= _MOST_DIFFERING_BITS
-        return rows[close][np.argsort(differing[close], kind="stable")]
+        rows, durations_s, words = self._by_duration
+        first = bisect_right(durations_s, signal.duration_s - _DURATION_TOLERANCE_S)
+        end = bisect_left(durations_s, signal.duration_s + _DURATION_TOLERANCE_S)
+        if first == end:
+            return rows[:0]
+        own = signal.shared(fingerprint).view(np.uint64)
+        differing = np.bitwise_count(words[:, first:end] ^ own[:, None]).sum(axis=0, dtype=np.uint16)
+        close = (differing <= _MOST_DIFFERING_BITS).nonzero()[0]
+        found = rows[first + close]
+        return found[np.lexsort((found, differing[close]))] if len(found) > 1 else found
+
+    @cached_property
+    def _by_duration(self) -> tuple[NDArray[np.intp], list[float], NDArray[np.uint64]]:
+        """The recordings from the shortest up: their numbers, durations, and fingerprints as four rows of words."""
+        rows = np.argsort(self.durations_s, kind="stable")
+        return rows, self.durations_s[rows].tolist(), self.fingerprints[rows].view(np.uint64).T.copy()
 
     def fold_of(self, signal: Signal) -> int | None:
         """The fold of the recording's patient, or None if the weights did not learn from it."""

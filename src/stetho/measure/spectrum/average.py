@@ -7,15 +7,18 @@ least a tenth. Levels are in dB re full scale squared per Hz.
 """
 
 import math
+from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, lru_cache
+from itertools import compress
 from statistics import median
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
-from stetho.audio.framing import framed
+from stetho._kernels import kernel
+from stetho.audio.spectra import band_sums, frame_spectra, power_of
 from stetho.errors import InputError
 from stetho.measure.breathing.detect import Breathing, find_breaths
 from stetho.measure.breathing.envelope import breath_envelope
@@ -24,19 +27,25 @@ from stetho.measure.core.levels import decibels
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.core.spans import ratio
 from stetho.measure.core.spectrogram import spectrogram
+from stetho.measure.spectrum.bands import band_matrix
 from stetho.measure.spectrum.fit import EDGES_HZ, FREQUENCIES_HZ, TwoLineFit, fit_two_lines
 
 SEGMENT_S = 0.512
 _SIZE = round(SEGMENT_S * ANALYSIS_RATE_HZ)
 _HOP_S = SEGMENT_S / 2
 _CONVERGENCE_BINS = slice(math.ceil(100 * SEGMENT_S), math.floor(200 * SEGMENT_S) + 1)
-_CELL_STARTS = np.ceil(EDGES_HZ * SEGMENT_S).astype(np.intp)
-_CELL_BINS = np.diff(_CELL_STARTS).astype(np.float32)
+_CELL_EDGES = np.ceil(EDGES_HZ * SEGMENT_S)
+_CELL_BINS = np.diff(_CELL_EDGES).astype(np.float32)
+_CELLS = len(FREQUENCIES_HZ)
+_OVER_200_HZ, _OVER_1000_HZ = FREQUENCIES_HZ.searchsorted((200, 1000)).tolist()
+_THIRD_OF_AN_OCTAVE = np.full(4, 0.25)
 _RANGE_DB = 70.0
 _KNOCK = 4.0
 _FEWEST_PAUSE_SEGMENTS = 4
 #: The squared mean of a Rayleigh amplitude is this share of its mean square.
 _RAYLEIGH = math.pi / 4
+#: The bit that marks the segments of each kind of phase, and those of them all.
+GATES = {"inspiration": 1, "expiration": 2, "unknown": 4, None: 7}
 
 
 @dataclass(frozen=True)
@@ -58,19 +67,17 @@ class BreathSpectrum:
 
 @dataclass(frozen=True)
 class Segments:
-    """Amplitudes of half-overlapping segments, centred on multiples of 0.256 s: per cell, and per bin at 100-200 Hz."""
+    """Amplitudes of half-overlapping segments centred on multiples of 0.256 s: per cell, then per bin at 100-200 Hz."""
 
-    cells: NDArray[np.float32]
-    bins: NDArray[np.float32]
+    rows: NDArray[np.float32]
+
+    @property
+    def cells(self) -> NDArray[np.float32]:
+        return self.rows[:, :_CELLS]
 
     @property
     def times_s(self) -> NDArray[np.float64]:
-        return np.arange(len(self.cells), dtype=np.float64) * _HOP_S
-
-    @cached_property
-    def rows(self) -> NDArray[np.float32]:
-        """The cells, the bins and a 1 that counts the segment."""
-        return np.concatenate((self.cells, self.bins, np.ones((len(self.cells), 1), np.float32)), axis=1)
+        return np.arange(len(self.rows), dtype=np.float64) * _HOP_S
 
 
 @dataclass(frozen=True)
@@ -105,12 +112,12 @@ def breath_spectrum(
     >>> round(fit.ahigh_db_per_octave), fit.accepted
     (-14, True)
     """
-    if kind not in (None, "inspiration", "expiration", "unknown"):
+    if kind not in GATES:
         raise InputError(f"A phase is inspiration, expiration or unknown, not {kind!r}.")
     segments = signal.shared(segment_amplitudes)
     kinds = segment_kinds(signal, breathing or signal.shared(find_breaths))
     spans_s = np.array([span_s or (0.0, signal.duration_s)])
-    cells, bins, counts = gated_means(segments, spans_s, kinds == kind if kind else kinds != "", strict=bool(kind))
+    cells, bins, counts = gated_means(segments, spans_s, kinds, [GATES[kind]])
     if not counts[0]:
         return None
     noise = background(signal, breath_hold_s=breath_hold_s) if breath_hold_s else signal.shared(background)
@@ -132,14 +139,13 @@ def segment_amplitudes(signal: Signal) -> Segments:
     The outermost segments are moved inside the recording, so that the window fades out the click at either end.
     """
     samples = signal.at()
-    centres = np.arange(0, len(samples) + 1, _SIZE // 2)
+    starts = np.arange(-_SIZE // 2, len(samples) + 1 - _SIZE // 2, _SIZE // 2)
     if len(samples) < _SIZE:
         samples = np.pad(samples, (0, _SIZE - len(samples)), mode="reflect")
-    frames = framed(samples, _SIZE)[np.minimum(np.maximum(centres - _SIZE // 2, 0), len(samples) - _SIZE)]
-    frames *= _window()
-    amplitudes = np.abs(fft.rfft(frames, axis=1, overwrite_x=True))
-    cells = np.add.reduceat(amplitudes, _CELL_STARTS, axis=1)[:, :-1] / _CELL_BINS
-    return Segments(cells, np.ascontiguousarray(amplitudes[:, _CONVERGENCE_BINS]))
+    power = power_of(frame_spectra(samples, np.minimum(np.maximum(starts, 0), len(samples) - _SIZE), _window()))
+    amplitudes = np.sqrt(power, out=power)
+    cells = band_sums(amplitudes, _CELL_EDGES).T / _CELL_BINS
+    return Segments(np.ascontiguousarray(np.concatenate((cells, amplitudes[:, _CONVERGENCE_BINS]), axis=1)))
 
 
 @cache
@@ -148,43 +154,63 @@ def _window() -> NDArray[np.float32]:
     return (window * np.sqrt(2 / (ANALYSIS_RATE_HZ * np.sum(window**2)))).astype(np.float32)
 
 
-def segment_kinds(signal: Signal, breathing: Breathing) -> NDArray[np.str_]:
-    """The kind of phase of each segment; ``""`` in a pause, and in the faint start and end of a phase.
+def segment_kinds(signal: Signal, breathing: Breathing) -> NDArray[np.int64]:
+    """The kind of phase of each segment, as in `GATES`; 0 in a pause, and in the faint start and end of a phase.
 
     The paper records only above a flow of 1 l/s. Here a segment may lie 3 dB under the median of its phase.
     The paper also discards artefacts. Here those are segments far louder above 1 kHz than the rest of the breath.
     """
-    envelope, times_s = signal.shared(breath_envelope), signal.shared(segment_amplitudes).times_s
-    kinds = breathing.kinds_at(times_s)
+    envelope, cells = signal.shared(breath_envelope), signal.shared(segment_amplitudes).cells
     levels_db = envelope.level_db[:: round(_HOP_S / envelope.hop_s)].tolist()
+    times_s, kinds = [index * _HOP_S for index in range(len(cells))], [0] * len(cells)
+    for phase in breathing.phases:
+        for index in range(bisect_left(times_s, phase.start_s), bisect_left(times_s, phase.end_s)):
+            kinds[index] = GATES[phase.kind]
     for phase in breathing.phases:
         inside = range(math.ceil(phase.start_s / _HOP_S), min(math.ceil(phase.end_s / _HOP_S), len(kinds)))
-        least_db = median([levels_db[index] for index in inside] or [0.0]) - 3
+        least_db = median(levels_db[inside.start : inside.stop]) - 3 if len(inside) > 1 else -math.inf
         for index in inside:
             if levels_db[index] < least_db:
-                kinds[index] = ""
-    gated = kinds != ""
-    if gated.any():
-        tops = signal.shared(segment_amplitudes).cells[:, FREQUENCIES_HZ > 1000].sum(axis=1)
-        kinds[tops > _KNOCK * np.sort(tops[gated])[gated.sum() * 3 // 4]] = ""
-    return kinds
+                kinds[index] = 0
+    tops = cells[:, _OVER_1000_HZ:].sum(axis=1).tolist()
+    gated = sorted(compress(tops, kinds)) or [0.0]
+    most = _KNOCK * gated[len(gated) * 3 // 4]
+    return np.array([0 if top > most else kind for kind, top in zip(kinds, tops, strict=True)], np.int64)
 
 
 def gated_means(
-    segments: Segments, spans_s: NDArray[np.float64], gate: NDArray[np.bool_], *, strict: bool
+    segments: Segments, spans_s: NDArray[np.float64], kinds: NDArray[np.int64], gates: Sequence[int]
 ) -> tuple[NDArray[np.float64], NDArray[np.float64], NDArray[np.float64]]:
-    """Mean amplitudes per cell and per bin over the gated segments of each span, and how many those are.
+    """Mean amplitudes per cell and per bin over the segments of each span that pass its gate, and how many those are.
 
-    Unless `strict`, a span with fewer than two gated segments is averaged whole.
+    A span that takes any kind of phase, and has fewer than two such segments, is averaged whole.
     """
-    ranges = frame_ranges(spans_s, _HOP_S, len(gate))
-    values = segments.rows
-    lengths = ranges[:, 1:] - ranges[:, :1]
-    sums = span_means(values * gate[:, None], ranges) * lengths
-    if not strict:
-        sums = np.where(sums[:, -1:] > 1.5, sums, span_means(values, ranges) * lengths)
-    means = ratio(sums, sums[:, -1:])
-    return means[:, : len(FREQUENCIES_HZ)], means[:, len(FREQUENCIES_HZ) : -1], sums[:, -1].round()
+    means, ranges = np.zeros((len(gates), segments.rows.shape[1] + 1)), frame_ranges(spans_s, _HOP_S, len(kinds))
+    _gated_means(segments.rows, ranges, kinds, np.array(gates, np.int64), GATES[None], means)
+    return means[:, :_CELLS], means[:, _CELLS:-1], means[:, -1]
+
+
+@kernel
+def _gated_means(
+    rows: NDArray[np.float32],
+    ranges: NDArray[np.int64],
+    kinds: NDArray[np.int64],
+    gates: NDArray[np.int64],
+    any_kind: int,
+    means: NDArray[np.float64],
+) -> None:
+    for span in range(len(ranges)):
+        count, total = 0, means[span]
+        for index in range(ranges[span, 0], ranges[span, 1]):
+            count += kinds[index] & gates[span] != 0
+        whole = count < 2 and gates[span] == any_kind
+        for index in range(ranges[span, 0], ranges[span, 1]):
+            if whole or kinds[index] & gates[span]:
+                total[-1] += 1
+                for column in range(rows.shape[1]):
+                    total[column] += rows[index, column]
+        for column in range(rows.shape[1]):
+            total[column] /= total[-1]
 
 
 def background_power(signal: Signal) -> NDArray[np.float64]:
@@ -195,8 +221,7 @@ def background_power(signal: Signal) -> NDArray[np.float64]:
     envelope = signal.shared(breath_envelope)
     quiet = envelope.level_db <= envelope.quiet_db
     calm = quiet & (envelope.raw_db <= envelope.level_db + 3)
-    rows = signal.shared(spectrogram).power[calm if calm.any() else quiet]
-    return rows.sum(axis=0).astype(np.float64) / len(rows)
+    return _mean_row(signal.shared(spectrogram).power.compress(calm if np.count_nonzero(calm) else quiet, axis=0))
 
 
 def background(signal: Signal, *, breath_hold_s: tuple[float, float] | None = None) -> Background:
@@ -219,24 +244,38 @@ def background(signal: Signal, *, breath_hold_s: tuple[float, float] | None = No
 
 
 def _density(cells: NDArray[np.float32]) -> NDArray[np.float64]:
-    return (cells.sum(axis=0).astype(np.float64) / len(cells)) ** 2 / _RAYLEIGH
+    return np.square(_mean_row(cells)) / _RAYLEIGH
+
+
+def _mean_row(rows: NDArray[np.float32]) -> NDArray[np.float64]:
+    return span_means(rows, np.array([[0, len(rows)]]))[0]
 
 
 def _pause_density(signal: Signal, segments: Segments) -> NDArray[np.float64]:
     """From whole segments in the pauses, which resolve hum; from 64 ms frames if the pauses are too short for those."""
     envelope = signal.shared(breath_envelope)
-    around = ((segments.times_s[:, None] + _HOP_S * np.array([-0.75, 0, 0.75])) / envelope.hop_s).astype(np.intp)
-    still = envelope.level_db.take(around, mode="clip").max(axis=1) <= envelope.quiet_db + 1
-    if still.sum() >= _FEWEST_PAUSE_SEGMENTS:
+    around = _frames_around(len(segments.rows), envelope.hop_s)
+    still = envelope.level_db.take(around, mode="clip").max(axis=0) <= envelope.quiet_db + 1
+    if np.count_nonzero(still) >= _FEWEST_PAUSE_SEGMENTS:
         return _density(segments.cells[still])
-    power, frequencies_hz = signal.shared(background_power), signal.shared(spectrogram).frequencies_hz
-    above = np.interp(EDGES_HZ, frequencies_hz - frequencies_hz[1] / 2, np.cumsum(power[::-1])[::-1])
-    return -np.diff(above) / np.diff(EDGES_HZ)
+    power = signal.shared(background_power)
+    return power @ _to_density(len(power), float(signal.shared(spectrogram).frequencies_hz[1]))
+
+
+@lru_cache(maxsize=64)
+def _frames_around(segments: int, hop_s: float) -> NDArray[np.intp]:
+    """Three rows: a frame early in each segment, one at its centre and one late in it."""
+    return ((np.arange(segments) * _HOP_S + _HOP_S * np.array([[-0.75], [0], [0.75]])) / hop_s).astype(np.intp)
+
+
+@cache
+def _to_density(bins: int, step_hz: float) -> NDArray[np.float64]:
+    return band_matrix(bins, step_hz, tuple(EDGES_HZ.tolist())) / np.diff(EDGES_HZ)
 
 
 def _floor(density: NDArray[np.float64], overall: NDArray[np.float64]) -> float:
-    thirds = np.convolve(density[FREQUENCIES_HZ > 200], np.full(4, 0.25), mode="valid")
-    return float(max(thirds.min(), overall.max() * 10 ** (-_RANGE_DB / 10)))
+    thirds = np.correlate(density[_OVER_200_HZ:], _THIRD_OF_AN_OCTAVE)
+    return max(min(thirds.tolist()), max(overall.tolist()) * 10 ** (-_RANGE_DB / 10))
 
 
 def net_levels_db(amplitudes: NDArray[np.float64], noise: Background) -> NDArray[np.float64]:
@@ -248,11 +287,11 @@ def net_levels_db(amplitudes: NDArray[np.float64], noise: Background) -> NDArray
 
 def convergence_percent(bins: NDArray[np.float64]) -> NDArray[np.float64]:
     """The scatter of each row of amplitudes about a parabola, as a percentage of the row's mean."""
-    residuals = bins - bins @ _parabola_projection(bins.shape[1])
-    return 100 * ratio(np.sqrt((residuals**2).mean(axis=1)), bins.mean(axis=1))
+    residuals = bins @ _off_parabola(bins.shape[1])
+    return ratio(np.sqrt(np.vecdot(residuals, residuals)), bins.sum(axis=1)) * (100 * math.sqrt(bins.shape[1]))
 
 
 @cache
-def _parabola_projection(count: int) -> NDArray[np.float64]:
+def _off_parabola(count: int) -> NDArray[np.float64]:
     basis = np.vander(np.linspace(-1, 1, count), 3)
-    return basis @ np.linalg.pinv(basis)
+    return np.eye(count) - basis @ np.linalg.pinv(basis)

@@ -10,11 +10,11 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
-from stetho.audio.framing import framed
+from stetho.audio.quality import needed_bandwidth_hz
+from stetho.audio.spectra import fast_size, frame_spectra, power_of
 from stetho.errors import InputError
-from stetho.measure.core.bandwidth import measurable
+from stetho.measure.core.bandwidth import signal_quality
 from stetho.measure.core.frames import frame_ranges, span_means
 from stetho.measure.core.levels import decibels
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
@@ -61,23 +61,31 @@ def acoustic_work(
 
 def band_power(signal: Signal, edges_hz: Sequence[float]) -> tuple[NDArray[np.float32], float]:
     """Frames by adjacent bands, and the step between the frames in seconds."""
-    edges = tuple(float(edge) for edge in edges_hz)
-    if len(edges) < 2 or edges[0] < 0 or any(low >= high for low, high in pairwise(edges)):
-        raise InputError(f"Band edges must be two or more rising frequencies in Hz, but are {list(edges_hz)}.")
-    held = [measurable(signal, low, high) for low, high in pairwise(edges)]
-    top_hz = max((high for high, is_held in zip(edges[1:], held, strict=True) if is_held), default=0.0)
+    edges, bandwidth_hz = tuple(edges_hz), signal.shared(signal_quality).bandwidth_hz
+    missing = [band for band, needed_hz in enumerate(_needs_hz(edges, signal.rate_hz)) if needed_hz > bandwidth_hz]
+    top = len(edges) - 1
+    while top - 1 in missing:
+        top -= 1
     # The resampler behind the shared spectrogram rolls off over the last tenth of its range.
-    if top_hz > 0.45 * ANALYSIS_RATE_HZ:
+    if top and edges[top] > 0.45 * ANALYSIS_RATE_HZ:
         power, hop_s = _wide_band_power(signal, edges)
     else:
         frames = signal.shared(spectrogram)
         step_hz = float(frames.frequencies_hz[1])
-        used = slice(int(edges[0] / step_hz), int(max(top_hz, edges[1]) / step_hz) + 2)
+        used = slice(int(edges[0] / step_hz), int(edges[max(top, 1)] / step_hz) + 2)
         power = frames.power[:, used] @ band_matrix(len(frames.frequencies_hz), step_hz, edges)[used]
         hop_s = frames.hop_s
-    if not all(held):
-        power[:, np.logical_not(held)] = np.nan
+    for band in missing:
+        power[:, band] = np.nan
     return power, hop_s
+
+
+@lru_cache(maxsize=64)
+def _needs_hz(edges_hz: tuple[float, ...], rate_hz: float) -> list[float]:
+    """The bandwidth that each band needs."""
+    if len(edges_hz) < 2 or edges_hz[0] < 0 or any(low >= high for low, high in pairwise(edges_hz)):
+        raise InputError(f"Band edges must be two or more rising frequencies in Hz, but are {list(edges_hz)}.")
+    return [needed_bandwidth_hz(low, high, rate_hz) for low, high in pairwise(edges_hz)]
 
 
 @lru_cache(maxsize=32)
@@ -88,11 +96,11 @@ def band_matrix(bins: int, step_hz: float, edges_hz: tuple[float, ...]) -> NDArr
 
 def _wide_band_power(signal: Signal, edges_hz: tuple[float, ...]) -> tuple[NDArray[np.float32], float]:
     """Band power from half-overlapping frames at the file's own rate."""
-    hop = fft.next_fast_len(round(_WIDE_FRAME_S * signal.rate_hz), real=True)
+    hop = fast_size(round(_WIDE_FRAME_S * signal.rate_hz))
     window = np.hanning(2 * hop + 1)[:-1]
     window = (window / np.sqrt(hop * np.sum(window**2))).astype(np.float32)
-    frames = framed(np.pad(signal.samples, hop, mode="reflect"), 2 * hop, hop)
+    padded, starts = np.pad(signal.samples, hop, mode="reflect"), np.arange(0, len(signal.samples) + 1, hop)
     matrix = band_matrix(hop + 1, signal.rate_hz / (2 * hop), edges_hz)
-    blocks = (frames[first : first + _WIDE_BLOCK_FRAMES] for first in range(0, len(frames), _WIDE_BLOCK_FRAMES))
-    power = [np.square(np.abs(fft.rfft(block * window, axis=1))) @ matrix for block in blocks]
+    blocks = (starts[first : first + _WIDE_BLOCK_FRAMES] for first in range(0, len(starts), _WIDE_BLOCK_FRAMES))
+    power = [power_of(frame_spectra(padded, block, window)) @ matrix for block in blocks]
     return np.concatenate(power), hop / signal.rate_hz

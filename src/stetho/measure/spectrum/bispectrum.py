@@ -12,11 +12,13 @@ frequencies 60 dB under the recording's strongest, where there is only leakage a
 
 import math
 from dataclasses import dataclass
+from functools import cache
+from itertools import pairwise
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from stetho._kernels import finite_kernel, inner
 from stetho.measure.core.frames import frame_ranges, span_moments
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.core.spans import ratio
@@ -30,6 +32,8 @@ _BAND_HZ = (62.5, 1500.0)
 _RANGE_DB = 60.0
 #: Every third frame of the shared spectrogram: Hann windows that overlap by a quarter are as good as independent.
 _STRIDE = 3
+#: A kernel's row holds three quantities, each at most this many bins long. Fixed offsets let its loops run in vectors.
+_PART = 112
 
 
 @dataclass(frozen=True)
@@ -67,10 +71,9 @@ class BicoherenceSummary:
 
 @dataclass(frozen=True)
 class _Segments:
-    """Spectra scaled to a mean power of 1 in each bin, which no estimator notices. Unused bins are 0."""
+    """Every `_STRIDE`-th of `spectra` is a segment. `amplitude` is each bin's RMS up to the last used; 0 if unused."""
 
-    real: NDArray[np.float32]
-    imaginary: NDArray[np.float32]
+    spectra: NDArray[np.complex64]
     amplitude: NDArray[np.float64]
     first_bin: int
     step_hz: float
@@ -78,9 +81,9 @@ class _Segments:
 
     def ranges(self, spans_s: NDArray[np.float64]) -> NDArray[np.int64]:
         """The segments of each span, less the recording's first and last, whose padding couples their phases."""
-        count = len(self.real)
+        count = math.ceil(len(self.spectra) / _STRIDE)
         ranges = frame_ranges(spans_s, self.hop_s, count)
-        return np.clip(ranges, (1, 2), (count - 2, count - 1)) if count > 2 else ranges
+        return np.minimum(np.maximum(ranges, (1, 2)), (count - 2, count - 1)) if count > 2 else ranges
 
 
 def bicoherence(signal: Signal, *, span_s: tuple[float, float] | None = None, bounded: bool = True) -> Bicoherence:
@@ -95,7 +98,8 @@ def bicoherence(signal: Signal, *, span_s: tuple[float, float] | None = None, bo
     spans_s = np.array([span_s or (0.0, signal.duration_s)])
     segments = signal.shared(_segments)
     first, end = segments.ranges(spans_s)[0]
-    spectra = (segments.real + 1j * segments.imaginary)[first:end]
+    scale = np.nan_to_num(ratio(1, segments.amplitude)).astype(np.float32)  # which no estimator notices
+    spectra = segments.spectra[::_STRIDE, : len(scale)][first:end] * scale
     values = bicoherence_map(spectra, bounded=bounded)[segments.first_bin :, segments.first_bin :]
     summary = summarise_bicoherence(signal, spans_s)
     maximum = summary.maximum if bounded else summary.unbounded_maximum
@@ -127,26 +131,29 @@ def summarise_bicoherence(signal: Signal, spans_s: NDArray[np.float64]) -> Bicoh
     """Maxima, their places and the means of the map for many spans, without keeping the maps."""
     segments = signal.shared(_segments)
     ranges = segments.ranges(spans_s)
-    regions = np.searchsorted(SUM_EDGES_HZ, np.arange(segments.real.shape[1]) * segments.step_hz, side="right")
-    peaks, sums = _summarise(segments.real, segments.imaginary, segments.amplitude, segments.first_bin, regions, ranges)
-    counts = np.diff(ranges).astype(np.float64)
-    counts[counts < FEWEST_SEGMENTS] = np.nan
-    peaks[np.isnan(counts[:, 0]) | (peaks[:, 0] == 0)] = np.nan
-    excess = (counts * ratio(sums[..., 0], sums[..., 1]) - 1) / (counts - 1)
+    bins = len(segments.amplitude)
+    peaks, by_sum = np.zeros((len(ranges), 8)), np.zeros((len(ranges), 2, _PART + 1), np.float32)
+    work = np.zeros((bins // 2 + 4, 3 * _PART), np.float32)
+    _summarise(segments.spectra.view(np.float32), segments.amplitude, segments.first_bin, ranges, work, peaks, by_sum)
+    sums, counts = by_sum @ _regions(segments.step_hz), ranges[:, 1:] - ranges[:, :1]
+    counts = np.where(counts < FEWEST_SEGMENTS, np.nan, counts)
+    peaks = np.where((counts > 0) & (peaks[:, :1] > 0), peaks, np.nan)
+    excess = (counts * ratio(sums[:, 0], sums[:, 1]) - 1) / (counts - 1)
     # In Gaussian noise a pair passes b with chance (1 - b)^(n - 1), which gives the largest to expect of them all.
-    headroom = np.maximum(sums[:, :-1, 1].sum(axis=1), 2) ** (-1 / (counts[:, 0] - 1))
+    headroom = np.maximum(sums[:, 1, -2], 2) ** (1 / (1 - counts[:, 0]))
+    places_hz = peaks * segments.step_hz
     samples = signal.at()
     moments = span_moments(samples, frame_ranges(spans_s, 1 / ANALYSIS_RATE_HZ, len(samples)))
     return BicoherenceSummary(
         maximum=peaks[:, 0],
-        bifrequency_hz=peaks[:, 1:3] * segments.step_hz,
+        bifrequency_hz=places_hz[:, 1:3],
         unbounded_maximum=peaks[:, 3],
-        unbounded_bifrequency_hz=peaks[:, 4:6] * segments.step_hz,
+        unbounded_bifrequency_hz=places_hz[:, 4:6],
         diagonal_maximum=peaks[:, 6],
-        diagonal_peak_hz=peaks[:, 7] * segments.step_hz,
+        diagonal_peak_hz=places_hz[:, 7],
         maximum_excess=1 - (1 - peaks[:, 0]) / headroom,
         diagonal_excess=excess[:, -1],
-        mean_excess=excess[:, 1 : len(SUM_EDGES_HZ)],
+        mean_excess=excess[:, :-2],
         skewness=ratio(moments[:, 2], moments[:, 1] ** 1.5),
     )
 
@@ -182,69 +189,104 @@ def _segments(signal: Signal) -> _Segments:
     first_bin, end_bin = round(_BAND_HZ[0] / step_hz), round(_BAND_HZ[1] / step_hz) + 1
     inner = slice(1, -1) if len(frames.power) > 2 * _STRIDE else slice(None)
     rows = frames.power[::_STRIDE, :end_bin][inner]
-    power = (np.ones(len(rows), np.float32) @ rows).astype(np.float64) / len(rows)
-    power[:first_bin] = 0
-    used = power > power.max() * 10 ** (-_RANGE_DB / 10)
-    end_bin = int(np.flatnonzero(used)[-1]) + 1 if used.any() else end_bin
-    amplitude = np.sqrt(power[:end_bin])
-    scale = (used[:end_bin] / np.maximum(amplitude, 1e-30)).astype(np.float32)
-    spectra = frames.spectra[::_STRIDE, :end_bin]
-    return _Segments(spectra.real * scale, spectra.imag * scale, amplitude, first_bin, step_hz, frames.hop_s * _STRIDE)
+    power = np.einsum("ij->j", rows).tolist()
+    least = max(power[first_bin:]) * 10 ** (-_RANGE_DB / 10)
+    amplitude = [0.0] * first_bin + [math.sqrt(each / len(rows)) if each > least else 0.0 for each in power[first_bin:]]
+    while any(amplitude) and not amplitude[-1]:
+        amplitude.pop()
+    return _Segments(frames.spectra, np.array(amplitude), first_bin, step_hz, frames.hop_s * _STRIDE)
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@cache
+def _regions(step_hz: float) -> NDArray[np.float64]:
+    """The matrix from totals by f1 + f2 to those between `SUM_EDGES_HZ`, that of all pairs, and the diagonal's."""
+    sums_hz, diagonal = np.arange(_PART + 1) * step_hz, np.arange(_PART + 1) == _PART
+    between = [(low <= sums_hz) & (sums_hz < high) for low, high in pairwise(SUM_EDGES_HZ)]
+    return np.column_stack([*between, ~diagonal, diagonal]).astype(np.float64)
+
+
+@finite_kernel
 def _summarise(
-    real: NDArray, imaginary: NDArray, amplitude: NDArray, first_bin: int, regions: NDArray, ranges: NDArray
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Per span: (value, bins) of the bounded, unbounded and diagonal maxima; (sum, count) per region and diagonal."""
-    bins = real.shape[1]
-    peaks = np.zeros((len(ranges), 8))
-    sums = np.zeros((len(ranges), len(SUM_EDGES_HZ) + 2, 2))
-    power = np.zeros(bins)
-    bounded = np.zeros((bins // 2 + 1, bins))
+    parts: NDArray, amplitude: NDArray, first_bin: int, ranges: NDArray, work: NDArray, peaks: NDArray, by_sum: NDArray
+) -> None:
+    """`parts` holds each real part before its imaginary one.
+
+    For each span, `peaks` takes the value and bins of the bounded, the unbounded and the diagonal maximum. `by_sum`
+    takes the total and the number of the values for each f1 + f2, and last for the diagonal. `work` has a row for each
+    f1, and three more.
+    """
+    bins, scale = len(amplitude), work[-1]
     for span in range(len(ranges)):
-        first, count = ranges[span, 0], ranges[span, 1] - ranges[span, 0]
-        # Bins by segments, padded with zeros, so that the sums over time run in whole vectors.
-        width = (count + 31) // 32 * 32
-        re, im = np.zeros((bins, width), np.float32), np.zeros((bins, width), np.float32)
-        for index in range(bins):
-            total = 0.0
-            for time in range(count):
-                re[index, time], im[index, time] = real[first + time, index], imaginary[first + time, index]
-                total += re[index, time] ** 2 + im[index, time] ** 2
-            power[index] = total
-        peak = peaks[span]
+        first, end = ranges[span, 0], ranges[span, 1]
+        _add_triples(parts, amplitude, first_bin, first, end, work)
+        peak, totals, numbers = peaks[span], by_sum[span, 0], by_sum[span, 1]
         for low in range(first_bin, (bins + 1) // 2):
-            for high in range(low, bins - low):
-                both = low + high
-                bounded[low, high] = 0.0
-                if power[low] * power[high] * power[both] <= 0:
-                    continue
-                sum_re = sum_im = pair = np.float32(0)
-                for time in range(width):
-                    product_re = re[low, time] * re[high, time] - im[low, time] * im[high, time]
-                    product_im = re[low, time] * im[high, time] + im[low, time] * re[high, time]
-                    sum_re += product_re * re[both, time] + product_im * im[both, time]
-                    sum_im += product_im * re[both, time] - product_re * im[both, time]
-                    pair += product_re * product_re + product_im * product_im
-                coupled = (float(sum_re) ** 2 + float(sum_im) ** 2) / power[both]
-                value = bounded[low, high] = min(coupled / (pair + 1e-30), 1.0)
-                peak[0] = max(peak[0], value)
-                sums[span, regions[both], 0] += value
-                sums[span, regions[both], 1] += 1
-                if coupled * count > peak[3] * power[low] * power[high]:
-                    peak[3], peak[4], peak[5] = coupled * count / (power[low] * power[high]), low, high
-                if low == high:
-                    sums[span, -1, 0] += value
-                    sums[span, -1, 1] += 1
-                    if value > peak[6]:
-                        peak[6], peak[7] = value, low
+            sums, highs, boths = work[low], scale[low:], scale[2 * low :]
+            total, number = totals[2 * low :], numbers[2 * low :]
+            for j in range(_in_vectors(bins - 2 * low)):
+                sums[j + _PART] = coupled = sums[j] * sums[j] + sums[j + _PART] * sums[j + _PART]
+                sums[j] = min(coupled / (sums[j + 2 * _PART] + np.float32(1e-30)), np.float32(1))
+                total[j] += sums[j]
+                number[j] += np.float32(min(scale[low], min(highs[j], boths[j])) > 0)
+            for j in range(bins - 2 * low):
+                peak[0] = max(peak[0], sums[j])
+                if sums[j + _PART] > peak[3]:
+                    peak[3], peak[4], peak[5] = sums[j + _PART], low, low + j
+            totals[_PART] += sums[0]
+            numbers[_PART] += min(scale[low], boths[0]) > 0
+            if sums[0] > peak[6]:
+                peak[6], peak[7] = sums[0], low
+        peak[3] *= end - first
         # The skirts of a clean tone are as coherent as its centre, so the strongest pair near the maximum is named.
-        strongest = 0.0
+        strongest, least = 0.0, 0.98 * peak[0]
         for low in range(first_bin, (bins + 1) // 2):
-            for high in range(low, bins - low):
-                if bounded[low, high] >= 0.98 * peak[0]:
-                    strength = amplitude[low] * amplitude[high] * amplitude[low + high]
+            for j in range(bins - 2 * low):
+                if work[low, j] >= least:
+                    strength = amplitude[low] * amplitude[low + j] * amplitude[2 * low + j]
                     if strength > strongest:
-                        strongest, peak[1], peak[2] = strength, low, high
-    return peaks, sums
+                        strongest, peak[1], peak[2] = strength, low, low + j
+
+
+@inner
+def _add_triples(parts: NDArray, amplitude: NDArray, first_bin: int, first: int, end: int, work: NDArray) -> None:
+    """Sum X(f1) X(f2) X*(f1 + f2) and |X(f1) X(f2)|^2 over some segments, with each bin scaled to an energy of 1.
+
+    Row f1 of `work` takes the real parts, the imaginary parts and the squares, each from f2 = f1 on. The last row
+    takes the scales, and the two before it hold the segments in hand: two at a time halve the writes to the sums.
+    """
+    bins, scale, flat = len(amplitude), work[-1], work.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = 0
+    for segment in range(first, end):
+        row = parts[_STRIDE * segment]
+        for i in range(bins):
+            scale[i] += row[2 * i] * row[2 * i] + row[2 * i + 1] * row[2 * i + 1]
+    for i in range(bins):
+        scale[i] = np.float32(1) / np.sqrt(scale[i]) if (amplitude[i] > 0) & (scale[i] > 0) else np.float32(0)
+    held = flat[len(flat) - 9 * _PART :]
+    for segment in range(first, end, 2):
+        for which in range(2):
+            row, x = parts[_STRIDE * min(segment + which, end - 1)], held[3 * _PART * which :]
+            present = np.float32(segment + which < end)
+            for i in range(bins):
+                real, imaginary = row[2 * i] * scale[i] * present, row[2 * i + 1] * scale[i] * present
+                x[i], x[i + _PART], x[i + 2 * _PART] = real, imaginary, real * real + imaginary * imaginary
+        for low in range(first_bin, (bins + 1) // 2):
+            sums, high, both = work[low], held[low:], held[2 * low :]
+            a, b, c, d = high[0], high[_PART], high[3 * _PART], high[4 * _PART]
+            p, q = high[2 * _PART], high[5 * _PART]
+            for j in range(_in_vectors(bins - 2 * low)):
+                re, im = a * high[j] - b * high[j + _PART], a * high[j + _PART] + b * high[j]
+                re2 = c * high[j + 3 * _PART] - d * high[j + 4 * _PART]
+                im2 = c * high[j + 4 * _PART] + d * high[j + 3 * _PART]
+                u, v, u2, v2 = both[j], both[j + _PART], both[j + 3 * _PART], both[j + 4 * _PART]
+                squares = p * high[j + 2 * _PART] + q * high[j + 5 * _PART]
+                sums[j] += re * u + im * v + re2 * u2 + im2 * v2
+                sums[j + _PART] += im * u - re * v + im2 * u2 - re2 * v2
+                sums[j + 2 * _PART] += squares
+
+
+@inner
+def _in_vectors(count: int) -> int:
+    """Rounded up to whole vectors. Beyond the last bin there are only zeros."""
+    return (count + 7) & -8

@@ -9,9 +9,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
+from stetho._kernels import inner, kernel
 from stetho.errors import InputError
 
 _LOW_CELLS = 13
@@ -131,10 +131,12 @@ def fit_two_lines(levels_db: ArrayLike, floor_db: float) -> TwoLineFit:
 
 def fit_many(levels_db: NDArray[np.float64], floor_db: float) -> NDArray[np.float64]:
     """For each row of levels, the fields of `TwoLineFit` in their order."""
-    return _fit_many(np.ascontiguousarray(levels_db), float(floor_db), _OCTAVES, FREQUENCIES_HZ)
+    fits = np.empty((len(levels_db), 12))
+    _fit_many(np.ascontiguousarray(levels_db), float(floor_db), _OCTAVES, FREQUENCIES_HZ, fits)
+    return fits
 
 
-@njit(cache=True, error_model="numpy")
+@inner
 def _line(x: NDArray, y: NDArray, weights: NDArray, first: int, end: int) -> tuple[float, float, float, float]:
     """Weighted least squares: slope, value at x = 0, absolute correlation and RMS residual."""
     total = sx = sy = sxx = sxy = syy = 0.0
@@ -152,13 +154,12 @@ def _line(x: NDArray, y: NDArray, weights: NDArray, first: int, end: int) -> tup
     return slope, (sy - slope * sx) / total, abs(sxy) / math.sqrt(abs(sxx * syy) + 1e-30), residual
 
 
-@njit(cache=True, error_model="numpy")
-def _fit_many(levels_db: NDArray, floor_db: float, x: NDArray, weights: NDArray) -> NDArray[np.float64]:
-    fits = np.empty((len(levels_db), 12))
-    cells = len(x)
+@kernel
+def _fit_many(levels_db: NDArray, floor_db: float, x: NDArray, weights: NDArray, fits: NDArray) -> None:
+    cells, low_cells = len(x), np.int64(_LOW_CELLS)  # a constant argument would compile its own copy of `_line`
     for row in range(len(levels_db)):
         y = levels_db[row]
-        clear = _LOW_CELLS
+        clear = low_cells
         while clear < cells and not _stays_under(y, clear, floor_db + _MARGIN_DB):
             clear += 1
         reached = clear
@@ -169,14 +170,14 @@ def _fit_many(levels_db: NDArray, floor_db: float, x: NDArray, weights: NDArray)
         # The running regression: give up cells from the top until what is left is straight.
         end, high, high_at_0 = clear, 0.0, -math.inf
         for trial in range(clear, _LOW_CELLS + _FEWEST_CELLS - 1, -1):
-            slope, at_0, _, residual = _line(x, y, weights, _LOW_CELLS, trial)
+            slope, at_0, _, residual = _line(x, y, weights, low_cells, trial)
             if residual <= _STRAIGHT_RMS_DB and abs(y[trial - 1] - at_0 - slope * x[trial - 1]) <= _STRAIGHT_END_DB:
                 end, high, high_at_0 = trial, slope, at_0
                 break
         if end < cells and y[end] < high_at_0 + high * x[end] - 3 * _STRAIGHT_END_DB:
             end -= 1  # A cliff follows, and may have begun inside the last cell.
-        high, high_at_0, r, residual = _line(x, y, weights, _LOW_CELLS, end)
-        low, low_at_0, _, _ = _line(x, y, weights, 0, _LOW_CELLS)
+        high, high_at_0, r, residual = _line(x, y, weights, low_cells, end)
+        low, low_at_0, _, _ = _line(x, y, weights, np.int64(0), low_cells)
         x_int = (high_at_0 - low_at_0) / (low - high)
         if not math.log2(_FINT_RANGE_HZ[0]) <= x_int <= math.log2(_FINT_RANGE_HZ[1]):
             x_int = math.nan
@@ -201,10 +202,9 @@ def _fit_many(levels_db: NDArray, floor_db: float, x: NDArray, weights: NDArray)
         fit[6], fit[7], fit[8] = r, 1 - abs(1 - measured / fitted), 2.0 ** x[end - 1]
         fit[9], fit[10] = low_at_0 + low * math.log2(160.0), high_at_0 + high * math.log2(160.0)
         fit[11] = floor_db
-    return fits
 
 
-@njit(cache=True)
+@inner
 def _stays_under(y: NDArray, cell: int, limit_db: float) -> bool:
     """Whether a cell and the next two are under a level, so that one notch does not end a spectrum."""
     last = len(y) - 1

@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from stetho._kernels import kernel
 from stetho.measure.core.frames import frame_ranges, span_means
 from stetho.measure.core.signal import Signal
-from stetho.measure.core.spans import ratio
 from stetho.measure.core.spectrogram import spectrogram
 
 QUANTILE_BAND_HZ = (100.0, 1500.0)
@@ -37,16 +37,31 @@ def _edges_hz(bins: int, step_hz: float, low_hz: float, high_hz: float) -> NDArr
 def quantile_frequencies(
     power: NDArray[np.float64], step_hz: float, shares: tuple[float, ...], *, band_hz: tuple[float, float]
 ) -> NDArray[np.float64]:
-    """For each row of power per bin, the frequencies under which `shares` of the band's power lie.
+    """For each row of power per bin, the frequencies under which rising `shares` of the band's power lie.
 
     >>> quantile_frequencies(np.ones((1, 129)), 15.625, (0.5, 0.9), band_hz=(100, 1500)).round().tolist()
     [[800.0, 1360.0]]
     """
-    edges_hz = _edges_hz(power.shape[1], step_hz, *band_hz)
-    inside = power * band_weights(power.shape[1], step_hz, *band_hz)
-    running = inside.cumsum(axis=1)
-    wanted = running[:, -1:] * shares
-    bins = (running[:, None, :] >= wanted[..., None]).argmax(axis=2)
-    rows = np.arange(len(power))[:, None]
-    beyond = ratio(running[rows, bins] - wanted, inside[rows, bins])
-    return edges_hz[bins + 1] - beyond * (edges_hz[bins + 1] - edges_hz[bins])
+    found = np.empty((len(power), len(shares)))
+    _quantiles(power, _edges_hz(power.shape[1], step_hz, *band_hz), np.array(shares), found)
+    return found
+
+
+@kernel
+def _quantiles(
+    power: NDArray[np.float64], edges_hz: NDArray[np.float64], shares: NDArray[np.float64], found: NDArray[np.float64]
+) -> None:
+    """The shares rise. A row without power gives NaN."""
+    for index in range(len(power)):
+        row, total, below, place = power[index], 0.0, 0.0, 0
+        for i in range(len(row)):
+            total += row[i] * (edges_hz[i + 1] - edges_hz[i])
+        for which in range(len(shares)):
+            while place < len(row) - 1:
+                through = below + row[place] * (edges_hz[place + 1] - edges_hz[place])
+                if through >= shares[which] * total:
+                    break
+                below, place = through, place + 1
+            found[index, which] = (
+                edges_hz[place] + (shares[which] * total - below) / row[place] if total > 0 else np.nan
+            )

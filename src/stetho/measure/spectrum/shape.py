@@ -4,63 +4,116 @@ All values are in dB, a row per span, and free of gain. Those relative to the re
 are also free of the stethoscope's frequency response. A typical level is a mean in dB, which a knock barely moves.
 """
 
-import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stetho._kernels import inner, kernel
 from stetho.measure.breathing.envelope import breath_envelope
 from stetho.measure.core.frames import frame_ranges, span_means
-from stetho.measure.core.levels import decibels
+from stetho.measure.core.levels import db, decibels
 from stetho.measure.core.signal import Signal
-from stetho.measure.core.spans import ratio
 from stetho.measure.core.spectrogram import spectrogram
 from stetho.measure.spectrum.bands import band_power
 
 #: The mean squared ripple of Gaussian noise, times the number of frames averaged.
 _NOISE_RIPPLE_DB2 = 80.0
 
-
-class BandShape(NamedTuple):
-    share_db: NDArray[np.floating]
-    over_background_db: NDArray[np.floating]
-    contrast_swing_db: NDArray[np.floating]
+_THIRDS = np.array([[3, 2, 2, 1, 1, 0], [0, 1, 1, 2, 2, 3]]) / 3
+_TILT_AND_ARCH = np.array([[-1, 0, 1], [-0.5, 1, -0.5]])
 
 
-class BandMotion(NamedTuple):
-    over_mean_db: NDArray[np.floating]
-    swing_db: NDArray[np.floating]
-    flux_db: NDArray[np.floating]
+class BandStatistics(NamedTuple):
+    """Spans by bands.
 
+    `share_db` is of the power in all the bands. `over_background_db` is the typical level over that in the quietest
+    tenth of the recording, and `over_mean_db` is the power over the recording's typical level. `swing_db` and
+    `flux_db` are the slow and the fast changes of the level.
 
-def band_shape(signal: Signal, spans_s: NDArray[np.float64], edges_hz: tuple[float, ...]) -> BandShape:
-    """Each band's share of the power, and its typical level over that in the quietest tenth of the recording.
-
-    The contrast of an inner band is its level less the mean of its two neighbours. Its SD over time stays low in a
-    breath that only swells and fades, and rises when resonances come and go, as they do in narrowed airways.
+    The contrast of a band is its level less the mean of its two neighbours, so the outer bands have none. Its SD over
+    time, `contrast_swing_db`, stays low in a breath that only swells and fades, and rises when resonances come and go,
+    as they do in narrowed airways.
     """
+
+    share_db: NDArray[np.float64]
+    over_background_db: NDArray[np.float64]
+    over_mean_db: NDArray[np.float64]
+    swing_db: NDArray[np.float64]
+    flux_db: NDArray[np.float64]
+    contrast_swing_db: NDArray[np.float64]
+
+
+def band_statistics(signal: Signal, spans_s: NDArray[np.float64], edges_hz: tuple[float, ...]) -> BandStatistics:
+    """Levels have a floor 60 dB under each band's mean, which keeps digital silence finite."""
     power, hop_s = band_power(signal, edges_hz)
-    levels_db, ranges = _levels_db(power), frame_ranges(spans_s, hop_s, len(power))
+    rows, ranges = np.ascontiguousarray(power.T), frame_ranges(spans_s, hop_s, len(power))
+    work, out = np.zeros((len(rows) + 2, len(power)), np.float32), np.empty((6, len(ranges), len(rows)))
+    _statistics(rows, signal.shared(_quiet_shares), ranges, work, out)
+    return BandStatistics(out[0], out[1], out[2], out[3], out[4], out[5, :, 1:-1])
+
+
+def _quiet_shares(signal: Signal) -> NDArray[np.float32]:
+    """Weights that average the quietest tenth of the frames."""
     envelope = signal.shared(breath_envelope)
-    means = span_means(power, ranges)
-    contrast_db = levels_db[:, 1:-1] - (levels_db[:, :-2] + levels_db[:, 2:]) / 2
-    return BandShape(
-        decibels(ratio(means, np.nansum(means, axis=1, keepdims=True))),
-        span_means(levels_db, ranges) - levels_db[envelope.level_db <= envelope.quiet_db].mean(axis=0),
-        _span_sds(contrast_db, ranges),
-    )
+    quiet = envelope.level_db <= envelope.quiet_db
+    return quiet * np.float32(1 / np.count_nonzero(quiet))
 
 
-def band_motion(signal: Signal, spans_s: NDArray[np.float64], edges_hz: tuple[float, ...]) -> BandMotion:
-    """Each band's power over the recording's typical level, and the slow and fast changes of its level."""
-    power, hop_s = band_power(signal, edges_hz)
-    levels_db, ranges = _levels_db(power), frame_ranges(spans_s, hop_s, len(power))
-    typical_db = span_means(levels_db, np.array([[0, len(power)]]))
-    change = np.zeros_like(levels_db)
-    change[1:-1] = np.abs(levels_db[2:] - levels_db[:-2])
-    over_mean_db = decibels(span_means(power, ranges)) - typical_db
-    return BandMotion(over_mean_db, _span_sds(levels_db, ranges), span_means(change, ranges))
+@kernel
+def _statistics(
+    power: NDArray[np.float32],
+    quiet: NDArray[np.float32],
+    ranges: NDArray[np.int64],
+    work: NDArray[np.float32],
+    out: NDArray[np.float64],
+) -> None:
+    """`power` is bands by frames. `work` takes the levels of each band, and the changes and contrasts of one."""
+    (bands, count), start = power.shape, np.int64(0)  # a constant argument would compile its own copy of `_mean`
+    change, contrast = work[bands], work[bands + 1]
+    for band in range(bands):
+        row, level = power[band], work[band]
+        floor, background = np.float32(1e-6 * _mean(row, start, count) + 1e-36), 0.0
+        for i in range(count):
+            level[i] = db(row[i] + floor)
+        for i in range(count):
+            background += level[i] * quiet[i]
+        for i in range(count - 2):
+            change[i + 1] = abs(level[i + 2] - level[i])
+        lower, middle, typical = work[max(band - 2, 0)], work[max(band - 1, 0)], _mean(level, start, count)
+        for i in range(count):
+            contrast[i] = middle[i] - np.float32(0.5) * (lower[i] + level[i])
+        for span in range(len(ranges)):
+            first, end = ranges[span, 0], ranges[span, 1]
+            out[0, span, band] = mean = _mean(row, first, end)
+            out[1, span, band] = _mean(level, first, end) - background
+            out[2, span, band] = db(np.float32(mean)) - typical
+            out[3, span, band] = _sd(level, first, end)
+            out[4, span, band] = _mean(change, first, end)
+            out[5, span, band - 1] = _sd(contrast, first, end)
+    for span in range(len(ranges)):
+        shares, total = out[0, span], 0.0
+        for band in range(bands):
+            total += shares[band] if shares[band] > 0 else 0.0
+        for band in range(bands):
+            shares[band] = db(np.float32(shares[band] / total))
+
+
+@inner
+def _mean(values: NDArray[np.float32], first: int, end: int) -> float:
+    total = 0.0
+    for i in range(first, end):
+        total += values[np.uintp(i)]
+    return total / (end - first)
+
+
+@inner
+def _sd(values: NDArray[np.float32], first: int, end: int) -> float:
+    mean, total = np.float32(_mean(values, first, end)), np.float32(0)
+    for i in range(first, end):
+        total += (values[np.uintp(i)] - mean) * (values[np.uintp(i)] - mean)
+    return np.sqrt(total / (end - first))
 
 
 def ripple_db(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
@@ -69,31 +122,24 @@ def ripple_db(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floati
     The ripple that noise leaves in so short an average is taken off, so that the span's length does not show.
     """
     frames = signal.shared(spectrogram)
-    low, high = frames.frequencies_hz.searchsorted((100.0, 800.0)).tolist()
-    ranges = frame_ranges(spans_s, frames.hop_s, len(frames.power))
-    power = frames.power[:, low - 3 : high + 3].copy()
-    power += np.float32(1e-8 * float(np.einsum("ij->", power)) / power.size + 1e-36)
-    typical = span_means(np.log(power, out=power), ranges) * (10 / math.log(10))
-    ripple = typical[:, 3:-3] - (typical[:, :-6] + typical[:, 6:]) / 2
-    excess = (ripple**2).mean(axis=1) - _NOISE_RIPPLE_DB2 / (ranges[:, 1] - ranges[:, 0] + 1)
-    return np.sign(excess) * np.sqrt(np.abs(excess))
+    bins, to_ripple = _ripple_matrix(float(frames.frequencies_hz[1]))
+    power, ranges = frames.power[:, bins], frame_ranges(spans_s, frames.hop_s, len(frames.power))
+    floor = 1e-8 * float(np.einsum("ij->", power)) / power.size + 1e-36
+    ripple = span_means(decibels(power, floor=floor), ranges) @ to_ripple
+    excess = np.vecdot(ripple, ripple) - _NOISE_RIPPLE_DB2 / (ranges[:, 1] - ranges[:, 0] + 1)
+    return np.copysign(np.sqrt(np.abs(excess)), excess)
 
 
-def envelope_shape(signal: Signal, spans_s: NDArray[np.float64]) -> tuple[NDArray[np.floating], NDArray[np.floating]]:
-    """The tilt and the arch of the breath's envelope, from its mean level in the thirds of each span."""
+@cache
+def _ripple_matrix(step_hz: float) -> tuple[slice, NDArray[np.float64]]:
+    """The bins, and the matrix that takes from each level the mean of those three bins away, scaled for an RMS."""
+    low, high = int(np.ceil(100 / step_hz)), int(np.ceil(800 / step_hz))
+    each = np.eye(high - low + 6)
+    return slice(low - 3, high + 3), (each[:, 3:-3] - (each[:, :-6] + each[:, 6:]) / 2) / np.sqrt(high - low)
+
+
+def envelope_shape(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Two rows: the tilt and the arch of the breath's envelope, from its mean level in the thirds of each span."""
     envelope = signal.shared(breath_envelope)
-    cuts_s = spans_s[:, :1] + np.diff(spans_s) * np.array([0, 1, 1, 2, 2, 3]) / 3
-    ranges = frame_ranges(cuts_s, envelope.hop_s, len(envelope.raw_db))
-    first, middle, last = span_means(envelope.raw_db.reshape(-1, 1), ranges).reshape(-1, 3).T
-    return last - first, middle - (first + last) / 2
-
-
-def _span_sds(values: NDArray[np.float32], ranges: NDArray[np.int64]) -> NDArray[np.float64]:
-    centred = values - values[len(values) // 2]
-    return np.sqrt(np.maximum(span_means(centred**2, ranges) - span_means(centred, ranges) ** 2, 0))
-
-
-def _levels_db(power: NDArray[np.float32]) -> NDArray[np.float32]:
-    """Levels with a floor 60 dB under each band's mean, which keeps digital silence finite."""
-    floor = 1e-6 * span_means(power, np.array([[0, len(power)]])) + 1e-36
-    return np.log(power + floor.astype(np.float32)) * np.float32(10 / math.log(10))
+    ranges = frame_ranges(spans_s @ _THIRDS, envelope.hop_s, len(envelope.raw_db))
+    return _TILT_AND_ARCH @ span_means(envelope.raw_db[:, None], ranges).reshape(-1, 3).T

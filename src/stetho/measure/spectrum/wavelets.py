@@ -6,19 +6,19 @@ from functools import lru_cache
 
 import numpy as np
 import pywt
-from numba import njit
 from numpy.typing import NDArray
 
+from stetho._kernels import kernel
 from stetho.errors import InputError, did_you_mean
 from stetho.measure.core.bandwidth import measurable
 from stetho.measure.core.frames import frame_ranges, span_moments
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
-from stetho.measure.core.spans import ratio
 
 SONOGRAM_WAVELETS = ("morlet", "mexican_hat", "haar")
 #: The octaves of the scales 5 to 2 of a dyadic transform at 4 kHz.
 OCTAVES_HZ = ((62.5, 125.0), (125.0, 250.0), (250.0, 500.0), (500.0, 1000.0))
 
+_OCTAVE_SHARES = 2 * np.array(OCTAVES_HZ)[:, 0] / ANALYSIS_RATE_HZ
 #: PyWavelets' name and the frequency, in cycles per unit of scale, at which each wavelet responds most.
 _CONTINUOUS = {"morlet": ("cmor2.0-1.0", 1.0), "mexican_hat": ("mexh", math.sqrt(2) / (2 * math.pi))}
 _HAAR_PEAK_CYCLES = 0.742
@@ -93,13 +93,14 @@ def scale_statistics(signal: Signal, spans_s: NDArray[np.float64], *, wavelet: s
 
     `wavelet` is morlet, mexican_hat, or any discrete wavelet of PyWavelets, such as haar. Discrete ones are faster.
     """
-    moments = np.full((4, len(spans_s), len(OCTAVES_HZ)), np.nan)
+    moments = np.empty((len(OCTAVES_HZ), len(spans_s), 4))
     for octave, (coefficients, rate_hz) in enumerate(_octave_coefficients(signal, wavelet)):
-        if measurable(signal, *OCTAVES_HZ[octave]):
-            moments[..., octave] = span_moments(coefficients, frame_ranges(spans_s, 1 / rate_hz, len(coefficients))).T
-    mean, variance, _, fourth = moments
-    share = 1.0 if wavelet in _CONTINUOUS else 2 * np.array(OCTAVES_HZ)[:, 0] / ANALYSIS_RATE_HZ
-    return ScaleStatistics(variance * share, ratio(fourth, variance**2), ratio(mean, np.sqrt(variance)))
+        ranges = frame_ranges(spans_s, 1 / rate_hz, len(coefficients))
+        moments[octave] = span_moments(coefficients, ranges) if measurable(signal, *OCTAVES_HZ[octave]) else np.nan
+    mean, variance, fourth = moments[..., 0].T, moments[..., 1].T, moments[..., 3].T
+    positive = np.where(variance > 0, variance, np.nan)
+    power = variance if wavelet in _CONTINUOUS else variance * _OCTAVE_SHARES
+    return ScaleStatistics(power, fourth / (positive * positive), mean / np.sqrt(positive))
 
 
 def _octave_coefficients(signal: Signal, wavelet: str) -> list[tuple[NDArray[np.float32], float]]:
@@ -137,19 +138,20 @@ def dwt_step(samples: NDArray[np.float32], taps: NDArray[np.float32]) -> NDArray
     return out
 
 
-@njit(cache=True, fastmath=True, error_model="numpy")
+@kernel
 def _decimate(
     samples: NDArray[np.float32], taps: NDArray[np.float32], phases: NDArray[np.float32], out: NDArray[np.float32]
 ) -> None:
     """The sound, made even by repeating its last sample, wraps around; `phases` takes its two interleaved halves."""
-    pairs, last = taps.shape[1] // 2, len(samples) - 1
-    for phase in range(2):
-        half, at = phases[phase], (phase + 1 - pairs) % (2 * out.shape[1])
-        for i in range(len(half)):
-            half[i] = samples[min(at, last)]
-            at += 2
-            if at >= 2 * out.shape[1]:
-                at = at & 1
+    pairs, last, period = taps.shape[1] // 2, len(samples) - 1, 2 * out.shape[1]
+    before = pairs // 2
+    middle, even, odd = samples[2 * before + 1 - pairs :], phases[0, before:], phases[1, before:]
+    for i in range(len(middle) // 2):
+        even[i], odd[i] = middle[2 * i], middle[2 * i + 1]
+    for edge in range(phases.shape[1] - len(middle) // 2):
+        i = edge if edge < before else edge + len(middle) // 2
+        for phase in range(2):
+            phases[phase, i] = samples[min((2 * i + phase + 1 - pairs) % period, last)]
     for row in range(len(taps)):
         total = out[row]
         for pair in range(pairs):
