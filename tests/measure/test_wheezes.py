@@ -7,7 +7,7 @@ from stetho.errors import AudioError
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spectrogram import spectrogram
 from stetho.measure.wheezes.detect import find_wheezes
-from stetho.measure.wheezes.ridges import BROAD_MIDDLE, MIDDLE, tonal_map
+from stetho.measure.wheezes.tonal import BROAD_MIDDLE, MIDDLE, tonal_map
 from stetho.simulate.recording import simulate_recording
 
 

@@ -12,16 +12,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho.measure.core.running import running_quantiles
 from stetho.measure.core.signal import Signal
-from stetho.measure.core.spans import Within
-from stetho.measure.wheezes.ridges import EDGES_HZ, HIGHEST_HZ, MIDDLE_LEVEL, tonal_map
+from stetho.measure.core.summary import Summary, mean, span_edges
+from stetho.measure.wheezes.tonal import EDGES_HZ, HIGHEST_HZ, MIDDLE_LEVEL, RANGE_FRAMES, level_ranges, tonal_map
 
 if TYPE_CHECKING:
     from stetho.measure.wheezes.tracks import Track
 
-#: The quiet and loud levels nearby come from 23 means over 16 frames, which is six seconds.
-_RANGE_FRAMES, _RANGE_MEANS = 16, 23
 #: The sound before and after a track is read this many frames of 16 ms from its ends.
 _BESIDE_FRAMES = np.array([6, 20])
 _PARTIALS = np.arange(1, 4)
@@ -29,6 +26,7 @@ _PARTIALS = np.arange(1, 4)
 _NEARBY_S, _LIKE_PITCH = 5.0, 1.2
 #: Tonal excess up to here is common in plain noise.
 _NOISE_EXCESS_DB = 5.0
+_BAND_MEANS = Summary({f"band {band}": mean(band) for band in range(len(EDGES_HZ))})
 
 
 def tone_cues(signal: Signal, tracks: Sequence[Track]) -> NDArray[np.float32]:
@@ -42,8 +40,7 @@ def tone_cues(signal: Signal, tracks: Sequence[Track]) -> NDArray[np.float32]:
     bins = (np.minimum(_PARTIALS[:, None] * pitches_hz, HIGHEST_HZ) / tonal.bin_hz + 0.5).astype(np.intp)
     excess_db, line_db = tonal.excess_db[frames, bins], tonal.level_db[frames, bins].max(axis=0)
     levels_db = np.array([tonal.total_db, tonal.bands_db[MIDDLE_LEVEL]])
-    ranges_db = running_quantiles(levels_db, (0.1, 0.9), every=_RANGE_FRAMES, count=_RANGE_MEANS)
-    quiet_db, loud_db = ranges_db[:, :, frames // _RANGE_FRAMES]
+    quiet_db, loud_db = signal.shared(level_ranges).take(frames // RANGE_FRAMES, axis=2)
     octaves = np.log2(pitches_hz)
     changes = np.abs(np.diff([octaves, line_db], prepend=0))
     changes[:, starts] = 0
@@ -63,7 +60,11 @@ def tone_cues(signal: Signal, tracks: Sequence[Track]) -> NDArray[np.float32]:
 
     beside = np.concatenate((first - _BESIDE_FRAMES[:, None], final + _BESIDE_FRAMES[:, None])).clip(0, last)
     starts_s, lengths_s = first * tonal.hop_s, (final - first + 1) * tonal.hop_s
-    around = Within(np.arange(last + 1) * tonal.hop_s, np.add.outer(starts_s, (-_NEARBY_S, _NEARBY_S)))
+    around = _BAND_MEANS(
+        np.arange(last + 1) * tonal.hop_s,
+        (tonal.bands_db[: len(EDGES_HZ)] - _NOISE_EXCESS_DB).clip(0, np.inf),
+        span_edges(np.add.outer(starts_s, (-_NEARBY_S, _NEARBY_S)), np.inf),
+    )
     alike = np.abs(means[0][:, None] - means[0]) < np.log2(_LIKE_PITCH)
     nearby = np.abs(starts_s[:, None] - starts_s) < _NEARBY_S
     span_octaves = np.maximum.reduceat(octaves, starts) - np.minimum.reduceat(octaves, starts)
@@ -73,6 +74,6 @@ def tone_cues(signal: Signal, tracks: Sequence[Track]) -> NDArray[np.float32]:
         np.log([lengths_s, (alike & nearby) @ lengths_s, nearby @ lengths_s, span_octaves + 0.02]),
         [octaves[starts + sizes - 1] - octaves[starts], sizes * tonal.hop_s / lengths_s],
         np.array([(track.excess_db, min(track.harmonics, 4)) for track in tracks]).T,
-        np.sqrt(around.means(np.maximum(tonal.bands_db[: len(EDGES_HZ)] - _NOISE_EXCESS_DB, 0))),
+        np.sqrt(list(around.values())),
     )
     return np.concatenate(rows, dtype=np.float32).T

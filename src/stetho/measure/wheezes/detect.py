@@ -20,12 +20,13 @@ from numpy.typing import NDArray
 
 from stetho.errors import AudioError
 from stetho.measure.breathing.detect import Breathing
-from stetho.measure.breathing.judge import judge_breaths
+from stetho.measure.breathing.judge import despite_wheezes, judge_breaths
 from stetho.measure.core.judge import MIN_PROBABILITY, Judge, check_probability
 from stetho.measure.core.signal import Signal
 from stetho.measure.detector.heard import members_for
 from stetho.measure.wheezes.cues import tone_cues
-from stetho.measure.wheezes.ridges import HIGHEST_HZ, LOWEST_HZ, NOISE_DB, TonalMap, tonal_map
+from stetho.measure.wheezes.ridges import NOISE_DB
+from stetho.measure.wheezes.tonal import HIGHEST_HZ, LOWEST_HZ, TonalMap, tonal_map
 from stetho.measure.wheezes.tracks import PARTIALS, THRESHOLD_DB_S, Track, find_tracks
 
 WEIGHTS = Path(__file__).with_name("judge.npz")
@@ -141,7 +142,9 @@ def find_wheezes(
     if not found:
         return ()
     starts_s, ends_s = np.array([track.frames[[0, -1]] for track, _, _ in found]).T * tonal.hop_s
-    phases = (breathing or signal.shared(judge_breaths)).kinds_at((starts_s + ends_s) / 2)
+    accepted_s = [(starts_s[i], ends_s[i]) for i, (_, _, p) in enumerate(found) if p >= MIN_PROBABILITY]
+    breathing = despite_wheezes(breathing or signal.shared(judge_breaths), accepted_s, signal.duration_s)
+    phases = breathing.kinds_at((starts_s + ends_s) / 2)
     return tuple(
         Wheeze(
             start_s=float(starts_s[i]),

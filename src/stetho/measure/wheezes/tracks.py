@@ -11,15 +11,18 @@ from numpy.typing import NDArray
 from stetho.measure.core.bandwidth import signal_quality
 from stetho.measure.core.signal import Signal
 from stetho.measure.wheezes.ridges import (
+    EXCESS,
+    FRAME,
+    HELD,
     HELD_DB,
-    HIGHEST_HZ,
-    LOWEST_HZ,
-    SHORT_CLIP_S,
+    LEVEL,
+    MEAN_HZ,
+    PITCH,
+    STRENGTH,
     Ridges,
-    TonalMap,
     find_ridges,
-    tonal_map,
 )
+from stetho.measure.wheezes.tonal import HIGHEST_HZ, LOWEST_HZ, SHORT_CLIP_S, TonalMap, tonal_map
 
 #: The least strength of a track: tonal excess beyond that of noise and a margin, summed over time.
 THRESHOLD_DB_S = 0.5
@@ -62,16 +65,20 @@ class Track:
     excess_db: float
     harmonics: int
 
+    def reaches(self, first: float, last: float) -> bool:
+        """Whether no more than a short break parts this sound from those frames."""
+        return self.frames.item(0) - _BRIDGE_FRAMES <= last and first <= self.frames.item(-1) + _BRIDGE_FRAMES
+
     def absorb(self, frames: NDArray[np.int64], pitches_hz: NDArray[np.float64]) -> bool:
         """Take in a ridge if it is a partial of this sound, or carries it on after a short break."""
-        if frames[0] - self.frames[-1] > _BRIDGE_FRAMES or self.frames[0] - frames[-1] > _BRIDGE_FRAMES:
+        if not self.reaches(frames.item(0), frames.item(-1)):
             return False
-        before, after = frames < self.frames[0], frames > self.frames[-1]
-        shared = ~(before | after)
-        if np.count_nonzero(shared) >= 3:
-            ratio = _middle(pitches_hz[shared] / np.interp(frames[shared], self.frames, self.pitches_hz))
+        first, stop = frames.searchsorted((self.frames.item(0), self.frames.item(-1) + 1)).tolist()
+        before, shared, after = slice(first), slice(first, stop), slice(stop, None)
+        if stop - first >= 3:
+            ratio = _middle((pitches_hz[shared] / np.interp(frames[shared], self.frames, self.pitches_hz)).tolist())
             tolerance = _PARTIAL_TOLERANCE
-        elif before[0]:
+        elif first:
             ratio, tolerance = pitches_hz[-3:].sum() / self.pitches_hz[:3].sum(), _BRIDGE_TOLERANCE
         else:
             ratio, tolerance = pitches_hz[:3].sum() / self.pitches_hz[-3:].sum(), _BRIDGE_TOLERANCE
@@ -80,13 +87,15 @@ class Track:
             tolerance * partial + _PITCH_ERROR_HZ / self.pitches_hz[0], _MOST_OFF
         ):
             return False
-        self.frames = np.concatenate((frames[before], self.frames, frames[after]))
-        self.pitches_hz = np.concatenate((pitches_hz[before] / partial, self.pitches_hz, pitches_hz[after] / partial))
+        if stop - first < len(frames):
+            pitches_hz = pitches_hz / partial
+            self.frames = np.concatenate((frames[before], self.frames, frames[after]))
+            self.pitches_hz = np.concatenate((pitches_hz[before], self.pitches_hz, pitches_hz[after]))
         return True
 
     @property
     def frequency_hz(self) -> float:
-        return _middle(self.pitches_hz)
+        return _middle(self.pitches_hz.tolist())
 
     @property
     def kind(self) -> str:
@@ -96,20 +105,21 @@ class Track:
         return "whistle" if pitch_hz > WHISTLE_OVER_HZ else "wheeze"
 
 
-def _middle(values: NDArray[np.floating]) -> float:
-    return float(np.sort(values)[len(values) // 2])
+def _middle(values: list[float]) -> float:
+    return sorted(values)[len(values) // 2]
 
 
 def _followed(tonal: TonalMap, frames: NDArray[np.int64], pitches_hz: NDArray[np.float64]) -> NDArray[np.float64]:
     """For each course of pitches, the share of the frames in which a tonal peak lies right on it."""
     places = np.minimum(pitches_hz, HIGHEST_HZ) / tonal.bin_hz
     bins = (places + 0.5).astype(np.intp)
-    under, top, over = (tonal.level_db[frames, bins + shift] for shift in (-1, 0, 1))
+    at = frames * tonal.level_db.shape[1] + bins
+    under, top, over = (tonal.level_db.take(at + shift) for shift in (-1, 0, 1))
     bend = 2 * top - under - over
     on_course = (
         np.abs(0.5 * (over - under) - (places - bins) * bend) < (_ON_COURSE_BINS + _ON_COURSE_SHARE * places) * bend
     )
-    hits = on_course & (tonal.excess_db[frames, bins] > _PARTIAL_EXCESS_DB) & (pitches_hz < HIGHEST_HZ)
+    hits = on_course & (tonal.excess_db.take(at) > _PARTIAL_EXCESS_DB) & (pitches_hz < HIGHEST_HZ)
     return hits.sum(axis=-1) / len(frames)
 
 
@@ -133,7 +143,7 @@ def _track(tonal: TonalMap, frames: NDArray[np.int64], pitches_hz: NDArray[np.fl
 
 def is_continuous(ridges: Ridges) -> NDArray[np.bool_]:
     """Ridges that last long enough to be more than the ringing of a crackle or a heart sound."""
-    return ridges.held_s > np.maximum(_SHORTEST_S, _FEWEST_CYCLES / ridges.mean_hz)
+    return ridges.described[HELD] > np.maximum(_SHORTEST_S, _FEWEST_CYCLES / ridges.described[MEAN_HZ])
 
 
 def _is_hum(track: Track, signal: Signal) -> bool:
@@ -149,34 +159,50 @@ def _is_hum(track: Track, signal: Signal) -> bool:
     return bool(mains) and (throughout or signal.shared(signal_quality).hum_hz in mains)
 
 
-def _core(ridges: Ridges, ridge: int) -> slice:
+def _core(excess_db: list[float], level_db: list[float]) -> slice:
     """A ridge less its ends, where the frames smear a loud sound or the ridge runs on through noise."""
-    points = ridges.points(ridge)
-    level_db, excess_db = ridges.level_db[points], ridges.excess_db[points]
     least_excess_db = min(_END_EXCESS_SHARE * _middle(excess_db), _END_EXCESS_DB)
-    gain = np.minimum(level_db - (_middle(level_db) - HELD_DB), excess_db - least_excess_db)
-    sums = np.concatenate(([0], np.cumsum(gain)))
-    stop = int((sums - np.minimum.accumulate(sums)).argmax())
-    return slice(points.start + int(sums[: stop + 1].argmin()), points.start + stop)
+    least_level_db = _middle(level_db) - HELD_DB
+    core, most, start, gain = slice(0), 0.0, 0, 0.0
+    for stop, (excess, level) in enumerate(zip(excess_db, level_db, strict=True), 1):
+        gain += min(level - least_level_db, excess - least_excess_db)
+        if gain < 0:
+            start, gain = stop, 0.0
+        elif gain > most:
+            core, most = slice(start, stop), gain
+    return core
+
+
+def _strong_ridges(ridges: Ridges, hop_s: float, threshold_db_s: float) -> list[tuple[bool, slice]]:
+    """Whether each is too weak to start a sound, and its points: the others first, and then the strongest first."""
+    chosen = (ridges.described[STRENGTH] > threshold_db_s).nonzero()[0].tolist()
+    if not chosen:
+        return []
+    strong, bounds, continuous = [], ridges.bounds.tolist(), is_continuous(ridges).tolist()
+    for ridge in chosen:
+        # A long ridge needs a margin over noise all along, and more where the breath's own spectrum peaks.
+        margin_db = _LOW_MARGIN_DB if ridges.described.item(MEAN_HZ, ridge) < _BREATH_PEAK_HZ else _MARGIN_DB
+        first, stop, strength_db_s = bounds[ridge], bounds[ridge + 1], ridges.described.item(STRENGTH, ridge)
+        starts = continuous[ridge] and strength_db_s - (stop - first) * hop_s * margin_db > threshold_db_s
+        strong.append((not starts, -strength_db_s, first, stop))
+    return [(weak, slice(first, stop)) for weak, _, first, stop in sorted(strong)]
 
 
 def find_tracks(signal: Signal, *, threshold_db_s: float = THRESHOLD_DB_S) -> list[Track]:
     """Group the ridges into sounds, the strongest first. A weak ridge can prolong a sound but not start one."""
     tonal, ridges = signal.shared(tonal_map), signal.shared(find_ridges)
-    # A long ridge needs a margin over noise all along, and more where the breath's own spectrum peaks.
-    margin_db = np.where(ridges.mean_hz < _BREATH_PEAK_HZ, _LOW_MARGIN_DB, _MARGIN_DB)
-    margin_db_s = np.diff(ridges.bounds) * tonal.hop_s * margin_db
-    starts = is_continuous(ridges) & (ridges.strength_db_s - margin_db_s > threshold_db_s)
     tracks: list[Track] = []
-    if not starts.any():
-        return tracks
-    chosen = np.flatnonzero(ridges.strength_db_s > threshold_db_s)
-    for ridge in chosen[np.lexsort((-ridges.strength_db_s[chosen], ~starts[chosen]))].tolist():
-        points = _core(ridges, ridge)
-        frames, pitches_hz = ridges.frame[points], ridges.pitch_hz[points]
-        if len(frames) < 3 or any(track.absorb(frames, pitches_hz) for track in tracks) or not starts[ridge]:
+    for weak, points in _strong_ridges(ridges, tonal.hop_s, threshold_db_s):
+        first, last = ridges.points.item(FRAME, points.start), ridges.points.item(FRAME, points.stop - 1)
+        near = [track for track in tracks if track.reaches(first, last)]
+        if weak and not near:
             continue
-        tracks.append(_track(tonal, frames, pitches_hz, float(ridges.excess_db[points].sum()) / len(frames)))
+        whole = ridges.points[:, points]
+        excess_db = whole[EXCESS].tolist()
+        core = _core(excess_db, whole[LEVEL].tolist())
+        frames, pitches_hz = whole[FRAME, core].astype(np.int64), whole[PITCH, core]
+        if len(frames) >= 3 and not any(track.absorb(frames, pitches_hz) for track in near) and not weak:
+            tracks.append(_track(tonal, frames, pitches_hz, sum(excess_db[core]) / len(frames)))
     joined: list[Track] = []
     for track in sorted(tracks, key=lambda track: track.frames[0]):
         if not any(earlier.absorb(track.frames, track.pitches_hz) for earlier in joined[-8:]):
