@@ -130,7 +130,7 @@ def find_hum(samples: NDArray[np.floating], rate_hz: float) -> float:
     size = int(rate_hz / step)
     starts = _spread_starts(len(samples), rate_hz, size * step, 1.0, most=6)
     seconds = np.concatenate([samples[start : start + size * step] for start in starts.tolist()])
-    slow = seconds.reshape(-1, step) @ np.ones(step, np.float32)
+    slow = sum((seconds[first::step] for first in range(1, step)), seconds[::step])
     spectra = frame_spectra(slow, np.arange(0, len(slow), size), _window(size, 5.0), round(rate_hz / step))
     power = power_of(spectra)[:, :400]
     around = np.sort(power[:, _HUM_SURROUNDINGS], axis=-1)[..., 7]

@@ -45,9 +45,10 @@ def cover(duration_s: float, length_s: float, step_s: float) -> NDArray[np.float
 
 def is_silent(samples: NDArray[np.floating], rate_hz: float, start_s: float, end_s: float) -> bool:
     """Whether all samples of a span are the same."""
-    part = samples[round(start_s * rate_hz) : round(end_s * rate_hz)]
-    if len(part) > 1 and part[len(part) // 2] != part[len(part) // 2 - 1]:
+    first, end = round(start_s * rate_hz), min(round(end_s * rate_hz), len(samples))
+    if 0 <= first < end and samples[first] != samples[(first + end) // 2]:
         return False
+    part = samples[first:end]
     return not len(part) or bool(part.min() == part.max())
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -58,10 +59,10 @@ class Breathing(FeatureSet):
         envelope, breathing = signal.shared(breath_envelope), signal.shared(judge_breaths if judged else find_breaths)
         peaks_s = envelope_peaks(signal, breathing=breathing)
         count = len(envelope.level_db)
-        audible = np.zeros(count, np.float32)
+        frames = np.zeros((count, 2), np.float32)  # audible, and in a burst
         for phase in breathing.phases:
-            audible[round(phase.start_s / envelope.hop_s) : round(phase.end_s / envelope.hop_s)] = 1
-        frames = np.column_stack([audible, envelope.raw_db > envelope.level_db + _BURST_DB])
+            frames[round(phase.start_s / envelope.hop_s) : round(phase.end_s / envelope.hop_s), 0] = 1
+        frames[:, 1] = envelope.raw_db > envelope.level_db + _BURST_DB
         around_s, which = contexts(spans_s, signal.duration_s)
         rhythms = np.array([_around(signal, breathing, peaks_s, *each) for each in around_s]).reshape(
             -1, _RHYTHM_COLUMNS
@@ -71,7 +72,8 @@ class Breathing(FeatureSet):
             rhythms[:, 0] = [
                 breathing.rate_per_min if each == whole_s else trusted_rate(signal, peaks_s, *each) for each in around_s
             ]
-        return np.hstack([rhythms[which], span_means(frames, frame_ranges(spans_s, envelope.hop_s, count))])
+        shares = span_means(frames, frame_ranges(spans_s, envelope.hop_s, count))
+        return np.concatenate((rhythms.take(which, axis=0), shares), axis=1)
 
 
 class BreathingV1(Breathing):
@@ -88,14 +90,15 @@ def _around(
     from stetho.measure.core.spectrogram import spectrogram
 
     envelope = signal.shared(breath_envelope)
-    rhythm = breathing_rate.rhythm(peaks_s[(peaks_s >= start_s) & (peaks_s <= end_s)])
+    rhythm = breathing_rate.rhythm([each for each in peaks_s.tolist() if start_s <= each <= end_s])
     phases = [phase for phase in breathing.phases if phase.end_s > start_s and phase.start_s < end_s]
     whole = [phase for phase in phases if phase.start_s > 0 and phase.end_s < signal.duration_s] or phases
     low = breathing_rate.ei_ratio(signal, phases, end_s=end_s)
     high = breathing_rate.ei_ratio(signal, phases, end_s=end_s, band_hz=(200.0, 600.0))
     frames = signal.shared(spectrogram).frames(start_s, end_s)
     level_db = envelope.level_db[frames]
-    quiet_db, median_db, loud_db = np.sort(level_db)[np.array([1, 5, 9]) * len(level_db) // 10]
+    ranked = np.sort(level_db)
+    quiet_db, median_db, loud_db = (ranked.item(tenths * len(ranked) // 10) for tenths in (1, 5, 9))
     in_part = end_s - start_s < signal.duration_s and breathing.phases
     return [
         rhythm.rate_per_min,
@@ -105,10 +108,10 @@ def _around(
         breathing_rate.usual_length_s(whole, "inspiration"),
         breathing_rate.usual_length_s(whole, "expiration"),
         low,
-        *(10 * np.log10(value) if value > 0 else np.nan for value in (low, high)),
+        *(10 * math.log10(value) if value > 0 else math.nan for value in (low, high)),
         loud_db - quiet_db,
         median_db - quiet_db,
-        np.abs(envelope.raw_db[frames] - level_db).mean(),
+        np.abs(envelope.raw_db[frames] - level_db).sum() / len(level_db),
     ]
 
 

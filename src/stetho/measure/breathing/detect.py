@@ -29,6 +29,7 @@ from stetho.measure.breathing.envelope import (
     find_sounds,
     smooth,
 )
+from stetho.measure.core.frames import span_means
 from stetho.measure.core.signal import Signal
 
 Kind = Literal["inspiration", "expiration", "unknown"]
@@ -140,7 +141,11 @@ def breath_sounds(signal: Signal) -> BreathSounds:
     rhythms = [find_period(part, envelope.hop_s) for part in parts]
     known_s = [period_s for period_s, _ in rhythms if not math.isnan(period_s)]
     ranges = find_sounds(envelope, median(known_s or [_USUAL_PERIOD_S]))
-    sounds = [_sound(envelope, first, end, signal.duration_s) for first, end in ranges]
+    levels_db = span_means(envelope.level_db[:, None] - envelope.quiet_db, np.array(ranges, np.int64).reshape(-1, 2))
+    sounds = [
+        _Sound(first * envelope.hop_s, min(end * envelope.hop_s, signal.duration_s), level_db)
+        for (first, end), (level_db,) in zip(ranges, levels_db.tolist(), strict=True)
+    ]
     local = [rhythms[min(int(sound.start_s / signal.duration_s * blocks), blocks - 1)] for sound in sounds]
     return BreathSounds(sounds, _leading_sounds(sounds, _periods_s(local)) if sounds else [], rhythms, local)
 
@@ -151,23 +156,24 @@ def _periods_s(rhythms: list[tuple[float, float]]) -> list[float]:
 
 def name_phases(signal: Signal, points: Sequence[float]) -> Breathing:
     """Breaths and phases, given `points` for how much each of the `breath_sounds` sounds like an inspiration."""
+    found = signal.shared(breath_sounds)
+    if not found.sounds:
+        return Breathing()
+    evidence = _evidence_of_inspiration(found.sounds, found.leads, points, signal.duration_s)
+    return signal.shared(_named, side=(evidence >= _LEAST_EVIDENCE) - (evidence <= -_LEAST_EVIDENCE))
+
+
+def _named(signal: Signal, *, side: int) -> Breathing:
+    """`side` is 1 if the leading sounds are the inspirations, -1 if those between them are, and 0 if it is unclear."""
     found, envelope = signal.shared(breath_sounds), signal.shared(breath_envelope)
     sounds, leads, rhythms, local = found.sounds, found.leads, found.rhythms, found.local
-    if not sounds:
-        return Breathing()
-    evidence = _evidence_of_inspiration(sounds, leads, points, signal.duration_s)
-    if evidence <= -_LEAST_EVIDENCE:
+    if side < 0:
         alone = [following for lead, following in pairwise(leads) if following == lead + 1]
         leads = sorted(_other_sounds(sounds, leads) + alone)
-    told = [abs(evidence) >= _LEAST_EVIDENCE and periodicity >= _LEAST_PERIODICITY for _, periodicity in local]
+    told = [side != 0 and periodicity >= _LEAST_PERIODICITY for _, periodicity in local]
     breaths, phases = _cycles(sounds, leads, _periods_s(local), told, envelope, signal.duration_s)
     known_s = [period_s for period_s, _ in rhythms if not math.isnan(period_s)]
     return Breathing(breaths, phases, median(known_s or [math.nan]), median(rhythm[1] for rhythm in rhythms))
-
-
-def _sound(envelope: Envelope, first: int, end: int, duration_s: float) -> _Sound:
-    level_db = float(envelope.level_db[first:end].sum()) / (end - first) - envelope.quiet_db
-    return _Sound(first * envelope.hop_s, min(end * envelope.hop_s, duration_s), level_db)
 
 
 def _leading_sounds(sounds: list[_Sound], periods_s: list[float]) -> list[int]:
@@ -175,11 +181,11 @@ def _leading_sounds(sounds: list[_Sound], periods_s: list[float]) -> list[int]:
     usual_db = max(sorted(sound.level_db for sound in sounds)[len(sounds) * 3 // 4], 1.0)
     scores: list[float] = []
     before: list[int] = []
+    centres_s = [(sound.start_s + sound.end_s) / 2 for sound in sounds]
     for index, sound in enumerate(sounds):
         best, link = 0.0, -1
         for earlier in range(max(index - _LOOK_BACK, 0), index):
-            apart_s = (sound.start_s + sound.end_s - sounds[earlier].start_s - sounds[earlier].end_s) / 2
-            stretch = math.log(apart_s / periods_s[index])
+            stretch = math.log((centres_s[index] - centres_s[earlier]) / periods_s[index])
             cost = _EARLY_COST * stretch**2 if stretch < 0 else min(_LATE_COST * stretch**2, _MOST_LATE_COST)
             score = scores[earlier] - cost
             if score > best:
@@ -219,7 +225,7 @@ def _evidence_of_inspiration(
         paused = 0.0 if math.isnan(pause_s) else (pause_s - (second.start_s - first.end_s)) / _PAUSE_S
         cues = ((points[lead] - points[other], _MOST_LOUDER), (shorter, _MOST_SHORTER), (paused, _MOST_PAUSED))
         votes.append(sum(min(max(cue, -most), most) for cue, most in cues))
-    return median(votes or [0.0])
+    return float(median(votes or [0.0]))
 
 
 def _cycles(
@@ -269,13 +275,13 @@ def _lone_sound(sound: _Sound, envelope: Envelope, period_s: float, limit_s: flo
     """
     hop_s, first = envelope.hop_s, round(sound.start_s / envelope.hop_s)
     level_db = envelope.level_db[first : round(sound.end_s / hop_s)]
-    top_db = level_db.max()
-    loud = np.flatnonzero(level_db >= top_db - min(_STEP_DB, (top_db - envelope.quiet_db) / 2))
+    top_db = level_db.item(level_db.argmax())
+    (loud,) = (level_db >= top_db - min(_STEP_DB, (top_db - envelope.quiet_db) / 2)).nonzero()
     if not len(loud) or len(loud) * hop_s > _LOUD_SHARE * period_s:
         return [Phase(sound.start_s, sound.end_s)]
     step = first + int(loud[-1]) + 1
     after_db = envelope.level_db[step : int(limit_s / hop_s)]
-    faded = np.flatnonzero(after_db < envelope.quiet_db + max(_FADED_DB, _FADED_SHARE * (top_db - envelope.quiet_db)))
+    (faded,) = (after_db < envelope.quiet_db + max(_FADED_DB, _FADED_SHARE * (top_db - envelope.quiet_db))).nonzero()
     held = int(faded[0]) if len(faded) else len(after_db)
     if held * hop_s >= max(_HELD_SHARE * period_s, 2 * SHORTEST_PHASE_S) and held >= _HELD_OVER_LOUD * len(loud):
         return [

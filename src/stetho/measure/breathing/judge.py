@@ -17,12 +17,14 @@ from stetho.measure.breathing.detect import BLOCK_S, Breathing, breath_sounds, f
 from stetho.measure.breathing.envelope import autocorrelation, breath_envelope, find_period
 from stetho.measure.breathing.rate import envelope_peaks, rhythm
 from stetho.measure.core.frames import frame_ranges, span_means
+from stetho.measure.core.levels import decibels
 from stetho.measure.core.running import running_mean
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spectrogram import spectrogram
 
 #: The spectrogram's bins at the edges of four bands: 94, 156, 250, 406 and 625 Hz.
 _EDGES = np.array([6, 10, 16, 26, 40])
+_BAND_MEANS = np.repeat(np.diag(1 / np.diff(_EDGES)), np.diff(_EDGES), axis=0).astype(np.float32)
 #: The sound of a phase is read this long after its start, in seconds. Earlier, a slow onset would pass for a faint one.
 OPENING_S = (0.2, 0.8)
 #: Log-odds of inspiration per dB in each band, between two sounds of one recording. From ``recipes/phase_call.py``.
@@ -102,8 +104,8 @@ def despite_wheezes(breathing: Breathing, spans_s: Iterable[tuple[float, float]]
 def _band_levels_db(signal: Signal) -> NDArray[np.float32]:
     """By frame and band, the mean of the log spectrum, which a wheeze barely lifts."""
     power = signal.shared(spectrogram).power[:, _EDGES[0] : _EDGES[-1]]
-    logs = np.log(power + np.float32(1e-9 * power.mean() + 1e-36))  # digital silence must stay finite
-    return np.add.reduceat(logs, _EDGES[:-1] - _EDGES[0], axis=1) * np.float32(10 / math.log(10) / np.diff(_EDGES))
+    floor = 1e-9 * float(np.einsum("ij->", power)) / power.size + 1e-36  # digital silence must stay finite
+    return decibels(power, floor=floor) @ _BAND_MEANS
 
 
 def opening_levels_db(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -129,11 +131,11 @@ def pooled_rate(rates_per_min: list[float]) -> float:
 
 
 def _block_rate(signal: Signal, peaks_s: NDArray[np.float64], start_s: float, end_s: float) -> float:
-    peaks_s, envelope = peaks_s[(peaks_s >= start_s) & (peaks_s <= end_s)], signal.shared(breath_envelope)
-    rate = rhythm(peaks_s).rate_per_min
+    times_s, envelope = [each for each in peaks_s.tolist() if start_s <= each <= end_s], signal.shared(breath_envelope)
+    rate = rhythm(times_s).rate_per_min
     frames = signal.shared(spectrogram).frames(start_s, end_s)
     frames = slice(max(frames.start, envelope.heard.start), min(frames.stop, envelope.heard.stop))
-    regular = np.count_nonzero(np.abs(np.log(np.diff(peaks_s) * rate / 60 + 1e-9)) < math.log(_REGULAR_RATIO))
+    regular = sum(1 / _REGULAR_RATIO < (b - a) * rate / 60 + 1e-9 < _REGULAR_RATIO for a, b in pairwise(times_s))
     heard_s = (frames.stop - frames.start) * envelope.hop_s
     if regular < _FEWEST_INTERVALS - 1 or regular * 60 / rate < _LEAST_COVER * heard_s:
         return math.nan

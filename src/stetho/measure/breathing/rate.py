@@ -43,12 +43,16 @@ def envelope_peaks(signal: Signal, *, breathing: Breathing | None = None) -> NDA
     breathing = breathing or signal.shared(find_breaths)
     if not breathing.breaths:
         return np.empty(0)
-    power, hop_s = band_power(signal, RATE_BAND_HZ)
-    envelope = smooth(np.sqrt(power[:, 0]), np.fmin(1.0, breathing.period_s / 2) / hop_s)
     starts = {breath.start_s for breath in breathing.breaths}
-    spans_s = np.array([(phase.start_s, phase.end_s) for phase in breathing.phases if phase.start_s in starts])
-    ranges = frame_ranges(spans_s, hop_s, len(envelope)).tolist()
-    return np.array([first + envelope[first:end].argmax() for first, end in ranges]) * hop_s
+    spans_s = tuple((phase.start_s, phase.end_s) for phase in breathing.phases if phase.start_s in starts)
+    return signal.shared(_peaks_s, spans_s=spans_s, window_s=breathing.period_s / 2 if breathing.period_s < 2 else 1.0)
+
+
+def _peaks_s(signal: Signal, *, spans_s: tuple[tuple[float, float], ...], window_s: float) -> NDArray[np.float64]:
+    power, hop_s = band_power(signal, RATE_BAND_HZ)
+    envelope = smooth(np.sqrt(power[:, 0]), window_s / hop_s)
+    ranges = frame_ranges(np.array(spans_s), hop_s, len(envelope)).tolist()
+    return np.array([(first + int(envelope[first:end].argmax())) * hop_s for first, end in ranges])
 
 
 def rhythm(times_s: ArrayLike) -> Rhythm:
@@ -57,19 +61,19 @@ def rhythm(times_s: ArrayLike) -> Rhythm:
     >>> rhythm([0, 4, 8, 16, 20]).rate_per_min
     15.0
     """
-    times = np.asarray(times_s, dtype=np.float64)
-    intervals = times[1:] - times[:-1]
-    if not len(intervals):
+    times = np.asarray(times_s, dtype=np.float64).tolist()
+    intervals = [later - earlier for earlier, later in pairwise(times)]
+    if not intervals:
         return Rhythm()
-    usual_s = sorted(intervals.tolist())[(len(intervals) - 1) // 2]
-    regular = [each for each in intervals.tolist() if _SHORTEST_SHARE * usual_s <= each <= _LONGEST_SHARE * usual_s]
+    usual_s = sorted(intervals)[(len(intervals) - 1) // 2]
+    regular = [each for each in intervals if _SHORTEST_SHARE * usual_s <= each <= _LONGEST_SHARE * usual_s]
     mean_s = (times[-1] - times[0]) / len(intervals)
-    scatter = intervals / mean_s - 1
-    variability = math.sqrt(scatter @ scatter / (len(intervals) - 1)) if len(intervals) > 1 else math.nan
+    squares = sum((each - mean_s) ** 2 for each in intervals)
+    variability = math.sqrt(squares / (len(intervals) - 1)) / mean_s if len(intervals) > 1 else math.nan
     return Rhythm(60 / fmean(regular), variability, _slow_power(times[1:], intervals))
 
 
-def _slow_power(times_s: NDArray[np.float64], intervals_s: NDArray[np.float64]) -> float:
+def _slow_power(times_s: list[float], intervals_s: list[float]) -> float:
     if times_s[-1] - times_s[0] < 1 / SLOW_BAND_HZ[0]:
         return math.nan
     series = np.interp(np.arange(times_s[0], times_s[-1]), times_s, intervals_s)
@@ -105,9 +109,6 @@ def ei_ratio(
         return math.nan
     power, hop_s = signal.shared(band_power, edges_hz=band_hz)
     ranges = frame_ranges(np.array(inward + outward), hop_s, len(power))
-    means, lengths = span_means(power, ranges)[:, 0], ranges[:, 1] - ranges[:, 0]
-    inspired, expired = (
-        float(means[part] @ lengths[part] / lengths[part].sum())
-        for part in (slice(len(inward)), slice(len(inward), None))
-    )
+    means, lengths = span_means(power, ranges)[:, 0].tolist(), [end - first for first, end in ranges.tolist()]
+    inspired, expired = (fmean(means[part], lengths[part]) for part in (slice(len(inward)), slice(len(inward), None)))
     return expired / inspired if inspired > 0 else math.nan

@@ -34,6 +34,8 @@ _RANGE_DB = 60.0
 _STRIDE = 3
 #: A kernel's row holds three quantities, each at most this many bins long. Fixed offsets let its loops run in vectors.
 _PART = 112
+#: Segments that are added in one pass over the sums.
+_AT_ONCE = 4
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,7 @@ def summarise_bicoherence(signal: Signal, spans_s: NDArray[np.float64]) -> Bicoh
     ranges = segments.ranges(spans_s)
     bins = len(segments.amplitude)
     peaks, by_sum = np.zeros((len(ranges), 8)), np.zeros((len(ranges), 2, _PART + 1), np.float32)
-    work = np.zeros((bins // 2 + 4, 3 * _PART), np.float32)
+    work = np.zeros((bins // 2 + 2 + _AT_ONCE, 3 * _PART), np.float32)
     _summarise(segments.spectra.view(np.float32), segments.amplitude, segments.first_bin, ranges, work, peaks, by_sum)
     sums, counts = by_sum @ _regions(segments.step_hz), ranges[:, 1:] - ranges[:, :1]
     counts = np.where(counts < FEWEST_SEGMENTS, np.nan, counts)
@@ -189,12 +191,11 @@ def _segments(signal: Signal) -> _Segments:
     first_bin, end_bin = round(_BAND_HZ[0] / step_hz), round(_BAND_HZ[1] / step_hz) + 1
     inner = slice(1, -1) if len(frames.power) > 2 * _STRIDE else slice(None)
     rows = frames.power[::_STRIDE, :end_bin][inner]
-    power = np.einsum("ij->j", rows).tolist()
-    least = max(power[first_bin:]) * 10 ** (-_RANGE_DB / 10)
-    amplitude = [0.0] * first_bin + [math.sqrt(each / len(rows)) if each > least else 0.0 for each in power[first_bin:]]
-    while any(amplitude) and not amplitude[-1]:
-        amplitude.pop()
-    return _Segments(frames.spectra, np.array(amplitude), first_bin, step_hz, frames.hop_s * _STRIDE)
+    power = np.einsum("ij->j", rows).astype(np.float64)
+    power[:first_bin] = 0
+    used = power > power.max() * 10 ** (-_RANGE_DB / 10)
+    amplitude = np.sqrt(power * used / len(rows))[: end_bin - used[::-1].argmax()]
+    return _Segments(frames.spectra, amplitude, first_bin, step_hz, frames.hop_s * _STRIDE)
 
 
 @cache
@@ -213,7 +214,7 @@ def _summarise(
 
     For each span, `peaks` takes the value and bins of the bounded, the unbounded and the diagonal maximum. `by_sum`
     takes the total and the number of the values for each f1 + f2, and last for the diagonal. `work` has a row for each
-    f1, and three more.
+    f1, one for each of `_AT_ONCE` segments, and one for the scales.
     """
     bins, scale = len(amplitude), work[-1]
     for span in range(len(ranges)):
@@ -228,8 +229,9 @@ def _summarise(
                 sums[j] = min(coupled / (sums[j + 2 * _PART] + np.float32(1e-30)), np.float32(1))
                 total[j] += sums[j]
                 number[j] += np.float32(min(scale[low], min(highs[j], boths[j])) > 0)
-            for j in range(bins - 2 * low):
-                peak[0] = max(peak[0], sums[j])
+            most, most_coupled = _largest(sums, bins - 2 * low), _largest(sums[_PART:], bins - 2 * low)
+            sums[-1], peak[0] = most, max(peak[0], most)
+            for j in range(bins - 2 * low if most_coupled > peak[3] else 0):
                 if sums[j + _PART] > peak[3]:
                     peak[3], peak[4], peak[5] = sums[j + _PART], low, low + j
             totals[_PART] += sums[0]
@@ -240,7 +242,7 @@ def _summarise(
         # The skirts of a clean tone are as coherent as its centre, so the strongest pair near the maximum is named.
         strongest, least = 0.0, 0.98 * peak[0]
         for low in range(first_bin, (bins + 1) // 2):
-            for j in range(bins - 2 * low):
+            for j in range(bins - 2 * low if work[low, -1] >= least else 0):
                 if work[low, j] >= least:
                     strength = amplitude[low] * amplitude[low + j] * amplitude[2 * low + j]
                     if strength > strongest:
@@ -252,38 +254,45 @@ def _add_triples(parts: NDArray, amplitude: NDArray, first_bin: int, first: int,
     """Sum X(f1) X(f2) X*(f1 + f2) and |X(f1) X(f2)|^2 over some segments, with each bin scaled to an energy of 1.
 
     Row f1 of `work` takes the real parts, the imaginary parts and the squares, each from f2 = f1 on. The last row
-    takes the scales, and the two before it hold the segments in hand: two at a time halve the writes to the sums.
+    takes the scales, and those before it hold the segments in hand, with the same three parts.
     """
     bins, scale, flat = len(amplitude), work[-1], work.reshape(-1)
     for i in range(len(flat)):
         flat[i] = 0
     for segment in range(first, end):
         row = parts[_STRIDE * segment]
-        for i in range(bins):
+        for i in range(_in_vectors(bins)):
             scale[i] += row[2 * i] * row[2 * i] + row[2 * i + 1] * row[2 * i + 1]
-    for i in range(bins):
-        scale[i] = np.float32(1) / np.sqrt(scale[i]) if (amplitude[i] > 0) & (scale[i] > 0) else np.float32(0)
-    held = flat[len(flat) - 9 * _PART :]
-    for segment in range(first, end, 2):
-        for which in range(2):
-            row, x = parts[_STRIDE * min(segment + which, end - 1)], held[3 * _PART * which :]
+    for i in range(_in_vectors(bins)):
+        scale[i] = 1 / np.sqrt(scale[i]) if i < bins and amplitude[i] > 0 and scale[i] > 0 else 0
+    held = flat[len(flat) - 3 * _PART * (_AT_ONCE + 1) :]
+    for segment in range(first, end, _AT_ONCE):
+        for which in range(_AT_ONCE):
+            row, scaled = parts[_STRIDE * min(segment + which, end - 1)], held[3 * _PART * which :]
             present = np.float32(segment + which < end)
-            for i in range(bins):
+            for i in range(_in_vectors(bins)):
                 real, imaginary = row[2 * i] * scale[i] * present, row[2 * i + 1] * scale[i] * present
-                x[i], x[i + _PART], x[i + 2 * _PART] = real, imaginary, real * real + imaginary * imaginary
+                scaled[i], scaled[i + _PART] = real, imaginary
+                scaled[i + 2 * _PART] = real * real + imaginary * imaginary
         for low in range(first_bin, (bins + 1) // 2):
-            sums, high, both = work[low], held[low:], held[2 * low :]
-            a, b, c, d = high[0], high[_PART], high[3 * _PART], high[4 * _PART]
-            p, q = high[2 * _PART], high[5 * _PART]
+            sums, one, other = work[np.uintp(low)], held[np.uintp(low) :], held[np.uintp(2 * low) :]
             for j in range(_in_vectors(bins - 2 * low)):
-                re, im = a * high[j] - b * high[j + _PART], a * high[j + _PART] + b * high[j]
-                re2 = c * high[j + 3 * _PART] - d * high[j + 4 * _PART]
-                im2 = c * high[j + 4 * _PART] + d * high[j + 3 * _PART]
-                u, v, u2, v2 = both[j], both[j + _PART], both[j + 3 * _PART], both[j + 4 * _PART]
-                squares = p * high[j + 2 * _PART] + q * high[j + 5 * _PART]
-                sums[j] += re * u + im * v + re2 * u2 + im2 * v2
-                sums[j + _PART] += im * u - re * v + im2 * u2 - re2 * v2
-                sums[j + 2 * _PART] += squares
+                real, imaginary, squares = sums[j], sums[j + _PART], sums[j + 2 * _PART]
+                for at in range(0, 3 * _PART * _AT_ONCE, 3 * _PART):
+                    a, b, c, d = one[at], one[at + _PART], one[at + j], one[at + j + _PART]
+                    x, y, u, v = a * c - b * d, a * d + b * c, other[at + j], other[at + j + _PART]
+                    real, imaginary = real + x * u + y * v, imaginary + y * u - x * v
+                    squares += one[at + 2 * _PART] * one[at + j + 2 * _PART]
+                sums[j], sums[j + _PART], sums[j + 2 * _PART] = real, imaginary, squares
+
+
+@inner
+def _largest(values: NDArray[np.float32], count: int) -> np.float32:
+    """Floats that are not negative rank as their bits do, and the largest integer is found in vectors."""
+    most = np.int32(0)
+    for i in range(_in_vectors(count)):
+        most = max(most, np.float32(values[i]).view(np.int32))
+    return np.int32(most).view(np.float32)
 
 
 @inner

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from stetho._kernels import inner, kernel
 from stetho.measure.breathing.envelope import breath_envelope
 from stetho.measure.core.frames import frame_ranges, span_means
-from stetho.measure.core.levels import db, decibels
+from stetho.measure.core.levels import db_or_nan, decibels
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spectrogram import spectrogram
 from stetho.measure.spectrum.bands import band_power
@@ -76,7 +76,7 @@ def _statistics(
         row, level = power[band], work[band]
         floor, background = np.float32(1e-6 * _mean(row, start, count) + 1e-36), 0.0
         for i in range(count):
-            level[i] = db(row[i] + floor)
+            level[i] = db_or_nan(row[i] + floor)
         for i in range(count):
             background += level[i] * quiet[i]
         for i in range(count - 2):
@@ -88,7 +88,7 @@ def _statistics(
             first, end = ranges[span, 0], ranges[span, 1]
             out[0, span, band] = mean = _mean(row, first, end)
             out[1, span, band] = _mean(level, first, end) - background
-            out[2, span, band] = db(np.float32(mean)) - typical
+            out[2, span, band] = db_or_nan(np.float32(mean)) - typical
             out[3, span, band] = _sd(level, first, end)
             out[4, span, band] = _mean(change, first, end)
             out[5, span, band - 1] = _sd(contrast, first, end)
@@ -97,7 +97,7 @@ def _statistics(
         for band in range(bands):
             total += shares[band] if shares[band] > 0 else 0.0
         for band in range(bands):
-            shares[band] = db(np.float32(shares[band] / total))
+            shares[band] = db_or_nan(np.float32(shares[band] / total))
 
 
 @inner
