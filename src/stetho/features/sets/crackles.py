@@ -104,6 +104,8 @@ _JUDGED_COLUMNS = (
     Column("probability_mean", "", "Mean probability that a short sound is a crackle"),
 )
 
+_NAMES, _JUDGED_NAMES = (tuple(column.name for column in columns) for columns in (_COLUMNS, _JUDGED_COLUMNS))
+
 
 class Crackles(FeatureSet):
     """Crackles with Holford's widths, and the short envelope peaks that they are picked from.
@@ -123,7 +125,7 @@ class Crackles(FeatureSet):
         from stetho.measure.crackles.summary import summarise_crackles
 
         values = summarise_crackles(signal, spans_s, **self.settings)
-        return np.array([values[column.name] for column in _JUDGED_COLUMNS]).T
+        return values.table(_JUDGED_NAMES)
 
 
 class CracklesV1(FeatureSet):
@@ -139,7 +141,7 @@ class CracklesV1(FeatureSet):
 
         settings = {key: value for key, value in self.settings.items() if key != "member"}
         values = summarise_short_sounds(signal, spans_s, **settings)
-        return np.array([values[column.name] for column in _COLUMNS]).T
+        return values.table(_NAMES)
 
 
 VERSIONS = (CracklesV1, Crackles)

@@ -59,6 +59,8 @@ _JUDGED_COLUMNS = (
     Column("expected_rate_around_percent", "%", "Wheeze rate, counting each tone by its probability" + _AROUND),
 )
 
+_NAMES, _JUDGED_NAMES = (tuple(column.name for column in columns) for columns in (_COLUMNS, _JUDGED_COLUMNS))
+
 
 class Wheezes(FeatureSet):
     """Wheezes, rhonchi and whistles, and the tonal excess and ridges that they are picked from.
@@ -79,7 +81,7 @@ class Wheezes(FeatureSet):
         from stetho.measure.wheezes.summary import summarise_wheezes
 
         values = summarise_wheezes(signal, spans_s, **self.settings)
-        return np.array([values[column.name] for column in _JUDGED_COLUMNS]).T
+        return values.table(_JUDGED_NAMES)
 
 
 class WheezesV1(FeatureSet):
@@ -95,7 +97,7 @@ class WheezesV1(FeatureSet):
 
         settings = {key: value for key, value in self.settings.items() if key != "member"}
         values = summarise_tracks(signal, spans_s, **settings)
-        return np.array([values[column.name] for column in _COLUMNS]).T
+        return values.table(_NAMES)
 
 
 VERSIONS = (WheezesV1, Wheezes)

@@ -32,6 +32,7 @@ _STEP = round(STEP_S * ANALYSIS_RATE_HZ)
 _BLOCK = _STEP * STEPS_PER_BLOCK
 _REACH = 40  # samples of a filter on each side of its centre
 _LEAD = 2 * _BLOCK  # whole blocks that cover the reach
+_TILE = 64  # blocks that are filtered at once, so that the work fits the first cache
 _KNOTS = 32
 _BLOCKS_PER_FRAME = 4  # of the whitening
 _DEPTH_DB = 77  # whitening lifts nothing by more, so that an empty band stays empty
@@ -41,6 +42,7 @@ _EMPTY = np.float32(1e-3)  # whitened power below which a band holds nothing
 # A corner of clipping lies above this share of the recording's peak, is this many times steeper on one side, and
 # keeps this share of its size on the other. A peak within so many samples of it is held to this over the median.
 _CLIP_SHARE, _CLIP_STEEPER, _CLIP_LEVEL, _CLIP_REACH, _CLIP_PEAK_DB = 0.6, 10, 0.9, 20, 3
+_CLIP_SCAN = 256  # samples that are passed over at once if none is loud
 
 
 @dataclass(frozen=True)
@@ -65,51 +67,67 @@ def band_filters() -> NDArray[np.complex128]:
 
 @cache
 def _half_filters() -> NDArray[np.float32]:
-    """By band, lag and (real, imaginary): each filter from its centre on, and 0 where it is lost in rounding.
+    """By band, (real, imaginary) and lag: each filter from its centre on, and 0 where it is lost in rounding.
 
-    The real part is even and the imaginary part odd, so each lag serves two samples; the centre is halved for that.
+    The real part is even and the imaginary part odd, so each lag serves two samples.
     """
     halves = band_filters()[:, _REACH:]
     halves[np.abs(halves) < 3e-7 * np.abs(halves[:, :1])] = 0
-    halves[:, 0] /= 2
-    return np.pad(np.stack([halves.real, halves.imag], axis=2), ((0, 0), (0, 1), (0, 0))).astype(np.float32)
+    return np.stack([halves.real, halves.imag], axis=1).astype(np.float32)
+
+
+@inner
+def _fold(phases: NDArray[np.float32], centre: int, folded: NDArray[np.float32]) -> None:
+    """For each lag, a tile's sums of the samples so far after and before `centre`; and then their differences."""
+    for lag in range(1, _REACH + 1):
+        late, early, out = centre + lag, centre - lag, folded[(lag - 1) * _TILE :]
+        after, before = phases[late % _BLOCK, late // _BLOCK :], phases[early % _BLOCK, early // _BLOCK :]
+        for i in range(_TILE):
+            out[i], out[i + _REACH * _TILE] = after[i] + before[i], after[i] - before[i]
+
+
+@inner
+def _weigh(folded: NDArray[np.float32], taps: NDArray[np.float32], out: NDArray[np.float32]) -> None:
+    """Add the weighted lags to `out`, eight at a time. The constant offsets let this run in vectors."""
+    for lag in range(0, _REACH, 8):
+        t, x = taps[lag + 1 :], folded[lag * _TILE :]
+        a, b, c, d, e, f, g, h = t[0], t[1], t[2], t[3], t[4], t[5], t[6], t[7]
+        if a == 0:
+            return
+        for i in range(_TILE):
+            near = a * x[i] + b * x[i + _TILE] + c * x[i + 2 * _TILE] + d * x[i + 3 * _TILE]
+            out[i] += near + e * x[i + 4 * _TILE] + f * x[i + 5 * _TILE] + g * x[i + 6 * _TILE] + h * x[i + 7 * _TILE]
 
 
 @finite_kernel
 def _filter(
-    phases: NDArray[np.float32], halves: NDArray[np.float32], parts: NDArray[np.float32], power: NDArray[np.float32]
+    phases: NDArray[np.float32], halves: NDArray[np.float32], work: NDArray[np.float32], power: NDArray[np.float32]
 ) -> None:
-    """Filter and decimate, two lags at a time. `phases` is the sound by place within the block, and block."""
-    real, imag = parts[0], parts[1]
-    for step in range(STEPS_PER_BLOCK):
-        centre = _LEAD + step * _STEP
-        for band in range(len(halves)):
-            for lag in range(0, halves.shape[1], 2):
-                taps = halves[band, lag:]
-                even, odd, next_even, next_odd = taps[0, 0], taps[0, 1], taps[1, 0], taps[1, 1]
-                if even == 0 and odd == 0:
-                    break
-                late, early = centre + lag, centre - lag
-                a, b = phases[late % _BLOCK, late // _BLOCK :], phases[early % _BLOCK, early // _BLOCK :]
-                late, early = late + 1, early - 1
-                c, d = phases[late % _BLOCK, late // _BLOCK :], phases[early % _BLOCK, early // _BLOCK :]
-                for i in range(len(real)):
-                    w, x, y, z = a[i], b[i], c[i], d[i]
-                    real[i] += even * (w + x) + next_even * (y + z)
-                    imag[i] += odd * (w - x) + next_odd * (y - z)
-            out = power[step, band]
-            for i in range(len(real)):
-                out[i] = real[i] * real[i] + imag[i] * imag[i]
-                real[i] = imag[i] = 0
+    """Filter and decimate. `phases` is the sound by place within the block, and block."""
+    real, imag, folded = work, work[_TILE:], work[2 * _TILE :]
+    for first in range(0, power.shape[2], _TILE):
+        for step in range(STEPS_PER_BLOCK):
+            centre = _LEAD + first * _BLOCK + step * _STEP
+            _fold(phases, centre, folded)
+            own = phases[centre % _BLOCK, centre // _BLOCK :]
+            for band in range(len(halves)):
+                tap, out = halves[band, 0, 0], power[step, band, first : first + _TILE]
+                for i in range(_TILE):
+                    real[i], imag[i] = tap * own[i], 0
+                _weigh(folded, halves[band, 0], real)
+                _weigh(folded[_REACH * _TILE :], halves[band, 1], imag)
+                for i in range(len(out)):
+                    out[i] = real[i] * real[i] + imag[i] * imag[i]
 
 
 def band_power(samples: NDArray[np.float32]) -> NDArray[np.float32]:
     """The squared envelope of sound at the analysis rate, by step within the block, band and block."""
     blocks = -(-len(samples) // _BLOCK)
-    padded = np.zeros(blocks * _BLOCK + 2 * _LEAD, np.float32)
+    padded = np.zeros((blocks + _TILE) * _BLOCK + 2 * _LEAD, np.float32)
     padded[_LEAD : _LEAD + len(samples)] = samples
     power = np.empty((STEPS_PER_BLOCK, len(BANDS_HZ), blocks), np.float32)
-    _filter(padded.reshape(-1, _BLOCK).T.copy(), _half_filters(), np.zeros((2, blocks), np.float32), power)
+    work = np.empty((2 * _REACH + 3) * _TILE, np.float32)
+    _filter(padded.reshape(-1, _BLOCK).T.copy(), _half_filters(), work[-work.ctypes.data % 64 // 4 :], power)
     return power
 
 
@@ -204,7 +222,7 @@ def _block_levels(power: NDArray[np.float32], shape_db: NDArray[np.float32], out
         for i in range(len(top)):
             top[i], total[i] = db(top[i] + _EMPTY), db(total[i] * np.float32(1 / STEPS_PER_BLOCK) + _EMPTY)
         for i in range(len(top)):
-            removed[i] = shape_db[band, i // _BLOCKS_PER_FRAME]
+            removed[i] = shape_db[band, np.uint64(i) // np.uint64(_BLOCKS_PER_FRAME)]
 
 
 @inner
@@ -222,16 +240,24 @@ def _is_corner(near: NDArray[np.float32]) -> bool:
 
 
 @finite_kernel
+def _largest(samples: NDArray[np.float32]) -> np.float32:
+    size = np.float32(0)
+    for i in range(len(samples)):
+        size = max(size, abs(samples[i]))
+    return size
+
+
+@finite_kernel
 def _hold_down_clipping(
     samples: NDArray[np.float32], median_db: NDArray[np.float32], peak_db: NDArray[np.float32]
 ) -> None:
     """A corner of clipping clicks like a crackle, so the peaks near it are lowered."""
-    loud, middles = np.float32(0), samples[8:]
-    for i in range(len(samples)):
-        loud = max(loud, abs(samples[i]))
-    loud *= np.float32(_CLIP_SHARE)
-    for i in range(len(middles) - 8):
-        if abs(middles[i]) > loud and _is_corner(samples[i:]):
+    loud, middles = _CLIP_SHARE * _largest(samples), samples[8:-8]
+    for first in range(0, len(middles), _CLIP_SCAN):
+        part = middles[first : first + _CLIP_SCAN]
+        for i in range(first, first + len(part) * (_largest(part) > loud)):
+            if abs(middles[i]) <= loud or not _is_corner(samples[i:]):
+                continue
             for sample in range(i + 8 - _CLIP_REACH, i + 9 + _CLIP_REACH, _CLIP_REACH):
                 block = min(max(sample, 0), len(samples) - 1) // _BLOCK
                 for band in range(len(peak_db)):

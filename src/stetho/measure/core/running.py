@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from stetho._kernels import finite_kernel, inner, kernel
 
 Values = NDArray[np.float32]
-_HUGE = 3e38
+_HUGE = np.float32(3e38)
 
 
 @inner
@@ -61,30 +61,25 @@ def _medians(rows: Values, stride: int, padded: Values, triples: Values, out: Va
 
 
 @finite_kernel
-def _ranked(means: Values, ranks: Values, low: int, high: int, out: Values) -> None:
-    """Slide a sorted window down all columns at once, without branches, and note two of its ranks.
+def _ranked(values: Values, size: int, low: int, high: int, windows: Values, out: Values) -> None:
+    """Slide a sorted window down each column, without branches, and note two of its ranks.
 
-    `ranks` holds the window between a row under all values and one over them. Its empty places are over them too.
+    `windows` holds each column's window twice, before and after a step: first a value under all, and then empty
+    places, which are over all values.
     """
-    size, count, width = len(ranks) - 2, len(means), means.shape[1]
+    count = len(values)
     for i in range(count):
-        if i >= size:
-            leaving = means[i - size]
-            for k in range(1, size + 1):
-                row, above = ranks[k], ranks[k + 1]
-                for j in range(width):
-                    own, higher = row[j], above[j]
-                    row[j] = own if own < leaving[j] else higher
-        entering = means[i]
-        for k in range(min(i + 1, size), 0, -1):
-            row, below = ranks[k], ranks[k - 1]
-            for j in range(width):
-                row[j] = min(max(below[j], entering[j]), row[j])
+        for j in range(values.shape[1]):
+            old, new = windows[i & 1, j], windows[~i & 1, j]
+            entering, leaving = values[i, j], values[i - size, j] if i >= size else _HUGE
+            for k in range(len(old) - 2):
+                below, own, above = old[k], old[k + 1], old[k + 2]
+                new[k + 1] = min(max(below if below < leaving else own, entering), own if own < leaving else above)
         if i >= size - 1:
-            centre = i - (size - 1) // 2
+            centre, ranks = i - (size - 1) // 2, windows[~i & 1]
             for k in range(centre if i >= size else 0, centre + 1 if i < count - 1 else count + 1):
-                for j in range(width):
-                    out[0, k, j], out[1, k, j] = ranks[low + 1, j], ranks[high + 1, j]
+                for j in range(values.shape[1]):
+                    out[0, k, j], out[1, k, j] = ranks[j, low + 1], ranks[j, high + 1]
 
 
 def running_mean(values: Values, size: int, *, axis: int = 0) -> Values:
@@ -123,7 +118,7 @@ def running_quantiles(rows: Values, shares: tuple[float, float], *, every: int, 
 def sliding_quantiles(values: Values, shares: tuple[float, float], count: int) -> Values:
     """Two quantiles of the `count` nearest values down each column: by share, row and column, with one row more."""
     size, out = min(count, len(values)), np.empty((2, len(values) + 1, values.shape[1]), np.float32)
-    ranks = np.full((size + 2, values.shape[1]), _HUGE, np.float32)
-    ranks[0] = -_HUGE
-    _ranked(values, ranks, round(shares[0] * (size - 1)), round(shares[1] * (size - 1)), out)
+    windows = np.full((2, values.shape[1], size + -size % 8 + 2), _HUGE)
+    windows[:, :, 0] = -_HUGE
+    _ranked(values, size, round(shares[0] * (size - 1)), round(shares[1] * (size - 1)), windows, out)
     return out

@@ -6,7 +6,8 @@
 {'level': [2.0, 4.0], 'loud': [3.0, 4.0], 'top': [3.0, 4.0]}
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -182,6 +183,41 @@ def _reduce(
             out[column, span] = value
 
 
+class Columns(Mapping[str, Array]):
+    """Named columns, each with a value per span. They stay in `blocks`, by column and span; ``|`` joins them."""
+
+    def __init__(self, names: tuple[str, ...], *blocks: Array) -> None:
+        self._names, self._blocks = names, blocks
+
+    def __or__(self, other: "Columns") -> "Columns":
+        return Columns(self._names + other._names, *self._blocks, *other._blocks)
+
+    def __getitem__(self, name: str) -> Array:
+        """A view, through which the column may be changed."""
+        row = _rows_of(self._names, (name,)).item()
+        for block in self._blocks:
+            if row < len(block):
+                break
+            row -= len(block)
+        return block[row]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def table(self, names: tuple[str, ...]) -> Array:
+        """A row per span, with the columns in the order of `names`."""
+        return np.concatenate(self._blocks).take(_rows_of(self._names, names), axis=0).T
+
+
+@lru_cache(maxsize=64)
+def _rows_of(known: tuple[str, ...], names: tuple[str, ...]) -> NDArray[np.intp]:
+    rows = {name: row for row, name in enumerate(known)}
+    return np.array([rows[name] for name in names])
+
+
 class Summary:
     """Named reductions. With `at_least_one`, a span between two points takes the next, as suits frames."""
 
@@ -190,11 +226,11 @@ class Summary:
         self._least, self._most_places = int(at_least_one), max(column.last_place for column in columns.values())
         self._last_row = max(max(column.row, column.weights, column.baseline) for column in columns.values())
 
-    def __call__(self, times_s: Array, rows: ArrayLike, edges_s: Array) -> dict[str, Array]:
+    def __call__(self, times_s: Array, rows: ArrayLike, edges_s: Array) -> Columns:
         """A value per span of `span_edges` for each column. `rows` have a value for each time, in order of time."""
         values, out = np.ascontiguousarray(rows, np.float32), np.empty((len(self._names), edges_s.shape[1]))
         if len(values) <= self._last_row or values.shape[1] != len(times_s) or len(times_s) < self._least:
             raise ValueError(f"Rows of shape {values.shape} do not fit the columns and {len(times_s)} times.")
         work = np.empty(len(times_s) + self._most_places, np.float32)
         _reduce(times_s, values, edges_s, times_s.searchsorted(edges_s), self._least, self._plan, work, out)
-        return dict(zip(self._names, out, strict=False))
+        return Columns(self._names, out)

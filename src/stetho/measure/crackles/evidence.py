@@ -12,7 +12,7 @@ from stetho._kernels import finite_kernel
 from stetho.measure.core.envelopes import BANDS_HZ, BLOCK_S, NARROW, band_envelopes
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spans import Array
-from stetho.measure.core.summary import Summary, highest, mean, per_second, place, ramp, ranked, spread
+from stetho.measure.core.summary import Columns, Summary, highest, mean, per_second, place, ramp, ranked, spread
 from stetho.measure.crackles.candidates import is_heart
 from stetho.measure.crackles.peaks import (
     FALL,
@@ -87,7 +87,7 @@ _OF_PEAKS = Summary(
 )
 
 
-def graded_evidence(signal: Signal, edges_s: Array) -> dict[str, Array]:
+def graded_evidence(signal: Signal, edges_s: Array) -> Columns:
     """A value per span of `span_edges` for each measurement."""
     blocks, peaks = _block_rows(signal), signal.shared(find_peaks)
     rows = np.empty((len(peaks.time_s), _BURST + 1), np.float32)

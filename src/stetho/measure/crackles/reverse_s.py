@@ -6,19 +6,19 @@ reverse J. The paper judges by eye; the bands and the margin here are stetho's o
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from stetho._kernels import kernel
 from stetho.measure.core.bandwidth import measurable
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spans import Array
 from stetho.measure.core.spectrogram import spectrogram
-from stetho.measure.core.summary import Summary, mean, span_edges
 
 DIP_HZ, PEAK_HZ = (400, 600), (850, 1150)
 _MARGIN_DB = 1.0
-_DENSITIES = Summary({"dip": mean(0), "peak": mean(1)}, at_least_one=True)
 
 
 @dataclass(frozen=True)
@@ -29,17 +29,32 @@ class SpectrumShape:
 
 def reverse_s_db(signal: Signal, spans_s: ArrayLike) -> Array:
     """For each span, the power density near 1 kHz over that near 500 Hz."""
-    edges_s = span_edges(spans_s, signal.duration_s)
-    if not measurable(signal, *PEAK_HZ):
-        return np.full(edges_s.shape[1], np.nan)
-    short = signal.shared(spectrogram)
-    bin_hz, rows = float(short.frequencies_hz[1]), np.empty((2, len(short.power)), np.float32)
-    for row, (low_hz, high_hz) in enumerate((DIP_HZ, PEAK_HZ)):
-        band = short.power[:, math.ceil(low_hz / bin_hz) : int(high_hz / bin_hz) + 1]
-        np.matmul(band, np.full(band.shape[1], 1 / band.shape[1], np.float32), out=rows[row])
-    densities = _DENSITIES(short.times_s, rows, edges_s)
-    pairs = zip(densities["dip"].tolist(), densities["peak"].tolist(), strict=True)
-    return np.array([10 * math.log10(peak / dip) if dip > 0 and peak > 0 else math.nan for dip, peak in pairs])
+    spans_s = np.ascontiguousarray(spans_s, np.float64).reshape(-1, 2)
+    heights_db = np.full(len(spans_s), np.nan)
+    if measurable(signal, *PEAK_HZ):
+        short = signal.shared(spectrogram)
+        bins = _bins(short.frequencies_hz.item(1))
+        _heights(short.power, bins, short.times_s.searchsorted(spans_s), heights_db)
+    return heights_db
+
+
+@cache
+def _bins(bin_hz: float) -> NDArray[np.uint64]:
+    """For the dip and the peak: the first bin, and one past the last."""
+    return np.array([(math.ceil(low / bin_hz), int(high / bin_hz) + 1) for low, high in (DIP_HZ, PEAK_HZ)], np.uint64)
+
+
+@kernel
+def _heights(power: NDArray[np.float32], bins: NDArray[np.uint64], frames: NDArray[np.intp], heights_db: Array) -> None:
+    for span in range(len(frames)):
+        first, dip, peak = min(frames[span, 0], len(power) - 1), 0.0, 0.0
+        for frame in range(first, max(frames[span, 1], first + 1)):
+            for i in range(bins[0, 0], bins[0, 1]):
+                dip += power[frame, i]
+            for i in range(bins[1, 0], bins[1, 1]):
+                peak += power[frame, i]
+        if dip > 0 and peak > 0:
+            heights_db[span] = 10 * math.log10(peak / (bins[1, 1] - bins[1, 0]) / dip * (bins[0, 1] - bins[0, 0]))
 
 
 def spectrum_shape(signal: Signal, *, start_s: float = 0.0, end_s: float = np.inf) -> SpectrumShape:

@@ -7,7 +7,7 @@ from stetho.measure.breathing.judge import judge_breaths
 from stetho.measure.core.judge import MIN_PROBABILITY
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spans import Array
-from stetho.measure.core.summary import Summary, mean, median, per_second, span_edges, total
+from stetho.measure.core.summary import Columns, Summary, mean, median, per_second, span_edges, total
 from stetho.measure.crackles import holford
 from stetho.measure.crackles.candidates import THRESHOLD_DB, short_sounds
 from stetho.measure.crackles.detect import crackle_probabilities, place_in_breath, tells_kinds
@@ -50,7 +50,7 @@ def summarise_crackles(
     threshold_db: float = THRESHOLD_DB,
     rule: str = "default",
     member: int | str = "auto",
-) -> dict[str, Array]:
+) -> Columns:
     """A value per span for each measurement. Only what is judged to be a crackle is counted and measured.
 
     A crackle lies at its onset. For the clicks and the probabilities, a short sound lies at its envelope's peak.
@@ -67,15 +67,13 @@ def summarise_crackles(
 
 def summarise_short_sounds(
     signal: Signal, spans_s: Array, *, threshold_db: float = THRESHOLD_DB, rule: str = "default"
-) -> dict[str, Array]:
+) -> Columns:
     """Version 1 of the feature set: every short sound is counted as a crackle, and measured with its rumble."""
     table = crackle_table(signal, threshold_db=threshold_db, high_pass=False)
     return _summarise(signal, table, signal.shared(find_breaths), span_edges(spans_s, signal.duration_s), rule)
 
 
-def _summarise(
-    signal: Signal, table: CrackleTable, breathing: Breathing, edges_s: Array, rule: str
-) -> dict[str, Array]:
+def _summarise(signal: Signal, table: CrackleTable, breathing: Breathing, edges_s: Array, rule: str) -> Columns:
     rows = np.ones((_INWARD + 1, len(table.time_s)), np.float32)
     if len(table.time_s) or rule not in holford.RULES:  # `is_fine` refuses such a rule
         phases, places = place_in_breath(breathing, table.time_s)
@@ -90,6 +88,5 @@ def _summarise(
             inward | (phases == "expiration"),
             inward,
         ]
-    values = _OF_CRACKLES(table.time_s, rows, edges_s) | graded_evidence(signal, edges_s)
-    values["reverse_s_db"] = reverse_s_db(signal, edges_s[0])
-    return values
+    shape = Columns(("reverse_s_db",), reverse_s_db(signal, edges_s[0])[None])
+    return _OF_CRACKLES(table.time_s, rows, edges_s) | graded_evidence(signal, edges_s) | shape

@@ -74,6 +74,6 @@ def tone_cues(signal: Signal, tracks: Sequence[Track]) -> NDArray[np.float32]:
         np.log([lengths_s, (alike & nearby) @ lengths_s, nearby @ lengths_s, span_octaves + 0.02]),
         [octaves[starts + sizes - 1] - octaves[starts], sizes * tonal.hop_s / lengths_s],
         np.array([(track.excess_db, min(track.harmonics, 4)) for track in tracks]).T,
-        np.sqrt(list(around.values())),
+        np.sqrt(around.table(tuple(around)).T),
     )
     return np.concatenate(rows, dtype=np.float32).T

@@ -15,7 +15,7 @@ from stetho._kernels import kernel
 from stetho.measure.core.running import running_mean
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spans import Array
-from stetho.measure.core.summary import Summary, highest, mean, ramp
+from stetho.measure.core.summary import Columns, Summary, highest, mean, ramp
 from stetho.measure.wheezes.ridges import (
     EXCESS,
     FRAME,
@@ -102,7 +102,7 @@ def _paint(
                 traits[row, frame] += part * (own[row] - traits[row, frame])
 
 
-def graded_evidence(signal: Signal, times_s: Array, edges_s: Array) -> dict[str, Array]:
+def graded_evidence(signal: Signal, times_s: Array, edges_s: Array) -> Columns:
     """A value per span of `span_edges` for each measurement. `times_s` are those of the frames."""
     tonal, ridges, ranges_db = signal.shared(tonal_map), signal.shared(find_ridges), signal.shared(level_ranges)
     rows = np.zeros((_AMPLITUDE + _WEIGHT + 2, len(times_s)), np.float32)
@@ -115,5 +115,6 @@ def graded_evidence(signal: Signal, times_s: Array, edges_s: Array) -> dict[str,
     _paint(ridges.bounds, ridges.points, ridges.described, tonal.hop_s, tonal.total_db, ranges_db, best, traits)
     best.clip(0, 2, out=rows[_CAPPED:_AMPLITUDE])
     values = _OF_FRAMES(times_s, rows, edges_s) | _OF_RIDGES(times_s, traits, edges_s)
-    values["ridge_pitch_hz"] = np.exp(values["ridge_pitch_hz"])
+    pitch = values["ridge_pitch_hz"]
+    np.exp(pitch, out=pitch)
     return values

@@ -38,21 +38,28 @@ class Ridges:
 
 
 @finite_kernel
-def _mark_tops(level_db: NDArray[np.float32], excess_db: NDArray[np.float32], tops: NDArray[np.bool_]) -> None:
-    for frame in range(len(tops)):
-        level, excess, top = level_db[frame], excess_db[frame], tops[frame]
+def _tops(
+    level_db: NDArray[np.float32], excess_db: NDArray[np.float32], marks: NDArray[np.uint8], at: NDArray[np.uint32]
+) -> int:
+    """List the local maxima that have some excess, as 256 times the frame plus the bin, and return how many."""
+    count = np.uint64(0)
+    for frame in range(len(level_db)):
+        level, excess = level_db[frame], excess_db[frame]
         for i in range(FIRST_BIN, LAST_BIN):
-            top[i] = (excess[i] > _POINT_DB) & (level[i] > level[i - 1]) & (level[i] >= level[i + 1])
+            marks[i] = (excess[i] > _POINT_DB) & (level[i] > level[i - 1]) & (level[i] >= level[i + 1])
+        for i in range(FIRST_BIN, LAST_BIN):
+            at[count] = 256 * frame + i
+            count += marks[i]
+    return count
 
 
 @finite_kernel
 def _locate(
-    at: Indices, level_db: NDArray[np.float32], excess_db: NDArray[np.float32], bin_hz: float, points: Array
+    at: NDArray[np.uint32], level_db: NDArray[np.float32], excess_db: NDArray[np.float32], bin_hz: float, points: Array
 ) -> None:
-    """The points at flat indices of the maps. The pitch is that of a parabola's top."""
-    for point in range(len(at)):
-        frame = int((at[point] + 0.5) / level_db.shape[1])  # quicker than dividing integers
-        i = at[point] - frame * level_db.shape[1]
+    """The `_tops` as points. The pitch is that of a parabola's top."""
+    for point in range(points.shape[1]):
+        frame, i = at[point] >> 8, at[point] & 255
         top = np.float64(level_db[frame, i])
         under, over = top - level_db[frame, i - 1], top - level_db[frame, i + 1]
         points[FRAME, point], points[PITCH, point] = frame, bin_hz * (i + 0.5 * (under - over) / (under + over))
@@ -77,8 +84,8 @@ def _link(frame: Array, pitch_hz: Array, bin_hz: float, slope: Array, before: In
             gap = frame[point] - frame[own]
             expected = pitch_hz[own] + gap * slope[own]
             miss, allowed = abs(pitch_hz[point] - expected), bin_hz + _GLIDE * expected
-            if miss < allowed and miss / allowed + gap < least:
-                best, least = other, miss / allowed + gap
+            cost = miss / allowed + gap + 1e9 * (miss >= allowed)  # a branch here would often be guessed wrong
+            best, least = other if cost < least else best, min(cost, least)
         before[point] = best
         if best >= 0:
             slope[point], slope[best] = 0.5 * (pitch_hz[point] - pitch_hz[best]) / (frame[point] - frame[best]), 1e5
@@ -138,11 +145,10 @@ def _gather(points: Array, chains: Indices, hop_s: float, order: Indices, bounds
 def find_ridges(signal: Signal) -> Ridges:
     """Every ridge of four frames or more, however faint; plain noise has a few weak ones a second."""
     tonal = signal.shared(tonal_map)
-    tops = np.zeros(tonal.level_db.shape, bool)
-    _mark_tops(tonal.level_db, tonal.excess_db, tops)
-    at = tops.ravel().nonzero()[0]
-    points, work, described = np.empty((4, len(at))), np.zeros(len(at)), np.empty((len(at) // 2, 4))
-    chains, order, bounds = np.empty((3, len(at)), np.int64), np.empty_like(at), np.zeros(len(at) + 1, np.int64)
+    at = np.empty(tonal.level_db.size // 2, np.uint32)
+    size = _tops(tonal.level_db, tonal.excess_db, np.empty(LAST_BIN, np.uint8), at)
+    points, work, described = np.empty((4, size)), np.zeros(size), np.empty((size // 2, 4))
+    chains, order, bounds = np.empty((3, size), np.int64), np.empty(size, np.int64), np.zeros(size + 1, np.int64)
     _locate(at, tonal.level_db, tonal.excess_db, tonal.bin_hz, points)
     _link(points[FRAME], points[PITCH], tonal.bin_hz, work, chains[0])
     _best_stretches(points[FRAME], points[EXCESS], work, chains)

@@ -9,7 +9,7 @@ from stetho.measure.breathing.judge import despite_wheezes, judge_breaths
 from stetho.measure.core.judge import MIN_PROBABILITY
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spans import Array
-from stetho.measure.core.summary import Summary, mean, span_edges
+from stetho.measure.core.summary import Columns, Summary, mean, span_edges
 from stetho.measure.wheezes.detect import wheeze_probabilities
 from stetho.measure.wheezes.evidence import graded_evidence
 from stetho.measure.wheezes.tonal import tonal_map
@@ -38,7 +38,7 @@ _PHASE_ROWS = {"inspiration": _INWARD, "expiration": _OUTWARD}
 
 def summarise_wheezes(
     signal: Signal, spans_s: Array, *, threshold_db_s: float = THRESHOLD_DB_S, member: int | str = "auto"
-) -> dict[str, Array]:
+) -> Columns:
     """A value per span for each measurement. Only what is judged to be a lung sound is counted and measured."""
     tracks, hop_s = signal.shared(find_tracks, threshold_db_s=threshold_db_s), signal.shared(tonal_map).hop_s
     probabilities = signal.shared(wheeze_probabilities, threshold_db_s=threshold_db_s, member=member).tolist()
@@ -52,13 +52,13 @@ def summarise_wheezes(
     return _summarise(signal, _OF_WHEEZES, rows, spans_s)
 
 
-def summarise_tracks(signal: Signal, spans_s: Array, *, threshold_db_s: float = THRESHOLD_DB_S) -> dict[str, Array]:
+def summarise_tracks(signal: Signal, spans_s: Array, *, threshold_db_s: float = THRESHOLD_DB_S) -> Columns:
     """Version 1 of the feature set: every track is counted as a lung sound."""
     rows = _rows(signal, signal.shared(find_tracks, threshold_db_s=threshold_db_s), signal.shared(find_breaths))
     return _summarise(signal, _OF_TRACKS, rows, spans_s)
 
 
-def _summarise(signal: Signal, detected: Summary, rows: np.ndarray, spans_s: Array) -> dict[str, Array]:
+def _summarise(signal: Signal, detected: Summary, rows: np.ndarray, spans_s: Array) -> Columns:
     times_s = np.arange(rows.shape[1], dtype=np.float64) * signal.shared(tonal_map).hop_s
     edges_s = span_edges(spans_s, signal.duration_s)
     return detected(times_s, rows, edges_s) | graded_evidence(signal, times_s, edges_s)

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import finite_kernel, inner
+from stetho._kernels import finite_kernel
 from stetho.measure.core.levels import SILENCE
 from stetho.measure.core.logarithm import db
 from stetho.measure.core.running import running_median, running_quantiles, sliding_quantiles
@@ -57,7 +57,7 @@ class TonalMap:
 
 @finite_kernel
 def _levels(power: Values, level_db: Values, total_db: Values, sums: Values) -> None:
-    """The smoothed levels. The power is also added up over each `RANGE_FRAMES`, at the start of a row of `sums`."""
+    """The smoothed levels. The power is also added up over each `RANGE_FRAMES`, in `sums`."""
     for frame in range(len(power)):
         before, own, after = power[max(frame - 1, 0)], power[frame], power[min(frame + 1, len(power) - 1)]
         level, summed, total = level_db[frame], sums[frame // RANGE_FRAMES], np.float32(0)
@@ -77,7 +77,7 @@ def _levels(power: Values, level_db: Values, total_db: Values, sums: Values) -> 
 def _excess(level_db: Values, out: Values, floors: Values, bands_db: Values, sums: Values) -> None:
     """Turn `out` from the median into the excess, a frame behind the three `floors` that it is smoothed over.
 
-    It is also added up at the end of a row of `sums`, and the rows of `bands_db` that need the median are filled.
+    It is also added up in `sums`, and the rows of `bands_db` that need the median are filled.
     """
     last = len(level_db) - 1
     for frame in range(last + 2):
@@ -94,29 +94,35 @@ def _excess(level_db: Values, out: Values, floors: Values, bands_db: Values, sum
             bands_db[MIDDLE_LEVEL, frame] = loudest
         if frame:
             before, own, after = floors[max(frame - 2, 0) % 3], floors[(frame - 1) % 3], floors[min(frame, last) % 3]
-            level, excess, summed = level_db[frame - 1], out[frame - 1], sums[(frame - 1) // RANGE_FRAMES, _BINS:]
+            level, excess, summed = level_db[frame - 1], out[frame - 1], sums[(frame - 1) // RANGE_FRAMES]
             for i in range(_BINS):
                 excess[i] = level[i] - _THIRD * (before[i] + own[i] + after[i])
             for i in range(_BINS):
                 summed[i] += excess[i]
 
 
-@inner
-def _lasting(usual: Values, least: Values, share: np.float32, hum_bins: int) -> None:
-    """From sums of frames to levels: the usual excess to a hump, and the least power to a floor of twice that."""
-    for i in range(_BINS):
-        usual[i] = min(max(share * usual[i] + np.float32(1), np.float32(0)), _HUMP_DB)
-        least[i] = db((share + share) * least[i] * np.float32(i < hum_bins) + _SILENCE)
+@finite_kernel
+def _lasting(power_sums: Values, share: float, hum_bins: int, steady: Values, hump: Values) -> None:
+    """Levels from sums over frames: twice the least power nearby is `steady`, and the usual excess becomes a `hump`."""
+    size = min(_RANGE_MEANS, len(power_sums))
+    for row in range(len(steady)):
+        least, usual, first = steady[row], hump[row], min(max(row - size // 2, 0), len(power_sums) - size)
+        for i in range(_BINS):
+            least[i] = power_sums[first, i] if i < hum_bins else np.float32(0)
+        for other in range(first + 1, first + size):
+            for i in range(_BINS):
+                least[i] = min(least[i], power_sums[other, i])
+        for i in range(_BINS):
+            least[i] = db(np.float32(2 * share) * least[i] + _SILENCE)
+            usual[i] = min(max(np.float32(share) * usual[i] + np.float32(1), np.float32(0)), _HUMP_DB)
 
 
 @finite_kernel
-def _settle(level_db: Values, lasting: Values, hum_bins: int, excess_db: Values, bands_db: Values) -> None:
+def _settle(level_db: Values, steady_db: Values, hump_db: Values, excess_db: Values, bands_db: Values) -> None:
     """Take the lasting hump and the steady floor off `excess_db`, and note its most in each band."""
     for frame in range(len(level_db)):
         level, excess = level_db[frame], excess_db[frame]
-        steady, hump = lasting[0, frame // RANGE_FRAMES], lasting[1, frame // RANGE_FRAMES, _BINS:]
-        if frame % RANGE_FRAMES == 0:
-            _lasting(hump, steady, np.float32(1 / min(len(level_db), RANGE_FRAMES)), hum_bins)
+        steady, hump = steady_db[frame // RANGE_FRAMES], hump_db[frame // RANGE_FRAMES]
         for i in range(_BINS):
             excess[i] = min(excess[i] - hump[i], level[i] - steady[i])
         for band in range(MIDDLE):
@@ -134,13 +140,14 @@ def tonal_map(signal: Signal) -> TonalMap:
     if short.power.shape[1] != _BINS:
         raise ValueError(f"The tonal map needs a spectrogram of {_BINS} bins.")
     level_db, total_db = np.empty((frames, _BINS), np.float32), np.empty(frames, np.float32)
-    sums, bands_db = np.zeros((blocks + 1, 2 * _BINS), np.float32), np.empty((MIDDLE_LEVEL + 1, frames), np.float32)
-    _levels(short.power, level_db, total_db, sums)
+    sums, bands_db = np.zeros((2, blocks + 1, _BINS), np.float32), np.empty((MIDDLE_LEVEL + 1, frames), np.float32)
+    _levels(short.power, level_db, total_db, sums[0])
     excess_db = running_median(level_db, stride=2)
-    _excess(level_db, excess_db, np.full((3, _BINS), _FAR_DB), bands_db, sums)
-    lasting = sliding_quantiles(sums[:blocks], (0, 0.4), _RANGE_MEANS)
+    _excess(level_db, excess_db, np.full((3, _BINS), _FAR_DB), bands_db, sums[1])
+    hump_db, steady_db = sliding_quantiles(sums[1, :blocks], (0.4, 0.4), _RANGE_MEANS)[0], np.empty_like(sums[0])
     hum_bins = _BINS if frames * short.hop_s >= SHORT_CLIP_S else round(_HUM_BAND_HZ / _BIN_HZ) if blocks >= 8 else 0
-    _settle(level_db, lasting, hum_bins, excess_db, bands_db)
+    _lasting(sums[0, :blocks], 1 / min(frames, RANGE_FRAMES), hum_bins, steady_db, hump_db)
+    _settle(level_db, steady_db, hump_db, excess_db, bands_db)
     return TonalMap(level_db, excess_db, bands_db, total_db, _BIN_HZ, short.hop_s)
 
 
