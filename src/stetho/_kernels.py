@@ -5,6 +5,7 @@ slices free, since nothing counts references. Division by zero gives infinity or
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from numba import njit
@@ -18,14 +19,32 @@ _ANY_ORDER = {"reassoc", "nsz", "contract"}
 
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the code on disk."""
-    return njit(cache=True, fastmath=_ANY_ORDER, **_LEAN)(function)
+    return _quick_to_load(njit(cache=True, fastmath=_ANY_ORDER, **_LEAN)(function))
 
 
 def finite_kernel(function: Function) -> Function:
     """A `kernel` that never meets NaN or infinity, so that minima and maxima run in vectors too."""
-    return njit(cache=True, fastmath=True, **_LEAN)(function)
+    return _quick_to_load(njit(cache=True, fastmath=True, **_LEAN)(function))
 
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. Calling it from Python would crash."""
     return njit(fastmath=_ANY_ORDER, no_cpython_wrapper=True, **_LEAN)(function)
+
+
+def _quick_to_load(dispatcher: Any) -> Any:
+    """Have a kernel's stored code loaded without starting the compiler.
+
+    numba would first import all that it can compile, scipy's linear algebra included, and build its allocator. That
+    takes a second, and a kernel needs none of it. Should numba's cache change its form, it is left as it is.
+    """
+    cache = getattr(dispatcher, "_cache", None)
+    if cache is None or not (hasattr(cache, "_load_overload") and hasattr(cache, "load_overload")):
+        return dispatcher
+
+    def load(signature: Any, context: Any) -> Any:
+        with suppress(OSError):
+            return cache._load_overload(signature, context)
+
+    cache.load_overload = load
+    return dispatcher

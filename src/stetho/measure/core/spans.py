@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
+
+from stetho._kernels import kernel
 
 Array = NDArray[np.float64]
 #: How far the surroundings of a span reach to each side.
@@ -15,7 +16,7 @@ CONTEXT_S = 6.0
 _EVEN = np.ones(0, np.float32)
 
 
-@njit(cache=True, fastmath={"reassoc", "nsz"}, error_model="numpy")
+@kernel
 def _means(
     values: NDArray[np.float32],
     weights: NDArray[np.float32],
@@ -38,7 +39,7 @@ def _means(
             out[row, span] = total / divisors[span] if divisors[span] > 0 else np.nan
 
 
-@njit(cache=True)
+@kernel
 def _medians(values: Array, first: NDArray[np.int64], stop: NDArray[np.int64], ranked: Array, out: Array) -> None:
     for row in range(len(values)):
         for span in range(len(first)):
@@ -58,7 +59,7 @@ def _medians(values: Array, first: NDArray[np.int64], stop: NDArray[np.int64], r
             out[row, span] = (ranked[(known - 1) // 2] + ranked[known // 2]) / 2 if known else np.nan
 
 
-@njit(cache=True)
+@kernel
 def _tops(values: NDArray[np.float32], first: NDArray[np.int64], stop: NDArray[np.int64], out: Array) -> None:
     for row in range(len(values)):
         for span in range(len(first)):
@@ -73,7 +74,7 @@ def _tops(values: NDArray[np.float32], first: NDArray[np.int64], stop: NDArray[n
                     best[place] = value
 
 
-@njit(cache=True, error_model="numpy")
+@kernel
 def _moments(
     times_s: Array, weights: NDArray[np.float32], first: NDArray[np.int64], stop: NDArray[np.int64], out: Array
 ) -> None:
