@@ -35,6 +35,8 @@ FORK = sys.platform == "linux"
 #: Quick items are queued at a worker, up to about this much work, so that it need not wait for the parent.
 _QUEUED_S = 0.25
 _MOST_QUEUED = 48
+#: Results are left to gather up to this size, which the pipe holds without making the worker wait.
+_GATHERED_BYTES = 2**17 if FORK else 2**12
 #: An item is given up when this many workers have died on it. The first may have been killed from outside.
 _MOST_DEATHS = 2
 
@@ -70,6 +72,7 @@ class Pool:
         self._workers: list[_Worker] = []
         self._waiting: deque[_Task] = deque()
         self._depth = 1
+        self._last_s, self._last_bytes = 0.0, 1
         self._warm = False
 
     def __enter__(self) -> Self:
@@ -123,17 +126,25 @@ class Pool:
                 worker.pipe.send_bytes(_dumps(task.item))
 
     def _collect(self) -> None:
-        readable = wait([worker.pipe for worker in self._workers])
-        for worker in [one for one in self._workers if one.pipe in readable]:
-            try:
-                message = worker.pipe.recv_bytes()
-            except (EOFError, OSError):
-                self._bury(worker)
-                continue
-            task = worker.tasks.popleft()
-            task.result, task.error, took_s = pickle.loads(message)
-            task.done, task.item = True, None
-            self._depth = max(1, min(int(_QUEUED_S / (took_s + 1e-6)), self._depth + 1, _MOST_QUEUED))
+        """Take all results that are ready. While the queues are long, let some gather: waking for each costs more."""
+        spare = min([self._depth, *(len(worker.tasks) for worker in self._workers)]) // 3
+        time.sleep(min(spare, _GATHERED_BYTES // self._last_bytes) * self._last_s)
+        timeout_s = None
+        while readable := wait([worker.pipe for worker in self._workers], timeout_s):
+            for worker in [one for one in self._workers if one.pipe in readable]:
+                self._receive(worker)
+            timeout_s = 0
+
+    def _receive(self, worker: _Worker) -> None:
+        try:
+            message = worker.pipe.recv_bytes()
+        except (EOFError, OSError):
+            self._bury(worker)
+            return
+        task = worker.tasks.popleft()
+        task.result, task.error, self._last_s = pickle.loads(message)
+        task.done, task.item, self._last_bytes = True, None, len(message)
+        self._depth = max(1, min(int(_QUEUED_S / (self._last_s + 1e-6)), self._depth + 1, _MOST_QUEUED))
 
     def _bury(self, worker: _Worker) -> None:
         self._workers.remove(worker)
