@@ -218,7 +218,8 @@ def _block_levels(power: NDArray[np.float32], shape_db: NDArray[np.float32], out
         for step in range(len(power)):
             own = power[step, band]
             for i in range(len(own)):
-                top[i], total[i] = max(top[i], own[i]), total[i] + own[i]
+                top[i] = abs(max(top[i], own[i]))  # without `abs`, this compiles to masked stores, which are slow
+                total[i] += own[i]
         for i in range(len(top)):
             top[i], total[i] = db(top[i] + _EMPTY), db(total[i] * np.float32(1 / STEPS_PER_BLOCK) + _EMPTY)
         for i in range(len(top)):

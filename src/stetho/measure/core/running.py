@@ -3,6 +3,7 @@
 Each window is summed afresh, so a value depends on its own window alone and not on rounding errors from before it.
 """
 
+from functools import lru_cache
 from math import prod
 
 import numpy as np
@@ -109,16 +110,23 @@ def running_quantiles(rows: Values, shares: tuple[float, float], *, every: int, 
 
     They are taken over the `count` nearest means of `every` values. Near an end the window stays whole and stops.
     """
-    blocks = max(rows.shape[1] // every, 1)
-    grouped = rows[:, : blocks * every].reshape(len(rows), blocks, -1)
-    means = (grouped @ np.full(grouped.shape[2], 1 / grouped.shape[2], np.float32)).T
-    return sliding_quantiles(np.ascontiguousarray(means, np.float32), shares, count).transpose(0, 2, 1)
+    length = rows.shape[1] - rows.shape[1] % every or rows.shape[1]
+    sums = np.add.reduceat(rows[:, :length].T, np.arange(0, length, every))
+    means = np.multiply(sums, 1 / min(every, length), order="C", dtype=np.float32)
+    return sliding_quantiles(means, shares, count).transpose(0, 2, 1)
+
+
+@lru_cache(maxsize=16)
+def _empty_windows(columns: int, size: int) -> Values:
+    """What `_ranked` starts from, with the places made up to whole vectors."""
+    windows = np.full((2, columns, size + -size % 8 + 2), _HUGE)
+    windows[:, :, 0] = -_HUGE
+    return windows
 
 
 def sliding_quantiles(values: Values, shares: tuple[float, float], count: int) -> Values:
     """Two quantiles of the `count` nearest values down each column: by share, row and column, with one row more."""
     size, out = min(count, len(values)), np.empty((2, len(values) + 1, values.shape[1]), np.float32)
-    windows = np.full((2, values.shape[1], size + -size % 8 + 2), _HUGE)
-    windows[:, :, 0] = -_HUGE
+    windows = _empty_windows(values.shape[1], size).copy()
     _ranked(values, size, round(shares[0] * (size - 1)), round(shares[1] * (size - 1)), windows, out)
     return out

@@ -19,7 +19,6 @@ from stetho.measure.core.spans import CONTEXT_S, Array
 Values = NDArray[np.float32]
 _SUM, _RATE, _MEAN, _PLACE, _SPREAD, _HIGHEST, _RANKED, _MEDIAN = range(8)
 _NO_ROW = -1
-_REACHES_S = np.array([[[0, 0]], [[-CONTEXT_S, CONTEXT_S]]])
 
 
 class Reduction(NamedTuple):
@@ -82,8 +81,17 @@ def spread(weights: int) -> Reduction:
 
 def span_edges(spans_s: ArrayLike, duration_s: float) -> Array:
     """Spans and their surroundings, cut to the recording: by reach, span and (start, end)."""
-    inside = np.asarray(spans_s, np.float64).reshape(-1, 2).clip(0, duration_s)
-    return (inside + _REACHES_S).clip(0, duration_s)
+    times_s = np.asarray(spans_s, np.float64).ravel()
+    edges_s = np.empty((2, len(times_s)))
+    _edges(times_s, float(duration_s), edges_s)
+    return edges_s.reshape(2, -1, 2)
+
+
+@kernel
+def _edges(times_s: Array, duration_s: float, out: Array) -> None:
+    for i in range(len(times_s)):
+        out[0, i] = time_s = min(max(times_s[i], 0.0), duration_s)
+        out[1, i] = min(time_s + CONTEXT_S, duration_s) if i & 1 else max(time_s - CONTEXT_S, 0.0)
 
 
 @inner

@@ -84,8 +84,8 @@ def _link(frame: Array, pitch_hz: Array, bin_hz: float, slope: Array, before: In
             gap = frame[point] - frame[own]
             expected = pitch_hz[own] + gap * slope[own]
             miss, allowed = abs(pitch_hz[point] - expected), bin_hz + _GLIDE * expected
-            cost = miss / allowed + gap + 1e9 * (miss >= allowed)  # a branch here would often be guessed wrong
-            best, least = other if cost < least else best, min(cost, least)
+            if miss < allowed and miss / allowed + gap < least:
+                best, least = other, miss / allowed + gap
         before[point] = best
         if best >= 0:
             slope[point], slope[best] = 0.5 * (pitch_hz[point] - pitch_hz[best]) / (frame[point] - frame[best]), 1e5

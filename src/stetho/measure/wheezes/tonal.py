@@ -103,17 +103,22 @@ def _excess(level_db: Values, out: Values, floors: Values, bands_db: Values, sum
 
 @finite_kernel
 def _lasting(power_sums: Values, share: float, hum_bins: int, steady: Values, hump: Values) -> None:
-    """Levels from sums over frames: twice the least power nearby is `steady`, and the usual excess becomes a `hump`."""
+    """Levels from sums over frames: twice the least power nearby is `steady`, and the usual excess becomes a `hump`.
+
+    `steady` starts at 0, and stays silent from `hum_bins` on.
+    """
     size = min(_RANGE_MEANS, len(power_sums))
     for row in range(len(steady)):
         least, usual, first = steady[row], hump[row], min(max(row - size // 2, 0), len(power_sums) - size)
-        for i in range(_BINS):
-            least[i] = power_sums[first, i] if i < hum_bins else np.float32(0)
-        for other in range(first + 1, first + size):
+        for i in range(hum_bins):
+            least[i] = np.float32(1e38)
+        for other in range(first, first + size):
+            sums = power_sums[other]
             for i in range(_BINS):
-                least[i] = min(least[i], power_sums[other, i])
+                least[i] = abs(min(least[i], sums[i]))  # without `abs`, this compiles to slow masked stores
         for i in range(_BINS):
             least[i] = db(np.float32(2 * share) * least[i] + _SILENCE)
+        for i in range(_BINS):
             usual[i] = min(max(np.float32(share) * usual[i] + np.float32(1), np.float32(0)), _HUMP_DB)
 
 
@@ -144,7 +149,10 @@ def tonal_map(signal: Signal) -> TonalMap:
     _levels(short.power, level_db, total_db, sums[0])
     excess_db = running_median(level_db, stride=2)
     _excess(level_db, excess_db, np.full((3, _BINS), _FAR_DB), bands_db, sums[1])
-    hump_db, steady_db = sliding_quantiles(sums[1, :blocks], (0.4, 0.4), _RANGE_MEANS)[0], np.empty_like(sums[0])
+    hump_db, steady_db = (
+        sliding_quantiles(sums[1, :blocks], (0.4, 0.4), _RANGE_MEANS)[0],
+        np.zeros(sums.shape[1:], np.float32),
+    )
     hum_bins = _BINS if frames * short.hop_s >= SHORT_CLIP_S else round(_HUM_BAND_HZ / _BIN_HZ) if blocks >= 8 else 0
     _lasting(sums[0, :blocks], 1 / min(frames, RANGE_FRAMES), hum_bins, steady_db, hump_db)
     _settle(level_db, steady_db, hump_db, excess_db, bands_db)
