@@ -15,7 +15,6 @@ import os
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 
@@ -189,7 +188,7 @@ def _url_stamp(url: str) -> str:
 def _is_settled(path: str) -> bool:
     """False while the file could still change within one tick of its file system's clock, and keep its stamp."""
     try:
-        status = Path(path).stat()
+        status = os.stat(path)  # noqa: PTH116
     except OSError:
         return False
     changed_ns = max(status.st_mtime_ns, status.st_ctime_ns)

@@ -184,11 +184,13 @@ def _leading_sounds(sounds: list[_Sound], periods_s: list[float]) -> list[int]:
     centres_s = [(sound.start_s + sound.end_s) / 2 for sound in sounds]
     for index, sound in enumerate(sounds):
         best, link = 0.0, -1
-        for earlier in range(max(index - _LOOK_BACK, 0), index):
+        for earlier in reversed(range(max(index - _LOOK_BACK, 0), index)):
+            if scores[earlier] < best:
+                continue
             stretch = math.log((centres_s[index] - centres_s[earlier]) / periods_s[index])
             cost = _EARLY_COST * stretch**2 if stretch < 0 else min(_LATE_COST * stretch**2, _MOST_LATE_COST)
             score = scores[earlier] - cost
-            if score > best:
+            if score >= best and score > 0:
                 best, link = score, earlier
         scores.append(best + min(sound.level_db / usual_db, _MOST_GAIN))
         before.append(link)

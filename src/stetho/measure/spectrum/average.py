@@ -164,14 +164,15 @@ def segment_kinds(signal: Signal, breathing: Breathing) -> NDArray[np.int64]:
     levels_db = envelope.level_db[:: round(_HOP_S / envelope.hop_s)].tolist()
     times_s, kinds = [index * _HOP_S for index in range(len(cells))], [0] * len(cells)
     for phase in breathing.phases:
-        for index in range(bisect_left(times_s, phase.start_s), bisect_left(times_s, phase.end_s)):
-            kinds[index] = GATES[phase.kind]
+        first, end = bisect_left(times_s, phase.start_s), bisect_left(times_s, phase.end_s)
+        kinds[first:end] = [GATES[phase.kind]] * (end - first)
     for phase in breathing.phases:
-        inside = range(math.ceil(phase.start_s / _HOP_S), min(math.ceil(phase.end_s / _HOP_S), len(kinds)))
-        least_db = median(levels_db[inside.start : inside.stop]) - 3 if len(inside) > 1 else -math.inf
-        for index in inside:
-            if levels_db[index] < least_db:
-                kinds[index] = 0
+        first = math.ceil(phase.start_s / _HOP_S)
+        inside_db = levels_db[first : math.ceil(phase.end_s / _HOP_S)]
+        if inside_db and max(inside_db) - min(inside_db) > 3:
+            least_db = median(inside_db) - 3
+            for index, level_db in enumerate(inside_db, first):
+                kinds[index] *= level_db >= least_db
     tops = cells[:, _OVER_1000_HZ:].sum(axis=1).tolist()
     gated = sorted(compress(tops, kinds)) or [0.0]
     most = _KNOCK * gated[len(gated) * 3 // 4]
