@@ -74,11 +74,11 @@ class Spectrum(FeatureSet):
         kinds = spectrum.segment_kinds(signal, signal.shared(find_breaths))
         around_s, which = contexts(spans_s, signal.duration_s)
         gates = [spectrum.GATES[None]] * len(spans_s) + [spectrum.GATES[kind] for _ in around_s for kind in _PHASES]
-        stretches_s = np.concatenate((spans_s, [each for each in around_s for _ in _PHASES]))
+        stretches_s = np.concatenate((spans_s, np.array([each for each in around_s for _ in _PHASES]).reshape(-1, 2)))
         cells, bins, _ = spectrum.gated_means(segments, stretches_s, kinds, gates)
         floor_db = self.settings.get("floor_db")
         fits = fit_many(spectrum.net_levels_db(cells, noise), noise.floor_db if floor_db is None else floor_db)
-        own, by_phase = fits[: len(spans_s), :8], fits[len(spans_s) :, :5].reshape(len(around_s), -1)
+        own, by_phase = fits[: len(spans_s), :8], fits[len(spans_s) :, :5].reshape(-1, 5 * len(_PHASES))
         r, rat = own[:, 6:7], own[:, 7:]
         accepted = np.where(np.isnan(r), np.nan, passes_quality_rule(r, rat))
         return own, accepted, spectrum.convergence_percent(bins[: len(own)])[:, None], by_phase.take(which, axis=0)

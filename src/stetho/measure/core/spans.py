@@ -1,8 +1,5 @@
 """Reducing values that stand at points in time to one row per span."""
 
-from collections.abc import Iterable
-from functools import cache
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -156,21 +153,3 @@ def clipped(spans_s: ArrayLike, duration_s: float) -> Array:
 def surroundings(spans_s: Array, duration_s: float) -> Array:
     """Each span with `CONTEXT_S` more on both sides."""
     return clipped(spans_s + np.array([-CONTEXT_S, CONTEXT_S]), duration_s)
-
-
-def ramp(values: NDArray[np.floating], low: float, high: float) -> NDArray[np.floating]:
-    """A soft threshold: 0 up to `low`, rising evenly to 1 at `high`."""
-    return np.minimum(np.maximum((values - low) / (high - low), 0), 1)
-
-
-def by_band(name: str, bands: Iterable[object], rows: Array) -> dict[str, Array]:
-    """Name each row by putting its band into `name`."""
-    return dict(zip(_names(name, tuple(bands), len(rows)), rows, strict=False))
-
-
-@cache
-def _names(name: str, bands: tuple[object, ...], count: int) -> tuple[str, ...]:
-    """Checks the count here, once: running an array's iterator to its end costs an exception."""
-    if len(bands) != count:
-        raise ValueError(f"{name} has {len(bands)} bands, but {count} rows.")
-    return tuple(map(name.format, bands))
