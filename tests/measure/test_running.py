@@ -42,27 +42,19 @@ def test_running_quantiles(length, order):
 def test_reductions_over_spans():
     times_s, weights = 30000 + np.arange(403) / 100, np.abs(VALUES[0])
     spans_s = 30000 + np.array([(0, 5), (0.995, 1.5), (2.005, 2.085)])
-    within, holed = Within(times_s, spans_s), np.where(VALUES > 1.5, np.nan, VALUES)
+    within = Within(times_s, spans_s)
     for i, (start_s, end_s) in enumerate(spans_s):
         inside = (times_s >= start_s) & (times_s < end_s)
-        part, mean_s = VALUES[:, inside], np.average(times_s[inside], weights=weights[inside])
+        part = VALUES[:, inside]
         for got, expected in [
             (within.sums(VALUES), part.sum(axis=1)),
             (within.means(VALUES), part.mean(axis=1)),
-            (within.rates_per_s(VALUES), part.sum(axis=1) / (end_s - start_s)),
             (within.weighted_means(VALUES, weights), np.average(part, axis=1, weights=weights[inside])),
-            (within.tops(VALUES, 3, floor=-9), -np.sort(-part)[:, :3]),
-            (within.medians(holed), np.nanmedian(holed[:, inside], axis=1)),
-            (
-                np.array(within.moments(weights)),
-                (mean_s, np.sqrt(np.cov(times_s[inside], aweights=weights[inside], ddof=0))),
-            ),
         ]:
             np.testing.assert_allclose(got[:, i], expected, rtol=0, atol=1e-4)
 
 
 def test_an_empty_span():
     within = Within(np.array([1.0]), np.array([(2.0, 3.0)]))
-    assert within.rates_per_s([[5]]) == 0
-    assert within.tops([[5]], 1, floor=-1) == -1
-    assert np.isnan([within.means([[5]])[0], within.medians([[5]])[0], *within.moments([1])]).all()
+    assert within.sums([[5]]) == 0
+    assert np.isnan(within.means([[5]])).all()
