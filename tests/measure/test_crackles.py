@@ -6,8 +6,10 @@ import pytest
 from scipy import signal as dsp
 
 from stetho.measure.breathing.detect import Breathing, Phase
-from stetho.measure.core.envelopes import band_envelopes, band_filters, band_power, whiten
+from stetho.measure.core.envelopes import band_envelopes, band_filters, band_power
 from stetho.measure.core.signal import Signal
+from stetho.measure.core.spectrogram import spectrogram
+from stetho.measure.core.whitening import KNOTS_HZ, whiten
 from stetho.measure.crackles.detect import find_crackles
 from stetho.measure.crackles.peaks import LOWEST_DB, background_db, find_peaks
 from stetho.measure.crackles.reverse_s import spectrum_shape
@@ -133,11 +135,24 @@ def test_reverse_s_for_fine_crackles_and_reverse_j_for_coarse():
     assert spectrum_shape(Signal(np.random.default_rng(0).normal(size=4000), 1500)).shape == "unknown"
 
 
-def test_band_power_is_plain_filtering():
-    samples = np.random.default_rng(0).normal(size=1001).astype(np.float32)
-    expected = [np.abs(np.correlate(samples, taps.conj(), "same")[::4]) ** 2 for taps in band_filters()]
+@pytest.mark.parametrize("length", [100, 512, 1001])
+def test_band_power_is_plain_filtering(length):
+    samples = np.random.default_rng(0).normal(size=length).astype(np.float32)
+    expected = np.array([np.abs(np.correlate(samples, taps.conj(), "same")[::4]) ** 2 for taps in band_filters()])
     got = band_power(samples).transpose(1, 2, 0).reshape(len(expected), -1)
-    np.testing.assert_allclose(got[:, :251], expected, atol=1e-4)
+    np.testing.assert_allclose(got[:, : expected.shape[1]], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("length", [50, 1000, 2500])
+def test_whitening_against_numpys_transform(length):
+    signal = Signal(np.random.default_rng(0).normal(size=length).cumsum(), 4000)
+    (white, shape_db), short = whiten(signal), spectrogram(signal)
+    gains = np.array([np.interp(short.frequencies_hz, KNOTS_HZ, 10 ** (-row / 20)) for row in shape_db])
+    passed = np.sin(np.pi / 2 * np.interp(short.frequencies_hz, (20, 80, 1700, 1850), (0, 1, 1, 0))) ** 2
+    hann = dsp.get_window("hann", 256)
+    frames = np.fft.irfft(short.spectra[::2] * gains * passed) * np.sqrt(96) * hann / (hann**2 + (1 - hann) ** 2)
+    frames[:-1, 128:] += frames[1:, :128]
+    np.testing.assert_allclose(white, frames[:, 128:].ravel(), atol=1e-4)
 
 
 def test_whitening_flattens_the_spectrum_and_keeps_the_time():
