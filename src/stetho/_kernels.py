@@ -29,7 +29,7 @@ def finite_kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. Calling it from Python would crash."""
-    return njit(fastmath=_ANY_ORDER, no_cpython_wrapper=True, **_LEAN)(function)
+    return njit(fastmath=_ANY_ORDER, **_LEAN | {"no_cpython_wrapper": True})(function)
 
 
 def _quick_to_load(dispatcher: Any) -> Any:

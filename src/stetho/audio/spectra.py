@@ -31,7 +31,8 @@ def frame_spectra(
     """
     frames = np.empty((len(starts), size or len(window)), np.float32)
     _cut(np.ascontiguousarray(samples, np.float32), starts, window, frames)
-    return np.fft.rfft(frames, norm="forward")  # unscaled, numpy would work in double precision
+    # Unscaled, numpy would work in double precision.
+    return np.fft.rfft(frames, norm="forward").astype(np.complex64, copy=False)
 
 
 @kernel

@@ -47,8 +47,8 @@ def contexts(spans_s: NDArray[np.float64], duration_s: float) -> tuple[list[tupl
     return list(found), which
 
 
-def span_means(values: NDArray[np.float32], ranges: NDArray[np.int64]) -> NDArray[np.float64]:
-    """The mean of the rows of `values` in each range."""
+def span_means(values: NDArray[np.floating], ranges: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The mean of the rows of `values`, taken as float32, in each range."""
     means = np.zeros((len(ranges), values.shape[1]))
     _span_means(np.ascontiguousarray(values, np.float32), ranges, means)
     return means

@@ -156,7 +156,8 @@ def _line(x: NDArray, y: NDArray, weights: NDArray, first: int, end: int) -> tup
 
 @kernel
 def _fit_many(levels_db: NDArray, floor_db: float, x: NDArray, weights: NDArray, fits: NDArray) -> None:
-    cells, low_cells = len(x), np.int64(_LOW_CELLS)  # a constant argument would compile its own copy of `_line`
+    # A constant argument would compile its own copy of `_line`.
+    cells, start, low_cells = len(x), int(np.int64(0)), int(np.int64(_LOW_CELLS))
     for row in range(len(levels_db)):
         y = levels_db[row]
         clear = low_cells
@@ -177,7 +178,7 @@ def _fit_many(levels_db: NDArray, floor_db: float, x: NDArray, weights: NDArray,
         if end < cells and y[end] < high_at_0 + high * x[end] - 3 * _STRAIGHT_END_DB:
             end -= 1  # A cliff follows, and may have begun inside the last cell.
         high, high_at_0, r, residual = _line(x, y, weights, low_cells, end)
-        low, low_at_0, _, _ = _line(x, y, weights, np.int64(0), low_cells)
+        low, low_at_0, _, _ = _line(x, y, weights, start, low_cells)
         x_int = (high_at_0 - low_at_0) / (low - high)
         if not math.log2(_FINT_RANGE_HZ[0]) <= x_int <= math.log2(_FINT_RANGE_HZ[1]):
             x_int = math.nan

@@ -70,7 +70,8 @@ def _statistics(
     out: NDArray[np.float64],
 ) -> None:
     """`power` is bands by frames. `work` takes the levels of each band, and the changes and contrasts of one."""
-    (bands, count), start = power.shape, np.int64(0)  # a constant argument would compile its own copy of `_mean`
+    bands, count = power.shape
+    start = int(np.int64(0))  # a constant argument would compile its own copy of `_mean`
     change, contrast = work[bands], work[bands + 1]
     for band in range(bands):
         row, level = power[band], work[band]
