@@ -11,4 +11,4 @@ detector: # <mapping|null> A third opinion, from the learned detector alone; its
   name: logistic # The estimator.
   C: 0.1 # <float >0> Inverse strength of the penalty.
   features: "detector.*" # <str> The features that it reads; where there are none, it is left out. Any estimator of a blend takes this.
-  share: 1.0 # <float >0> Its weight in the mean, beside 1 for each other estimator. Any estimator of a blend takes this.
+  share: 0.5 # <float >0> Its weight in the mean, beside 1 for each other estimator. Any estimator of a blend takes this.

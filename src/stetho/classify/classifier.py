@@ -82,7 +82,7 @@ class Lesson:
     `fold` is each row's inner fold and `group` its patient. Where the rows are windows, an estimator learns from
     `max_windows` of them, unless it has a setting of that name. Columns after the first `own_columns` describe a row's
     surroundings. An SVM is not shown those: rows that share them would all be near neighbours.
-    `ordered` says that the classes are grades. `weight` multiplies the weights that balance patients and classes.
+    `ordered` says that the classes are grades. `weight` is what a row counts for in fitting and calibration.
     Where the rows are a sample, each `stands_for` that many, so that calibration sees the true mix of classes.
     `names` are those of the first columns, for an estimator that asks for some ``features``.
     """
@@ -144,8 +144,8 @@ def _tune(
     name: str, grid: list[dict[str, Any]], z: Array, columns: int | Array | None, lesson: Lesson, seed: int
 ) -> _Tuned:
     """One estimator, with the parameters of the `grid` that give the lowest held-out loss."""
-    taught, table, trials = lesson.y >= 0, Table(_cut(z, columns), seed), []
-    stands_for = None if lesson.stands_for is None else lesson.stands_for[taught]
+    taught, table, trials = lesson.y >= 0, Table(_cut(z, columns), seed, lesson.weight), []
+    counts = np.prod([np.ones(len(z)), *(one for one in (lesson.stands_for, lesson.weight) if one is not None)], axis=0)
     # Windows are many, and their scores are only pooled: they take the middle setting, untuned.
     for given in [grid[len(grid) // 2]] if lesson.max_windows else grid:
         parameters, rows = own_parameters(given), np.flatnonzero(taught)
@@ -155,7 +155,7 @@ def _tune(
         with refusing(name, parameters):
             learner = table.learner(name, parameters, len(rows))
             logits, by_fold = _cross_predict(learner, rows, lesson)
-        calibration, loss = Calibration.fit(logits[taught], lesson.y[taught], stands_for)
+        calibration, loss = Calibration.fit(logits[taught], lesson.y[taught], counts[taught])
         trials.append((loss, parameters, learner, rows, calibration, logits, by_fold))
     _, parameters, learner, rows, calibration, logits, by_fold = min(trials, key=lambda trial: trial[0])
     with refusing(name, parameters):

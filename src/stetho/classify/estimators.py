@@ -50,10 +50,13 @@ class Learner:
 
 
 class Table:
-    """Scaled features, with the work that the fits of all folds and settings share."""
+    """Scaled features, with the work that the fits of all folds and settings share.
 
-    def __init__(self, z: Array, seed: int) -> None:
-        self._z, self._seed = z, seed
+    `weight` is what each row counts for, whatever its label.
+    """
+
+    def __init__(self, z: Array, seed: int, weight: Array | None = None) -> None:
+        self._z, self._seed, self._weight = z, seed, weight
         self._designs: dict[tuple[float, int] | None, Design] = {}
 
     def learner(self, name: str, parameters: dict[str, Any], rows: int, *, number: bool = False) -> Learner:
@@ -71,7 +74,7 @@ class Table:
             cure = " on this many rows; raise max_rows and leave centres null" if kernel and not number else ""
             raise TypeError(f"it does not take {', '.join(own)}{cure}")
         if kernel not in self._designs:
-            landmarks = choose_landmarks(self._z, kernel[1], kernel[0], self._seed) if kernel else None
+            landmarks = choose_landmarks(self._z, kernel[1], kernel[0], self._seed, self._weight) if kernel else None
             self._designs[kernel] = Design(self._z, landmarks)
         design = self._designs[kernel]
         solve = design.ridge if number else design.hinge if kernel else design.logistic

@@ -11,6 +11,8 @@ from stetho.classify.scorers import Array
 
 #: Rows and windows that one estimate of importance looks at.
 _ROWS = 110
+#: The most windows of a recording that it looks at.
+_WINDOWS = 8
 #: Rows and windows that are scored at once; each feature has its own copy of the sample.
 _AT_ONCE = 4000
 
@@ -22,7 +24,7 @@ def importance(predictor: Predictor | Regressor, examples: Examples, rng: np.ran
     so that what marks a rare class shows too.
     """
     predictor = predictor.single()
-    examples = examples if predictor.windows else replace(examples, windows=None)
+    examples = replace(examples, windows=_thinned(examples.windows) if predictor.windows and examples.windows else None)
     size = (len(examples.unit) + (len(examples.windows.row) if examples.windows else 0)) / examples.count
     wanted = max(round(_ROWS / size), 3)
     candidates = examples.take(np.sort(rng.permutation(examples.count)[: 12 * wanted]))
@@ -40,6 +42,13 @@ def importance(predictor: Predictor | Regressor, examples: Examples, rng: np.ran
             after = predictor.predict(_with_medians(predictor, sample, columns)).units.reshape(-1, *before.shape)
             changes.append(np.abs(after - before).sum(axis=2).mean(axis=1) / min(before.shape[1], 2))
     return np.concatenate([np.empty(0), *changes])
+
+
+def _thinned(windows: Windows) -> Windows:
+    """Up to `_WINDOWS` of each recording, evenly spaced."""
+    place = np.arange(len(windows.row)) - np.searchsorted(windows.row, windows.row)
+    keep = place % -(-np.bincount(windows.row)[windows.row] // _WINDOWS) == 0
+    return Windows(windows.values[keep], windows.spans_s[keep], windows.row[keep], windows.mark[keep])
 
 
 def _with_medians(predictor: Predictor | Regressor, sample: Examples, columns: Array) -> Examples:

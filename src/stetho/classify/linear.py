@@ -32,13 +32,14 @@ def kernel_stretch(z: Array, width: float) -> Array:
     return np.full(z.shape[1], 1 / np.sqrt(width * max(variance, 1e-9)))
 
 
-def choose_landmarks(z: Array, count: int, width: float, seed: int) -> Landmarks:
+def choose_landmarks(z: Array, count: int, width: float, seed: int, weight: Array | None = None) -> Landmarks:
     """Up to `count` points among the rows, for the Nystroem approximation (Williams and Seeger, 2001).
 
     Rows far from the centre are drawn more often: rare sounds lie there, and few points can stand for the usual ones.
+    So are rows of more `weight`.
     """
     rng, stretch = np.random.default_rng(seed), kernel_stretch(z, width)
-    far = np.einsum("ij,ij->i", z, z, dtype=np.float64) + 1e-9
+    far = np.einsum("ij,ij->i", z, z, dtype=np.float64) * (1 if weight is None else weight) + 1e-9
     drawn = np.argsort(rng.exponential(size=len(z)) / far)[: 2 * _ROWS_PER_LANDMARK * count]
     pool = (z[drawn] * stretch).astype(np.float32)
     near = min(_ROWS_PER_LANDMARK, len(pool))

@@ -23,13 +23,11 @@ from stetho.classify.scorers import Array
 
 #: The small model that joins a row's own scores with the pooled ones.
 _STACK = {"name": "logistic", "C": 0.02}
-#: Ends the name of a feature that is a learned detector's log-odds.
-_LOG_ODDS = "_logit"
 #: The one that joins the highest and the mean score of a patient's recordings.
 _JOIN = {"name": "logistic", "C": 0.1}
-#: What a found breath counts for beside a marked event, whose label is surer. On SPRSound, 0.15 cut the false alarms
-#: on found breaths from 37% to 12% and cost the marked events 0.002 of their score; at 1 it cost them 0.016.
-_FOUND_WEIGHT = 0.15
+#: What a found breath counts for beside a marked event, whose label is surer. On SPRSound, 0.05 about halves the false
+#: alarms on found breaths and costs the marked events 0.004 of their score; more weight only costs more.
+_FOUND_WEIGHT = 0.05
 #: Found breaths get their own calibration and threshold where at least two classes have this many.
 _LEAST_FOUND = 20
 
@@ -53,8 +51,7 @@ class Predictor:
 
     For a recording the others are those of its `windows`; `leaning` is, for each window class, how its windows were
     shared among the units' classes. For an event they are those of the recording's events. A unit's logits are the
-    mean of its rows', or what `join` makes of their highest and their mean. The stack also reads the features
-    `direct`, which are a detector's log-odds: among hundreds of others, the penalty would drown them.
+    mean of its rows', or what `join` makes of their highest and their mean.
 
     The call is the class with the largest log-probability plus offset. Grades have `cuts` instead: the call rises by
     one for each cut that the probability of a higher grade passes. The breaths that stetho finds are another
@@ -73,13 +70,12 @@ class Predictor:
     join: Classifier | None = None
     found_calibration: Calibration | None = None
     found_offsets: Array | None = None
-    direct: Array | None = None
 
     def predict(self, examples: Examples) -> Prediction:
         logits = self.rows.logits(model_inputs(examples, self.covariates, self.sites))
         by_window = window_logits(self.windows, examples.windows) if self.windows and examples.windows else None
         if self.stack:
-            logits = self.stack.logits(_stacked(examples, logits, by_window, self.direct))
+            logits = self.stack.logits(_stacked(examples, logits, by_window))
         by_unit = self.join.logits(loudest_and_mean(examples, logits)) if self.join else examples.per_unit(logits)
         log_p, log_rows = self.calibration.apply(by_unit), self.calibration.apply(logits)
         offsets = np.tile(self.offsets, (len(log_p), 1))
@@ -145,9 +141,8 @@ def fit_predictor(
             examples.windows, lesson, settings["model"], most=training["max_windows"], normal=classes.normal, seed=seed
         )
     own = examples.recording[~examples.is_copy]
-    direct = np.flatnonzero([name.endswith(_LOG_ODDS) for name in examples.names])
     if windows or (has_scores and training["neighbours"] and len(own) > 1.5 * len(np.unique(own))):
-        stacked = replace(lesson, x=_stacked(examples, logits, by_window, direct), y=np.where(found, -1, taught))
+        stacked = replace(lesson, x=_stacked(examples, logits, by_window), y=np.where(found, -1, taught))
         stack, logits = fit_classifier(stacked, _STACK, seed)
     by_unit = examples.per_unit(logits)
     if has_scores and training.get("pooling") == "max" and len(own) > examples.count:
@@ -155,9 +150,7 @@ def fit_predictor(
         join, by_unit = fit_classifier(patients, _JOIN, seed)
 
     calibration, offsets, cuts = _decide(by_unit, y, classes, training)
-    predictor = Predictor(
-        covariates, sites, rows, windows, leaning, stack, calibration, offsets, cuts, join, direct=direct
-    )
+    predictor = Predictor(covariates, sites, rows, windows, leaning, stack, calibration, offsets, cuts, join)
     found = found & (taught >= 0)
     if cuts is None and (np.bincount(taught[found]) >= _LEAST_FOUND).sum() > 1:
         calibration, offsets, _ = _decide(logits[found], taught[found], classes, training)
@@ -186,12 +179,11 @@ def model_inputs(examples: Examples, covariates: Covariates, sites: bool) -> Arr
     return np.hstack([examples.values, *extra]) if extra else examples.values
 
 
-def _stacked(examples: Examples, logits: Array, by_window: Array | None, direct: Array | None) -> Array:
+def _stacked(examples: Examples, logits: Array, by_window: Array | None) -> Array:
     """Each row's own logits, beside the pooled ones of its windows or else of its recording's events."""
     if by_window is not None and examples.windows:
         pooled = pool_scores(by_window, examples.windows.row, len(logits))
     else:
         recording = np.unique(examples.recording, return_inverse=True)[1]
         pooled = pool_scores(logits, recording, len(logits))[recording]
-    given = examples.values[:, [] if direct is None else direct]
-    return np.hstack([logits - logits.mean(axis=1, keepdims=True), pooled, given])
+    return np.hstack([logits - logits.mean(axis=1, keepdims=True), pooled])
