@@ -8,15 +8,18 @@ from pathlib import Path
 
 import lung_data
 import numpy as np
+import torch
 from detector.examples import batches, prepare
-from detector.fit import Trainer
+from detector.fit import fit
+from detector.mixing import mixed
+from detector.network import Network
 
 import stetho
 from stetho.measure.core.signal import Signal
 from stetho.measure.detector.heard import FOLDS, LUNG_RECORDINGS, Heard
 from stetho.measure.detector.network import WEIGHTS
 
-COPIES, STEPS = 4, 4200
+COPIES, STEPS = 8, 4100
 
 
 def heart_sounds(data: Path) -> list[np.ndarray]:
@@ -32,18 +35,19 @@ def save(members: list[dict[str, np.ndarray]], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help=f"the folder that holds {', '.join(lung_data.SOURCES)} and circor")
-    parser.add_argument("--steps", type=int, default=STEPS, help="training steps for each member")
+    parser.add_argument("--steps", type=int, default=STEPS, help="steps of each of a member's two rounds")
     parser.add_argument("--cache", type=Path, help="a file to keep the decoded recordings in")
     arguments = parser.parse_args()
     recordings = lung_data.load(arguments.data, arguments.cache)
     table, examples = prepare(recordings, heart_sounds(arguments.data), COPIES)
     members = []
     for fold in range(FOLDS):
-        stream = batches(table[table["fold"] != fold], examples, np.random.default_rng(fold))
-        trainer = Trainer(stream, seed=fold)
-        losses = [trainer.step(number, arguments.steps) for number in range(arguments.steps)]
+        torch.manual_seed(fold)
+        network, rng = Network(), np.random.default_rng(fold)
+        stream = batches(table[table["fold"] != fold], examples, rng)
+        losses = fit(network, stream, arguments.steps) + fit(network, mixed(stream, rng), arguments.steps)
         print(f"Member {fold}: the loss fell from {np.mean(losses[:100]):.3f} to {np.mean(losses[-100:]):.3f}.")
-        members.append(trainer.network.arrays())
+        members.append(network.arrays())
     save(members, WEIGHTS)
     Heard.of((one.signal for one in recordings), [one.fold for one in recordings]).save(LUNG_RECORDINGS)
 

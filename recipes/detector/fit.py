@@ -16,30 +16,24 @@ _LEARNING_RATE, _WARM_UP_STEPS = 4e-3, 100
 _LABEL_NOISE = 0.01
 
 
-class Trainer:
-    """A network with its optimiser and its batches."""
-
-    def __init__(self, batches: Iterator[Batch], seed: int) -> None:
-        torch.manual_seed(seed)
-        torch.set_flush_denormal(True)
-        self.network, self._batches = Network(), batches
-        weights = list(self.network.parameters())
-        groups = [
-            {"params": [one for one in weights if one.ndim > 1], "weight_decay": 0.1},
-            {"params": [one for one in weights if one.ndim == 1], "weight_decay": 0.0},
-        ]
-        self._optimiser = torch.optim.AdamW(groups, betas=(0.9, 0.99), fused=True)
-
-    def step(self, number: int, steps: int) -> float:
-        """Learn from one batch, and return its loss. The rate rises, holds, and falls to zero over the second half."""
-        for group in self._optimiser.param_groups:
+def fit(network: Network, batches: Iterator[Batch], steps: int) -> list[float]:
+    """Learn from `steps` batches, and return their losses. The rate rises, holds, and falls over the second half."""
+    torch.set_flush_denormal(True)
+    weights, losses = list(network.parameters()), []
+    groups = [
+        {"params": [one for one in weights if one.ndim > 1], "weight_decay": 0.1},
+        {"params": [one for one in weights if one.ndim == 1], "weight_decay": 0.0},
+    ]
+    optimiser = torch.optim.AdamW(groups, betas=(0.9, 0.99), fused=True)
+    for number, batch in zip(range(steps), batches, strict=False):
+        for group in optimiser.param_groups:
             group["lr"] = _LEARNING_RATE * min((number + 1) / _WARM_UP_STEPS, 1, 2 * (1 - number / steps))
-        batch = next(self._batches)
-        value = loss(self.network(batch.tonal, batch.transient), batch)
-        self._optimiser.zero_grad()
+        value = loss(network(batch.tonal, batch.transient), batch)
+        optimiser.zero_grad()
         value.backward()
-        self._optimiser.step()
-        return value.item()
+        optimiser.step()
+        losses.append(value.item())
+    return losses
 
 
 def loss(log_odds: torch.Tensor, batch: Batch) -> torch.Tensor:

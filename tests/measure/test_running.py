@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 from stetho.measure.core.running import running_mean, running_median, running_quantiles
-from stetho.measure.core.spans import Within
+from stetho.measure.core.summary import Summary, mean, span_edges, total
 
 VALUES = np.random.default_rng(0).normal(size=(5, 403)).astype(np.float32)
 
@@ -42,19 +42,15 @@ def test_running_quantiles(length, order):
 def test_reductions_over_spans():
     times_s, weights = 30000 + np.arange(403) / 100, np.abs(VALUES[0])
     spans_s = 30000 + np.array([(0, 5), (0.995, 1.5), (2.005, 2.085)])
-    within = Within(times_s, spans_s)
-    for i, (start_s, end_s) in enumerate(spans_s):
+    summary = Summary({"sum": total(0), "mean": mean(0), "weighted": mean(0, weights=1)})
+    got = summary(times_s, [VALUES[1], weights], span_edges(spans_s, 40000)).table(("sum", "mean", "weighted"))
+    for row, (start_s, end_s) in zip(got, spans_s, strict=True):
         inside = (times_s >= start_s) & (times_s < end_s)
-        part = VALUES[:, inside]
-        for got, expected in [
-            (within.sums(VALUES), part.sum(axis=1)),
-            (within.means(VALUES), part.mean(axis=1)),
-            (within.weighted_means(VALUES, weights), np.average(part, axis=1, weights=weights[inside])),
-        ]:
-            np.testing.assert_allclose(got[:, i], expected, rtol=0, atol=1e-4)
+        part = VALUES[1, inside]
+        assert row == pytest.approx([part.sum(), part.mean(), np.average(part, weights=weights[inside])], abs=1e-4)
 
 
 def test_an_empty_span():
-    within = Within(np.array([1.0]), np.array([(2.0, 3.0)]))
-    assert within.sums([[5]]) == 0
-    assert np.isnan(within.means([[5]])).all()
+    got = Summary({"sum": total(0), "mean": mean(0)})(np.array([1.0]), [[5]], span_edges([(2, 3)], 4))
+    assert got["sum"] == 0
+    assert np.isnan(got["mean"]).all()

@@ -29,16 +29,19 @@ def recordings(recipe):
 
 
 @pytest.fixture
-def trainer(recipe):
+def batches(recipe):
     examples = recipe("detector.examples")
     table, prepared = examples.prepare(list(recordings(recipe)), [np.sin(np.arange(4000.0))], copies=2)
-    return recipe("detector.fit").Trainer(examples.batches(table, prepared, np.random.default_rng(0)), seed=0)
+    rng = np.random.default_rng(0)
+    return recipe("detector.mixing").mixed(examples.batches(table, prepared, rng), rng)
 
 
-def test_training_lowers_the_loss_and_numpy_gives_the_same_outputs(trainer):
-    losses = [trainer.step(number, 1000) for number in range(40)]
+def test_training_lowers_the_loss_and_numpy_gives_the_same_outputs(recipe, batches):
+    torch.manual_seed(0)
+    network = recipe("detector.network").Network()
+    losses = recipe("detector.fit").fit(network, batches, 70)
     assert np.mean(losses[-5:]) < 0.8 * np.mean(losses[:5])
-    network = trainer.network.eval()
+    network.eval()
     assert {name: one.shape for name, one in network.arrays().items()} == {
         name: one.shape for name, one in shipped_members()[0].items()
     }

@@ -33,6 +33,7 @@ _COLUMNS = (
     Column("poor_logit", "", "Mean log-odds that the sound is too poor to judge"),
     Column("poor_around_logit", "", "Mean log-odds of poor quality" + _AROUND),
 )
+_NAMES = tuple(column.name for column in _COLUMNS)
 
 
 class Detector(FeatureSet):
@@ -54,8 +55,7 @@ class Detector(FeatureSet):
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
         from stetho.measure.detector.detect import summarise_trace
 
-        values = summarise_trace(signal, spans_s, **self.settings)
-        return np.array([values[column.name] for column in _COLUMNS]).T
+        return summarise_trace(signal, spans_s, **self.settings).table(_NAMES)
 
 
 VERSIONS = (Detector,)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit
 
 from stetho.measure.core.signal import Signal
-from stetho.measure.core.spans import Within, clipped, surroundings
+from stetho.measure.core.summary import Columns, Summary, mean, span_edges
 from stetho.measure.detector.heard import members_for
 from stetho.measure.detector.inputs import FRAME_S, Floats, network_inputs
 from stetho.measure.detector.network import log_odds, shipped_members
@@ -18,6 +18,31 @@ from stetho.measure.detector.network import log_odds, shipped_members
 SOUNDS = ("crackle", "wheeze", "adventitious")
 #: Probabilities are kept this far from 0 and 1, where the network's values mean nothing.
 _LEAST = 1e-4
+#: The rows that are summarised: the probability of each of `SOUNDS`, then their log-odds, then these three.
+_BREATH, _BREATH_LOGIT, _POOR_LOGIT = 6, 7, 8
+_CHANCES = Summary(
+    {
+        f"{sound}_{name}": reduction
+        for row, sound in enumerate(SOUNDS)
+        for name, reduction in {
+            "logit": mean(row, weights=row),
+            "around_logit": mean(row, weights=row).around(),
+            "in_breath_logit": mean(row, weights=_BREATH),
+        }.items()
+    },
+    at_least_one=True,
+)
+_MEANS = Summary(
+    {
+        **{f"{sound}_share": mean(row) for row, sound in enumerate(SOUNDS)},
+        **{f"{sound}_mean_logit": mean(len(SOUNDS) + row) for row, sound in enumerate(SOUNDS)},
+        "breath_logit": mean(_BREATH_LOGIT),
+        "breath_around_logit": mean(_BREATH_LOGIT).around(),
+        "poor_logit": mean(_POOR_LOGIT),
+        "poor_around_logit": mean(_POOR_LOGIT).around(),
+    },
+    at_least_one=True,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +72,12 @@ class Trace:
 
         That is how the network was trained on marked breaths. It does not grow with the length of the span.
         """
-        frames = Within(self.times_s, np.reshape(np.asarray(spans_s, np.float64), (-1, 2)), at_least_one=True)
-        chances = self._sounds()
-        return dict(zip(SOUNDS, frames.means(chances**2) / frames.means(chances), strict=True))
+        chances = _CHANCES(self.times_s, self._rows(), span_edges(spans_s, np.inf))
+        return {sound: chances[f"{sound}_logit"] for sound in SOUNDS}
 
-    def _sounds(self) -> Floats:
-        return np.stack([self.crackle, self.wheeze, self.crackle + self.wheeze - self.crackle * self.wheeze])
+    def _rows(self) -> NDArray[np.floating]:
+        sounds = [self.crackle, self.wheeze, self.crackle + self.wheeze - self.crackle * self.wheeze]
+        return np.vstack([sounds, _log_odds(sounds), self.breath, logit([self.breath, self.poor])])
 
 
 def trace(signal: Signal, *, member: int | str = "auto") -> Trace:
@@ -67,32 +92,17 @@ def trace(signal: Signal, *, member: int | str = "auto") -> Trace:
 
 def _trace(signal: Signal, *, members: tuple[int, ...]) -> Trace:
     inputs = network_inputs(signal.at())
-    mean = np.mean([log_odds(inputs, shipped_members()[member]) for member in members], axis=0)
-    return Trace((np.arange(len(mean)) + 0.5) * FRAME_S, *(_LEAST + (1 - 2 * _LEAST) * expit(mean.T)))
+    joint = np.mean([log_odds(inputs, shipped_members()[member]) for member in members], axis=0)
+    return Trace((np.arange(len(joint)) + 0.5) * FRAME_S, *(_LEAST + (1 - 2 * _LEAST) * expit(joint.T)))
 
 
-def summarise_trace(signal: Signal, spans_s: ArrayLike, *, member: int | str = "auto") -> dict[str, NDArray]:
+def summarise_trace(signal: Signal, spans_s: ArrayLike, *, member: int | str = "auto") -> Columns:
     """The columns of the feature set ``detector``, each with a value for each span."""
     found = trace(signal, member=member)
-    spans = clipped(spans_s, signal.duration_s)
-    around = surroundings(spans, signal.duration_s)
-    frames, frames_around = (Within(found.times_s, one, at_least_one=True) for one in (spans, around))
-    sounds, others = found._sounds(), logit([found.breath, found.poor])
-    by_pattern = {
-        "{}_logit": _log_odds(list(found.within(spans).values())),
-        "{}_around_logit": _log_odds(list(found.within(around).values())),
-        "{}_mean_logit": frames.means(_log_odds(sounds)),
-        "{}_in_breath_logit": _log_odds(frames.weighted_means(sounds, found.breath)),
-        "{}_share": frames.means(sounds),
-    }
-    values = {
-        pattern.format(sound): row
-        for pattern, rows in by_pattern.items()
-        for sound, row in zip(SOUNDS, rows, strict=True)
-    }
-    values["breath_logit"], values["poor_logit"] = frames.means(others)
-    values["breath_around_logit"], values["poor_around_logit"] = frames_around.means(others)
-    return values
+    given = found.times_s, found._rows(), span_edges(spans_s, signal.duration_s)
+    chances = _CHANCES(*given)
+    names = tuple(chances)
+    return Columns(names, _log_odds(chances.table(names).T)) | _MEANS(*given)
 
 
 def _log_odds(chances: ArrayLike) -> NDArray[np.float64]:

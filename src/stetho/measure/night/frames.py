@@ -44,7 +44,7 @@ def frames_of(signal: Signal, *, ambient: Signal | None = None, wheezes: bool = 
     power = _pooled(signal)
     wheezing = np.zeros(len(power), dtype=bool)
     if wheezes:
-        from stetho.measure.wheezes.ridges import tonal_map
+        from stetho.measure.wheezes.tonal import tonal_map
         from stetho.measure.wheezes.tracks import find_tracks
 
         for track in signal.shared(find_tracks):
