@@ -6,7 +6,7 @@ slices free, since nothing counts references. Division by zero gives infinity or
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from numba import njit
 
@@ -29,7 +29,8 @@ def finite_kernel(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Compile a function that only kernels call. Calling it from Python would crash."""
-    return njit(fastmath=_ANY_ORDER, **_LEAN | {"no_cpython_wrapper": True})(function)
+    options: dict[str, Any] = {**_LEAN, "no_cpython_wrapper": True}
+    return cast(Function, njit(fastmath=_ANY_ORDER, **options)(function))
 
 
 def _quick_to_load(dispatcher: Any) -> Any:
