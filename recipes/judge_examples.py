@@ -5,6 +5,7 @@ false, one in a marked event is probably real, and for the rest only the recordi
 and wheezes, whose times are known, are added to simulated breaths and to real healthy ones.
 """
 
+import pickle
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,7 +22,7 @@ from stetho.measure.crackles.cues import click_cues
 from stetho.measure.crackles.peaks import find_peaks
 from stetho.measure.device.response import random_device
 from stetho.measure.wheezes.cues import tone_cues
-from stetho.measure.wheezes.ridges import tonal_map
+from stetho.measure.wheezes.tonal import tonal_map
 from stetho.measure.wheezes.tracks import find_tracks
 from stetho.simulate.recording import Breath, Crackles, Wheeze, simulate_recording
 
@@ -209,10 +210,14 @@ def _add_sounds(
     return onsets_s, tones_s
 
 
-def all_examples(recordings: list[Recording]) -> dict[str, list[Example]]:
-    """The examples for each of `SOUNDS`."""
+def all_examples(recordings: list[Recording], cache: Path | None = None) -> dict[str, list[Example]]:
+    """The examples for each of `SOUNDS`. They are kept in the file `cache`, if one is named."""
+    if cache and cache.exists():
+        return pickle.loads(cache.read_bytes())
     rng, examples = np.random.default_rng(0), {sound: [] for sound in SOUNDS}
     for make in (simulated_examples, real_examples):
         for sound, example in make(recordings, rng):
             examples[sound].append(example)
+    if cache:
+        cache.write_bytes(pickle.dumps(examples))
     return examples

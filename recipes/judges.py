@@ -31,7 +31,8 @@ PLANS = {
         recording_weight=3,
         real_weight=4,
         steps=1000,
-        offset=0.45,
+        decay=0.6,
+        offset=0.55,
     ),
     "wheeze": Plan(
         {
@@ -61,8 +62,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help=f"the folder that holds {', '.join(lung_data.SOURCES)}")
     parser.add_argument("--cache", type=Path, help="a file to keep the decoded recordings in")
+    parser.add_argument("--examples", type=Path, help="a file to keep the examples in; delete it when a cue changes")
     arguments = parser.parse_args()
     torch.set_num_threads(1)
-    for sound, own in all_examples(lung_data.load(arguments.data, arguments.cache)).items():
+    for sound, own in all_examples(lung_data.load(arguments.data, arguments.cache), arguments.examples).items():
         np.savez_compressed(PATHS[sound], **train_judge(own, PLANS[sound]))
         print(f"Wrote {PATHS[sound]}")

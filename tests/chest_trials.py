@@ -7,9 +7,12 @@ import numpy as np
 from scipy import stats
 
 from stetho.measure.breathing import judge_breaths
+from stetho.measure.breathing.judge import despite_wheezes
 from stetho.measure.core.healthy import HEALTHY_UP_TO
 from stetho.measure.crackles import find_crackles, holford
 from stetho.measure.wheezes import find_wheezes
+
+PHASES = ("inspiration", "expiration", "unknown")
 
 
 def auroc(higher, lower):
@@ -35,6 +38,7 @@ def measured(one):
     signal = one.signal
     sounds, tones = find_crackles(signal, min_probability=0), find_wheezes(signal, min_probability=0)
     crackles, wheezes, breathing = find_crackles(signal), find_wheezes(signal), signal.shared(judge_breaths)
+    breathing = despite_wheezes(breathing, [(w.start_s, w.end_s) for w in wheezes], signal.duration_s)
 
     def mark(time_s):
         return next((event.label for event in one.events if event.start_s <= time_s < event.end_s), "")
@@ -50,9 +54,7 @@ def measured(one):
         "breathing_rate": breathing.rate_per_min,
         "marked_rate": _marked_rate(one),
         "phases_named": any(phase.kind != "unknown" for phase in breathing.phases),
-        "wheezing_s": {
-            kind: sum(w.end_s - w.start_s for w in wheezes if w.phase == kind) for kind in ("inspiration", "expiration")
-        },
+        "wheezing_s": {kind: sum(w.end_s - w.start_s for w in wheezes if w.phase == kind) for kind in PHASES},
         "crackles": [vars(crackle) | {"mark": mark(crackle.time_s)} for crackle in crackles],
     }
 
@@ -83,37 +85,44 @@ def breathing_rates(rows):
     given = kauh.dropna(subset="breathing_rate").groupby("patient")["breathing_rate"]
     agree = (given.max() <= 1.25 * given.min())[given.size() > 1]
     expiratory = kauh[kauh["name"].str.contains(",E W,")]["wheezing_s"]
-    outward_s, inward_s = (sum(times_s[kind] for times_s in expiratory) for kind in ("expiration", "inspiration"))
+    wheezing_s = {kind: sum(times_s[kind] for times_s in expiratory) for kind in PHASES}
     figures = {
         "kauh given": kauh["breathing_rate"].notna().mean(),
         "kauh patients with two or more": len(agree),
         "kauh filters within 25%": agree.mean(),
         "kauh phases named": kauh["phases_named"].mean(),
-        "kauh expiratory wheeze put in expiration": outward_s / (outward_s + inward_s),
+        "kauh healthy, fastest": kauh[kauh["healthy"]]["breathing_rate"].max(),
+        **{f"kauh expiratory wheeze in {kind}": wheezing_s[kind] / sum(wheezing_s.values()) for kind in PHASES},
         "poor quality given": rows[rows["poor"]]["breathing_rate"].notna().mean(),
     }
     for source, marked in rows.dropna(subset="marked_rate").groupby("source"):
         errors = (marked["breathing_rate"] / marked["marked_rate"] - 1).dropna().abs()
         figures |= {f"{source} marked": len(marked), f"{source} given": len(errors) / len(marked)}
         figures[f"{source} within 20%"] = (errors <= 0.2).mean()
+    fast = rows[rows["marked_rate"] > 40]
+    figures |= {"marked over 40": len(fast), "marked over 40, given": fast["breathing_rate"].notna().mean()}
     return figures
 
 
 def kinds(crackles):
-    """The crackles in the events that SPRSound marks as fine or coarse, by recording."""
-    figures, widths = {}, {}
+    """The crackles in the events that SPRSound marks as fine or coarse. Each patient counts once for each mark."""
+    figures, medians = {}, {}
     for mark in ("Fine Crackle", "Coarse Crackle"):
         own = crackles[crackles["mark"] == mark]
-        widths[mark] = own.groupby("name")[["idw_ms", "two_cycle_ms", "peak_hz"]].median().dropna()
-        figures[f"{mark}: recordings"] = len(widths[mark])
+        medians[mark] = own.groupby("patient")[["idw_ms", "two_cycle_ms", "peak_hz", "upper_hz"]].median().dropna()
+        figures[f"{mark}: patients"] = len(medians[mark])
         figures[f"{mark}: crackles given a kind"] = (own["kind"] != "unknown").mean()
-        figures[f"{mark}: of those, fine"] = (own["kind"][own["kind"] != "unknown"] == "fine").mean()
         figures[f"{mark}: in inspiration, of those with a phase"] = (
             own["phase"][own["phase"] != "unknown"] == "inspiration"
         ).mean()
-        figures |= {f"{mark}: {name}": value for name, value in widths[mark].median().items()}
+        figures |= {f"{mark}: {name}": value for name, value in medians[mark].median().items()}
         for rule in ("default", "10ms"):
-            fine = holford.is_fine(widths[mark]["idw_ms"], widths[mark]["two_cycle_ms"], rule=rule)
+            fine = holford.is_fine(medians[mark]["idw_ms"], medians[mark]["two_cycle_ms"], rule=rule)
             figures[f"{mark}: fine by rule {rule}, whatever the band"] = fine.mean()
-    fine, coarse = widths.values()
-    return figures | {f"auroc of {name}": auroc(coarse[name], fine[name]) for name in fine}
+    fine, coarse = medians.values()
+    for name in fine:
+        pair = (coarse[name], fine[name]) if name.endswith("_ms") else (fine[name], coarse[name])
+        found = stats.bootstrap(pair, auroc, n_resamples=1000, method="percentile", random_state=0)
+        figures[f"auroc of {name}"] = auroc(*pair)
+        figures |= {f"auroc of {name}, {end}": limit for end, limit in found.confidence_interval._asdict().items()}
+    return figures

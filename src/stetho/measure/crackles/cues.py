@@ -1,8 +1,9 @@
 """What tells a crackle from a click: the cues that the learned judge reads for each short sound.
 
 A crackle rides on breath sound, comes with others, and does not shake the chest piece. A click of the stethoscope
-comes at any time, often alone, and with a thump. Each cue is a time, or a ratio of two levels in the same band, so the
-gain, the polarity and most of the device's response drop out.
+comes at any time, often alone, and with a thump. Each cue is a time or a ratio, so the gain and the polarity drop
+out. Most compare levels in one band, which drops the device's response too. Those that compare bands do not, so the
+judge learns through many stethoscopes.
 """
 
 import numpy as np
@@ -12,10 +13,11 @@ from stetho.measure.core.envelopes import BLOCK_S, NARROW, STEP_S, STEPS_PER_BLO
 from stetho.measure.core.levels import SILENCE, decibels
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spectrogram import spectrogram
+from stetho.measure.crackles.context import context_cues
 from stetho.measure.crackles.peaks import breath_levels, find_peaks
 
-#: The outline of the peak is read at these distances in ms, in the bands at 250 Hz and the two wide ones.
-_OUTLINE_STEPS, _OUTLINE_BANDS = np.array([-6, -3, 3, 6, 10]), np.array([2, 7, 8])
+#: The outline of the peak is read at these distances in ms, in the bands up to 750 Hz and the two wide ones.
+_OUTLINE_STEPS, _OUTLINE_BANDS = np.array([-6, -3, 3, 6, 10]), np.array([0, 1, 2, 3, 4, 5, 7, 8])
 #: Ringing and rubbing are read at these distances in blocks of 8 ms, in the bands at 100, 250 and 450 Hz.
 _RINGING_BLOCKS, _RINGING_BANDS = np.array([-4, -2, 2, 4]), np.array([0, 2, 7])
 #: The course of the breath is read from 0.8 s before to 0.8 s after, in the bands at 100, 250 and 520 Hz.
@@ -62,6 +64,9 @@ def click_cues(signal: Signal, chosen: NDArray[np.intp]) -> NDArray[np.float32]:
         (ringing_db - envelopes.median_db[_RINGING_BANDS[:, None], blocks][:, None]).reshape(-1, count),
         (course_db - under_db[_COURSE_BANDS, None]).reshape(-1, count),
         low_db[1:] - low_db[0],
+        np.diff(loud_db, axis=0),
+        levels_db - levels_db[1:5].mean(axis=0),
+        context_cues(signal, times_s).T,
     )
     return np.concatenate(rows, dtype=np.float32).T
 
