@@ -18,6 +18,7 @@ LANES, COMPLEX_LANES = 16, 8
 _VECTOR, _PAIRS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.DoubleType(), COMPLEX_LANES)
 _REAL, _IMAG = list(range(COMPLEX_LANES)), list(range(COMPLEX_LANES, LANES))
 _FUSED = ["contract"]
+_intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic  # callers leave out the first argument
 
 
 class _LanesType(types.Type):
@@ -69,18 +70,18 @@ def _is_flat(array: Any, item: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == item and array.layout == "C"
 
 
-@intrinsic
+@_intrinsic
 def times_i(_: Any, value: Any) -> Any:
     return _TYPE(_TYPE), lambda _, builder, __, values: _turned(builder, values[0])
 
 
-@intrinsic
+@_intrinsic
 def conjugate(_: Any, value: Any) -> Any:
     places = _REAL + [LANES + place for place in _IMAG]
     return _TYPE(_TYPE), lambda _, builder, __, values: _pick(builder, values[0], builder.fneg(values[0]), places)
 
 
-@intrinsic
+@_intrinsic
 def load(_: Any, array: Any, at: Any) -> Any:
     """The values of a float32 array from `at` on."""
 
@@ -90,7 +91,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
     return (_TYPE(array, types.intp), build) if _is_flat(array, types.float32) else None
 
 
-@intrinsic
+@_intrinsic
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, array, values[0], values[1], _VECTOR), align=4)
@@ -106,7 +107,7 @@ def _column(context: Any, builder: Any, kind: Any, array: Any, at: Any, stride: 
     return [_address(context, builder, kind, array, place, _PAIRS.element) for place in places]
 
 
-@intrinsic
+@_intrinsic
 def gather(_: Any, array: Any, at: Any, stride: Any, last: Any) -> Any:
     """Values of a complex64 array, `stride` apart from `at` on. Lanes after the `last` repeat it."""
 
@@ -120,7 +121,7 @@ def gather(_: Any, array: Any, at: Any, stride: Any, last: Any) -> Any:
     return (_TYPE(array, *[types.intp] * 3), build) if _is_flat(array, types.complex64) else None
 
 
-@intrinsic
+@_intrinsic
 def scatter(_: Any, array: Any, at: Any, stride: Any, last: Any, value: Any) -> Any:
     """The reverse of `gather`. Lanes after the `last` are lost."""
 

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import finite_kernel, inner
+from stetho._kernels import finite_kernel
 from stetho._lanes import LANES, aligned, load, store
 from stetho.measure.core.logarithm import db
 from stetho.measure.core.running import running_median
@@ -32,12 +32,13 @@ _REACH = 40  # samples of a filter on each side of its centre
 # Bands are filtered in twos of about the same length, which share the loading of the samples.
 _TWOS = ((0, 1), (2, 3), (4, 5), (6, 7), (8, 8))
 _BLOCKS_PER_FRAME = 4  # of the whitening
-_KNOTS_TO_BANDS = np.float32([np.interp(np.array(BANDS_HZ)[:, 0], KNOTS_HZ, one) for one in np.eye(len(KNOTS_HZ))])
+_KNOTS_TO_BANDS = np.array(
+    [np.interp([centre for centre, _ in BANDS_HZ], KNOTS_HZ, knot) for knot in np.eye(len(KNOTS_HZ))], np.float32
+)
 _EMPTY = np.float32(1e-3)  # whitened power below which a band holds nothing
 # A corner of clipping lies above this share of the recording's peak, is this many times steeper on one side, and
 # keeps this share of its size on the other. A peak within so many samples of it is held to this over the median.
 _CLIP_SHARE, _CLIP_STEEPER, _CLIP_LEVEL, _CLIP_REACH, _CLIP_PEAK_DB = 0.6, 10, 0.9, 20, 3
-_CLIP_SCAN = 256  # samples that are passed over at once if none is loud
 
 
 @dataclass(frozen=True)
@@ -131,43 +132,29 @@ def _block_levels(power: NDArray[np.float32], shape_db: NDArray[np.float32], out
             removed[i] = shape_db[np.uint64(i) // np.uint64(_BLOCKS_PER_FRAME), band]
 
 
-@inner
-def _is_corner(near: NDArray[np.float32]) -> bool:
-    """Whether the middle of 17 loud samples is where the sound runs into or out of a flat top of 2 ms or more.
+@finite_kernel
+def _keep_corners(samples: NDArray[np.float32], loud: NDArray[np.intp]) -> int:
+    """Move the `loud` places that are corners of clipping to the front, and count them."""
+    count = 0
+    for place in loud:
+        near, before, after = samples[place - 8 :], np.float32(0), np.float32(0)
+        for i in range(6):
+            before, after = max(before, abs(near[i + 1] - near[i])), max(after, abs(near[i + 11] - near[i + 10]))
+        # The flat side must be loud too, or it is the quiet before a crackle.
+        level = abs(near[0 if before < after else 16]) > _CLIP_LEVEL * abs(near[8])
+        loud[count] = place
+        count += level & (_CLIP_STEEPER * min(before, after) < max(before, after))
+    return count
+
+
+def clipping_corners(samples: NDArray[np.float32]) -> NDArray[np.intp]:
+    """Where loud sound runs into or out of a flat top of 2 ms or more. Such a corner clicks like a crackle.
 
     The test is on the slope, because resampling leaves a clipped stretch only nearly flat.
     """
-    before = after = np.float32(0)
-    for i in range(6):
-        before, after = max(before, abs(near[i + 1] - near[i])), max(after, abs(near[i + 11] - near[i + 10]))
-    # The flat side must be loud too, or it is the quiet before a crackle.
-    level = abs(near[0 if before < after else 16]) > _CLIP_LEVEL * abs(near[8])
-    return level & (_CLIP_STEEPER * min(before, after) < max(before, after))
-
-
-@finite_kernel
-def _largest(samples: NDArray[np.float32]) -> np.float32:
-    size = np.float32(0)
-    for i in range(len(samples)):
-        size = max(size, abs(samples[i]))
-    return size
-
-
-@finite_kernel
-def _hold_down_clipping(
-    samples: NDArray[np.float32], median_db: NDArray[np.float32], peak_db: NDArray[np.float32]
-) -> None:
-    """A corner of clipping clicks like a crackle, so the peaks near it are lowered."""
-    loud, middles = _CLIP_SHARE * _largest(samples), samples[8:-8]
-    for first in range(0, len(middles), _CLIP_SCAN):
-        part = middles[first : first + _CLIP_SCAN]
-        for i in range(first, first + len(part) * (_largest(part) > loud)):
-            if abs(middles[i]) <= loud or not _is_corner(samples[i:]):
-                continue
-            for sample in range(i + 8 - _CLIP_REACH, i + 9 + _CLIP_REACH, _CLIP_REACH):
-                block = min(max(sample, 0), len(samples) - 1) // _BLOCK
-                for band in range(len(peak_db)):
-                    peak_db[band, block] = min(peak_db[band, block], median_db[band, block] + np.float32(_CLIP_PEAK_DB))
+    size = np.abs(samples)
+    loud = 8 + (size[8:-8] > _CLIP_SHARE * size.max()).nonzero()[0]
+    return loud[: _keep_corners(samples, loud)]
 
 
 def band_envelopes(signal: Signal) -> Envelopes:
@@ -178,5 +165,9 @@ def band_envelopes(signal: Signal) -> Envelopes:
     _block_levels(power, shape_db @ _KNOTS_TO_BANDS, levels_db)
     peak_db, mean_db, removed_db = levels_db[0], levels_db[1], levels_db[2]
     median_db = running_median(mean_db)
-    _hold_down_clipping(samples, median_db, peak_db)
+    corners = clipping_corners(samples)
+    if len(corners):
+        near = corners + _CLIP_REACH * np.array([[-1], [0], [1]])
+        spoilt = np.unique(np.clip(near // _BLOCK, 0, mean_db.shape[1] - 1))
+        peak_db[:, spoilt] = np.minimum(peak_db[:, spoilt], median_db[:, spoilt] + _CLIP_PEAK_DB)
     return Envelopes(power, peak_db, mean_db, median_db, removed_db)

@@ -132,7 +132,7 @@ def _grade_levels(level_db: Values, quiet_db: Values, loud_db: Values, rows: Val
             rows[_QUIET + band, i], rows[_LOUD + band, i] = quiet[band], loud[band]
         for band in range(2, 5):
             over_middle_db += level_db[band, i] - np.float32(0.5) * (quiet[band] + loud[band])
-        in_breath = ramp(over_middle_db / 3, -4.0, 4.0)
+        in_breath = ramp(np.float64(over_middle_db) / 3, -4.0, 4.0)
         rows[_IN_BREATH, i], rows[_IN_PAUSE, i] = in_breath + 0.02, 1.02 - in_breath
 
 

@@ -180,4 +180,4 @@ def find_peaks(signal: Signal) -> Peaks:
     _read_bands(
         power, floor_db, envelopes.removed_db, levels.level_db, levels.quiet_db.T, levels.loud_db.T, steps, described
     )
-    return Peaks(steps * STEP_S, where[1, :found], described)
+    return Peaks(np.multiply(steps, STEP_S), where[1, :found], described)

@@ -41,6 +41,9 @@ class CrackleTable:
     candidate: NDArray[np.intp]
 
 
+_NO_SOUNDS = CrackleTable(*(np.empty(0, kind) for kind in (*[np.float64] * 8, np.float32, bool, np.intp)))
+
+
 @cache
 def _spectrum_tables(high_pass: bool) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.float64]]:
     """Matrices that take an excerpt's mean or rumble off, and transform it (real and imaginary parts in turn).
@@ -117,7 +120,7 @@ def crackle_table(
     times_s, wanted = peaks.time_s[chosen], np.ones(len(chosen), bool) if wanted is None else wanted
     wanted_s = times_s[wanted]
     if not len(wanted_s):
-        return CrackleTable(*[wanted_s] * 8, np.empty(0, np.float32), wanted[:0], chosen[:0])
+        return _NO_SOUNDS
     # A sound that is not wanted still spoils the widths of one that it overlaps.
     near = (wanted_s.searchsorted(times_s - _NEIGHBOUR_S) < wanted_s.searchsorted(times_s + _NEIGHBOUR_S)).nonzero()[0]
     sounds = np.array(_sounds(waveform.measure_waveforms(signal, times_s[near], high_pass=high_pass).tolist()))

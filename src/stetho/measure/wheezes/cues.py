@@ -42,7 +42,8 @@ def tone_cues(signal: Signal, tracks: Sequence[Track]) -> NDArray[np.float32]:
     levels_db = np.array([tonal.total_db, tonal.bands_db[MIDDLE_LEVEL]])
     quiet_db, loud_db = signal.shared(level_ranges).take(frames // RANGE_FRAMES, axis=2)
     octaves = np.log2(pitches_hz)
-    changes = np.abs(np.diff([octaves, line_db], prepend=0))
+    changes = np.array([octaves, line_db])
+    changes[:, 1:] = np.abs(changes[:, 1:] - changes[:, :-1])
     changes[:, starts] = 0
     along = np.concatenate(
         (
@@ -61,7 +62,7 @@ def tone_cues(signal: Signal, tracks: Sequence[Track]) -> NDArray[np.float32]:
     beside = np.concatenate((first - _BESIDE_FRAMES[:, None], final + _BESIDE_FRAMES[:, None])).clip(0, last)
     starts_s, lengths_s = first * tonal.hop_s, (final - first + 1) * tonal.hop_s
     around = _BAND_MEANS(
-        np.arange(last + 1) * tonal.hop_s,
+        np.arange(last + 1, dtype=np.float64) * tonal.hop_s,
         (tonal.bands_db[: len(EDGES_HZ)] - _NOISE_EXCESS_DB).clip(0, np.inf),
         span_edges(np.add.outer(starts_s, (-_NEARBY_S, _NEARBY_S)), np.inf),
     )

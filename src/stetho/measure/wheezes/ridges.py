@@ -12,7 +12,8 @@ from stetho._kernels import finite_kernel, inner
 from stetho.measure.core.signal import Signal
 from stetho.measure.wheezes.tonal import FIRST_BIN, LAST_BIN, tonal_map
 
-Array, Indices = NDArray[np.float64], NDArray[np.int64]
+Array = NDArray[np.float64]
+Indices = NDArray[np.int64]
 #: The rows of `Ridges.points`: the frame, the pitch in Hz, and the excess and the level in dB.
 FRAME, PITCH, EXCESS, LEVEL = range(4)
 #: The rows of `Ridges.described`: the excess beyond that of noise, summed over time, in dB seconds; the time within
