@@ -6,70 +6,151 @@ out. Most compare levels in one band, which drops the device's response too. Tho
 judge learns through many stethoscopes.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho.measure.core.envelopes import BLOCK_S, NARROW, STEP_S, STEPS_PER_BLOCK, band_envelopes
-from stetho.measure.core.levels import SILENCE, decibels
+from stetho._kernels import finite_kernel, inner
+from stetho.measure.core.envelopes import BLOCK_S, NARROW, STEP_S, band_envelopes
+from stetho.measure.core.levels import SILENCE
+from stetho.measure.core.logarithm import db
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spectrogram import spectrogram
 from stetho.measure.crackles.context import context_cues
-from stetho.measure.crackles.peaks import breath_levels, find_peaks
+from stetho.measure.crackles.peaks import (
+    FALL,
+    HEIGHT,
+    HEIGHTS,
+    LEVELS,
+    LOUD,
+    QUIET,
+    RISE,
+    UNDER,
+    WIDTH,
+    breath_levels,
+    find_peaks,
+)
 
+Values = NDArray[np.float32]
 #: The outline of the peak is read at these distances in ms, in the bands up to 750 Hz and the two wide ones.
 _OUTLINE_STEPS, _OUTLINE_BANDS = np.array([-6, -3, 3, 6, 10]), np.array([0, 1, 2, 3, 4, 5, 7, 8])
 #: Ringing and rubbing are read at these distances in blocks of 8 ms, in the bands at 100, 250 and 450 Hz.
 _RINGING_BLOCKS, _RINGING_BANDS = np.array([-4, -2, 2, 4]), np.array([0, 2, 7])
 #: The course of the breath is read from 0.8 s before to 0.8 s after, in the bands at 100, 250 and 520 Hz.
 _COURSE_BLOCKS, _COURSE_BANDS = np.array([-100, -50, -25, -10, 10, 25, 50, 100]), np.array([0, 2, 4])
-#: A thump is power at 30 to 60 Hz, in the spectrogram's bins, over that in these frames before and after.
-_THUMP_BINS, _THUMP_FRAMES = slice(2, 5), np.array([-24, -12, -5, 5, 12, 24])
+#: A thump is power at 30 to 60 Hz, in three bins from this one, over that in these frames before and after.
+_THUMP_BIN, _THUMP_FRAMES = 2, np.array([-24, -12, -5, 5, 12, 24])
 #: Other peaks are counted within these times to each side. The half millisecond keeps rounding from deciding.
 _CROWD_S = np.array([0.0405, 0.1505, 0.6005])
 _LONGEST_GAP_S = 2.0
 
+# Where each group of cues starts. The first three are the peak's height, rise and fall.
+_TIMES = 3
+_CROWD = _TIMES + 3
+_HEIGHTS = _CROWD + len(_CROWD_S)
+_RANGES = _HEIGHTS + LEVELS - HEIGHTS
+_OUTLINE = _RANGES + 3 * NARROW
+_RINGING = _OUTLINE + len(_OUTLINE_BANDS) * len(_OUTLINE_STEPS)
+_COURSE = _RINGING + len(_RINGING_BANDS) * len(_RINGING_BLOCKS)
+_THUMP = _COURSE + len(_COURSE_BANDS) * len(_COURSE_BLOCKS)
+_BREATH_TILT = _THUMP + len(_THUMP_FRAMES)
+_PEAK_TILT = _BREATH_TILT + NARROW - 1
+_CUES = _PEAK_TILT + NARROW
 
-def click_cues(signal: Signal, chosen: NDArray[np.intp]) -> NDArray[np.float32]:
+
+def click_cues(signal: Signal, chosen: NDArray[np.intp]) -> Values:
     """A row of cues for each of the `chosen` peaks of ``signal.shared(find_peaks)``."""
     peaks, envelopes = signal.shared(find_peaks), signal.shared(band_envelopes)
     breath_db, short = signal.shared(breath_levels).level_db, signal.shared(spectrogram)
-    times_s, count = peaks.time_s[chosen], len(chosen)
-    steps, last = np.rint(times_s / STEP_S).astype(np.intp), breath_db.shape[1] - 1
-    blocks = steps // STEPS_PER_BLOCK
-    levels_db, under_db, quiet_db, loud_db = (
-        db[:NARROW, chosen] for db in (peaks.levels_db, peaks.under_db, peaks.quiet_db, peaks.loud_db)
-    )
-
-    near = _within(steps + np.append(0, _OUTLINE_STEPS)[:, None], (last + 1) * STEPS_PER_BLOCK - 1)
-    outline = envelopes.power[near % STEPS_PER_BLOCK, _OUTLINE_BANDS[:, None, None], near // STEPS_PER_BLOCK]
-    outline_db = decibels(outline + np.float32(1), floor=SILENCE)  # 1 is the usual power of the whitened sound
-    ringing_db = envelopes.mean_db[_RINGING_BANDS[:, None, None], _within(blocks + _RINGING_BLOCKS[:, None], last)]
-    course_db = breath_db[_COURSE_BANDS[:, None, None], _within(blocks + _COURSE_BLOCKS[:, None], last)]
-
-    frames = blocks // round(short.hop_s / BLOCK_S) + np.append(0, _THUMP_FRAMES)[:, None]
-    low_db = decibels(short.power[_within(frames, len(short.power) - 1), _THUMP_BINS].sum(axis=2), floor=SILENCE)
-
-    gaps_s = np.minimum(np.diff(times_s, prepend=-np.inf, append=np.inf), _LONGEST_GAP_S)
-    before, after = (peaks.time_s.searchsorted(times_s + side * _CROWD_S[:, None]) for side in (-1, 1))
-    height_db = peaks.height_db[chosen]
-    rows = (
-        np.array([height_db, peaks.rise_db[chosen] - height_db, peaks.fall_db[chosen] - height_db]),
-        np.log([peaks.width_ms[chosen], gaps_s[:-1], gaps_s[1:]]),
-        np.log(after - before),
-        peaks.heights_db[:, chosen],
-        levels_db - loud_db,
-        under_db - quiet_db,
-        loud_db - quiet_db,
-        (outline_db[:, 1:] - outline_db[:, :1]).reshape(-1, count),
-        (ringing_db - envelopes.median_db[_RINGING_BANDS[:, None], blocks][:, None]).reshape(-1, count),
-        (course_db - under_db[_COURSE_BANDS, None]).reshape(-1, count),
-        low_db[1:] - low_db[0],
-        np.diff(loud_db, axis=0),
-        levels_db - levels_db[1:5].mean(axis=0),
-        context_cues(signal, times_s).T,
-    )
-    return np.concatenate(rows, dtype=np.float32).T
+    times_s, out = peaks.time_s[chosen], np.empty((len(chosen), _CUES), np.float32)
+    steps = np.empty(len(chosen), np.int64)
+    _of_peaks(peaks.time_s, peaks.described, times_s, np.ascontiguousarray(chosen), steps, out)
+    _outline_and_thump(envelopes.power, short.power, round(short.hop_s / BLOCK_S), steps, out)
+    _course(envelopes.mean_db, envelopes.median_db, _RINGING_BANDS, _RINGING_BLOCKS, steps, _RINGING, out)
+    _course(breath_db, breath_db, _COURSE_BANDS, _COURSE_BLOCKS, steps, _COURSE, out)
+    return np.concatenate((out, context_cues(signal, times_s)), axis=1)
 
 
-def _within(indices: NDArray[np.intp], last: int) -> NDArray[np.intp]:
-    return np.minimum(np.maximum(indices, 0), last)
+@finite_kernel
+def _of_peaks(
+    all_s: NDArray[np.float64],
+    described: Values,
+    times_s: NDArray[np.float64],
+    chosen: NDArray[np.intp],
+    steps: NDArray[np.int64],
+    out: Values,
+) -> None:
+    """The cues that the peaks alone give, and the step of each chosen one."""
+    for row in range(len(chosen)):
+        peak, cues, time_s = described[chosen[row]], out[row], times_s[row]
+        steps[row] = time_s / STEP_S + 0.5
+        cues[0], cues[1], cues[2] = peak[HEIGHT], peak[RISE] - peak[HEIGHT], peak[FALL] - peak[HEIGHT]
+        cues[_TIMES] = peak[WIDTH]
+        cues[_TIMES + 1] = min(time_s - times_s[row - 1], _LONGEST_GAP_S) if row else _LONGEST_GAP_S
+        cues[_TIMES + 2] = min(times_s[row + 1] - time_s, _LONGEST_GAP_S) if row + 1 < len(chosen) else _LONGEST_GAP_S
+        first = stop = chosen[row]
+        for reach in range(len(_CROWD_S)):
+            while first and time_s - all_s[first - 1] < _CROWD_S[reach]:
+                first -= 1
+            while stop < len(all_s) and all_s[stop] - time_s < _CROWD_S[reach]:
+                stop += 1
+            cues[_CROWD + reach] = stop - first
+        for cue in range(_TIMES, _HEIGHTS):
+            cues[cue] = math.log(cues[cue])
+        for band in range(LEVELS - HEIGHTS):
+            cues[_HEIGHTS + band] = peak[HEIGHTS + band]
+        middle_db = (peak[LEVELS + 1] + peak[LEVELS + 2] + peak[LEVELS + 3] + peak[LEVELS + 4]) / 4
+        for band in range(NARROW):
+            level_db, quiet_db, loud_db = peak[LEVELS + band], peak[QUIET + band], peak[LOUD + band]
+            cues[_RANGES + band], cues[_RANGES + NARROW + band] = level_db - loud_db, peak[UNDER + band] - quiet_db
+            cues[_RANGES + 2 * NARROW + band], cues[_PEAK_TILT + band] = loud_db - quiet_db, level_db - middle_db
+            if band:
+                cues[_BREATH_TILT + band - 1] = loud_db - peak[LOUD + band - 1]
+
+
+@inner
+def _thump(spectra: Values, frame: int) -> np.float32:
+    power = spectra[min(max(frame, 0), len(spectra) - 1)]
+    return power[_THUMP_BIN] + power[_THUMP_BIN + 1] + power[_THUMP_BIN + 2] + np.float32(SILENCE)
+
+
+@finite_kernel
+def _outline_and_thump(
+    power: Values, spectra: Values, blocks_per_frame: int, steps: NDArray[np.int64], out: Values
+) -> None:
+    usual = np.float32(1)  # the power of the whitened sound
+    for row in range(len(steps)):
+        step, cues, cue = steps[row], out[row], _OUTLINE
+        for band in _OUTLINE_BANDS:
+            top = power[step & 7, band, step >> 3] + usual
+            for offset in _OUTLINE_STEPS:
+                near = min(max(step + offset, 0), 8 * power.shape[2] - 1)
+                cues[cue] = (power[near & 7, band, near >> 3] + usual) / top
+                cue += 1
+        for cue in range(_OUTLINE, _RINGING):
+            cues[cue] = db(cues[cue])
+        frame = (step >> 3) // blocks_per_frame
+        own_db = db(_thump(spectra, frame))
+        for cue in range(len(_THUMP_FRAMES)):
+            cues[_THUMP + cue] = db(_thump(spectra, frame + _THUMP_FRAMES[cue])) - own_db
+
+
+@finite_kernel
+def _course(
+    level_db: Values,
+    usual_db: Values,
+    bands: NDArray[np.int64],
+    offsets: NDArray[np.int64],
+    steps: NDArray[np.int64],
+    first_cue: int,
+    out: Values,
+) -> None:
+    """In each of the `bands`, the level some blocks away from each step, over what is usual at the step."""
+    for row in range(len(steps)):
+        block, cue = steps[row] >> 3, first_cue
+        for band in bands:
+            for offset in offsets:
+                near = min(max(block + offset, 0), level_db.shape[1] - 1)
+                out[row, cue] = level_db[band, near] - usual_db[band, block]
+                cue += 1

@@ -22,8 +22,10 @@ FINE_MEAN_MS = FINE_POINTS_MS.mean(axis=0)
 COARSE_MEAN_MS = COARSE_POINTS_MS.mean(axis=0)
 RULES = ("default", "holford", "10ms")
 
-_FINE_PRECISION = np.linalg.inv(np.cov(FINE_POINTS_MS.T))
-_COARSE_PRECISION = np.linalg.inv(np.cov(COARSE_POINTS_MS.T))
+_MEANS_MS = np.array([FINE_MEAN_MS, COARSE_MEAN_MS])
+_PRECISIONS = np.linalg.inv([np.cov(FINE_POINTS_MS.T), np.cov(COARSE_POINTS_MS.T)])
+_ACROSS, _BOTH, _ALONG = _PRECISIONS[:, 0, 0], 2 * _PRECISIONS[:, 0, 1], _PRECISIONS[:, 1, 1]
+_SHORTEST_FINE_MS = FINE_POINTS_MS[:, 1].min()
 
 
 def squared_distances(idw_ms: ArrayLike, two_cycle_ms: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
@@ -32,12 +34,9 @@ def squared_distances(idw_ms: ArrayLike, two_cycle_ms: ArrayLike) -> tuple[NDArr
     >>> [round(float(distance), 3) for distance in squared_distances(1.2, 7.7)]
     [10.232, 0.438]
     """
-
-    def distance(mean_ms: NDArray[np.float64], precision: NDArray[np.floating]) -> NDArray[np.float64]:
-        across, along = np.subtract(idw_ms, mean_ms[0]), np.subtract(two_cycle_ms, mean_ms[1])
-        return precision[0, 0] * across**2 + 2 * precision[0, 1] * across * along + precision[1, 1] * along**2
-
-    return distance(FINE_MEAN_MS, _FINE_PRECISION), distance(COARSE_MEAN_MS, _COARSE_PRECISION)
+    across, along = np.subtract.outer(idw_ms, _MEANS_MS[:, 0]), np.subtract.outer(two_cycle_ms, _MEANS_MS[:, 1])
+    both = across * (_ACROSS * across + _BOTH * along) + _ALONG * along * along
+    return both[..., 0][()], both[..., 1][()]
 
 
 def is_fine(idw_ms: ArrayLike, two_cycle_ms: ArrayLike, *, rule: str = "default") -> NDArray[np.bool_]:
@@ -53,7 +52,7 @@ def is_fine(idw_ms: ArrayLike, two_cycle_ms: ArrayLike, *, rule: str = "default"
     return (
         (to_fine <= to_coarse)
         | ((two_cycle_ms <= FINE_MEAN_MS[1]) & (idw_ms <= FINE_MEAN_MS[0]))
-        | ((two_cycle_ms < FINE_POINTS_MS[:, 1].min()) & (idw_ms <= COARSE_MEAN_MS[0]))
+        | ((two_cycle_ms < _SHORTEST_FINE_MS) & (idw_ms <= COARSE_MEAN_MS[0]))
     )
 
 

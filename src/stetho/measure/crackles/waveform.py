@@ -136,7 +136,7 @@ def _flatten(
         for i in range(len(wave)):
             peak, wandering = max(peak, abs(wave[i] - level)), max(wandering, abs(baseline[i] - level))
             rumbling, clear = max(rumbling, abs(rumble[i] - level)), max(clear, abs(wave[i] - rumble[i]))
-        moving = wandering > _WANDER_SHARE * peak
+        moving = bool(wandering > _WANDER_SHARE * peak)
         if (len(rumbles) > 0) & (rumbling > RUMBLE_SHARE * clear):
             baseline, moving = rumble, True
         for i in range(len(wave)):

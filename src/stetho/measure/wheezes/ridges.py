@@ -51,7 +51,7 @@ def _tops(
         for i in range(FIRST_BIN, LAST_BIN):
             at[count] = 256 * frame + i
             count += marks[i]
-    return count
+    return int(count)
 
 
 @finite_kernel
