@@ -25,7 +25,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Plan:
-    """How a judge is trained. The values in `judges.py` were chosen in about a dozen trials on the same folds."""
+    """How a judge is trained. The values in `judges.py` were chosen in about 30 trials on the same folds."""
 
     sources: dict[str, Source]
     floor_rate: float  #: added to a rate before its logarithm is taken

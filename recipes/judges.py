@@ -1,6 +1,6 @@
 """Train the judges that tell crackles from clicks, and wheezes from other tones: ``python recipes/judges.py DATA``.
 
-Member *k* of each judge never hears the patients of fold *k* of ``lung_data.py``. It needs PyTorch, and about six
+Member *k* of each judge never hears the patients of fold *k* of ``lung_data.py``. It needs PyTorch, and about four
 minutes of one core. ``benchmarks/healthy.py`` then measures the result.
 """
 

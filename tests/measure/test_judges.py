@@ -47,8 +47,8 @@ def test_healthy_adults_have_few_crackles_and_seldom_wheeze(kauh_rows):
     assert wheezes["ill over the limit"] > 0.5
 
 
-def test_healthy_children_have_few_crackles_and_an_auroc_near_0_9(real_data):
-    """The target of 0.92 is missed. Every fifth recording is used."""
+def test_healthy_children_have_few_crackles_and_an_auroc_of_0_9(real_data):
+    """Every fifth recording is used, which is too few to hold the target of 0.92. benchmarks/healthy.py uses all."""
     rows = []
     for path in sorted((real_data / "sprsound/train2022_wav").iterdir())[::5]:
         finding = json.loads((real_data / f"sprsound/train2022_json/{path.stem}.json").read_text())["record_annotation"]
@@ -59,13 +59,19 @@ def test_healthy_children_have_few_crackles_and_an_auroc_near_0_9(real_data):
     healthy, crackling = table[table["finding"] == "Normal"], table[table["finding"].str.contains("DAS")]
     assert healthy["crackles"].median() <= 0.4
     assert (healthy["wheezing"] > 0.03).mean() <= 0.1
-    assert chest_trials.auroc(crackling["crackles"], healthy["crackles"]) >= 0.87
+    assert chest_trials.auroc(crackling["crackles"], healthy["crackles"]) >= 0.9
 
 
 def test_three_filters_agree_on_the_breathing_rate(kauh_rows):
     figures = chest_trials.breathing_rates(kauh_rows)
     assert figures["kauh given"] >= 0.5
     assert figures["kauh filters within 25%"] >= 0.9
+
+
+def test_healthy_adults_do_not_pant_and_expiratory_wheezes_are_seldom_put_in_inspiration(kauh_rows):
+    figures = chest_trials.breathing_rates(kauh_rows)
+    assert figures["kauh healthy, fastest"] < 45
+    assert figures["kauh expiratory wheeze in inspiration"] < min(0.12, figures["kauh expiratory wheeze in expiration"])
 
 
 def test_a_known_recording_is_judged_by_the_member_that_never_heard_it(kauh):

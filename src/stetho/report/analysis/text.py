@@ -108,7 +108,7 @@ def _breathing(values: Values) -> Finding:
     phases = f"phases from the {values['phases_from']}" if told else "phases not told apart"
     count = f"{breaths} breath{'s' * (breaths != 1)}"
     if not known(rate):
-        why = "too few breaths" if breaths < 3 else "the breaths that can be heard are too few or too uneven"
+        why = "too few breaths" if breaths < 3 else "the breaths that can be heard are few, uneven or ambiguous"
         return Finding("Breathing", "no reliable rate", f"{why}; {phases}")
     fast = rate > _FAST_PER_MIN and values["phases_from"] == "sound"
     doubt = "; fast for an adult, so check by ear that in and out were not counted as two breaths" * fast
