@@ -170,9 +170,15 @@ def _reduce(
     out: Array,
 ) -> None:
     for span in range(out.shape[1]):
+        # In a short recording, many spans have all of it around them.
+        repeated = (span > 0) & (edges_s[1, span, 0] == edges_s[1, span - 1, 0])
+        repeated &= edges_s[1, span, 1] == edges_s[1, span - 1, 1]
         for column in range(len(plan)):
             step = plan[column]  # the fields of a `Reduction`
             kind, reach = step[0], step[6]
+            if reach and repeated:
+                out[column, span] = out[column, span - 1]
+                continue
             first = min(bounds[reach, span, 0], len(times_s) - least)
             stop = max(bounds[reach, span, 1], first + least)
             values, start_s = rows[step[1], first:stop], edges_s[reach, span, 0]

@@ -11,9 +11,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import finite_kernel, inner
-from stetho.measure.core.envelopes import BLOCK_S, NARROW, STEP_S, band_envelopes
-from stetho.measure.core.levels import SILENCE
+from stetho._kernels import finite_kernel
+from stetho.measure.core.envelopes import BLOCK_S, NARROW, STEP_S, STEPS_PER_BLOCK, band_envelopes
+from stetho.measure.core.levels import SILENCE, decibels
 from stetho.measure.core.logarithm import db
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spectrogram import spectrogram
@@ -41,6 +41,7 @@ _RINGING_BLOCKS, _RINGING_BANDS = np.array([-4, -2, 2, 4]), np.array([0, 2, 7])
 _COURSE_BLOCKS, _COURSE_BANDS = np.array([-100, -50, -25, -10, 10, 25, 50, 100]), np.array([0, 2, 4])
 #: A thump is power at 30 to 60 Hz, in three bins from this one, over that in these frames before and after.
 _THUMP_BIN, _THUMP_FRAMES = 2, np.array([-24, -12, -5, 5, 12, 24])
+_ONLY_BAND = np.array([0])
 #: Other peaks are counted within these times to each side. The half millisecond keeps rounding from deciding.
 _CROWD_S = np.array([0.0405, 0.1505, 0.6005])
 _LONGEST_GAP_S = 2.0
@@ -66,9 +67,12 @@ def click_cues(signal: Signal, chosen: NDArray[np.intp]) -> Values:
     times_s, out = peaks.time_s[chosen], np.empty((len(chosen), _CUES), np.float32)
     steps = np.empty(len(chosen), np.int64)
     _of_peaks(peaks.time_s, peaks.described, times_s, np.ascontiguousarray(chosen), steps, out)
-    _outline_and_thump(envelopes.power, short.power, round(short.hop_s / BLOCK_S), steps, out)
-    _course(envelopes.mean_db, envelopes.median_db, _RINGING_BANDS, _RINGING_BLOCKS, steps, _RINGING, out)
-    _course(breath_db, breath_db, _COURSE_BANDS, _COURSE_BLOCKS, steps, _COURSE, out)
+    _outline(envelopes.power, _OUTLINE_BANDS, _OUTLINE_STEPS, steps, out)
+    blocks, low = steps // STEPS_PER_BLOCK, short.power[:, _THUMP_BIN:].T
+    low_db, frames = decibels(low[:1] + low[1:2] + low[2:3], floor=SILENCE), blocks // round(short.hop_s / BLOCK_S)
+    _course(envelopes.mean_db, envelopes.median_db, _RINGING_BANDS, _RINGING_BLOCKS, blocks, _RINGING, out)
+    _course(breath_db, breath_db, _COURSE_BANDS, _COURSE_BLOCKS, blocks, _COURSE, out)
+    _course(low_db, low_db, _ONLY_BAND, _THUMP_FRAMES, frames, _THUMP, out)
     return np.concatenate((out, context_cues(signal, times_s)), axis=1)
 
 
@@ -109,31 +113,19 @@ def _of_peaks(
                 cues[_BREATH_TILT + band - 1] = loud_db - peak[LOUD + band - 1]
 
 
-@inner
-def _thump(spectra: Values, frame: int) -> np.float32:
-    power = spectra[min(max(frame, 0), len(spectra) - 1)]
-    return power[_THUMP_BIN] + power[_THUMP_BIN + 1] + power[_THUMP_BIN + 2] + np.float32(SILENCE)
-
-
 @finite_kernel
-def _outline_and_thump(
-    power: Values, spectra: Values, blocks_per_frame: int, steps: NDArray[np.int64], out: Values
+def _outline(
+    power: Values, bands: NDArray[np.int64], offsets: NDArray[np.int64], steps: NDArray[np.int64], out: Values
 ) -> None:
     usual = np.float32(1)  # the power of the whitened sound
     for row in range(len(steps)):
-        step, cues, cue = steps[row], out[row], _OUTLINE
-        for band in _OUTLINE_BANDS:
+        step, cue = steps[row], _OUTLINE
+        for band in bands:
             top = power[step & 7, band, step >> 3] + usual
-            for offset in _OUTLINE_STEPS:
+            for offset in offsets:
                 near = min(max(step + offset, 0), 8 * power.shape[2] - 1)
-                cues[cue] = (power[near & 7, band, near >> 3] + usual) / top
+                out[row, cue] = db((power[near & 7, band, near >> 3] + usual) / top)
                 cue += 1
-        for cue in range(_OUTLINE, _RINGING):
-            cues[cue] = db(cues[cue])
-        frame = (step >> 3) // blocks_per_frame
-        own_db = db(_thump(spectra, frame))
-        for cue in range(len(_THUMP_FRAMES)):
-            cues[_THUMP + cue] = db(_thump(spectra, frame + _THUMP_FRAMES[cue])) - own_db
 
 
 @finite_kernel
@@ -142,15 +134,15 @@ def _course(
     usual_db: Values,
     bands: NDArray[np.int64],
     offsets: NDArray[np.int64],
-    steps: NDArray[np.int64],
+    places: NDArray[np.int64],
     first_cue: int,
     out: Values,
 ) -> None:
-    """In each of the `bands`, the level some blocks away from each step, over what is usual at the step."""
-    for row in range(len(steps)):
-        block, cue = steps[row] >> 3, first_cue
+    """In each of the `bands`, the level at some `offsets` from each place, over what is usual at the place."""
+    for row in range(len(places)):
+        cue = first_cue
         for band in bands:
             for offset in offsets:
-                near = min(max(block + offset, 0), level_db.shape[1] - 1)
-                out[row, cue] = level_db[band, near] - usual_db[band, block]
+                near = min(max(places[row] + offset, 0), level_db.shape[1] - 1)
+                out[row, cue] = level_db[band, near] - usual_db[band, places[row]]
                 cue += 1
