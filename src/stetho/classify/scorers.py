@@ -7,9 +7,10 @@ The field names are part of the model file's format.
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
+
+from stetho._kernels import kernel
 
 Array = NDArray[Any]
 
@@ -106,10 +107,10 @@ def two_sided(values: Array) -> Array:
 
 def gaussian_kernel(a: Array, b: Array) -> Array:
     """``exp(-|a - b|^2)`` for every pair of rows."""
-    kernel = a @ (2 * b.T)
-    kernel -= np.square(a).sum(axis=1)[:, None]
-    kernel -= np.square(b).sum(axis=1)
-    return np.exp(kernel, out=kernel)
+    values = a @ (2 * b.T)
+    values -= np.square(a).sum(axis=1)[:, None]
+    values -= np.square(b).sum(axis=1)
+    return np.exp(values, out=values)
 
 
 @dataclass(frozen=True)
@@ -155,7 +156,7 @@ class Trees:
         return np.log(total) if self.votes else total
 
 
-@numba.njit(cache=True)
+@kernel
 def _walk(
     z: Array, roots: Array, feature: Array, threshold: Array, left: Array, right: Array, leaves: Array, total: Array
 ) -> None:
