@@ -35,6 +35,8 @@ BETWEEN = "(between marks)"
 FOUND, MUTE = "(found)", "(mute)"
 #: Another: what the row counts for in training, beside 1 for an ordinary one.
 WEIGHT = "(weight)"
+#: Bounds the memory that averaging takes.
+_COLUMNS_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
@@ -126,8 +128,11 @@ class Examples:
 
     def per_unit(self, values: Array) -> Array:
         """The mean of `values` (a row per row) over each unit's original rows, leaving NaN out."""
-        known = ~np.isnan(values) & ~self.is_copy[:, None]
-        rows = len(self.unit)
+        rows, means = len(self.unit), np.empty((self.count, values.shape[1]))
         members = csc_array((np.ones(rows), self.unit, np.arange(rows + 1)), shape=(self.count, rows))
-        total, count = members @ np.where(known, values, 0), members @ known
-        return total / np.where(count > 0, count, np.nan)
+        for first in range(0, values.shape[1], _COLUMNS_AT_ONCE):
+            part = values[:, first : first + _COLUMNS_AT_ONCE]
+            known = ~np.isnan(part) & ~self.is_copy[:, None]
+            total, count = members @ np.where(known, part, 0), members @ known
+            means[:, first : first + _COLUMNS_AT_ONCE] = total / np.where(count > 0, count, np.nan)
+        return means

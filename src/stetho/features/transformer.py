@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 
-from stetho.audio.read import Sound, as_sound
+from stetho.audio.read import Sound
 from stetho.cohort.table import Cohort
 from stetho.errors import AudioError, InputError, SettingsError
 from stetho.features.cache import FeatureCache
@@ -113,13 +113,13 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
 
     def _measure_sound(self, sample: Any, spec: FeatureSpec) -> Rows:
         if not isinstance(sample, Signal):
-            if not isinstance(sample, Sound) and not (isinstance(sample, tuple) and len(sample) == 2):
-                if self.rate_hz is None:
-                    raise InputError("Arrays need a sample rate: give rate_hz=, or pairs of (samples, rate_hz).")
-                sample = sample, self.rate_hz
+            sample = (sample.samples, sample.rate_hz) if isinstance(sample, Sound) else sample
+            is_pair = isinstance(sample, tuple) and len(sample) == 2
+            sound, rate_hz = sample if is_pair else (sample, self.rate_hz)
+            if rate_hz is None:
+                raise InputError("Arrays need a sample rate: give rate_hz=, or pairs of (samples, rate_hz).")
             try:
-                sound = as_sound(sample, channel=spec.channel)
-                sample = Signal(sound.samples, sound.rate_hz)
+                sample = Signal(_full_scale(np.asarray(sound)), rate_hz)
             except AudioError as error:
                 return Rows(np.array(_WHOLE), np.full((1, len(spec.names)), np.nan, np.float32), (str(error),))
         return measure_signal(Request("", _WHOLE), spec, sample, RecordingInfo()).given
@@ -149,6 +149,10 @@ def _samples(X: Any) -> list[Any]:
     ):
         raise InputError("Expected several recordings, but got one. Put it in a list.")
     return [Request(os.fspath(one), _WHOLE) if isinstance(one, str | os.PathLike) else one for one in X]
+
+
+def _full_scale(sound: np.ndarray) -> np.ndarray:
+    return sound / -float(np.iinfo(sound.dtype).min) if sound.dtype in (np.int16, np.int32) else sound
 
 
 def _measure_file(request: Request, spec: FeatureSpec, cache: FeatureCache) -> Rows:

@@ -69,8 +69,7 @@ class Dataset:
 
     def features(self) -> pd.DataFrame:
         """Each unit's feature values; for a patient, the mean over their recordings."""
-        originals = self.examples.take(np.arange(self.examples.count))
-        return pd.DataFrame(originals.per_unit(originals.values), columns=originals.names)
+        return pd.DataFrame(self.examples.per_unit(self.examples.values), columns=self.examples.names, copy=False)
 
     def outcome(self, predictions: pd.DataFrame, settings: Settings) -> Outcome:
         """Held-out predictions, with all that the figures need to know about this dataset."""
