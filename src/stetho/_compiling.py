@@ -66,7 +66,7 @@ class _NumbaWatch:
         is_ours = (event.data["dispatcher"].py_func.__module__ or "").startswith("stetho.")
         if is_ours and not self.said and os.getpid() == self.process:
             self.said = True
-            logging.getLogger("stetho").info("Compiling for this machine, which takes a minute or two. It is done once.")
+            logging.getLogger("stetho").info("Compiling for this machine, which takes a minute or two, once.")
 
 
 _choose_cache()

@@ -20,6 +20,7 @@ from stetho.parallel import open_executor
 from stetho.settings import load_settings, options
 from stetho.stages.steps.dataset import build_dataset
 from stetho.stages.steps.fitting import fit_model
+from stetho.stages.steps.models import BUILTIN_FOLDER
 from stetho.stages.steps.scoring import score_units
 from stetho.stages.steps.training_settings import check_training
 
@@ -235,6 +236,16 @@ def test_an_estimator_from_another_scikit_learn_is_named_as_such(cli, dataset, s
     assert (score(stored), score(tmp_path / "foreign.stetho")) == ((0, False), (0, True))
     monkeypatch.setattr(GaussianNB, "predict_proba", lambda self, z: self.added_in_a_later_version_)
     assert score(tmp_path / "foreign.stetho") == (2, True)
+
+
+@pytest.mark.parametrize(("name", "warned"), [("abnormal_event", True), ("murmur", False)])
+def test_a_model_from_before_the_present_lung_weights_opens_with_a_warning(name, warned, tmp_path, caplog):
+    source, old = BUILTIN_FOLDER / f"{name}.stetho", tmp_path / "old.stetho"
+    read_model(source)
+    assert not caplog.text
+    old.write_bytes(with_manifest(source, lambda m: m["libraries"].update({"stetho": "0.2.0"})))
+    read_model(old)
+    assert ("other detector weights" in caplog.text) == warned
 
 
 def places(node, path=()):

@@ -44,6 +44,7 @@ RUNS = {
     "patient": ["task=diagnosis", *COMMON],
 }
 _BREATHS_S = ((0.3, 1.9), (2.2, 3.8), (4.1, 5.7))
+_NOT_KEPT = ("*.html", "*.md", "figures", "cohort.csv", "reading.json")
 _CHOICES = ("task", "features", "model", "executor")
 
 
@@ -172,7 +173,7 @@ def main(only_interface):
             return
         shutil.rmtree(stored, ignore_errors=True)
         for run in RUNS:
-            shutil.copytree(folder / run, stored / run, ignore=shutil.ignore_patterns("report.html"))
+            shutil.copytree(folder / run, stored / run, ignore=shutil.ignore_patterns(*_NOT_KEPT))
             stetho.score(stored / run, new, out=stored / f"{run}-scores.csv", overrides=SERIAL)
         stetho.extract(training, out=stored / "features.csv", overrides=[FEATURES, SERIAL[0]])
 

@@ -43,6 +43,8 @@ FORMAT_VERSION = 2
 MAX_UNPACKED_BYTES = 1024 * 2**20
 MAX_MANIFEST_BYTES = 32 * 2**20
 
+#: This version had other lung weights, under the same versions of the feature sets.
+_OTHER_WEIGHTS = "0.2.0"
 _FORMAT = "stetho model"
 _MANIFEST = "model.json"
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "numba", "librosa", "pywavelets", "soundfile", "soxr", "skops")
@@ -108,6 +110,10 @@ def read_model(path: PathLike) -> Model:
         raise ModelFileError(f"{path} {cause}") from error
     if mismatch:
         log.warning("%s may score differently: %s", path, mismatch)
+    if manifest["libraries"].get("stetho") == _OTHER_WEIGHTS and "lung" in model.needed.weights:
+        log.warning(
+            "%s may score differently: stetho %s had other detector weights. Train it again.", path, _OTHER_WEIGHTS
+        )
     return model
 
 

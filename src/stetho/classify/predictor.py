@@ -70,12 +70,14 @@ class Predictor:
     join: Classifier | None = None
     found_calibration: Calibration | None = None
     found_offsets: Array | None = None
+    direct: Array | None = None  #: features that the stack also reads; only models stored by stetho 0.2.0 have any
 
     def predict(self, examples: Examples) -> Prediction:
         logits = self.rows.logits(model_inputs(examples, self.covariates, self.sites))
         by_window = window_logits(self.windows, examples.windows) if self.windows and examples.windows else None
         if self.stack:
-            logits = self.stack.logits(_stacked(examples, logits, by_window))
+            direct = examples.values[:, [] if self.direct is None else self.direct]
+            logits = self.stack.logits(np.hstack([_stacked(examples, logits, by_window), direct]))
         by_unit = self.join.logits(loudest_and_mean(examples, logits)) if self.join else examples.per_unit(logits)
         log_p, log_rows = self.calibration.apply(by_unit), self.calibration.apply(logits)
         offsets = np.tile(self.offsets, (len(log_p), 1))

@@ -24,7 +24,7 @@ model:
     name: logistic
     C: 0.1
     features: detector.*
-    share: 1.0
+    share: 0.5
     max_windows: 10000
 executor:
   kind: local
