@@ -59,6 +59,11 @@ $(BIN)/python:
 	$(INSTALL) .
 	@touch $@
 
+# Three sets of tools in one call of pip, which takes as long as one.
+.venv/.checks: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) ".[test,lint,docs]"
+	@touch $@ .venv/.base .venv/.test .venv/.lint .venv/.docs
+
 .venv/.oldest: .venv/.test
 	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/oldest \
 		"scikit-learn==$$(sed -n 's/.*"scikit-learn>=\([0-9.]*\),.*/\1/p' pyproject.toml).*"
