@@ -44,10 +44,11 @@ def test_simulated_sounds_are_told_apart_and_a_heart_is_neither():
     assert wheezes["wheeze"] > 0.5 > wheezes["crackle"]
 
 
-def test_a_tone_is_found_where_it_is():
+@pytest.mark.parametrize("pitch_hz", [250, 390, 600])
+def test_a_tone_softer_than_the_breath_is_found_where_it_is(pitch_hz):
     samples = simulated().samples.copy()
     times_s = np.arange(len(samples)) / 4000
-    samples += 2 * samples.std() * np.sin(2 * np.pi * (330 + 4 * times_s) * times_s) * (abs(times_s - 7) < 0.4)
+    samples += 0.5 * samples.std() * np.sin(2 * np.pi * pitch_hz * times_s) * (abs(times_s - 7) < 0.4)
     found = trace(Signal(samples, 4000))
     assert found.wheeze.max() > 0.5
     assert np.abs(found.times_s[found.wheeze > 0.5] - 7).max() < 0.6

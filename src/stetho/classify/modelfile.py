@@ -94,7 +94,7 @@ def read_model(path: PathLike) -> Model:
         with zipfile.ZipFile(path) as archive:
             _check_size(archive)
             manifest = _read_manifest(archive)
-            mismatch = _other_library(archive, manifest)
+            mismatch, maker = _other_library(archive, manifest), manifest["libraries"]["stetho"]
             fields = {field.name: manifest[field.name] for field in dataclasses.fields(Model)}
             features = FeatureSpec.from_dict(fields.pop("features"))
             reader = _Reader(archive)
@@ -110,7 +110,7 @@ def read_model(path: PathLike) -> Model:
         raise ModelFileError(f"{path} {cause}") from error
     if mismatch:
         log.warning("%s may score differently: %s", path, mismatch)
-    if manifest["libraries"].get("stetho") == _OTHER_WEIGHTS and "lung" in model.needed.weights:
+    if maker == _OTHER_WEIGHTS and "lung" in model.needed.weights:
         log.warning(
             "%s may score differently: stetho %s had other detector weights. Train it again.", path, _OTHER_WEIGHTS
         )
