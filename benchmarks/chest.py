@@ -115,7 +115,7 @@ def inverse() -> Iterator[str]:
 
 
 def beats(data: Path) -> Iterator[str]:
-    from stetho.stages.chest.verb import analyze_chest
+    from stetho.stages.chest.methods import analyze_chest
 
     for site in analyze_chest("precordial", data / "heart-ecg").values["sites"]:
         yield (

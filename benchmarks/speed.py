@@ -147,7 +147,7 @@ class Bench:
         table(f"Start-up, the fastest of {self.repeats}", ["", "seconds", "peer", "seconds", "ratio"], rows)
 
     def scaling(self) -> None:
-        from stetho.stages.simulate.verb import simulate_cohort
+        from stetho.stages.simulate.recording import simulate_cohort
 
         simulated = simulate_cohort(self.scratch / "simulated", patients=16, recordings=2, duration_s=4, easy=True)
         settings = ["task=diagnosis", "task.unit=recording", "tracking.enabled=false", "evaluation.folds=2"]

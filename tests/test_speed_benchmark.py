@@ -3,7 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from stetho.stages.simulate.verb import simulate_cohort
+from stetho.stages.simulate.recording import simulate_cohort
 
 
 def test_the_quick_benchmark_prints_its_ratios(tmp_path):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from stetho.cohort.meaning import grade_order, kind_of, normal_among
+from stetho.cohort.label_kinds import grade_order, kind_of, normal_among
 from stetho.cohort.read import read_cohort, without_codes
 
 

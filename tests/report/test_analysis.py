@@ -7,7 +7,7 @@ import pytest
 import soundfile
 
 from stetho.simulate.recording import Crackles, simulate_recording
-from stetho.stages.analyze.verb import analyze
+from stetho.stages.analyze.recording import analyze
 
 DESKTOP, PHONE = 1200, 360
 NAME = "<img src=x onerror=alert(1)> & 肺.wav"

@@ -5,9 +5,9 @@ import json
 import pandas as pd
 import pytest
 
-from stetho.stages.agree.verb import agree
-from stetho.stages.listen.verb import listen
-from stetho.stages.simulate.verb import simulate_cohort
+from stetho.stages.agree.agreement import agree
+from stetho.stages.listen.study import listen
+from stetho.stages.simulate.recording import simulate_cohort
 
 DESKTOP, PHONE = 1280, 360
 

@@ -13,9 +13,9 @@ import stetho
 from stetho.audio.write import write_wav
 from stetho.evaluate.audit import audit
 from stetho.evaluate.summary import summarise
-from stetho.report.training.page import training_report
 from stetho.report.training.plots import run_plots
 from stetho.report.training.reporting import reporting_markdown
+from stetho.report.training.run import training_report
 from stetho.simulate.recording import Wheeze, simulate_recording
 from stetho.stages.steps.results import RESULT_FILES
 
@@ -120,7 +120,7 @@ def test_overwriting_keeps_the_users_files_and_drops_the_earlier_runs(run, sheet
 
 
 def test_the_cases_stop_at_the_size_cap(run, sheet, tmp_path, monkeypatch):
-    monkeypatch.setattr("stetho.report.cases.page.MOST_BYTES", 500_000)
+    monkeypatch.setattr("stetho.report.cases.gallery.MOST_BYTES", 500_000)
     tested = stetho.evaluate_model(run, sheet, out=tmp_path, overrides=[*QUICK[3:6], "evaluation.figures=false"])
     page = (tmp_path / "cases.html").read_text(encoding="utf-8")
     assert 300_000 < len(page) < 510_000

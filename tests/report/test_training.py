@@ -11,7 +11,7 @@ from stetho.evaluate.audit import audit
 from stetho.evaluate.summary import summarise
 from stetho.report.training.figures import operating_points
 from stetho.report.training.methods import methods_paragraph
-from stetho.report.training.page import training_report
+from stetho.report.training.run import training_report
 from stetho.report.training.summary import text_summary
 from stetho.settings import load_settings
 

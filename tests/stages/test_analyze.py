@@ -11,8 +11,8 @@ import soundfile
 from stetho.errors import InputError
 from stetho.simulate.forced import simulate_forced
 from stetho.simulate.recording import Breath, Crackles, Wheeze, simulate_recording
-from stetho.stages.analyze.verb import analyze
-from stetho.stages.simulate.verb import simulate
+from stetho.stages.analyze.recording import analyze
+from stetho.stages.simulate.recording import simulate
 
 FEW = "features=crackles,breathing"
 

@@ -10,7 +10,7 @@ from stetho.evaluate.metrics import auroc
 from stetho.evaluate.splits import make_folds
 from stetho.parallel import open_executor
 from stetho.settings import load_settings, options
-from stetho.stages.simulate.verb import simulate_cohort
+from stetho.stages.simulate.recording import simulate_cohort
 from stetho.stages.steps.dataset import build_dataset
 from stetho.stages.steps.fitting import cross_validate
 

@@ -7,8 +7,8 @@ import pytest
 
 from stetho.errors import InputError
 from stetho.stages.compare.combinations import read_combinations
-from stetho.stages.compare.verb import compare
-from stetho.stages.simulate.verb import simulate_cohort
+from stetho.stages.compare.comparison import compare
+from stetho.stages.simulate.recording import simulate_cohort
 
 QUICK = ["task.target=sound", "evaluation.folds=2", "evaluation.resamples=100", "training.inner_folds=2"]
 QUIET = [*QUICK, "tracking.enabled=false", "executor.jobs=1", "evaluation.figures=false", "evaluation.cases=0"]

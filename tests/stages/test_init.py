@@ -16,7 +16,7 @@ import pytest
 import yaml
 
 from stetho.cohort.read import read_cohort
-from stetho.stages.simulate.verb import simulate_cohort
+from stetho.stages.simulate.recording import simulate_cohort
 from stetho.stages.study.cohort import names_in_study, prepare_cohort
 from stetho.stages.study.init import init
 from stetho.stages.study.pipeline import configure

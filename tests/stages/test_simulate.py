@@ -8,7 +8,7 @@ import soundfile
 
 from stetho.errors import InputError
 from stetho.simulate.recording import simulate_recording
-from stetho.stages.simulate.verb import simulate, simulate_cohort
+from stetho.stages.simulate.recording import simulate, simulate_cohort
 
 
 def rows_of(sheet):

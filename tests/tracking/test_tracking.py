@@ -26,7 +26,7 @@ import stetho
 from stetho.errors import ModelFileError
 from stetho.settings import load_settings
 from stetho.stages.score import score
-from stetho.stages.simulate.verb import simulate_cohort
+from stetho.stages.simulate.recording import simulate_cohort
 from stetho.stages.train import train
 from stetho.tracking import migration, store
 from stetho.tracking.package import requirements

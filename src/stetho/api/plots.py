@@ -10,7 +10,7 @@ import numpy as np
 from stetho.measure.core.levels import SILENCE, decibels
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.core.spectrogram import spectrogram
-from stetho.report.page import PALETTE
+from stetho.report.templates import PALETTE
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -108,7 +108,7 @@ def _show(name: str, given: dict[str, Any], positional: list[str], *, multirun: 
     leading = [str(given[key]) for key in positional if key not in _HOLDERS and given.get(key)]
     overrides = list(filter(is_override, [*leading, *(one for key in _HOLDERS for one in given.get(key) or ())]))
     if name == "simulate":
-        from stetho.stages.simulate.verb import _long_form
+        from stetho.stages.simulate.recording import _long_form
 
         overrides = list(map(_long_form, overrides))
     own = name if (conf_folder() / f"{name}.yaml").is_file() else "config"

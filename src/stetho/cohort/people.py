@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from stetho.cohort.meaning import words
+from stetho.cohort.label_kinds import words
 from stetho.cohort.values import ById, plain_id
 
 _WHO = r"(patient|subject|participant|person|child|study|record)"

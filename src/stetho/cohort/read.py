@@ -2,7 +2,7 @@
 
 1. list the recordings, and open the sheets (`folder`, `layouts`, `sheets`);
 2. read the names by ``--names``, and weigh each way of joining a sheet to them (`names`, `join`);
-3. apply the one that wins, note it in the `Reading`, and even out the table (`tidy`).
+3. apply the one that wins, note it in the `Reading`, and even out the table (`normalise`).
 
 Nothing is printed and no sound is decoded. Each guess becomes one of the cohort's notes, and a note that is a warning
 starts with ``Warning: ``. A row that cannot be used stays in the table, with its `problem`.
@@ -18,16 +18,16 @@ from typing import Any
 import pandas as pd
 
 from stetho.audio.source import AUDIO_SUFFIXES, file_name, is_url, locate, open_bytes
-from stetho.cohort import tidy
+from stetho.cohort import normalise
 from stetho.cohort.annotations import separate_phases
 from stetho.cohort.combine import PUBLIC_NAMES, combine
 from stetho.cohort.draft import Draft, counted, listed, quoted
-from stetho.cohort.finder import Finder
+from stetho.cohort.file_matching import Finder
 from stetho.cohort.folder import read_files, read_folder
-from stetho.cohort.join.found import join_found_sheets
 from stetho.cohort.join.labels import join_forms
+from stetho.cohort.join.loose_sheets import join_found_sheets
+from stetho.cohort.label_kinds import normal_among
 from stetho.cohort.listing import File, list_files, make_file, printable
-from stetho.cohort.meaning import normal_among
 from stetho.cohort.names.memory import learn_names, recall_names
 from stetho.cohort.names.pattern import apply_names
 from stetho.cohort.people import same_person, second_id_columns
@@ -106,18 +106,18 @@ def read_cohort(
         known = lambda: map(file_name, draft.table["path"].unique())  # noqa: E731
         join_forms(draft, open_forms(labels, sheets=worksheets, known=known))
     published = labels is None and draft.layout in PUBLIC_NAMES
-    tidy.even_spellings(draft)
+    normalise.even_spellings(draft)
     if not published or len(given) > 1:
-        tidy.complete_rows(draft)
+        normalise.complete_rows(draft)
         separate_phases(draft.table, draft.notes)
     if given:
-        tidy.name_recordings(draft.table)
+        normalise.name_recordings(draft.table)
     if draft.layout not in PUBLIC_NAMES:
         learn_names(draft)
     for condition in conditions:
         _select(draft, condition)
     if not published:  # their thousands of files are left to the check made while measuring
-        tidy.check_spans(draft.table)
+        normalise.check_spans(draft.table)
     return _finish(draft, published=published)
 
 
@@ -145,7 +145,7 @@ def without_codes(cohort: Cohort, codes: Iterable[object]) -> Cohort:
         if found := [value for value in table[label].unique().tolist() if value and fold(value) in wanted]:
             table[label] = table[label].mask(table[label].isin(found), "")
             reading.missing[label] = sorted({*reading.missing.get(label, ()), *found})
-            notes = [note for note in notes if note not in [tidy.doubt_note(label, code) for code in found]]
+            notes = [note for note in notes if note not in [normalise.doubt_note(label, code) for code in found]]
             notes.append(f"Under '{label}', {quoted(found)} was read as no value, as the setting 'missing' asks.")
     return replace(cohort, table=table, reading=reading, notes=tuple(notes))
 
@@ -162,7 +162,7 @@ def _select(draft: Draft, condition: str) -> None:
 
 def _finish(draft: Draft, *, published: bool) -> Cohort:
     table, notes, reading = draft.table, draft.notes, draft.reading
-    has_patients = tidy.settle_patients(table, notes)
+    has_patients = normalise.settle_patients(table, notes)
     reading.bookkeeping = [name for name in dict.fromkeys(reading.bookkeeping) if name in table]
     others = [*reading.second_ids, *second_id_columns(draft.labels), "sheet_patient"]
     reading.second_ids = [name for name in dict.fromkeys(others) if name in table]
@@ -176,9 +176,9 @@ def _finish(draft: Draft, *, published: bool) -> Cohort:
     for label in draft.labels:
         values = [value for value in table[label].unique().tolist() if value]
         counts = len(values) > 2 and all(value.isdecimal() for value in values)
-        if 1 < len(values) <= tidy.MOST_CLASSES and not counts and (normal := normal_among(values, label)):
+        if 1 < len(values) <= normalise.MOST_CLASSES and not counts and (normal := normal_among(values, label)):
             reading.normal[label] = normal
-    notes += tidy.label_warnings(table, draft.labels, published=published)
+    notes += normalise.label_warnings(table, draft.labels, published=published)
     unique = tuple(dict.fromkeys(map(printable, notes)))
     return Cohort(
         table, tuple(draft.labels), draft.layout, has_patients, unique, reading, tuple(reading.bookkeeping), linked

@@ -11,7 +11,7 @@ from typing import Any
 import pandas as pd
 
 from stetho.cohort.annotations import is_breath_phase
-from stetho.cohort.meaning import grade_order, kind_of, means_normal, normal_among, split_findings, to_numbers
+from stetho.cohort.label_kinds import grade_order, kind_of, means_normal, normal_among, split_findings, to_numbers
 from stetho.cohort.table import Cohort
 from stetho.cohort.values import fold, plain_id
 from stetho.errors import SettingsError, SheetError, did_you_mean

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from stetho.report.page import data_uri
+from stetho.report.templates import data_uri
 from stetho.tables.write import write_table
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class Plot:
 
 
 def finish(fig: Figure, name: str, caption: str, numbers: pd.DataFrame, *, for_print: bool = True) -> Plot:
-    """Draw a figure. Call it inside the block of `stetho.report.page.figure`."""
+    """Draw a figure. Call it inside the block of `stetho.report.templates.figure`."""
     png, pdf = io.BytesIO(), io.BytesIO()
     fig.savefig(png, format="png", dpi=_DPI if for_print else _DPI / 2, pil_kwargs={"compress_level": 3})
     if for_print:

@@ -9,7 +9,7 @@ from stetho.audio.resample import resample
 from stetho.audio.write import wav_bytes
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spectrogram import spectrogram
-from stetho.report.page import data_uri
+from stetho.report.templates import data_uri
 
 #: Some browsers refuse a lower rate, and a stethoscope has nothing to say above half the higher one.
 PLAYABLE_RATES_HZ = (8000, 16_000)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from stetho.files import PathLike, check_output
 from stetho.settings import Overrides, override_list
-from stetho.stages.simulate.verb import simulate_cohort
+from stetho.stages.simulate.recording import simulate_cohort
 from stetho.stages.steps.results import Run
 from stetho.stages.train import train
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from stetho.classify.model import CARRIED, Model, fingerprints
-from stetho.cohort.meaning import means_normal
+from stetho.cohort.label_kinds import means_normal
 from stetho.cohort.table import Cohort
 from stetho.cohort.task import Task, find_target, with_age_label
 from stetho.cohort.values import fold, plain_id

@@ -17,11 +17,11 @@ from stetho.audio.read import FLAGS, audio_hash, read_sound
 from stetho.audio.source import file_name
 from stetho.cohort.draft import listed, mapped, quoted
 from stetho.cohort.duplicates import same_audio
-from stetho.cohort.meaning import grade_order, kind_of, normal_among, split_findings, to_numbers
+from stetho.cohort.label_kinds import grade_order, kind_of, normal_among, split_findings, to_numbers
+from stetho.cohort.normalise import mark_outside
 from stetho.cohort.read import Sources, read_cohort, without_codes
 from stetho.cohort.table import Cohort
 from stetho.cohort.task import Task, resolve_task
-from stetho.cohort.tidy import mark_outside
 from stetho.cohort.units import find_units
 from stetho.errors import AudioError, InputError
 from stetho.features.spans import SHORTEST_SPAN_S

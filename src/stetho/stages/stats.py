@@ -23,7 +23,7 @@ from stetho.files import PathLike, atomic_folder, check_output
 from stetho.parallel import open_executor
 from stetho.raters.ratings import fold
 from stetho.report.plots import write_plots
-from stetho.report.statistics.page import Statistics, statistics_plots, statistics_report
+from stetho.report.statistics.groups import Statistics, statistics_plots, statistics_report
 from stetho.settings import Overrides, Settings, load_settings
 from stetho.stages.extract import measure_rows
 from stetho.stages.steps.opening import CohortSource, Hide, LabelsSource, open_cohort

@@ -18,7 +18,7 @@ from stetho.classify.explain.phrases import phrase_of, plain_name
 from stetho.classify.model import Model
 from stetho.classify.predictor import Prediction
 from stetho.classify.scorers import Array
-from stetho.cohort.meaning import is_normal
+from stetho.cohort.label_kinds import is_normal
 
 _TOPICS_TRIED, _MOST_REASONS, _MOST_STRETCHES = 6, 3, 3
 #: A topic is a reason if it sways the call by at least this share of what the first one does.

@@ -48,7 +48,7 @@ def command(
     stetho agree ratings.csv --experts A,B,C,D consensus.at_least=3
     """
     from stetho.report.raters.text import agreement_text
-    from stetho.stages.agree.verb import agree
+    from stetho.stages.agree.agreement import agree
 
     paths, overrides = split_arguments(arguments)
     merged: dict[str, str] = {}

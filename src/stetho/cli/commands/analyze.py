@@ -50,7 +50,7 @@ def command(
       page.start_s=120 page.excerpt_s=60   the part of a long recording to show
     """
     from stetho.files import to_json
-    from stetho.stages.analyze.verb import analyze
+    from stetho.stages.analyze.recording import analyze
 
     analysis = analyze(
         recording,

@@ -17,7 +17,7 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write report.html
 
 def _run(method: str, source: Any, overrides: Sequence[str] | None, as_json: bool, **more: Any) -> None:
     from stetho.files import to_json
-    from stetho.stages.chest.verb import analyze_chest
+    from stetho.stages.chest.methods import analyze_chest
 
     result = analyze_chest(method, source, overrides=overrides or (), **more)
     print(to_json(result.values) if as_json else "\n".join(result.summary))

@@ -37,7 +37,7 @@ def command(
     Other settings are those of `stetho train`.
     """
     cohort, overrides = options.split_arguments(arguments)
-    from stetho.stages.compare.verb import compare
+    from stetho.stages.compare.comparison import compare
 
     compared = compare(
         cohort,

@@ -42,7 +42,7 @@ def command(
     stetho listen recordings/ --out study cases=100
     """
     from stetho.evaluate.wording import count
-    from stetho.stages.listen.verb import listen
+    from stetho.stages.listen.study import listen
 
     cohort, overrides = None, arguments or []
     if overrides and (protocol != "exam" or "=" not in overrides[0] or os.path.lexists(overrides[0])):

@@ -25,7 +25,7 @@ def command(
       crackles=fine|coarse crackles.idw_ms=1.2 crackles.two_cycle_ms=9 crackles.per_breath=5
       wheezes=wheeze|polyphonic|rhonchus|stridor|whistle wheezes.frequency_hz=400
     """
-    from stetho.stages.simulate.verb import simulate
+    from stetho.stages.simulate.recording import simulate
 
     made = simulate(out, overrides=overrides or (), fit=fit, overwrite=overwrite)
     counts = ", ".join(f"{name} {len(getattr(made.truth, name))}" for name in ("breaths", "crackles", "wheezes"))

@@ -11,7 +11,7 @@ from stetho.cohort.annotations.formats import SUFFIXES, UNREAD_SUFFIXES, read_ma
 from stetho.cohort.annotations.marks import Mark
 from stetho.cohort.annotations.phases import separate_phases
 from stetho.cohort.draft import Draft, counted, listed, make_table, stack
-from stetho.cohort.finder import without_suffix
+from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.listing import File, make_file
 from stetho.cohort.values import fold
 from stetho.errors import SheetError

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stetho.audio.source import file_name, is_url
 from stetho.cohort.draft import FACT_COLUMNS, Draft, among, counted, listed, stack
-from stetho.cohort.finder import Finder, without_suffix
+from stetho.cohort.file_matching import Finder, without_suffix
 from stetho.cohort.join.rows import copy_rows, merged
 from stetho.cohort.listing import File, make_file
 from stetho.cohort.sheets.entries import Entries, more_files, read_entries

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from stetho.cohort.draft import Draft, mapped, quoted
-from stetho.cohort.finder import without_suffix
+from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.join.patients import Patients
-from stetho.cohort.meaning import words
+from stetho.cohort.label_kinds import words
 from stetho.cohort.names.describe import by_example
 from stetho.cohort.names.places import Hit, Names, Place
 from stetho.cohort.sheets.entries import Entries

@@ -14,7 +14,7 @@ from typing import Any
 
 from stetho.audio.source import is_url
 from stetho.cohort.draft import Draft, counted, listed, make_table
-from stetho.cohort.finder import without_suffix
+from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.listing import File, by_stem, list_files, nearest
 from stetho.cohort.values import fold, parse_sex, plain_id, span_problem, split_of
 from stetho.errors import SheetError

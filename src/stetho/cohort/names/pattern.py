@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 import pandas as pd
 
 from stetho.cohort.draft import Draft, counted, is_blank, listed, mapped
-from stetho.cohort.finder import without_suffix
+from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.table import COLUMNS
 from stetho.cohort.values import parse_age, sexes_of, split_of
 from stetho.errors import InputError

@@ -6,7 +6,7 @@ from functools import cache, cached_property, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from stetho.cohort.finder import without_suffix
+from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.values import DATE, TOKEN, parse_side
 from stetho.tables.cells import trim
 

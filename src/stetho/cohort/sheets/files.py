@@ -8,7 +8,7 @@ import pandas as pd
 from stetho.audio.source import file_name, is_url, url_folder
 from stetho.cohort.annotations import add_annotations
 from stetho.cohort.draft import Draft, counted, listed, mapped, quoted
-from stetho.cohort.finder import Finder, without_suffix
+from stetho.cohort.file_matching import Finder, without_suffix
 from stetho.cohort.listing import list_files, printable
 from stetho.cohort.sheets.entries import Entries, more_files, read_entries
 from stetho.cohort.sheets.forms import Form

@@ -9,7 +9,7 @@ import pandas as pd
 
 from stetho.audio.source import file_name
 from stetho.cohort.draft import listed, quoted
-from stetho.cohort.finder import without_suffix
+from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.sheets import redcap
 from stetho.cohort.sheets.roles import EXPECTED, find_roles
 from stetho.tables.bookkeeping import bookkeeping_columns, summary_rows

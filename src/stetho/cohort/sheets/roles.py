@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from stetho.cohort.finder import without_suffix
-from stetho.cohort.meaning import words
+from stetho.cohort.file_matching import without_suffix
+from stetho.cohort.label_kinds import words
 from stetho.cohort.values import parse_time_s, split_of
 from stetho.tables.cells import header_key, to_number
 from stetho.tables.codes import is_missing_number

@@ -1,3 +1,3 @@
-from .page import Shown, analysis_page
+from .recording import Shown, analysis_page
 
 __all__ = ["Shown", "analysis_page"]

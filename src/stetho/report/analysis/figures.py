@@ -13,7 +13,7 @@ from stetho.measure.spectrum.average import BreathSpectrum
 from stetho.measure.spectrum.bispectrum import Bicoherence
 from stetho.measure.spectrum.norms import Norm
 from stetho.measure.spectrum.wavelets import Sonogram
-from stetho.report.page import PALETTE, embed, figure
+from stetho.report.templates import PALETTE, embed, figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

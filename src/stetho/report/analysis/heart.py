@@ -12,8 +12,8 @@ from stetho.measure.core.signal import Signal
 from stetho.measure.heart.average import AUDIBLE_DB, MURMUR_BAND_HZ, POINTS, AverageBeat, average_beat, inside
 from stetho.measure.heart.bands import BAND_EDGES_HZ, RATE_HZ, heart_band, short_time_power
 from stetho.report.analysis import heart_text
-from stetho.report.page import PALETTE, data_uri, embed, figure, render
 from stetho.report.sound import playable, sound_uri
+from stetho.report.templates import PALETTE, data_uri, embed, figure, render
 
 _PIXELS_PER_S = 200
 _S1, _MURMUR, _S2 = PALETTE[:3]

@@ -10,8 +10,8 @@ from stetho.features.preprocess import preprocess, resolve
 from stetho.measure.core.signal import Signal
 from stetho.measure.device.response import Response
 from stetho.measure.separation.masking import separate
-from stetho.report.page import PALETTE, embed, figure, render
 from stetho.report.sound import playable, sound_uri
+from stetho.report.templates import PALETTE, embed, figure, render
 
 _DRAWN_S = 12.0
 

@@ -11,7 +11,7 @@ from stetho.measure.forced.blows import HOP_S, SMOOTH, track
 from stetho.measure.forced.expiration import FRACTIONS, Blow, FlowNoise, best_blow
 from stetho.measure.night.analysis import Night
 from stetho.measure.night.frames import FRAME_S
-from stetho.report.page import PALETTE, embed, figure
+from stetho.report.templates import PALETTE, embed, figure
 
 _BLUE, _RED, _GREEN, _PINK, _ORANGE, _, _, _GREY = PALETTE
 

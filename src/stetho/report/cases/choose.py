@@ -14,7 +14,7 @@ from stetho.evaluate.summary import held_out
 from stetho.evaluate.wording import count
 from stetho.measure.core.signal import Signal
 from stetho.report.cases.case import Case, make_cases
-from stetho.report.cases.page import cases_list, cases_page
+from stetho.report.cases.gallery import cases_list, cases_page
 
 MOST_CASES = 12
 _BREATHS_OF_A_RECORDING = 3

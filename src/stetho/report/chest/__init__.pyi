@@ -1,3 +1,3 @@
-from .page import Section, locate_page, sounding_page, waves_page
+from .sections import Section, locate_page, sounding_page, waves_page
 
 __all__ = ["Section", "locate_page", "sounding_page", "waves_page"]

@@ -10,8 +10,8 @@ import pandas as pd
 from stetho.chest.layouts import OUTLINE, Site
 from stetho.chest.ventilation import TRACE_RATE_HZ, Pulmophonogram
 from stetho.features.base import Column
-from stetho.report.chest.page import Section, Values, page
-from stetho.report.page import embed, figure
+from stetho.report.chest.sections import Section, Values, page
+from stetho.report.templates import embed, figure
 
 #: With more values than this, the page holds the headline features alone.
 _MOST_VALUES = 600_000

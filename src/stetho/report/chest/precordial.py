@@ -9,8 +9,8 @@ import pandas as pd
 from stetho.chest import surface
 from stetho.chest.beats import HARMONICS_HZ, LENGTH, TIMES_MS, VIBRATIONS, Average
 from stetho.chest.precordial import Maps
-from stetho.report.chest.page import Section, Values, page
-from stetho.report.page import PALETTE, embed, figure
+from stetho.report.chest.sections import Section, Values, page
+from stetho.report.templates import PALETTE, embed, figure
 
 _MOST_SITES_DRAWN = 6
 _SHOWN_HARMONICS = (6, 10, 14, 18, 22, 26)

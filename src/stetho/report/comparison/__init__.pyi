@@ -1,3 +1,3 @@
-from .page import comparison_report, comparison_summary, verdict
+from .ranking import comparison_report, comparison_summary, verdict
 
 __all__ = ["comparison_report", "comparison_summary", "verdict"]

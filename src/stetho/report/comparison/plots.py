@@ -7,8 +7,8 @@ import pandas as pd
 
 from stetho.evaluate.comparison import LEVEL, Comparison, Row
 from stetho.evaluate.wording import METRIC_NAMES, metric_name
-from stetho.report.page import PALETTE, figure
 from stetho.report.plots import COLUMN_IN, Plot, drawable, finish
+from stetho.report.templates import PALETTE, figure
 
 
 def name_of(row: Row) -> str:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from stetho.raters.panel import Panel
-from stetho.report.page import PALETTE, embed, figure, render
 from stetho.report.raters import text
 from stetho.report.raters.text import Result, Section
+from stetho.report.templates import PALETTE, embed, figure, render
 
 
 def agreement_report(result: Result, panels: Sequence[Panel]) -> str:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from stetho.chest.layouts import OUTLINE
 from stetho.measure.core.signal import Signal
-from stetho.report.page import render
+from stetho.report.templates import render
 
 _COLUMNS, _RANGE_DB = 600, 65
 

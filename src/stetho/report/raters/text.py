@@ -11,7 +11,7 @@ import pandas as pd
 from stetho.evaluate.wording import count, listing, p_value, with_interval
 from stetho.raters.exam import ERRORS
 from stetho.raters.icc import FORMS
-from stetho.report.page import number
+from stetho.report.templates import number
 
 Result = Mapping[str, Any]
 

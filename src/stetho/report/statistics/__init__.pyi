@@ -1,3 +1,3 @@
-from .page import Statistics, statistics_report, statistics_text
+from .groups import Statistics, statistics_report, statistics_text
 
 __all__ = ["Statistics", "statistics_report", "statistics_text"]

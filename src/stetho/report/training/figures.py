@@ -7,7 +7,7 @@ import pandas as pd
 
 from stetho.evaluate.metrics import Floats
 from stetho.evaluate.outcome import Outcome
-from stetho.report.page import PALETTE
+from stetho.report.templates import PALETTE
 
 _MOST_FEATURES, _MOST_CURVES = 12, 4
 _COLOURS = (*PALETTE, "#882255", "#999933", "#332288", "#44AA99")

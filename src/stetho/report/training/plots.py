@@ -12,8 +12,8 @@ from stetho.evaluate.clinical import decision_curve
 from stetho.evaluate.outcome import Outcome
 from stetho.evaluate.summary import calibration_pairs, held_out
 from stetho.evaluate.wording import decimals, with_interval
-from stetho.report.page import PALETTE, figure
 from stetho.report.plots import COLUMN_IN, Plot, drawable, finish
+from stetho.report.templates import PALETTE, figure
 from stetho.report.training.figures import class_colours, curve_classes, leading_features, operating_points
 
 _GREY, _INK = "#999999", "#1c2630"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from stetho.cohort.meaning import is_normal
+from stetho.cohort.label_kinds import is_normal
 from stetho.evaluate.intervals import Estimate
 from stetho.evaluate.outcome import Outcome
 from stetho.evaluate.wording import METRIC_NAMES, as_grouped, count, decimals, metric_name, p_value, with_interval

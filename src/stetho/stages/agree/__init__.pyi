@@ -1,3 +1,3 @@
-from .verb import Agreement, agree
+from .agreement import Agreement, agree
 
 __all__ = ["Agreement", "agree"]

@@ -1,4 +1,4 @@
-from .result import Analysis
-from .verb import analyze
+from .analysis import Analysis
+from .recording import analyze
 
 __all__ = ["Analysis", "analyze"]

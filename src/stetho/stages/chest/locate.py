@@ -15,7 +15,7 @@ from stetho.evaluate.wording import count
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.crackles.detect import find_crackles
 from stetho.measure.device.response import estimate_response
-from stetho.report.chest import page as report
+from stetho.report.chest import sections as report
 from stetho.settings import Settings
 from stetho.stages.chest.inputs import Array, Layout, read_array
 from stetho.stages.chest.result import Result

@@ -10,7 +10,7 @@ from stetho.audio.read import read_sound
 from stetho.audio.resample import resample
 from stetho.chest.sounding import find_arrivals, tissue_path_cm
 from stetho.errors import AudioError
-from stetho.report.chest import page as report
+from stetho.report.chest import sections as report
 from stetho.settings import Settings
 from stetho.stages.chest.inputs import Layout, read_array
 from stetho.stages.chest.result import Result

@@ -9,7 +9,7 @@ import pandas as pd
 from stetho.chest.waves import REFERENCE_LINE, speed_line, wave_speeds
 from stetho.errors import SettingsError
 from stetho.evaluate.wording import count, listing
-from stetho.report.chest import page as report
+from stetho.report.chest import sections as report
 from stetho.settings import Settings
 from stetho.stages.chest.inputs import Layout, read_array
 from stetho.stages.chest.result import Result

@@ -1,3 +1,3 @@
-from .verb import Compared, compare
+from .comparison import Compared, compare
 
 __all__ = ["Compared", "compare"]

@@ -1,3 +1,3 @@
-from .verb import Study, listen
+from .study import Study, listen
 
 __all__ = ["Study", "listen"]

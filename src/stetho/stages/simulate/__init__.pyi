@@ -1,4 +1,4 @@
 from .cohort import simulate_cohort
-from .verb import Simulation, simulate, simulate_to_file
+from .recording import Simulation, simulate, simulate_to_file
 
 __all__ = ["Simulation", "simulate", "simulate_cohort", "simulate_to_file"]

@@ -19,12 +19,12 @@ from stetho.evaluate.summary import summarise
 from stetho.evaluate.wording import METRIC_NAMES
 from stetho.files import write_json
 from stetho.report.cases import run_cases
-from stetho.report.page import render
 from stetho.report.plots import write_plots
-from stetho.report.training.page import training_report
+from stetho.report.templates import render
 from stetho.report.training.people import FILE_COLUMNS, file_table
 from stetho.report.training.plots import run_plots
 from stetho.report.training.reporting import reporting_markdown
+from stetho.report.training.run import training_report
 from stetho.report.training.summary import first_figures, opening, tested_on, text_summary
 from stetho.stages.steps.models import MODEL_FILE, load_model
 from stetho.stages.steps.scoring import score_columns, unscored

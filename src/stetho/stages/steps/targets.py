@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from stetho.cohort.meaning import means_normal, split_findings
+from stetho.cohort.label_kinds import means_normal, split_findings
 from stetho.cohort.table import Cohort
 from stetho.cohort.task import LISTS, Task, parse_order, resolve_task, with_age_label
 from stetho.cohort.values import fold

@@ -97,7 +97,7 @@ def names_in_study(files: Sequence[PurePath]) -> dict[str, str]:
 
 
 def _simulate(recipe: Path, folder: Path) -> Path:
-    from stetho.stages.simulate.verb import simulate_cohort
+    from stetho.stages.simulate.recording import simulate_cohort
 
     try:
         return simulate_cohort(folder, **(yaml.safe_load(recipe.read_text(encoding="utf-8")) or {}))

@@ -25,8 +25,8 @@ from stetho.evaluate.summary import metric_names, summarise
 from stetho.evaluate.wording import METRIC_NAMES, as_grouped, count
 from stetho.files import PathLike, atomic_folder, check_output
 from stetho.parallel import Executor, open_executor
-from stetho.report.comparison.page import comparison_report, comparison_summary
 from stetho.report.comparison.plots import comparison_plots
+from stetho.report.comparison.ranking import comparison_report, comparison_summary
 from stetho.report.plots import Plot, write_plots
 from stetho.settings import Overrides, Settings, override_list, using_files
 from stetho.stages.compare.combinations import Combination, read_combinations, shared_settings

@@ -12,8 +12,8 @@ import pandas as pd
 
 from stetho.audio.source import file_name, is_url
 from stetho.cohort.draft import FACT_COLUMNS, Draft, counted, is_blank, listed, mapped, quoted
-from stetho.cohort.finder import without_suffix
-from stetho.cohort.meaning import words
+from stetho.cohort.file_matching import without_suffix
+from stetho.cohort.label_kinds import words
 from stetho.cohort.table import COLUMNS
 from stetho.cohort.values import END_SLACK_S, fold, id_key
 from stetho.errors import AudioError

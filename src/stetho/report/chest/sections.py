@@ -13,7 +13,7 @@ from stetho.chest.ranging import CHEST_WALL_CM, MODELS
 from stetho.chest.waves import REFERENCE_LINE
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ
 from stetho.measure.device.response import TRUSTED_COHERENCE
-from stetho.report.page import PALETTE, embed, figure, render
+from stetho.report.templates import PALETTE, embed, figure, render
 
 if TYPE_CHECKING:
     from stetho.chest.depth import Depth
@@ -80,7 +80,7 @@ def page(
     summary: Sequence[str],
     sections: Sequence[Section],
     *,
-    template: str = "chest/page.html",
+    template: str = "chest/sections.html",
     **more: Any,
 ) -> str:
     heading = f"{title}: {values['recording']}" if "recording" in values else title

@@ -13,8 +13,8 @@ from stetho.classify.model import Model
 from stetho.errors import StethoError
 from stetho.measure.core.signal import Signal
 from stetho.report.cases.case import Case, Excerpt
-from stetho.report.page import render
 from stetho.report.sound import PLAYABLE_RATES_HZ, playable, sound_uri, spectrogram_uri
+from stetho.report.templates import render
 
 #: The page stops taking cases at this size, so that a browser still opens it at once.
 MOST_BYTES = 8_000_000
@@ -30,7 +30,7 @@ def cases_page(
     if len(shown) < len(cases):
         introduction += f" Only the first {len(shown)} fit into {MOST_BYTES / 1e6:g} MB."
     context = {"model": model, "cases": shown, "top_hz": _TOP_HZ}
-    return render("cases/page.html", introduction=introduction, simulated=simulated, report=report, **context)
+    return render("cases/gallery.html", introduction=introduction, simulated=simulated, report=report, **context)
 
 
 def cases_list(model: Model, cases: Sequence[Case], sound: Signal | None = None) -> Markup:

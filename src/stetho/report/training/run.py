@@ -11,8 +11,8 @@ from stetho.evaluate.audit import Audit, notes_by_weight
 from stetho.evaluate.metrics import headline, ratio
 from stetho.evaluate.outcome import Outcome
 from stetho.evaluate.summary import held_out, sizes
-from stetho.report.page import render
 from stetho.report.plots import Plot
+from stetho.report.templates import render
 from stetho.report.training import figures, people, summary
 from stetho.report.training.methods import methods_paragraph
 from stetho.report.training.plots import run_plots
@@ -42,7 +42,7 @@ def training_report(
     skipped = outcome.units[outcome.units["status"] != "ok"]
     unused = outcome.recordings[outcome.recordings["reason"].ne("") & (outcome.unit == "patient")]
     return render(
-        "training/page.html",
+        "training/run.html",
         outcome=outcome,
         metrics=metrics,
         audit=audit,

@@ -25,8 +25,8 @@ from stetho.report.analysis import figures, text
 from stetho.report.analysis.labels import Label
 from stetho.report.analysis.preprocessing import preprocessing_part
 from stetho.report.analysis.text import Values
-from stetho.report.page import number, render
 from stetho.report.sound import playable, sound_uri, spectrogram_uri
+from stetho.report.templates import number, render
 
 _SONOGRAM_S = 3.0
 _SHORT_NAMES = {
@@ -80,7 +80,7 @@ def analysis_page(
     data["trace"] = None if protocol else _trace(shown)
     data["high_pass"] = {"hz": HIGH_PASS_HZ, "share": RUMBLE_SHARE}
     return render(
-        "analysis/page.html",
+        "analysis/recording.html",
         values=values,
         call=call,
         description=text.description(values),

@@ -28,8 +28,8 @@ from stetho.measure.spectrum.norms import CAVEAT, norm
 from stetho.report.analysis.labels import Label, audacity_track, event_labels
 from stetho.report.analysis.text import is_level_db, summary
 from stetho.settings import Overrides, Settings, load_settings
+from stetho.stages.analyze.analysis import Analysis
 from stetho.stages.analyze.breathing import Found, Source, as_file, detector_settings, event_values, open_source
-from stetho.stages.analyze.result import Analysis
 
 if TYPE_CHECKING:
     from markupsafe import Markup
@@ -153,7 +153,7 @@ def _lungs(path: PathLike, settings: Settings, offset_db: float | None, *, proto
     values = json.loads(to_json(values | (result.values if result else {})))
 
     def page(call: Markup | None) -> str:
-        from stetho.report.analysis.page import Shown, analysis_page
+        from stetho.report.analysis.recording import Shown, analysis_page
 
         shown = Shown(block, shown_s, spectra, found.wheezes, source.spec.columns)
         part = (result.template, result.context(), result.labels) if result else None

@@ -13,8 +13,8 @@ from stetho.evaluate.outcome import Outcome
 from stetho.evaluate.summary import second_metric
 from stetho.evaluate.wording import count, listing, metric_name, p_value, with_interval
 from stetho.report.comparison.plots import left_out, name_of
-from stetho.report.page import render
 from stetho.report.plots import Plot
+from stetho.report.templates import render
 from stetho.report.training import methods
 from stetho.report.training.summary import split_description, tested_on
 
@@ -26,7 +26,7 @@ def comparison_report(
     ranked = [row for row in comparison.leaderboard if row["status"] == "ok"]
     ablated = [row for row in comparison.ablation if row["status"] == "ok"]
     return render(
-        "comparison/page.html",
+        "comparison/ranking.html",
         outcome=best,
         comparison=comparison,
         audit=audit,

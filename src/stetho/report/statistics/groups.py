@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from stetho.evaluate.wording import count, listing, p_value
-from stetho.report.page import PALETTE, figure, number, render
 from stetho.report.plots import COLUMN_IN, Plot, drawable, finish
+from stetho.report.templates import PALETTE, figure, number, render
 
 _DRAWN, _LISTED, _SHOWN = 6, 8, 15
 
@@ -82,7 +82,7 @@ def statistics_report(result: Statistics, plots: Sequence[Plot]) -> str:
     distinct = [row for row, twin in zip(rows, table["same_as"], strict=True) if not twin]
     context = {"findings": _findings(result), "plots": plots, "headers": list(columns), "rows": distinct}
     on_a_phone = [name for name in columns if name.startswith(("Effect", "q", "Trend", "Rho"))][:4] or ["Retest ICC"]
-    return render("statistics/page.html", result=result, shown=_SHOWN, essential=on_a_phone, **context)
+    return render("statistics/groups.html", result=result, shown=_SHOWN, essential=on_a_phone, **context)
 
 
 def statistics_plots(result: Statistics) -> list[Plot]:
