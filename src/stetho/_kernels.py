@@ -17,6 +17,11 @@ _LEAN: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_r
 _ANY_ORDER = {"reassoc", "nsz", "contract"}
 
 
+def compiled(function: Function) -> Function:
+    """Compile a loop on its first call, and keep the code on disk. Division by zero gives infinity or NaN."""
+    return cast(Function, njit(cache=True, error_model="numpy", fastmath=_ANY_ORDER)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function on its first call, and keep the code on disk."""
     return _quick_to_load(njit(cache=True, fastmath=_ANY_ORDER, **_LEAN)(function))
