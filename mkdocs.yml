@@ -32,5 +32,5 @@ nav:
   - Raters: [listening.md, agreement.md]
   - Tracking and scale: [configuration.md, tracking.md, scaling.md]
   - Measured figures: [accuracy.md, validation.md, performance.md]
-  - Reference: [features.md, settings.md, methods.md]
+  - Reference: [features.md, settings.md, methods.md, CHANGELOG.md]
   - Development: [CONTRIBUTING.md, architecture.md]

@@ -22,7 +22,7 @@ from markdown_it import MarkdownIt
 from stetho.cli.main import build_app
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 #: A command: a line, with its continuations and its here-document.
 COMMAND = re.compile(r"^(?![ \t]*#)(?:.*<<'?(\w+)'?.*\n(?:.*\n)*?\1$|(?:.*\\\n)*.*\S)", re.MULTILINE)
 

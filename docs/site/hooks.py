@@ -15,7 +15,9 @@ CARDS = sorted(ROOT.glob("src/stetho/builtin/*.md"))
 #: The place on the site of each file from outside docs/.
 OUTSIDE = {
     ROOT / "README.md": "index.md",
-    **{ROOT / name: name for name in ("CONTRIBUTING.md", "examples/tour.py", "LICENSE", "CITATION.cff")},
+    **{
+        ROOT / name: name for name in ("CHANGELOG.md", "CONTRIBUTING.md", "examples/tour.py", "LICENSE", "CITATION.cff")
+    },
     **{card: f"cards/{card.name}" for card in CARDS},
 }
 _LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
