@@ -1,4 +1,4 @@
-"""The figures of docs/protocols.md.
+"""The figures of forced.md, night.md, separation.md and rules.md in docs/.
 
 python benchmarks/protocols.py forced night            simulated sound
 python benchmarks/protocols.py separation snores removal rules --data DATA

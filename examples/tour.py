@@ -88,7 +88,7 @@ class Crest(stetho.FeatureSet):
 
 
 # %% [markdown]
-# `train` tests each patient with a model that has not heard them, and then fits the model to keep.
+# `train` tests each patient with a model that was trained without them, and then fits the model to keep.
 
 # %%
 settings = {"features": "acoustic,crest", "evaluation.folds": 3, "tracking.enabled": False}

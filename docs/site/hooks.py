@@ -24,7 +24,7 @@ _LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
 
 
 def on_config(config: Any) -> None:
-    config.nav.insert(-2, {"Ready models": [OUTSIDE[card] for card in CARDS]})
+    config.nav.insert(-2, {"Pretrained models": [OUTSIDE[card] for card in CARDS]})
 
 
 @event_priority(100)  # before the notebook's plugin looks for its file
