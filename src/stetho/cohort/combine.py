@@ -9,9 +9,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from stetho.cohort.draft import Draft, counted, listed, mapped, stack
+from stetho.cohort.draft import Draft, stack
 from stetho.cohort.layouts import circor, icbhi, kauh, physionet, sprsound
 from stetho.cohort.values import fold
+from stetho.tables.columns import mapped
+from stetho.wording import counted, listed
 
 PUBLIC_LAYOUTS = (sprsound, icbhi, kauh, circor, physionet)
 PUBLIC_NAMES = {layout.NAME for layout in PUBLIC_LAYOUTS}

@@ -1,6 +1,6 @@
-"""A cohort while it is being read, and the wording that its notes share."""
+"""A cohort while it is being read."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,8 @@ import pandas as pd
 
 from stetho.cohort.reading import Reading
 from stetho.cohort.table import COLUMNS
+from stetho.tables.columns import mapped  # noqa: F401
+from stetho.wording import counted, listed, quoted  # noqa: F401
 
 NUMBER_COLUMNS = ("start_s", "end_s", "age")
 #: Columns that describe a recording, and so are the same on all its rows.
@@ -63,35 +65,3 @@ def stack(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
         wanted = {column: names.setdefault(column.casefold(), column) for column in table.columns}
         renamed.append(table.rename(columns={old: new for old, new in wanted.items() if new not in taken}))
     return make_table(pd.concat(renamed, ignore_index=True))
-
-
-def mapped(values: pd.Series, function: Callable[[Any], Any], kind: type = str) -> pd.Series:
-    """`function` of each value, called once for each distinct one."""
-    codes, distinct = pd.factorize(values, use_na_sentinel=False)
-    results = pd.Series([function(value) for value in distinct.tolist()], dtype=kind)
-    return results.take(codes).set_axis(values.index)
-
-
-def among(values: pd.Series, others: pd.Series) -> pd.Series:
-    """`Series.isin`, which for thousands of `others` is slow on pandas' own strings."""
-    return mapped(values, set(others.tolist()).__contains__, bool)
-
-
-def is_blank(values: pd.Series) -> pd.Series:
-    return values.isna() if values.dtype.kind == "f" else values == ""
-
-
-def listed(items: Iterable[object], most: int = 5) -> str:
-    """``a, b and c``, or the first few and how many more."""
-    texts = [str(item) for item in items]
-    if len(texts) > most:
-        return f"{', '.join(texts[:most])} and {len(texts) - most:,} more"
-    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
-
-
-def quoted(items: Iterable[object], most: int = 5) -> str:
-    return listed((f"'{item}'" for item in items), most)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -9,10 +9,10 @@ from functools import cached_property
 from pathlib import Path
 
 from stetho.audio.source import AUDIO_SUFFIXES, is_url, locate, url_join
-from stetho.cohort.draft import listed
 from stetho.cohort.listing import File, by_stem, list_files, recordings_in
 from stetho.cohort.values import fold, id_key
 from stetho.errors import did_you_mean
+from stetho.wording import listed
 
 _MOST_HINTS = 200
 

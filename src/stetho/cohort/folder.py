@@ -4,13 +4,15 @@ from collections import Counter
 
 from stetho.cohort.annotations import add_annotations
 from stetho.cohort.combine import PUBLIC_LAYOUTS, combine
-from stetho.cohort.draft import Draft, counted, listed, mapped
+from stetho.cohort.draft import Draft
 from stetho.cohort.layouts import folders
 from stetho.cohort.listing import File, list_files, printable, recordings_in
 from stetho.cohort.values import fold
 from stetho.errors import SheetError
 from stetho.tables import label_studio
+from stetho.tables.columns import mapped
 from stetho.tables.read import SHEET_SUFFIXES
+from stetho.wording import counted, listed
 
 _MOST_SHEETS = 20
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from stetho.audio.source import file_name, is_url
-from stetho.cohort.draft import FACT_COLUMNS, Draft, counted, is_blank, listed, mapped, quoted
+from stetho.cohort.draft import FACT_COLUMNS, Draft
 from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.label_kinds import words
 from stetho.cohort.table import COLUMNS
@@ -19,6 +19,8 @@ from stetho.cohort.values import END_SLACK_S, fold, id_key
 from stetho.errors import AudioError
 from stetho.tables.cells import header_key, trim
 from stetho.tables.codes import doubtful_codes, yes_no_spellings
+from stetho.tables.columns import is_blank, mapped
+from stetho.wording import counted, listed, quoted
 
 MOST_CLASSES = 60
 _GRADE = re.compile(r"\d+|[+<>]|-(?!\w)")

@@ -13,11 +13,11 @@ from dataclasses import replace
 import pandas as pd
 
 from stetho.audio.source import file_name
-from stetho.cohort.draft import mapped
 from stetho.cohort.reading import Reading
 from stetho.cohort.table import Cohort
 from stetho.errors import SettingsError
 from stetho.tables.cells import header_key
+from stetho.tables.columns import mapped
 
 _WORD = re.compile(r"[^\W_]+")
 #: What makes a number a place or a measure, and not the id of a patient that happens to be the same number.

@@ -21,7 +21,7 @@ from stetho.audio.source import AUDIO_SUFFIXES, file_name, is_url, locate, open_
 from stetho.cohort import normalise
 from stetho.cohort.annotations import separate_phases
 from stetho.cohort.combine import PUBLIC_NAMES, combine
-from stetho.cohort.draft import Draft, counted, listed, quoted
+from stetho.cohort.draft import Draft
 from stetho.cohort.file_matching import Finder
 from stetho.cohort.folder import read_files, read_folder
 from stetho.cohort.join.labels import join_forms
@@ -39,6 +39,7 @@ from stetho.cohort.values import fold, plain_id, split_of
 from stetho.cohort.where import select_rows
 from stetho.errors import InputError, SheetError
 from stetho.tables.read import SHEET_SUFFIXES, SheetSource
+from stetho.wording import counted, listed, quoted
 
 Sources = SheetSource | Iterable[SheetSource] | Cohort
 

@@ -13,11 +13,12 @@ from fnmatch import fnmatchcase
 
 import pandas as pd
 
-from stetho.cohort.draft import mapped, quoted
 from stetho.cohort.values import fold, parse_sex, split_of
 from stetho.errors import InputError, did_you_mean
 from stetho.tables.cells import header_key, to_number
 from stetho.tables.codes import yes_no, yes_no_spellings
+from stetho.tables.columns import mapped
+from stetho.wording import quoted
 
 _CONDITION = re.compile(r"(.+?)\s*(==|!=|<>|<=|>=|!~|=|<|>|~|\snot in\s|\sin\s)\s*(.*)", re.DOTALL)
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}

@@ -1,8 +1,13 @@
-"""Counts, lists and figures as they read in a sentence."""
+"""Figures as they read in a sentence."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
+
+from stetho.wording import counted, listed
+
+count, listing = counted, partial(listed, most=6)
 
 #: The figures of any classifier, as they are called in text.
 CLASS_METRICS = {
@@ -30,27 +35,6 @@ def metric_name(key: str) -> str:
     """The name of a metric within a sentence."""
     name = METRIC_NAMES[key]
     return name if name.split()[0].isupper() else name.lower()
-
-
-def count(number: int, noun: str) -> str:
-    """A number with its noun.
-
-    >>> count(1, "patient"), count(1200, "event")
-    ('1 patient', '1,200 events')
-    """
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def listing(items: Iterable[object], *, most: int = 6) -> str:
-    """Items joined by commas and "and", cut off after `most`.
-
-    >>> listing("abc"), listing("abcde", most=2)
-    ('a, b and c', 'a, b and 3 more')
-    """
-    words = [str(item) for item in items]
-    if len(words) > most:
-        words = [*words[:most], f"{len(words) - most:,} more"]
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
 
 
 def with_interval(estimate: Mapping[str, Any], digits: int = 3) -> str:

@@ -15,7 +15,6 @@ import pandas as pd
 from stetho.audio.quality import assess
 from stetho.audio.read import FLAGS, audio_hash, read_sound
 from stetho.audio.source import file_name
-from stetho.cohort.draft import listed, mapped, quoted
 from stetho.cohort.duplicates import same_audio
 from stetho.cohort.label_kinds import grade_order, kind_of, normal_among, split_findings, to_numbers
 from stetho.cohort.normalise import mark_outside
@@ -30,6 +29,8 @@ from stetho.parallel.progress import track
 from stetho.report.inspection import inspection_text
 from stetho.settings import Overrides, Settings, load_settings, override_list
 from stetho.stages.steps.opening import Hide, LabelsSource, open_cohort
+from stetho.tables.columns import mapped
+from stetho.wording import listed, quoted
 
 #: What each flag means, and what to do about it.
 CURES = FLAGS | {

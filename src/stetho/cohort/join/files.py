@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from stetho.audio.source import file_name, is_url
-from stetho.cohort.draft import FACT_COLUMNS, Draft, among, counted, listed, stack
+from stetho.cohort.draft import FACT_COLUMNS, Draft, stack
 from stetho.cohort.file_matching import Finder, without_suffix
 from stetho.cohort.join.rows import copy_rows, merged
 from stetho.cohort.listing import File, make_file
@@ -19,6 +19,8 @@ from stetho.cohort.sheets.roles import ALIASES
 from stetho.cohort.values import fold
 from stetho.tables.bookkeeping import ROW_NUMBERS
 from stetho.tables.cells import header_key
+from stetho.tables.columns import among
+from stetho.wording import counted, listed
 
 
 def column_of_names(draft: Draft, form: Form) -> str | None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from stetho.cohort.draft import Draft, mapped, quoted
+from stetho.cohort.draft import Draft
 from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.join.patients import Patients
 from stetho.cohort.label_kinds import words
@@ -17,6 +17,8 @@ from stetho.cohort.sheets.roles import spaced
 from stetho.cohort.values import id_key, parse_side
 from stetho.errors import SheetError
 from stetho.tables.cells import header_key
+from stetho.tables.columns import mapped
+from stetho.wording import quoted
 
 _NUMBERED = r"( (no|nr|num|number|id|name|code|label|type))?"
 #: For each kind of key: its headers, and the words that may stand before its number, as in V2 or week 2.

@@ -5,7 +5,7 @@ A recording that the sheet lacks stays, without labels.
 
 from collections.abc import Collection, Sequence
 
-from stetho.cohort.draft import Draft, among, counted, listed, mapped
+from stetho.cohort.draft import Draft
 from stetho.cohort.join.files import column_of_names, join_files, located
 from stetho.cohort.join.keys import Key, find_keys, kind_of_key, same_value
 from stetho.cohort.join.patients import NoMatchError, Patients, find_patients, id_columns, no_match
@@ -17,7 +17,9 @@ from stetho.cohort.sheets.roles import ALIASES
 from stetho.cohort.values import id_key
 from stetho.errors import SheetError
 from stetho.tables.cells import header_key
+from stetho.tables.columns import among, mapped
 from stetho.tables.read import left_out_note
+from stetho.wording import counted, listed
 
 
 def join_forms(draft: Draft, forms: Sequence[Form], *, keep_missing: bool = False, optional: bool = False) -> None:

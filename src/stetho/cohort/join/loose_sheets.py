@@ -6,7 +6,7 @@ from copy import deepcopy
 
 from stetho.audio.source import file_name
 from stetho.cohort.combine import PUBLIC_NAMES
-from stetho.cohort.draft import Draft, listed
+from stetho.cohort.draft import Draft
 from stetho.cohort.join.labels import join_forms
 from stetho.cohort.join.patients import NoMatchError
 from stetho.cohort.listing import File
@@ -14,6 +14,7 @@ from stetho.cohort.sheets.forms import Form, open_forms
 from stetho.cohort.sheets.roles import LABEL_ROLES
 from stetho.cohort.values import fold, split_of
 from stetho.errors import SheetError
+from stetho.wording import listed
 
 _REMARKS = re.compile(r"(?i)notes?|comments?|remarks?|date|time|duration.*|id|column 1")
 _OWN_NAME = re.compile(r"(?i)cohort|labels?")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from stetho.audio.source import file_name
-from stetho.cohort.draft import Draft, listed, quoted
+from stetho.cohort.draft import Draft
 from stetho.cohort.join.weighing import Candidate, choose
 from stetho.cohort.names.pattern import read_names, shape_of
 from stetho.cohort.names.places import SITE, Names, Place
@@ -17,6 +17,7 @@ from stetho.cohort.values import ById, id_key
 from stetho.errors import SheetError
 from stetho.tables.bookkeeping import ROW_NUMBERS
 from stetho.tables.cells import header_key
+from stetho.wording import listed, quoted
 
 _ID_WORD = re.compile(r"\b(id|code|no|nr|number|key|name|case|mrn)\b")
 

@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from stetho.cohort.draft import FACT_COLUMNS, Draft, counted, is_blank, listed
+from stetho.cohort.draft import FACT_COLUMNS, Draft
 from stetho.cohort.join.keys import kind_of_key
 from stetho.cohort.sheets.entries import Entries
 from stetho.cohort.table import COLUMNS
 from stetho.cohort.values import ById, fold
 from stetho.errors import SheetError
+from stetho.tables.columns import is_blank
+from stetho.wording import counted, listed
 
 
 def copy_rows(

@@ -8,12 +8,13 @@ import re
 from pathlib import Path
 
 from stetho.audio.source import is_url
-from stetho.cohort.draft import Draft, counted, listed, make_table
+from stetho.cohort.draft import Draft, make_table
 from stetho.cohort.listing import File, by_stem, list_files, nearest
 from stetho.cohort.values import parse_sex, plain_id
 from stetho.errors import SheetError
 from stetho.tables.read import SHEET_SUFFIXES, read_sheet
 from stetho.tables.text import read_text
+from stetho.wording import counted, listed
 
 NAME = "CirCor"
 PATTERN = re.compile(r"(\d{4,6})_(AV|PV|TV|MV|Phc)(?:_\d+)?")

@@ -8,10 +8,11 @@ label `finding`.
 import re
 from collections.abc import Sequence
 
-from stetho.cohort.draft import Draft, listed, make_table, quoted
+from stetho.cohort.draft import Draft, make_table
 from stetho.cohort.listing import File
 from stetho.cohort.reading import Reading
 from stetho.cohort.values import DATE, fold, split_of
+from stetho.wording import listed, quoted
 
 _PERSON = re.compile(
     r"(?i)(p|pt|pat|patient|s|sub|subj|subject|id|case|participant|child|person|volunteer)[\W_]*\d+[a-z]?"

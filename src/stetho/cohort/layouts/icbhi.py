@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from stetho.audio.source import is_url
-from stetho.cohort.draft import Draft, counted, listed, make_table
+from stetho.cohort.draft import Draft, make_table
 from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.listing import File, by_stem, list_files, nearest
 from stetho.cohort.values import fold, parse_sex, plain_id, span_problem, split_of
@@ -21,6 +21,7 @@ from stetho.errors import SheetError
 from stetho.tables.cells import MISSING, to_number, trim
 from stetho.tables.read import SHEET_SUFFIXES, read_sheet
 from stetho.tables.text import read_text
+from stetho.wording import counted, listed
 
 NAME = "ICBHI"
 PATTERN = re.compile(r"(\d+)_(\d+[a-z]\d+)_([A-Z][a-z])_([sm]c)_([A-Za-z0-9]+)")

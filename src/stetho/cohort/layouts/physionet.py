@@ -8,11 +8,12 @@ import re
 from pathlib import Path
 
 from stetho.audio.source import is_url
-from stetho.cohort.draft import Draft, counted, listed, make_table
+from stetho.cohort.draft import Draft, make_table
 from stetho.cohort.listing import File
 from stetho.cohort.values import plain_id
 from stetho.errors import SheetError
 from stetho.tables.read import read_sheet
+from stetho.wording import counted, listed
 
 NAME = "PhysioNet 2016"
 PATTERN = re.compile(r"[a-i]\d{4,5}")

@@ -13,13 +13,14 @@ from pathlib import Path
 from typing import Any
 
 from stetho.audio.source import is_url
-from stetho.cohort.draft import Draft, counted, listed, make_table
+from stetho.cohort.draft import Draft, make_table
 from stetho.cohort.listing import File, by_stem, nearest
 from stetho.cohort.values import ById, fold, plain_id, span_problem
 from stetho.errors import SheetError
 from stetho.tables.cells import to_number, trim
 from stetho.tables.read import SHEET_SUFFIXES, read_sheet
 from stetho.tables.text import decode, read_bytes
+from stetho.wording import counted, listed
 
 NAME = "SPRSound"
 PATTERN = re.compile(r"(\d+)_(\d+(?:\.\d+)?)_([01])_(p\d+)_\d+")

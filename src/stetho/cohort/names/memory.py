@@ -1,11 +1,12 @@
 """What a model remembers of how names were read, so that new recordings of one person are again one patient."""
 
-from stetho.cohort.draft import Draft, counted, listed
+from stetho.cohort.draft import Draft
 from stetho.cohort.names.describe import describe
 from stetho.cohort.names.pattern import fill_columns, read_names, shape_of, shapes_of
 from stetho.cohort.names.places import SITE, Names
 from stetho.cohort.reading import Reading
 from stetho.cohort.values import DATE, ById
+from stetho.wording import counted, listed
 
 _SAMPLE = 300
 _NEARLY_ALL = 0.8

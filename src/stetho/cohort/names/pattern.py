@@ -6,12 +6,14 @@ from difflib import SequenceMatcher
 
 import pandas as pd
 
-from stetho.cohort.draft import Draft, counted, is_blank, listed, mapped
+from stetho.cohort.draft import Draft
 from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.table import COLUMNS
 from stetho.cohort.values import parse_age, sexes_of, split_of
 from stetho.errors import InputError
 from stetho.tables.cells import header_key, trim
+from stetho.tables.columns import is_blank, mapped
+from stetho.wording import counted, listed
 
 _FIELDS = ("patient", "site", "device", "age", "sex", "split", "sound", "finding", "diagnosis")
 _SAME = {"subject": "patient", "patientid": "patient", "id": "patient", "gender": "sex", "location": "site"}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from stetho.cohort.draft import Draft, listed, make_table, mapped, quoted
+from stetho.cohort.draft import Draft, make_table
 from stetho.cohort.reading import SheetReading
 from stetho.cohort.sheets.forms import Form
 from stetho.cohort.sheets.roles import ALIASES, LABEL_ROLES, names_audio, spaced, unread_columns
@@ -15,6 +15,8 @@ from stetho.cohort.values import YEARS, parse_age, parse_time_s, sexes_of, span_
 from stetho.tables.bookkeeping import ROW_NUMBERS
 from stetho.tables.cells import header_key
 from stetho.tables.codes import empty_codes, is_missing_number, yes_no_spellings
+from stetho.tables.columns import mapped
+from stetho.wording import listed, quoted
 
 _AGE_UNITS = {"m": r"months?|mos?|mths?|m|monate|mois|meses", "w": r"weeks?|wks?|w|wochen", "d": r"days?|d|tage"}
 

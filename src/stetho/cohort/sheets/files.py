@@ -7,7 +7,7 @@ import pandas as pd
 
 from stetho.audio.source import file_name, is_url, url_folder
 from stetho.cohort.annotations import add_annotations
-from stetho.cohort.draft import Draft, counted, listed, mapped, quoted
+from stetho.cohort.draft import Draft
 from stetho.cohort.file_matching import Finder, without_suffix
 from stetho.cohort.listing import list_files, printable
 from stetho.cohort.sheets.entries import Entries, more_files, read_entries
@@ -15,6 +15,8 @@ from stetho.cohort.sheets.forms import Form
 from stetho.cohort.table import COLUMNS
 from stetho.cohort.values import fold
 from stetho.errors import SheetError
+from stetho.tables.columns import mapped
+from stetho.wording import counted, listed, quoted
 
 
 def folder_of(path: str) -> str:

@@ -8,7 +8,6 @@ from functools import cached_property
 import pandas as pd
 
 from stetho.audio.source import file_name
-from stetho.cohort.draft import listed, quoted
 from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.sheets import redcap
 from stetho.cohort.sheets.roles import EXPECTED, find_roles
@@ -16,6 +15,7 @@ from stetho.tables.bookkeeping import bookkeeping_columns, summary_rows
 from stetho.tables.cells import header_key
 from stetho.tables.ids import read_ids
 from stetho.tables.read import Sheet, SheetSource, read_sheets
+from stetho.wording import listed, quoted
 
 #: The column that tells stacked worksheets apart.
 WORKSHEET = "worksheet"

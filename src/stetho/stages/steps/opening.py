@@ -10,12 +10,12 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from stetho.cohort.draft import mapped
 from stetho.cohort.read import read_cohort, with_remembered_names, without_codes
 from stetho.cohort.table import Cohort
 from stetho.errors import StethoError
 from stetho.files import PathLike, state_folder
 from stetho.settings import Settings
+from stetho.tables.columns import mapped
 
 log = logging.getLogger(__name__)
 
