@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stetho.measure.core.levels import SILENCE, decibels
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
-from stetho.measure.core.spectrogram import spectrogram
+from stetho.report.spectrogram import draw_spectrogram
 from stetho.report.templates import PALETTE
 
 if TYPE_CHECKING:
@@ -23,7 +22,6 @@ _COLOURS = {
     "wheeze": _RED, "rhonchus": _BLUE, "whistle": _PINK,
 }  # fmt: skip
 _MOST_POINTS = 200_000
-_RANGE_DB = 60
 
 
 def new_axis(ax: Axes | None, width_in: float = 9.0) -> Axes:
@@ -36,7 +34,10 @@ def new_axis(ax: Axes | None, width_in: float = 9.0) -> Axes:
 
 def plot_events(events: Sequence[Any], signal: Signal, title: str, ax: Axes | None, *, tonal: bool) -> Axes:
     ax = new_axis(ax)
-    (_spectrogram if tonal else _waveform)(ax, signal)
+    if tonal:
+        draw_spectrogram(ax, signal, top_hz=1600)
+    else:
+        _waveform(ax, signal)
     for event in events:
         for label, start_s, end_s in _marks(event):
             style: dict[str, Any] = {"color": _COLOURS.get(label, _GREEN), "label": label}
@@ -86,12 +87,3 @@ def _waveform(ax: Axes, signal: Signal) -> None:
     ax.plot(np.arange(len(samples)) * step / ANALYSIS_RATE_HZ, samples, color="0.25", linewidth=0.4)
     ax.margins(y=0.15)
     ax.set_ylabel("Amplitude (full scale)")
-
-
-def _spectrogram(ax: Axes, signal: Signal) -> None:
-    short = signal.shared(spectrogram)
-    level_db = decibels(short.power, floor=SILENCE).T
-    extent = (0, signal.duration_s, 0, float(short.frequencies_hz[-1]))
-    top_db = float(level_db.max())
-    ax.imshow(level_db, cmap="Greys", origin="lower", aspect="auto", extent=extent, vmin=top_db - _RANGE_DB)
-    ax.set(ylim=(0, 1600), ylabel="Frequency (Hz)")

@@ -1,18 +1,18 @@
 """The page of ``analyze --protocol heart``: the sound with its beats marked, and the average beat."""
 
-import io
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from stetho.features.base import Column
-from stetho.measure.core.levels import SILENCE, decibels
+from stetho.measure.core.levels import decibels
 from stetho.measure.core.signal import Signal
 from stetho.measure.heart.average import AUDIBLE_DB, MURMUR_BAND_HZ, POINTS, AverageBeat, average_beat, inside
-from stetho.measure.heart.bands import BAND_EDGES_HZ, RATE_HZ, heart_band, short_time_power
+from stetho.measure.heart.bands import BAND_EDGES_HZ, RATE_HZ, heart_band
 from stetho.report.analysis import heart_text
 from stetho.report.sound import playable, sound_uri
+from stetho.report.spectrogram import spectrogram_picture
 from stetho.report.templates import PALETTE, data_uri, embed, figure, render
 
 _PIXELS_PER_S = 200
@@ -40,6 +40,7 @@ def heart_page(
         marks += [(kind, a - start_s, b - a) for kind, a, b in spans if a >= start_s and b <= end_s]
     average = average_beat(signal)
     phases = ["systole"] * has_murmur + ["diastole"] * heart_text.has_diastolic_sound(found)
+    picture = spectrogram_picture(Signal(drawn, RATE_HZ), top_hz=BAND_EDGES_HZ[-1], frame_s=0.032)
     return render(
         "analysis/heart.html",
         analysis=values,
@@ -53,7 +54,7 @@ def heart_page(
         scale=_PIXELS_PER_S,
         sound=sound_uri(*playable(heard, signal.rate_hz)),
         outline=_outline(drawn),
-        spectrogram=_spectrogram(drawn),
+        spectrogram=data_uri(picture, "image/jpeg"),
         marks=marks,
         average=average,
         figures=None if average is None else (_level_figure(average, phases), _band_figure(average)),
@@ -69,17 +70,6 @@ def _outline(samples: np.ndarray) -> str:
     heights = np.clip(-100 * np.append(highs, lows[::-1]) / peak, -100, 100).round().astype(int)
     places = np.append(np.arange(len(firsts)), np.arange(len(firsts))[::-1])
     return " ".join(f"{x},{y}" for x, y in zip(places.tolist(), heights.tolist(), strict=True))
-
-
-def _spectrogram(samples: np.ndarray) -> str:
-    from matplotlib.image import imsave
-
-    edges_hz = tuple(range(0, BAND_EDGES_HZ[-1] + 1, 16))
-    levels_db = decibels(short_time_power(samples, edges_hz, window_s=0.04, hop_s=0.01), floor=SILENCE).T
-    loud_db, picture = np.percentile(levels_db, 99.8), io.BytesIO()
-    quiet_db = np.clip(np.median(levels_db) - 5, loud_db - 60, loud_db - 25)
-    imsave(picture, levels_db, quiet_db, loud_db, "magma", "jpeg", "lower", pil_kwargs={"quality": 88})
-    return data_uri(picture.getvalue(), "image/jpeg")
 
 
 def _level_figure(beat: AverageBeat, phases: Sequence[str]) -> str:

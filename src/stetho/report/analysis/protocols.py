@@ -11,6 +11,7 @@ from stetho.measure.forced.blows import HOP_S, SMOOTH, track
 from stetho.measure.forced.expiration import FRACTIONS, Blow, FlowNoise, best_blow
 from stetho.measure.night.analysis import Night
 from stetho.measure.night.frames import FRAME_S
+from stetho.report.spectrogram import draw_spectrogram
 from stetho.report.templates import PALETTE, embed, figure
 
 _BLUE, _RED, _GREEN, _PINK, _ORANGE, _, _, _GREY = PALETTE
@@ -47,14 +48,12 @@ def forced_figures(
             if best is None:
                 detail.set_axis_off()
                 continue
-            first, stop = max(round((best.start_s - 0.2) / HOP_S), 0), round((best.end_s + 0.2) / HOP_S)
-            image = decibels(sound.power[first:stop], floor=SILENCE).T
-            start_s, hz = first * HOP_S - best.start_s, sound.frequencies_hz
-            extent = (start_s, start_s + image.shape[1] * HOP_S, hz[0], hz[-1])
-            detail.imshow(image, origin="lower", aspect="auto", extent=extent, cmap="Greys", vmin=image.max() - 60)
+            first, stop = (max(round(s * signal.rate_hz), 0) for s in (best.start_s - 0.2, best.end_s + 0.2))
+            around = Signal(signal.samples[first:stop], signal.rate_hz)
+            draw_spectrogram(detail, around, start_s=first / signal.rate_hz - best.start_s)
             for pitches_hz in best.pitches_hz.values():
                 detail.plot(np.multiply(FRACTIONS, best.fet_s), pitches_hz, "o", color=_RED, markersize=5)
-            detail.set(title="The best blow", xlabel="Time in the blow (s)", ylabel="Frequency (Hz)")
+            detail.set(title="The best blow", xlabel="Time in the blow (s)", ylim=sound.frequencies_hz[[0, -1]])
         figures: dict[str, str | None] = {"blows": embed(fig), "flow": None}
     if fit and np.isfinite(fit.exponent):
         with figure(4.6, 3) as fig:

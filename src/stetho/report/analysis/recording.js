@@ -107,10 +107,7 @@
     pen.beginPath();
     pen.rect(LEFT, 0, columns, bottom);
     pen.clip();
-    if (picture.naturalWidth) {
-      const left = x(data.start_s - data.hop_s / 2);
-      pen.drawImage(picture, left, mapTop, (picture.naturalWidth * data.hop_s * columns) / view.length_s, bottom - mapTop);
-    }
+    if (picture.naturalWidth) pen.drawImage(picture, x(data.start_s), mapTop, (length_s * columns) / view.length_s, bottom - mapTop);
     drawSpans(pen, x, data.phases, 0, (phase) => PHASE_COLOURS[phase.kind]);
     drawSpans(pen, x, data.spans, LANE, () => "#e6c3d8");
     drawSpans(pen, x, data.wheezes, 2 * LANE, () => "#a3e0cd");

@@ -25,8 +25,9 @@ from stetho.report.analysis import figures, text
 from stetho.report.analysis.labels import Label
 from stetho.report.analysis.preprocessing import preprocessing_part
 from stetho.report.analysis.text import Values
-from stetho.report.sound import playable, sound_uri, spectrogram_uri
-from stetho.report.templates import number, render
+from stetho.report.sound import playable, sound_uri
+from stetho.report.spectrogram import spectrogram_picture
+from stetho.report.templates import data_uri, number, render
 
 _SONOGRAM_S = 3.0
 _SHORT_NAMES = {
@@ -117,8 +118,7 @@ def _spectrogram(excerpt: Signal, values: Values) -> dict[str, Any]:
     """The picture ends where the recording's sound does."""
     pitches_hz = [1.2 * wheeze["frequency_hz"] for wheeze in values["wheezes"]]
     top_hz = min(250 * math.ceil(max(values["quality"]["bandwidth_hz"] or 2000, 1000, *pitches_hz) / 250), 2000)
-    picture, hop_s = spectrogram_uri(excerpt, top_hz=top_hz)
-    return {"spectrogram": picture, "hop_s": hop_s, "top_hz": top_hz}
+    return {"spectrogram": data_uri(spectrogram_picture(excerpt, top_hz=top_hz), "image/jpeg"), "top_hz": top_hz}
 
 
 def _marks(

@@ -13,8 +13,9 @@ from stetho.classify.model import Model
 from stetho.errors import StethoError
 from stetho.measure.core.signal import Signal
 from stetho.report.cases.case import Case, Excerpt
-from stetho.report.sound import PLAYABLE_RATES_HZ, playable, sound_uri, spectrogram_uri
-from stetho.report.templates import render
+from stetho.report.sound import PLAYABLE_RATES_HZ, playable, sound_uri
+from stetho.report.spectrogram import spectrogram_picture
+from stetho.report.templates import data_uri, render
 
 #: The page stops taking cases at this size, so that a browser still opens it at once.
 MOST_BYTES = 8_000_000
@@ -71,7 +72,7 @@ def _clip(excerpt: Excerpt, channel: str | int, sound: Signal | None) -> dict[st
         "length_s": length_s,
         "spans_s": [(start, end) for start, end in spans_s if end > start],
         "sound": sound_uri(samples, low_rate_hz),
-        "picture": spectrogram_uri(Signal(samples, low_rate_hz), top_hz=_TOP_HZ)[0],
+        "picture": data_uri(spectrogram_picture(Signal(samples, low_rate_hz), top_hz=_TOP_HZ), "image/jpeg"),
     }
 
 

@@ -18,9 +18,11 @@ import numpy as np
 from stetho.audio.write import wav_bytes
 from stetho.errors import InputError, did_you_mean
 from stetho.files import PathLike, atomic_folder, check_output
+from stetho.measure.core.signal import Signal
 from stetho.parallel.progress import track
 from stetho.raters import study
-from stetho.report.raters.listening import listening_page, spectrogram_png
+from stetho.report.raters.listening import listening_page
+from stetho.report.spectrogram import spectrogram_picture
 from stetho.settings import Overrides, Settings, load_settings
 from stetho.stages.listen.cases import Plan, blind_id
 from stetho.stages.listen.exam import exam_plan
@@ -194,7 +196,8 @@ def _write_site(site: Path, key: study.Key, plan: Plan, settings: Settings) -> i
         samples = samples + rng.triangular(-1, 0, 1, len(samples)) / 2**15  # nor its bytes
         (site / "audio" / f"{name}.wav").write_bytes(wav_bytes(samples, rate_hz))
         if spectrogram:
-            (site / "audio" / f"{name}.png").write_bytes(spectrogram_png(samples, rate_hz))
+            picture = spectrogram_picture(Signal(samples, rate_hz), "png", frame_s=0.032, columns=600)
+            (site / "audio" / f"{name}.png").write_bytes(picture)
     data = {
         "id": key.study,
         "format": study.ANSWERS_FORMAT,
