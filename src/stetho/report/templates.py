@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from stetho._version import __version__
+from stetho.report.scripts import script
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -79,4 +80,5 @@ def _environment() -> Environment:
         lstrip_blocks=True,
     )
     environment.filters["number"] = number
+    environment.globals["script"] = script
     return environment
