@@ -4,6 +4,8 @@ from .api.results import Beats, Breaths, Events
 from .api.spectrum import SpectrumFit, fit_spectrum, spectrum_shape
 from .audio.read import Sound, read_sound
 from .classify.mahalanobis import MahalanobisClassifier
+from .cohort.marks.collection import Marks
+from .cohort.marks.files import read_marks
 from .cohort.read import read_cohort
 from .errors import StethoError
 from .features.base import Column, FeatureSet
@@ -44,6 +46,7 @@ __all__ = [
     "FeatureSet",
     "FeatureTransformer",
     "MahalanobisClassifier",
+    "Marks",
     "Run",
     "Signal",
     "Sound",
@@ -73,6 +76,7 @@ __all__ = [
     "load_model",
     "log",
     "read_cohort",
+    "read_marks",
     "read_sound",
     "score",
     "separate",

@@ -1,0 +1,5 @@
+"""Marks on a recording: the class that holds them, which of them count, and their files."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
