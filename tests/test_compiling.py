@@ -1,4 +1,4 @@
-"""numba's cache where nothing can be written, and the notice that it compiles."""
+"""numba's cache where nothing can be written."""
 
 import os
 import shutil
@@ -11,24 +11,22 @@ import pytest
 import stetho
 
 SCRIPT = """
-from stetho._compiling import announce_compiling
-from stetho.cli.main import showing_messages
-announce_compiling()
 from stetho.probe import double
-with showing_messages():
-    assert double(2) == 4 and double(0.5) == 1
+assert double(2) == 4
+print(len(double.stats.cache_misses))
 """
 
 
-@pytest.mark.parametrize(("state", "notices"), [("state", [1, 0]), ("file/state", [1, 1])])
-def test_a_read_only_install_and_home_still_compile(tmp_path, state, notices):
+@pytest.mark.parametrize(
+    ("state", "first", "compiles"),
+    [("state", "", [1, 0]), ("state", "import numba", [1, 0]), ("file/state", "", [1, 1])],
+)
+def test_a_read_only_install_and_home_still_compile(tmp_path, state, first, compiles):
     package = shutil.copytree(Path(stetho.__file__).parent, tmp_path / "stetho", ignore=lambda *_: ["__pycache__"])
     (package / "probe.py").write_text("import numba\n@numba.njit(cache=True)\ndef double(x):\n    return 2 * x\n")
     for path in (package / "__pycache__", tmp_path / "file"):
         path.touch()  # a file in a folder's place stops even root
     environment = {"HOME": str(tmp_path / "file"), "STETHO_HOME": state, "PYTHONPATH": str(tmp_path)}
-    command, environment = [sys.executable, "-c", SCRIPT], environment | {"PATH": os.defpath}
-    runs = [subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True) for _ in notices]
-    assert [(run.returncode, run.stderr.count("Compiling")) for run in runs] == [(0, n) for n in notices], runs[
-        0
-    ].stderr
+    command, environment = [sys.executable, "-c", first + SCRIPT], environment | {"PATH": os.defpath}
+    runs = [subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True) for _ in compiles]
+    assert [run.stdout.strip() for run in runs] == [str(count) for count in compiles], runs[0].stderr

@@ -1,11 +1,9 @@
-"""Where numba keeps the code that it compiles, and telling the user when it compiles. Neither imports numba."""
+"""Where numba keeps the code that it compiles. This does not import numba, which is slow."""
 
 import atexit
-import logging
 import os
 import sys
 from pathlib import Path
-from typing import Any
 
 
 def _is_writable(folder: Path) -> bool:
@@ -40,33 +38,8 @@ def _choose_cache() -> None:
         folder, owner = Path(tempfile.mkdtemp(prefix="stetho-numba-")), os.getpid()
         atexit.register(lambda: shutil.rmtree(folder, ignore_errors=True) if os.getpid() == owner else None)
     os.environ["NUMBA_CACHE_DIR"] = str(folder)
-    if "numba" in sys.modules:
-        sys.modules["numba"].core.config.reload_config()
-
-
-def announce_compiling() -> None:
-    """Log one line when this process first has to compile, as it does after an installation or an upgrade."""
-    sys.meta_path.insert(0, _NumbaWatch())
-
-
-class _NumbaWatch:
-    """Finds no module. It only notices that numba is being imported, and then listens to its events."""
-
-    def __init__(self) -> None:
-        self.listening, self.said, self.process = False, False, os.getpid()
-
-    def find_spec(self, *_: Any, **__: Any) -> None:
-        events: Any = sys.modules.get("numba.core.event")
-        if not self.listening and hasattr(events, "install_listener"):
-            self.listening = True
-            methods = {"on_start": lambda _, event: self._compiling(event), "on_end": lambda _, event: None}
-            events.register("numba:compile", type("Listener", (events.Listener,), methods)())
-
-    def _compiling(self, event: Any) -> None:
-        is_ours = (event.data["dispatcher"].py_func.__module__ or "").startswith("stetho.")
-        if is_ours and not self.said and os.getpid() == self.process:
-            self.said = True
-            logging.getLogger("stetho").info("Compiling for this machine, which takes a minute or two, once.")
+    if "numba" in sys.modules:  # it has read the environment already
+        sys.modules["numba"].config.CACHE_DIR = str(folder)
 
 
 _choose_cache()

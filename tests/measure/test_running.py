@@ -1,4 +1,4 @@
-"""Each tuned kernel against a plain reference."""
+"""Running means, medians and quantiles against scipy and numpy."""
 
 import numpy as np
 import pytest

@@ -1,4 +1,4 @@
-"""The table of reductions, and the logarithm of the kernels, against numpy."""
+"""The table of reductions, and decibels in single precision, against numpy."""
 
 import numpy as np
 import pytest
@@ -66,3 +66,4 @@ def test_rows_that_do_not_fit_are_refused():
 def test_the_logarithm_is_as_good_as_float32():
     power = np.geomspace(1e-36, 1e38, 10001).astype(np.float32)
     np.testing.assert_allclose(decibels(power, floor=0), 10 * np.log10(power.astype(float)), rtol=3e-7, atol=1e-6)
+    assert np.isnan(decibels(np.float32([0, -1, np.nan]), floor=0)).all()

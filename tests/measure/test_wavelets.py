@@ -1,10 +1,9 @@
 import numpy as np
 import pytest
-import pywt
 
 from stetho.errors import InputError
 from stetho.measure.core.signal import Signal
-from stetho.measure.spectrum.wavelets import SONOGRAM_WAVELETS, dwt_step, scale_statistics, sonogram
+from stetho.measure.spectrum.wavelets import SONOGRAM_WAVELETS, scale_statistics, sonogram
 
 TIME_S = np.arange(32000) / 4000
 NOISE = np.random.default_rng(0).normal(size=len(TIME_S))
@@ -43,11 +42,3 @@ def test_an_unknown_wavelet_gets_a_suggestion():
         scale_statistics(Signal(NOISE, 4000), np.array([[0.0, 1.0]]), wavelet="morlett")
     with pytest.raises(InputError, match="Did you mean 'haar'"):
         sonogram(Signal(NOISE, 4000), wavelet="har")
-
-
-@pytest.mark.parametrize("name", ["haar", "sym6", "bior2.2", "db20"])
-@pytest.mark.parametrize("length", [1, 2, 7, 100, 1001])
-def test_dwt_step_is_that_of_pywavelets(name, length):
-    samples, wavelet = np.random.default_rng(0).normal(size=length).astype(np.float32), pywt.Wavelet(name)
-    got = dwt_step(samples, np.float32([wavelet.dec_lo, wavelet.dec_hi]))
-    np.testing.assert_allclose(got, pywt.dwt(samples, wavelet, mode="periodization"), atol=1e-5)

@@ -15,7 +15,6 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stetho._kernels import kernel
 from stetho.audio.spectra import band_sums, fast_size, frame_spectra, power_of
 
 _RANGE_DB = 70.0
@@ -73,11 +72,12 @@ def snr_and_silence(samples: NDArray[np.floating], rate_hz: float) -> tuple[floa
     the loudest tenth are drop-outs or padding, not background: they count as silence and stay out of the SNR.
     """
     size = max(round(0.1 * rate_hz), 2)
-    found = np.empty(len(samples) // size)
-    if len(found) < 2:
+    count = len(samples) // size
+    if count < 2:
         return math.nan, float(np.ptp(samples) == 0)
-    _variances(np.ascontiguousarray(samples, np.float32), size, found)
-    variances = sorted(found.tolist())
+    segments = samples[: count * size].reshape(count, size)
+    steps = segments - segments[:, size // 2, None]  # so that a constant segment has a variance of exactly 0
+    variances = sorted((np.vecdot(steps, steps) / size - np.square(np.einsum("ij->i", steps) / size)).tolist())
     loudest = variances[-max(len(variances) // 10, 1) :]
     audible = variances[bisect(variances, 1e-8 * sum(loudest) / len(loudest)) :]
     silent = 1 - len(audible) / len(variances)
@@ -85,19 +85,6 @@ def snr_and_silence(samples: NDArray[np.floating], rate_hz: float) -> tuple[floa
         return math.nan, silent
     tenth = max(len(audible) // 10, 1)
     return 10 * math.log10(sum(audible[-tenth:]) / sum(audible[:tenth])), silent
-
-
-@kernel
-def _variances(samples: NDArray[np.float32], size: int, variances: NDArray[np.float64]) -> None:
-    """Taken about the middle sample of each segment, so that a constant one gives exactly 0."""
-    for index in range(len(variances)):
-        part, total, squares = samples[index * size : (index + 1) * size], np.float32(0), np.float32(0)
-        middle = part[size // 2]
-        for i in range(len(part)):
-            step = part[i] - middle
-            total += step
-            squares += step * step
-        variances[index] = (squares - total / size * total) / size
 
 
 def clipped_fraction(samples: NDArray[np.floating]) -> float:

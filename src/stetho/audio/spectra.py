@@ -1,12 +1,11 @@
 """Spectra of many frames of one sound, in single precision, and their sums over bands."""
 
-from functools import cache
+from functools import cache, lru_cache
 from itertools import count
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-
-from stetho._kernels import kernel
 
 
 @cache
@@ -29,36 +28,20 @@ def frame_spectra(
     >>> frame_spectra(np.arange(6.0), np.array([0, 2]), np.ones(4, np.float32)).tolist()
     [[(6+0j), (-2+2j), (-2+0j)], [(14+0j), (-2+2j), (-2+0j)]]
     """
-    frames = np.empty((len(starts), size or len(window)), np.float32)
-    _cut(np.ascontiguousarray(samples, np.float32), starts, window, frames)
-    # Unscaled, numpy would work in double precision.
-    return np.fft.rfft(frames, norm="forward").astype(np.complex64, copy=False)
-
-
-@kernel
-def _cut(
-    samples: NDArray[np.float32], starts: NDArray[np.intp], window: NDArray[np.float32], frames: NDArray[np.float32]
-) -> None:
-    size = np.float32(frames.shape[1])
-    for index in range(len(starts)):
-        part, frame = samples[starts[index] : starts[index] + len(window)], frames[index]
-        for i in range(len(part)):
-            frame[i] = part[i] * (window[i] * size)
-        for i in range(len(part), len(frame)):
-            frame[i] = 0
+    size = size or len(window)
+    if not len(starts):
+        return np.empty((0, size // 2 + 1), np.complex64)
+    frames = sliding_window_view(np.asarray(samples, np.float32), len(window))[starts]
+    # Unscaled, numpy would work in double precision. So the window undoes a scaling by the size.
+    frames *= window * np.float32(size)
+    return np.fft.rfft(frames, size, norm="forward").astype(np.complex64, copy=False)
 
 
 def power_of(spectra: NDArray[np.complex64]) -> NDArray[np.float32]:
     """The squared magnitudes."""
-    power = np.empty(spectra.shape, np.float32)
-    _squares(spectra.reshape(-1).view(np.float32), power.reshape(-1))
+    power = np.square(spectra.real)
+    power += np.square(spectra.imag)
     return power
-
-
-@kernel
-def _squares(parts: NDArray[np.float32], power: NDArray[np.float32]) -> None:
-    for i in range(len(power)):
-        power[i] = parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]
 
 
 def band_sums(values: NDArray[np.float32], edges: NDArray[np.float64]) -> NDArray[np.float32]:
@@ -67,18 +50,11 @@ def band_sums(values: NDArray[np.float32], edges: NDArray[np.float64]) -> NDArra
     >>> band_sums(np.float32([[1, 2, 4]]), np.array([0, 1.5, 3])).tolist()
     [[2.0], [5.0]]
     """
-    sums = np.zeros((len(edges) - 1, len(values)), np.float32)
-    _band_sums(values, edges, sums)
-    return sums
+    return _band_shares(tuple(edges.tolist()), values.shape[1]) @ values.T
 
 
-@kernel
-def _band_sums(values: NDArray[np.float32], edges: NDArray[np.float64], sums: NDArray[np.float32]) -> None:
-    for first in range(0, len(values), 32):  # as many frames as stay in the processor's cache
-        block = values[first : first + 32]
-        for band in range(len(sums)):
-            low, high, total = edges[band], edges[band + 1], sums[band, first : first + 32]
-            for column in range(max(int(low), 0), min(int(np.ceil(high)), values.shape[1])):
-                share = np.float32(min(high, column + 1.0) - max(low, column + 0.0))
-                for frame in range(len(total)):
-                    total[frame] += share * block[frame, np.uintp(column)]
+@lru_cache(maxsize=16)
+def _band_shares(edges: tuple[float, ...], bins: int) -> NDArray[np.float32]:
+    """By band and bin, the share of the bin that lies in the band."""
+    under_edge = np.clip(np.subtract.outer(edges, np.arange(bins)), 0, 1)
+    return np.diff(under_edge, axis=0).astype(np.float32)

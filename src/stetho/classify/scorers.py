@@ -10,7 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import kernel
+from stetho._kernels import compiled
 
 Array = NDArray[Any]
 
@@ -156,7 +156,7 @@ class Trees:
         return np.log(total) if self.votes else total
 
 
-@kernel
+@compiled
 def _walk(
     z: Array, roots: Array, feature: Array, threshold: Array, left: Array, right: Array, leaves: Array, total: Array
 ) -> None:

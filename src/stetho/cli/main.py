@@ -13,7 +13,6 @@ from typing import Annotated
 
 import typer
 
-from stetho._compiling import announce_compiling
 from stetho._version import __version__
 from stetho.cli.configured import with_config_options
 from stetho.errors import StethoError
@@ -109,7 +108,6 @@ def main() -> None:
     # Imports make many long-lived objects; sweeping them, again and again and at the exit, is a quarter of a short run.
     gc.set_threshold(200_000, 20, 100)
     keep_freed_memory()
-    announce_compiling()
     status = run(sys.argv[1:])
     gc.freeze()
     sys.exit(status)

@@ -13,7 +13,6 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from stetho._compiling import announce_compiling
 from stetho.cli.main import showing_messages
 from stetho.cli.options import SOME_SKIPPED
 from stetho.errors import StethoError
@@ -23,8 +22,6 @@ from stetho.stages.study import pipeline
 
 if hasattr(argparse.ArgumentParser, "_check_help"):  # Python 3.14 refuses a help text that Hydra 1.3 makes lazily
     argparse.ArgumentParser._check_help = lambda *_: None
-
-announce_compiling()
 
 _failed: list[int] = []
 

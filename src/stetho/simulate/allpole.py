@@ -4,6 +4,8 @@ The polynomials follow ``A_m(z) = A_{m-1}(z) + k_m z^-m A_{m-1}(1/z)``. The latt
 variance comes out with unit variance, so a filter's shape and its loudness are set apart.
 """
 
+from itertools import accumulate
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
@@ -62,10 +64,6 @@ def lattice(noise: Floats, table: Floats, positions: Floats, state: Floats) -> F
     return output
 
 
-@njit(cache=True)
 def one_pole(drive: Floats, pole: float, start: float) -> Floats:
     """``y[n] = pole * y[n - 1] + drive[n]``, from ``y[-1] = start``."""
-    output = np.empty(len(drive))
-    for n in range(len(drive)):
-        start = output[n] = pole * start + drive[n]
-    return output
+    return np.array(list(accumulate(drive.tolist(), lambda last, step: pole * last + step, initial=start))[1:])

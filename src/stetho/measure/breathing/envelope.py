@@ -8,11 +8,11 @@ The constants were tuned on simulated breaths, and on the events marked in a fif
 import math
 from dataclasses import dataclass
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import finite_kernel, kernel
 from stetho.measure.core.levels import decibels
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spectrogram import spectrogram
@@ -62,8 +62,7 @@ def breath_envelope(signal: Signal) -> Envelope:
     heard = _without_padding(means > silence, frames.hop_s)
     if heard.stop - heard.start < len(raw_db):  # padding becomes a pause, or its step would dwarf the breaths
         raw_db[: heard.start] = raw_db[heard.stop :] = np.quantile(raw_db[heard], 0.1)
-    median_db = np.empty(len(raw_db))
-    _running_median(raw_db, np.full(2 * round(_MEDIAN_S / frames.hop_s / 2) + 2, raw_db[0]), median_db)
+    median_db = _running_median(raw_db, round(_MEDIAN_S / frames.hop_s / 2))
     level_db = smooth(median_db, _SMOOTHING_S / frames.hop_s)
     ordered = np.sort(level_db[heard])
     quiet_db, loud_db = ordered[len(ordered) // 10], ordered[len(ordered) * 9 // 10]
@@ -78,19 +77,10 @@ def _shares(step_hz: float) -> tuple[slice, NDArray[np.float32]]:
     return slice(low, high), (weights / weights.sum()).astype(np.float32)
 
 
-@finite_kernel
-def _running_median(values: NDArray[np.float32], ranked: NDArray[np.float32], medians: NDArray[np.float64]) -> None:
-    """The end values repeat. `ranked` is the sorted window and one spare place, all filled with the first value."""
-    size = len(ranked) - 1
-    for index in range(len(values) + size // 2):
-        entering, leaving = values[min(index, len(values) - 1)], values[max(index - size, 0)]
-        below = np.float32(-3e38)
-        ranked[size] = 3e38
-        for rank in range(size):  # without a branch, which noise would make the processor guess wrong
-            own, above = ranked[rank], ranked[rank + 1]
-            kept = own if own < leaving else above
-            ranked[rank], below = min(max(below, entering), kept), kept
-        medians[max(index - size // 2, 0)] = ranked[size // 2]
+def _running_median(values: NDArray[np.float32], reach: int) -> NDArray[np.float32]:
+    """The median of each value and `reach` more on each side. The end values repeat."""
+    windows = values.take(np.arange(len(values))[:, None] + np.arange(-reach, reach + 1), mode="clip")
+    return np.sort(windows)[:, reach]
 
 
 def _without_padding(heard: NDArray[np.bool_], hop_s: float) -> slice:
@@ -101,21 +91,9 @@ def _without_padding(heard: NDArray[np.bool_], hop_s: float) -> slice:
 
 def smooth(values: NDArray[np.floating], width: float) -> NDArray[np.float64]:
     """A running mean under a triangular window `width` samples wide, shortened at the ends."""
-    smoothed = np.zeros(len(values))
-    _triangular_means(np.ascontiguousarray(values, np.float64), max(round(width / 2), 1), smoothed)
-    return smoothed
-
-
-@kernel
-def _triangular_means(values: NDArray[np.float64], half: int, means: NDArray[np.float64]) -> None:
-    count = len(values)
-    for shift in range(1 - half, half):
-        source, target, weight = values[max(shift, 0) :], means[max(-shift, 0) :], half - abs(shift)
-        for i in range(count - abs(shift)):
-            target[i] += weight * source[i]
-    for i in range(count):
-        before, after = max(half - 1 - i, 0), max(half - count + i, 0)
-        means[i] /= half * half - (before * (before + 1) + after * (after + 1)) / 2
+    half = max(round(width / 2), 1)
+    window, centred = half - np.abs(np.arange(1.0 - half, half)), slice(half - 1, half - 1 + len(values))
+    return np.convolve(values, window)[centred] / np.convolve(np.ones(len(values)), window)[centred]
 
 
 def find_period(level_db: NDArray[np.float64], hop_s: float) -> tuple[float, float]:
@@ -129,55 +107,33 @@ def find_period(level_db: NDArray[np.float64], hop_s: float) -> tuple[float, flo
         return math.nan, 0.0
     # The cap keeps a cough or a knock from outweighing the breaths.
     values = np.minimum(level_db, np.partition(level_db, count * 9 // 10)[count * 9 // 10], dtype=np.float64)
-    _detrend(values)
+    line = np.arange(count) - (count - 1) / 2
+    values -= values.mean() + line * (values @ line / (line @ line))
     lag, correlation = _best_lag(autocorrelation(values, longest + 2), shortest)
     return (lag * hop_s, min(max(correlation * count / (count - lag), 0.0), 1.0)) if lag else (math.nan, 0.0)
 
 
-@kernel
-def _detrend(values: NDArray[np.float64]) -> None:
-    count, total, moment = len(values), 0.0, 0.0
-    for i in range(count):
-        total += values[i]
-        moment += values[i] * (i - (count - 1) / 2)
-    for i in range(count):
-        values[i] -= total / count + 12 * moment / count / (count * count - 1) * (i - (count - 1) / 2)
-
-
-@kernel
 def _best_lag(sums: NDArray[np.float64], shortest: int) -> tuple[int, float]:
     """The first lag whose peak of the autocorrelation is nearly the best, and its height; 0 if none will do.
 
     A shoulder on the way down from lag 0 is no repetition: a peak counts by its rise as well as by its height.
     """
-    best = 0.0
-    for choosing in range(2 if sums[0] > 1e-6 else 0):
-        trough = 1.0
-        for lag in range(1, len(sums) - 1):
-            height = sums[lag] / sums[0]
-            trough = min(trough, height)
-            if lag >= shortest and sums[lag - 1] < sums[lag] >= sums[lag + 1]:
-                merit = height - _RISE_SHARE * max(trough, _DEEPEST_TROUGH)
-                best = max(best, merit)
-                if choosing and best >= _LEAST_MERIT and merit >= _NEARLY_BEST * best:
-                    return lag, height
-    return 0, 0.0
+    if not sums[0] > 1e-6:
+        return 0, 0.0
+    heights = sums / sums[0]
+    peaks = 1 + np.flatnonzero((sums[:-2] < sums[1:-1]) & (sums[1:-1] >= sums[2:]))
+    peaks = peaks[peaks >= shortest]
+    merits = heights[peaks] - _RISE_SHARE * np.maximum(np.minimum.accumulate(heights)[peaks], _DEEPEST_TROUGH)
+    best = merits.max(initial=0)
+    if best < _LEAST_MERIT:
+        return 0, 0.0
+    lag = int(peaks[np.argmax(merits >= _NEARLY_BEST * best)])
+    return lag, float(heights[lag])
 
 
 def autocorrelation(values: NDArray[np.float64], lags: int) -> NDArray[np.float64]:
     """Sums of products at the first `lags` lags."""
-    sums = np.empty(lags)
-    _lagged_sums(np.ascontiguousarray(values, np.float64), sums)
-    return sums
-
-
-@kernel
-def _lagged_sums(values: NDArray[np.float64], sums: NDArray[np.float64]) -> None:
-    for lag in range(len(sums)):
-        later, total = values[lag:], 0.0
-        for i in range(len(later)):
-            total += values[i] * later[i]
-        sums[lag] = total
+    return np.correlate(np.concatenate((values, np.zeros(lags - 1))), values)
 
 
 def find_sounds(envelope: Envelope, period_s: float) -> list[tuple[int, int]]:
@@ -190,48 +146,35 @@ def find_sounds(envelope: Envelope, period_s: float) -> list[tuple[int, int]]:
     least_db = max(_LEAST_HEIGHT_DB, _HEIGHT_SHARE * min(contrast_db, _MOST_CONTRAST_DB))
     if contrast_db < _STEADY_DB and level.max() < envelope.loud_db + 2 * least_db:
         return []
-    peaks, valleys = np.zeros((2, len(level) + 1), np.int64)
-    ranges = np.empty((len(level), 2), np.int64)
-    sounds = ranges[: _sounds(level, envelope.quiet_db, least_db, peaks, valleys, ranges)].tolist()
-    return [(first, end) for first, end in sounds if (end - first) * envelope.hop_s >= SHORTEST_PHASE_S]
+    levels_db, sounds = level.tolist(), []
+    peaks, valleys = _peaks_and_valleys(levels_db, envelope.quiet_db, least_db)
+    for peak, around in zip(peaks, pairwise(valleys), strict=True):
+        first, last = (_foot(levels_db, peak, valley, envelope.quiet_db) for valley in around)
+        if (last + 1 - first) * envelope.hop_s >= SHORTEST_PHASE_S:
+            sounds.append((first, last + 1))
+    return sounds
 
 
-@kernel
-def _sounds(
-    level: NDArray[np.float64],
-    quiet_db: float,
-    least_db: float,
-    peaks: NDArray[np.int64],
-    valleys: NDArray[np.int64],
-    ranges: NDArray[np.int64],
-) -> int:
-    """Count the peaks that stand `least_db` over the valleys on both sides, and follow each down to its feet."""
-    count = len(level)
-    found, extreme = 0, 0
-    rising = level[0] > quiet_db + least_db
-    for index in range(1, count):
-        change = level[index] - level[extreme]
-        if (change > 0) == rising:
-            extreme = index
-        elif abs(change) >= least_db:
-            if rising:
-                peaks[found] = extreme
-                found += 1
-            else:
-                valleys[found] = extreme
-            rising, extreme = not rising, index
-    if rising:
-        peaks[found] = extreme
-        found += 1
-        extreme = count - 1
-    valleys[found] = extreme
-    for sound in range(found):
-        top = level[peaks[sound]]
-        for side in range(2):
-            valley, step, index = valleys[sound + side], 2 * side - 1, peaks[sound]
-            foot = min(level[valley], quiet_db) if valley == 0 or valley == count - 1 else level[valley]
-            edge = max(foot + _EDGE_SHARE * (top - foot), top - _DEEPEST_EDGE_DB)
-            while index != valley and level[index + step] > edge:
-                index += step
-            ranges[sound, side] = index + side
-    return found
+def _peaks_and_valleys(levels_db: list[float], quiet_db: float, least_db: float) -> tuple[list[int], list[int]]:
+    """The peaks that stand `least_db` over the valleys on both sides, and those valleys. An end can be one."""
+    rising, extreme, extreme_db = levels_db[0] > quiet_db + least_db, 0, levels_db[0]
+    turns = [0] if rising else []
+    for index, level_db in enumerate(levels_db):
+        if (level_db > extreme_db) == rising:
+            extreme, extreme_db = index, level_db
+        elif abs(level_db - extreme_db) >= least_db:
+            turns.append(extreme)
+            rising, extreme, extreme_db = not rising, index, level_db
+    turns += [extreme, len(levels_db) - 1] if rising else [extreme]
+    return turns[1::2], turns[::2]
+
+
+def _foot(levels_db: list[float], peak: int, valley: int, quiet_db: float) -> int:
+    """The last frame on the way from a peak down to a valley that still belongs to the sound."""
+    top_db = levels_db[peak]
+    low_db = min(levels_db[valley], quiet_db) if valley in (0, len(levels_db) - 1) else levels_db[valley]
+    edge_db = max(low_db + _EDGE_SHARE * (top_db - low_db), top_db - _DEEPEST_EDGE_DB)
+    index, step = peak, 1 if valley > peak else -1
+    while index != valley and levels_db[index + step] > edge_db:
+        index += step
+    return index

@@ -10,11 +10,10 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from stetho._kernels import finite_kernel
-from stetho._lanes import LANES, aligned, load, store
-from stetho.measure.core.logarithm import db
+from stetho.measure.core.levels import decibels
 from stetho.measure.core.running import running_median
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.core.whitening import KNOTS_HZ, whiten
@@ -29,13 +28,11 @@ BLOCK_S = STEP_S * STEPS_PER_BLOCK
 _STEP = round(STEP_S * ANALYSIS_RATE_HZ)
 _BLOCK = _STEP * STEPS_PER_BLOCK
 _REACH = 40  # samples of a filter on each side of its centre
-# Bands are filtered in twos of about the same length, which share the loading of the samples.
-_TWOS = ((0, 1), (2, 3), (4, 5), (6, 7), (8, 8))
 _BLOCKS_PER_FRAME = 4  # of the whitening
 _KNOTS_TO_BANDS = np.array(
     [np.interp([centre for centre, _ in BANDS_HZ], KNOTS_HZ, knot) for knot in np.eye(len(KNOTS_HZ))], np.float32
 )
-_EMPTY = np.float32(1e-3)  # whitened power below which a band holds nothing
+_EMPTY = 1e-3  # whitened power below which a band holds nothing
 # A corner of clipping lies above this share of the recording's peak, is this many times steeper on one side, and
 # keeps this share of its size on the other. A peak within so many samples of it is held to this over the median.
 _CLIP_SHARE, _CLIP_STEEPER, _CLIP_LEVEL, _CLIP_REACH, _CLIP_PEAK_DB = 0.6, 10, 0.9, 20, 3
@@ -62,89 +59,24 @@ def band_filters() -> NDArray[np.complex128]:
 
 
 @cache
-def _half_filters() -> tuple[NDArray[np.float32], NDArray[np.int64]]:
-    """For each of `_TWOS`: both filters from their centre on, by lag; and how many lags are not lost in rounding.
-
-    The real part is even and the imaginary part odd, so each lag serves two samples.
-    """
-    halves = band_filters()[np.array(_TWOS), _REACH:].transpose(0, 2, 1)
-    lengths = (np.abs(halves) > 3e-7 * np.abs(halves[:, :1])).any(axis=2).sum(axis=1, dtype=np.int64)
-    return np.ascontiguousarray(halves, np.complex64).view(np.float32), lengths
-
-
-@finite_kernel
-def _filter(
-    padded: NDArray[np.float32],
-    halves: NDArray[np.float32],
-    lengths: NDArray[np.int64],
-    tile: NDArray[np.float32],
-    power: NDArray[np.float32],
-) -> None:
-    """Filter and decimate `LANES` blocks at a time. `tile` gets their samples and the reach, with a lane per block."""
-    blocks = power.shape[2]
-    for next_first in range(0, blocks, LANES):
-        first = min(next_first, blocks - LANES)
-        samples = padded[first * _BLOCK :]
-        for lane in range(LANES):
-            for row in range(_BLOCK):
-                tile[row * LANES + lane] = samples[lane * _BLOCK + row]
-        for row in range(_BLOCK, _BLOCK + 2 * _REACH):  # each further row is an earlier one, a block later
-            store(tile, row * LANES, load(tile, (row - _BLOCK) * LANES + 1))
-            tile[row * LANES + LANES - 1] = samples[(LANES - 1) * _BLOCK + row]
-        for step in range(STEPS_PER_BLOCK):
-            centre = (_REACH + step * _STEP) * LANES
-            for two in range(len(halves)):
-                taps, own = halves[two], load(tile, centre)
-                real, imag, real2, imag2 = own * taps[0, 0], own * taps[0, 1], own * taps[0, 2], own * taps[0, 3]
-                for lag in range(1, lengths[two]):
-                    late, early = load(tile, centre + lag * LANES), load(tile, centre - lag * LANES)
-                    even, odd = late + early, late - early
-                    real, imag = real + even * taps[lag, 0], imag + odd * taps[lag, 1]
-                    real2, imag2 = real2 + even * taps[lag, 2], imag2 + odd * taps[lag, 3]
-                at = step * len(BANDS_HZ) * blocks + first
-                store(power, at + _TWOS[two][0] * blocks, real * real + imag * imag)
-                store(power, at + _TWOS[two][1] * blocks, real2 * real2 + imag2 * imag2)
+def _block_filters() -> NDArray[np.float32]:
+    """The matrix from a block's samples and their reach to its filtered sound: by (real, imaginary), step and band."""
+    filters = band_filters()
+    filters[np.abs(filters) < 1e-8] = 0  # numbers near the least of float32 would slow the arithmetic
+    matrix = np.zeros((2, STEPS_PER_BLOCK, len(BANDS_HZ), _BLOCK - _STEP + filters.shape[1]), np.float32)
+    for step in range(STEPS_PER_BLOCK):
+        matrix[:, step, :, step * _STEP : step * _STEP + filters.shape[1]] = filters.real, filters.imag
+    return matrix.reshape(-1, matrix.shape[-1])
 
 
 def band_power(samples: NDArray[np.float32]) -> NDArray[np.float32]:
     """The squared envelope of sound at the analysis rate, by step within the block, band and block."""
-    blocks = -(-len(samples) // _BLOCK)
-    power = np.empty((STEPS_PER_BLOCK, len(BANDS_HZ), max(blocks, LANES)), np.float32)
-    padded = np.zeros(power.shape[2] * _BLOCK + 2 * _REACH, np.float32)
+    matrix, blocks = _block_filters(), -(-len(samples) // _BLOCK)
+    padded = np.zeros(blocks * _BLOCK + 2 * _REACH, np.float32)
     padded[_REACH : _REACH + len(samples)] = samples
-    _filter(padded, *_half_filters(), aligned((_BLOCK + 2 * _REACH) * LANES), power)
-    return np.ascontiguousarray(power[:, :, :blocks])
-
-
-@finite_kernel
-def _block_levels(power: NDArray[np.float32], shape_db: NDArray[np.float32], out: NDArray[np.float32]) -> None:
-    """Fill `out` with the `peak_db`, `mean_db` and `removed_db` of `Envelopes`. It starts at 0."""
-    for band in range(len(BANDS_HZ)):
-        top, total, removed = out[0, band], out[1, band], out[2, band]
-        for step in range(len(power)):
-            own = power[step, band]
-            for i in range(len(own)):
-                top[i] = abs(max(top[i], own[i]))  # without `abs`, this compiles to masked stores, which are slow
-                total[i] += own[i]
-        for i in range(len(top)):
-            top[i], total[i] = db(top[i] + _EMPTY), db(total[i] * np.float32(1 / STEPS_PER_BLOCK) + _EMPTY)
-        for i in range(len(top)):
-            removed[i] = shape_db[np.uint64(i) // np.uint64(_BLOCKS_PER_FRAME), band]
-
-
-@finite_kernel
-def _keep_corners(samples: NDArray[np.float32], loud: NDArray[np.intp]) -> int:
-    """Move the `loud` places that are corners of clipping to the front, and count them."""
-    count = 0
-    for place in loud:
-        near, before, after = samples[place - 8 :], np.float32(0), np.float32(0)
-        for i in range(6):
-            before, after = max(before, abs(near[i + 1] - near[i])), max(after, abs(near[i + 11] - near[i + 10]))
-        # The flat side must be loud too, or it is the quiet before a crackle.
-        level = abs(near[0 if before < after else 16]) > _CLIP_LEVEL * abs(near[8])
-        loud[count] = place
-        count += level & (_CLIP_STEEPER * min(before, after) < max(before, after))
-    return count
+    parts = matrix @ sliding_window_view(padded, matrix.shape[1])[::_BLOCK].copy().T
+    real, imaginary = np.square(parts, out=parts).reshape(2, STEPS_PER_BLOCK, len(BANDS_HZ), blocks)
+    return real + imaginary
 
 
 def clipping_corners(samples: NDArray[np.float32]) -> NDArray[np.intp]:
@@ -154,16 +86,20 @@ def clipping_corners(samples: NDArray[np.float32]) -> NDArray[np.intp]:
     """
     size = np.abs(samples)
     loud = 8 + (size[8:-8] > _CLIP_SHARE * size.max()).nonzero()[0]
-    return loud[: _keep_corners(samples, loud)]
+    near = samples[np.arange(-8, 9)[:, None] + loud]
+    slopes = np.abs(near[1:] - near[:-1])
+    before, after = slopes[:6].max(axis=0), slopes[-6:].max(axis=0)
+    # The flat side must be loud too, or it is the quiet before a crackle.
+    level = np.abs(np.where(before < after, near[0], near[-1])) > _CLIP_LEVEL * size[loud]
+    return loud[level & (_CLIP_STEEPER * np.minimum(before, after) < np.maximum(before, after))]
 
 
 def band_envelopes(signal: Signal) -> Envelopes:
     """The envelopes of a recording."""
     samples, (white, shape_db) = signal.at(), whiten(signal)
     power = band_power(white[: len(samples)])
-    levels_db = np.zeros((3, *power.shape[1:]), np.float32)
-    _block_levels(power, shape_db @ _KNOTS_TO_BANDS, levels_db)
-    peak_db, mean_db, removed_db = levels_db[0], levels_db[1], levels_db[2]
+    peak_db, mean_db = decibels(power.max(axis=0), floor=_EMPTY), decibels(power.mean(axis=0), floor=_EMPTY)
+    removed_db = (shape_db @ _KNOTS_TO_BANDS).T.repeat(_BLOCKS_PER_FRAME, axis=1)[:, : power.shape[2]].copy()
     median_db = running_median(mean_db)
     corners = clipping_corners(samples)
     if len(corners):

@@ -3,29 +3,21 @@
 Spans are rows of (start, end) in seconds. Frame ranges are rows of (first, one past the last).
 """
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import kernel
+from stetho._kernels import compiled
 
 _CONTEXT_S = 30.0
 
 
 def frame_ranges(spans_s: NDArray[np.float64], hop_s: float, count: int) -> NDArray[np.int64]:
     """For frames centred on multiples of `hop_s`, those inside each span; at least one."""
-    times_s = np.asarray(spans_s, np.float64).ravel()
-    ranges = np.empty((len(times_s) // 2, 2), np.int64)
-    _frame_ranges(times_s, float(hop_s), count, ranges)
-    return ranges
-
-
-@kernel
-def _frame_ranges(times_s: NDArray[np.float64], hop_s: float, count: int, ranges: NDArray[np.int64]) -> None:
-    for span in range(len(ranges)):
-        ranges[span, 0] = first = min(max(math.ceil(times_s[2 * span] / hop_s - 1e-6), 0), count - 1)
-        ranges[span, 1] = min(max(math.ceil(times_s[2 * span + 1] / hop_s - 1e-6), first + 1), count)
+    ranges = np.ceil(np.asarray(spans_s, np.float64).reshape(-1, 2) / hop_s - 1e-6)
+    first, end = ranges.T
+    np.minimum(np.maximum(first, 0), count - 1, out=first)
+    np.minimum(np.maximum(end, first + 1), count, out=end)
+    return ranges.astype(np.int64)
 
 
 def contexts(spans_s: NDArray[np.float64], duration_s: float) -> tuple[list[tuple[float, float]], list[int]]:
@@ -49,31 +41,22 @@ def contexts(spans_s: NDArray[np.float64], duration_s: float) -> tuple[list[tupl
 
 def span_means(values: NDArray[np.floating], ranges: NDArray[np.int64]) -> NDArray[np.float64]:
     """The mean of the rows of `values`, taken as float32, in each range."""
-    means = np.zeros((len(ranges), values.shape[1]))
-    _span_means(np.ascontiguousarray(values, np.float32), ranges, means)
-    return means
-
-
-@kernel
-def _span_means(values: NDArray[np.float32], ranges: NDArray[np.int64], means: NDArray[np.float64]) -> None:
-    for span in range(len(ranges)):
-        total, part = means[span], values[ranges[span, 0] : ranges[span, 1]]
-        for frame in range(len(part)):
-            for column in range(len(total)):
-                total[column] += part[frame, column]
-        for column in range(len(total)):
-            total[column] /= len(part)
+    rows, ones = np.asarray(values, np.float32), np.ones(len(values), np.float32)
+    sums = np.empty((len(ranges), rows.shape[1]))
+    for span, (first, end) in enumerate(ranges.tolist()):
+        sums[span] = ones[first:end] @ rows[first:end]  # several times quicker than `sum` down the columns
+    return sums / (ranges[:, 1:] - ranges[:, :1])
 
 
 def span_moments(values: NDArray[np.float32], ranges: NDArray[np.int64]) -> NDArray[np.float64]:
     """For each range: the mean absolute deviation, and the second, third and fourth central moments."""
     moments = np.empty((len(ranges), 4))
-    _span_moments(values, ranges, moments)
-    return moments
+    _sum_deviations(values, ranges, moments)
+    return moments / (ranges[:, 1:] - ranges[:, :1])
 
 
-@kernel
-def _span_moments(values: NDArray[np.float32], ranges: NDArray[np.int64], moments: NDArray[np.float64]) -> None:
+@compiled
+def _sum_deviations(values: NDArray[np.float32], ranges: NDArray[np.int64], sums: NDArray[np.float64]) -> None:
     for span in range(len(ranges)):
         part = values[ranges[span, 0] : ranges[span, 1]]
         mean = first = second = third = fourth = 0.0
@@ -87,7 +70,4 @@ def _span_moments(values: NDArray[np.float32], ranges: NDArray[np.int64], moment
             second += square
             third += square * deviation
             fourth += square * square
-        moments[span, 0] = first / len(part)
-        moments[span, 1] = second / len(part)
-        moments[span, 2] = third / len(part)
-        moments[span, 3] = fourth / len(part)
+        sums[span, 0], sums[span, 1], sums[span, 2], sums[span, 3] = first, second, third, fourth

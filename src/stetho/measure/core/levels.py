@@ -1,15 +1,14 @@
 """Levels in decibels."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import inner, kernel
-from stetho.measure.core.logarithm import db
-
 #: A floor that changes no audible power, and puts exact silence at -300 dB.
 SILENCE = 1e-30
+_DB_PER_LOG = np.float32(10 / math.log(10))
 
 
 def decibels(power: NDArray[np.floating], *, floor: float | None = None) -> NDArray[Any]:
@@ -23,19 +22,8 @@ def decibels(power: NDArray[np.floating], *, floor: float | None = None) -> NDAr
     """
     if floor is None:
         return 10 * np.log10(np.where(power > 0, power, np.nan), dtype=np.float64)
-    levels = np.array(power, np.float32, order="C")
-    _to_decibels(levels.reshape(-1), np.float32(floor))
+    levels = np.add(power, floor, dtype=np.float32, order="C")
+    levels[levels <= 0] = np.nan
+    np.log(levels, out=levels)  # several times quicker than log10 in single precision
+    levels *= _DB_PER_LOG
     return levels
-
-
-@inner
-def db_or_nan(power: float | np.float32) -> np.float32:
-    """For kernels: a level, or NaN where there is no power."""
-    level = db(power)
-    return level if power > 0 else np.float32(np.nan)
-
-
-@kernel
-def _to_decibels(values: NDArray[np.float32], floor: np.float32) -> None:
-    for i in range(len(values)):
-        values[i] = db_or_nan(values[i] + floor)

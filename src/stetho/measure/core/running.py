@@ -3,84 +3,20 @@
 Each window is summed afresh, so a value depends on its own window alone and not on rounding errors from before it.
 """
 
-from functools import lru_cache
-from math import prod
-
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import finite_kernel, inner, kernel
+from stetho._kernels import compiled
 
 Values = NDArray[np.float32]
-_HUGE = np.float32(3e38)
 
 
-@inner
-def _mirror(row: Values, width: int, reach: int, padded: Values) -> None:
-    """Copy `row`, made of items of `width` values, with `reach` mirrored items at each end."""
-    items, middle = len(row) // width, padded[reach * width :]
-    for i in range(len(row)):
-        middle[i] = row[i]
-    for k in range(reach):
-        source = min(k, items - 1)
-        for i in range(width):
-            padded[(reach - 1 - k) * width + i] = row[source * width + i]
-            middle[(items + k) * width + i] = row[(items - 1 - source) * width + i]
-
-
-@kernel
-def _means(rows: Values, width: int, size: int, padded: Values, out: Values) -> None:
-    share = np.float32(1 / size)
-    for r in range(len(rows)):
-        _mirror(rows[r], width, size // 2, padded)
-        total = out[r]
-        for i in range(len(total)):
-            total[i] = share * padded[i]
-        for k in range(1, size, 2):
-            first, second = padded[k * width :], padded[(k + 1) * width :]
-            for i in range(len(total)):
-                total[i] += share * (first[i] + second[i])
-
-
-@finite_kernel
-def _medians(rows: Values, stride: int, padded: Values, triples: Values, out: Values) -> None:
-    """Of three sorted triples, the median is the middle one of the greatest low, middle middle and least high."""
-    low, middle, high, far = triples[0], triples[1], triples[2], 3 * stride
-    second, third = padded[stride:], padded[2 * stride :]
-    low2, middle2, high2 = low[far:], middle[far:], high[far:]
-    low3, middle3, high3 = low2[far:], middle2[far:], high2[far:]
-    for r in range(len(rows)):
-        _mirror(rows[r], min(stride, 1), 4 * stride, padded)  # a literal 1 would compile a second copy
-        for i in range(len(third)):
-            a, b, c = min(padded[i], second[i]), max(padded[i], second[i]), third[i]
-            low[i], middle[i], high[i] = min(a, c), max(a, min(b, c)), max(b, c)
-        median = out[r]
-        for i in range(len(median)):
-            a, c = max(max(low[i], low2[i]), low3[i]), min(min(high[i], high2[i]), high3[i])
-            b = max(min(middle[i], middle2[i]), min(max(middle[i], middle2[i]), middle3[i]))
-            median[i] = max(min(a, b), min(max(a, b), c))
-
-
-@finite_kernel
-def _ranked(values: Values, size: int, low: int, high: int, windows: Values, out: Values) -> None:
-    """Slide a sorted window down each column, without branches, and note two of its ranks.
-
-    `windows` holds each column's window twice, before and after a step: first a value under all, and then empty
-    places, which are over all values.
-    """
-    count = len(values)
-    for i in range(count):
-        for j in range(values.shape[1]):
-            old, new = windows[i & 1, j], windows[~i & 1, j]
-            entering, leaving = values[i, j], values[i - size, j] if i >= size else _HUGE
-            for k in range(len(old) - 2):
-                below, own, above = old[k], old[k + 1], old[k + 2]
-                new[k + 1] = min(max(below if below < leaving else own, entering), own if own < leaving else above)
-        if i >= size - 1:
-            centre, ranks = i - (size - 1) // 2, windows[~i & 1]
-            for k in range(centre if i >= size else 0, centre + 1 if i < count - 1 else count + 1):
-                for j in range(values.shape[1]):
-                    out[0, k, j], out[1, k, j] = ranks[j, low + 1], ranks[j, high + 1]
+def _mirrored(values: Values, reach: int, axis: int) -> Values:
+    """With `reach` mirrored values at each end. Where those run out, the last one repeats."""
+    last = values.shape[axis] - 1
+    inward = np.minimum(np.arange(reach), last)
+    parts = (values.take(inward[::-1], axis), values, values.take(last - inward, axis))
+    return np.concatenate(parts, axis, dtype=np.float32)
 
 
 def running_mean(values: Values, size: int, *, axis: int = 0) -> Values:
@@ -91,18 +27,42 @@ def running_mean(values: Values, size: int, *, axis: int = 0) -> Values:
     """
     if not values.size:
         return values.astype(np.float32)
-    rows = np.ascontiguousarray(values, np.float32).reshape(prod(values.shape[:axis]), -1)
-    width = prod(values.shape[axis + 1 :])
-    out = np.empty(rows.shape, np.float32)
-    _means(rows, width, size, np.empty(rows.shape[1] + (size - 1) * width, np.float32), out)
-    return out.reshape(values.shape)
+    sums, count = _mirrored(values, size // 2, axis).swapaxes(0, axis), values.shape[axis]
+    # Sums of 2, 4, 8 ... neighbours are each made from the last. The binary digits of `size` say which fill a window.
+    total, width = sums[:count].copy(order="K"), 1
+    while 2 * width < size:
+        sums, width = sums[:-width] + sums[width:], 2 * width
+        if size & width:
+            total += sums[size % width :][:count]
+    total /= size
+    return np.ascontiguousarray(total.swapaxes(0, axis))
 
 
 def running_median(rows: Values, *, stride: int = 1) -> Values:
-    """Along each row, the median of nine values, `stride` apart, around each."""
-    work, out = np.empty((4, rows.shape[1] + 8 * stride), np.float32), np.empty(rows.shape, np.float32)
-    _medians(np.ascontiguousarray(rows), stride, work[0], work[1:], out)
-    return out
+    """Along each row, the median of nine values, `stride` apart, around each.
+
+    Of three sorted triples, the median is the middle one of the greatest low, the middle middle and the least high.
+    That takes a few minima and maxima, and is many times quicker than scipy's median filter.
+    """
+    padded = _mirrored(rows, 4 * stride, axis=1)
+    a, b, c = _thirds(padded.ravel(), stride)  # the rows end to end; windows across two of them are dropped below
+    lesser, greater = np.minimum(a, b), np.maximum(a, b)
+    lows, highs = _thirds(np.minimum(lesser, c), 3 * stride), _thirds(np.maximum(greater, c), 3 * stride)
+    middles = _thirds(np.maximum(lesser, np.minimum(greater, c, out=greater), out=lesser), 3 * stride)
+    low, high = np.maximum(np.maximum(lows[0], lows[1]), lows[2]), np.minimum(np.minimum(highs[0], highs[1]), highs[2])
+    medians = np.empty(padded.size, np.float32)
+    medians[: len(low)] = _middle(low, _middle(*middles), high)
+    return medians.reshape(padded.shape)[:, : rows.shape[1]].copy()
+
+
+def _thirds(values: Values, step: int) -> tuple[Values, Values, Values]:
+    """Each value, the one a `step` later, and the one two steps later."""
+    return values[: -2 * step], values[step:-step], values[2 * step :]
+
+
+def _middle(a: Values, b: Values, c: Values) -> Values:
+    greater = np.maximum(a, b)
+    return np.maximum(np.minimum(a, b), np.minimum(greater, c, out=greater), out=greater)
 
 
 def running_quantiles(rows: Values, shares: tuple[float, float], *, every: int, count: int) -> Values:
@@ -116,17 +76,35 @@ def running_quantiles(rows: Values, shares: tuple[float, float], *, every: int, 
     return sliding_quantiles(means, shares, count).transpose(0, 2, 1)
 
 
-@lru_cache(maxsize=16)
-def _empty_windows(columns: int, size: int) -> Values:
-    """What `_ranked` starts from, with the places made up to whole vectors."""
-    windows = np.full((2, columns, size + -size % 8 + 2), _HUGE)
-    windows[:, :, 0] = -_HUGE
-    return windows
-
-
 def sliding_quantiles(values: Values, shares: tuple[float, float], count: int) -> Values:
     """Two quantiles of the `count` nearest values down each column: by share, row and column, with one row more."""
-    size, out = min(count, len(values)), np.empty((2, len(values) + 1, values.shape[1]), np.float32)
-    windows = _empty_windows(values.shape[1], size).copy()
-    _ranked(values, size, round(shares[0] * (size - 1)), round(shares[1] * (size - 1)), windows, out)
-    return out
+    size = min(count, len(values))
+    windows = np.full((size + 2, values.shape[1]), np.inf, np.float32)
+    windows[0] = -np.inf
+    ranks = np.array([1 + round(share * (size - 1)) for share in shares])
+    found = np.empty((len(ranks), *values.shape), np.float32)
+    _slide(np.ascontiguousarray(values, np.float32), ranks, windows, windows.copy(), found)
+    window_ends = np.arange(len(values) + 1) + (size - 1) // 2
+    return found.take(np.minimum(np.maximum(window_ends, size - 1), len(values) - 1), axis=1)
+
+
+@compiled
+def _slide(values: Values, ranks: NDArray[np.int64], old: Values, new: Values, found: Values) -> None:
+    """Slide a sorted window down each column, and note its `ranks` as each row enters.
+
+    `old` and `new` hold the windows before and after a step, between minus and plus infinity, which also fills the
+    places that are still empty.
+    """
+    size = len(old) - 2
+    for row in range(len(values)):
+        for place in range(1, size + 1):
+            for column in range(values.shape[1]):
+                leaving = values[row - size, column] if row >= size else np.float32(np.inf)
+                below, own, above = old[place - 1, column], old[place, column], old[place + 1, column]
+                # Close the gap that the leaving value makes; the entering one then pushes the greater ones up.
+                below, own = below if below < leaving else own, own if own < leaving else above
+                new[place, column] = min(max(below, values[row, column]), own)
+        for rank in range(len(ranks)):
+            for column in range(values.shape[1]):
+                found[rank, row, column] = new[ranks[rank], column]
+        old, new = new, old

@@ -6,30 +6,87 @@
 {'level': [2.0, 4.0], 'loud': [3.0, 4.0], 'top': [3.0, 4.0]}
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stetho._kernels import inner, kernel
+from stetho._kernels import inner
 from stetho.measure.core.spans import CONTEXT_S, Array
 
 Values = NDArray[np.float32]
-_SUM, _RATE, _MEAN, _PLACE, _SPREAD, _HIGHEST, _RANKED, _MEDIAN = range(8)
-_NO_ROW = -1
+
+
+class _Spans:
+    """Which points lie in each span. Each reduction takes rows by points, and gives rows by spans.
+
+    The rows end in a spare point that lies in no span, since `reduceat` can only stop before a point.
+    """
+
+    def __init__(self, times_s: Array, edges_s: Array, least: int) -> None:
+        self.times_s, self.starts_s, self.lengths_s = times_s, edges_s[:, 0], edges_s[:, 1] - edges_s[:, 0]
+        self.origin_s = times_s[0] if len(times_s) else 0.0
+        self.ranges = times_s.searchsorted(edges_s)
+        first, end = self.ranges.T
+        if least:
+            np.minimum(first, len(times_s) - least, out=first)
+        np.maximum(end, first + least, out=end)
+        self.counts = end - first
+
+    def total(self, values: NDArray[np.floating]) -> Array:
+        sums = np.add.reduceat(values, self.ranges.ravel(), axis=-1)[..., ::2]
+        return np.where(self.counts, sums, np.float64(0))
+
+    def per_second(self, values: Values) -> Array:
+        return self.total(values) / self.lengths_s
+
+    def mean(self, values: Values) -> Array:
+        return self.total(values) / self.counts
+
+    def median(self, values: Values) -> Array:
+        known = self.total(np.float32(1) - np.isnan(values)).astype(np.intp)[..., None]
+        middles = np.concatenate([np.maximum(known - 1, 0) // 2, known // 2], axis=-1)
+        return np.take_along_axis(self._top(values, middles.max(initial=0) + 1), middles, axis=-1).mean(axis=-1)
+
+    def highest(self, values: Values, count: int) -> Array:
+        top = self._top(values, count)
+        known = ~np.isnan(top)
+        return top.sum(axis=-1, where=known) / known.sum(axis=-1)
+
+    def ranked(self, values: Values, first: int, last: int) -> Array:
+        top = self._top(values, last)[..., first - 1 :]
+        return top.sum(axis=-1, where=~np.isnan(top)) / top.shape[-1]
+
+    def place(self, weights: Values) -> Array:
+        return (self.origin_s + self._mean_time(weights, 1) - self.starts_s) / self.lengths_s
+
+    def spread(self, weights: Values) -> Array:
+        variance = self._mean_time(weights, 2) - self._mean_time(weights, 1) ** 2
+        return np.sqrt(np.abs(variance)) / self.lengths_s
+
+    def _mean_time(self, weights: Values, power: int) -> Array:
+        """The weighted mean of a power of the time since the first point."""
+        since_s = np.append(self.times_s - self.origin_s, 0)
+        return self.total(weights * since_s**power) / self.total(weights.astype(np.float64))
+
+    def _top(self, values: Values, count: int) -> Array:
+        """By row and span, the `count` highest values in falling order; NaN where there are no more."""
+        negated, top = -values, np.full((len(values), len(self.ranges), count), np.nan)
+        for span, (first, end) in enumerate(self.ranges.tolist()):
+            top[:, span, : end - first] = np.sort(negated[:, first:end])[:, :count]
+        return -top
 
 
 class Reduction(NamedTuple):
-    """How one column is made. The functions below make these."""
+    """How one column is made: by a method of `_Spans`, from a row. The functions below make these."""
 
-    kind: int
+    method: Callable[..., Array]
     row: int
-    weights: int = _NO_ROW
-    first_place: int = 1
-    last_place: int = 1
-    baseline: int = _NO_ROW
+    arguments: tuple[int, ...] = ()
+    weights: int | None = None
+    baseline: int | None = None
     reach: int = 0
 
     def around(self) -> "Reduction":
@@ -42,159 +99,53 @@ class Reduction(NamedTuple):
 
 
 def total(row: int) -> Reduction:
-    return Reduction(_SUM, row)
+    return Reduction(_Spans.total, row)
 
 
 def per_second(row: int) -> Reduction:
-    return Reduction(_RATE, row)
+    return Reduction(_Spans.per_second, row)
 
 
-def mean(row: int, *, weights: int = _NO_ROW) -> Reduction:
+def mean(row: int, *, weights: int | None = None) -> Reduction:
     """NaN where there are no points, or none has weight."""
-    return Reduction(_MEAN, row, weights)
+    return Reduction(_Spans.mean if weights is None else _Spans.total, row, weights=weights)
 
 
 def median(row: int) -> Reduction:
     """Leaves NaN out."""
-    return Reduction(_MEDIAN, row)
+    return Reduction(_Spans.median, row)
 
 
 def highest(row: int, count: int = 1) -> Reduction:
     """The mean of the `count` highest values, or of all that a short span has."""
-    return Reduction(_HIGHEST, row, last_place=count)
+    return Reduction(_Spans.highest, row, (count,))
 
 
 def ranked(row: int, first: int, last: int | None = None) -> Reduction:
     """The value at a place from the top, or the mean of those from `first` to `last`. An empty place holds 0."""
-    return Reduction(_RANKED, row, first_place=first, last_place=last or first)
+    return Reduction(_Spans.ranked, row, (first, last or first))
 
 
 def place(weights: int) -> Reduction:
     """Where the weight lies on average: 0 at the span's start, 1 at its end."""
-    return Reduction(_PLACE, weights)
+    return Reduction(_Spans.place, weights)
 
 
 def spread(weights: int) -> Reduction:
     """The standard deviation about `place`."""
-    return Reduction(_SPREAD, weights)
+    return Reduction(_Spans.spread, weights)
 
 
 def span_edges(spans_s: ArrayLike, duration_s: float) -> Array:
     """Spans and their surroundings, cut to the recording: by reach, span and (start, end)."""
-    times_s = np.asarray(spans_s, np.float64).ravel()
-    edges_s = np.empty((2, len(times_s)))
-    _edges(times_s, float(duration_s), edges_s)
-    return edges_s.reshape(2, -1, 2)
-
-
-@kernel
-def _edges(times_s: Array, duration_s: float, out: Array) -> None:
-    for i in range(len(times_s)):
-        out[0, i] = time_s = min(max(times_s[i], 0.0), duration_s)
-        out[1, i] = min(time_s + CONTEXT_S, duration_s) if i & 1 else max(time_s - CONTEXT_S, 0.0)
+    own_s = np.minimum(np.maximum(np.asarray(spans_s, np.float64).reshape(-1, 2), 0), duration_s)
+    return np.array([own_s, np.minimum(np.maximum(own_s + np.array([-CONTEXT_S, CONTEXT_S]), 0), duration_s)])
 
 
 @inner
 def ramp(value: float, low: float, high: float) -> float:
     """A soft threshold, for kernels: 0 up to `low`, rising evenly to 1 at `high`."""
     return min(max((value - low) / (high - low), 0.0), 1.0)
-
-
-@inner
-def _sum(values: Values) -> float:
-    result = np.float32(0)
-    for i in range(len(values)):
-        result += values[i]
-    return np.float64(result)
-
-
-@inner
-def _dot(values: Values, weights: Values) -> float:
-    result = np.float32(0)
-    for i in range(len(values)):
-        result += values[i] * weights[i]
-    return np.float64(result)
-
-
-@inner
-def _of_time(kind: int, times_s: Array, weights: Values, start_s: float) -> float:
-    weight = linear = square = 0.0
-    for i in range(len(weights)):
-        since_s = times_s[i] - times_s[0]
-        weight += weights[i]
-        linear += weights[i] * since_s
-        square += weights[i] * since_s * since_s
-    if not weight > 0:
-        return np.nan
-    centre_s = linear / weight
-    return times_s[0] - start_s + centre_s if kind == _PLACE else abs(square / weight - centre_s * centre_s) ** 0.5
-
-
-@inner
-def _rank(values: Values, tops: Values) -> int:
-    """Fill `tops` with the highest values in order, and return how many of the values are not NaN."""
-    known, last = 0, len(tops) - 1
-    for i in range(len(tops)):
-        tops[i] = -np.inf
-    for i in range(len(values)):
-        value, at = values[i], last
-        known += value == value
-        if value > tops[last]:
-            while at and value > tops[at - 1]:
-                tops[at] = tops[at - 1]
-                at -= 1
-            tops[at] = value
-    return known
-
-
-@inner
-def _of_order(kind: int, values: Values, first: int, last: int, work: Values) -> float:
-    tops = work[: len(values) // 2 + 1 if kind == _MEDIAN else last]
-    known = _rank(values, tops)
-    if kind == _RANKED:
-        return _sum(tops[first - 1 : known]) / (last - first + 1)
-    if kind == _HIGHEST:
-        return _sum(tops[:known]) / min(known, last)
-    return (tops[(known - 1) // 2] + tops[known // 2]) / 2 if known else np.nan
-
-
-@kernel
-def _reduce(
-    times_s: Array,
-    rows: Values,
-    edges_s: Array,
-    bounds: NDArray[np.intp],
-    least: int,
-    plan: NDArray[np.int64],
-    work: Values,
-    out: Array,
-) -> None:
-    for span in range(out.shape[1]):
-        # In a short recording, many spans have all of it around them.
-        repeated = (span > 0) & (edges_s[1, span, 0] == edges_s[1, span - 1, 0])
-        repeated &= edges_s[1, span, 1] == edges_s[1, span - 1, 1]
-        for column in range(len(plan)):
-            step = plan[column]  # the fields of a `Reduction`
-            kind, reach = step[0], step[6]
-            if reach and repeated:
-                out[column, span] = out[column, span - 1]
-                continue
-            first = min(bounds[reach, span, 0], len(times_s) - least)
-            stop = max(bounds[reach, span, 1], first + least)
-            values, start_s = rows[step[1], first:stop], edges_s[reach, span, 0]
-            length_s = edges_s[reach, span, 1] - start_s
-            if step[2] != _NO_ROW:
-                weights = rows[step[2], first:stop]
-                value = _dot(values, weights) / _sum(weights)
-            elif kind <= _MEAN:
-                value = _sum(values) / (1.0 if kind == _SUM else length_s if kind == _RATE else stop - first)
-            elif kind <= _SPREAD:
-                value = _of_time(kind, times_s[first:stop], values, start_s) / length_s
-            else:
-                value = _of_order(kind, values, step[3], step[4], work)
-            if step[5] != _NO_ROW:
-                value -= _sum(rows[step[5], first:stop]) / (stop - first)
-            out[column, span] = value
 
 
 class Columns(Mapping[str, Array]):
@@ -236,15 +187,30 @@ class Summary:
     """Named reductions. With `at_least_one`, a span between two points takes the next, as suits frames."""
 
     def __init__(self, columns: Mapping[str, Reduction], *, at_least_one: bool = False) -> None:
-        self._names, self._plan = tuple(columns), np.array(list(columns.values()), np.int64)
-        self._least, self._most_places = int(at_least_one), max(column.last_place for column in columns.values())
-        self._last_row = max(max(column.row, column.weights, column.baseline) for column in columns.values())
+        self._names, self._least = tuple(columns), int(at_least_one)
+        self._last_row = max(max(one.row, one.weights or 0, one.baseline or 0) for one in columns.values())
+        self._reaches = {one.reach for one in columns.values()}
+        # Columns that differ only in their rows are reduced together. Each group lists its places, rows and baselines.
+        groups: dict[Reduction, list[tuple[int, int, int]]] = {}
+        for index, one in enumerate(columns.values()):
+            alike = one._replace(row=0, baseline=None if one.baseline is None else 0)
+            groups.setdefault(alike, []).append((index, one.row, one.baseline or 0))
+        self._groups = [(alike, *np.array(members).T) for alike, members in groups.items()]
 
     def __call__(self, times_s: Array, rows: ArrayLike, edges_s: Array) -> Columns:
         """A value per span of `span_edges` for each column. `rows` have a value for each time, in order of time."""
-        values, out = np.ascontiguousarray(rows, np.float32), np.empty((len(self._names), edges_s.shape[1]))
-        if len(values) <= self._last_row or values.shape[1] != len(times_s) or len(times_s) < self._least:
-            raise ValueError(f"Rows of shape {values.shape} do not fit the columns and {len(times_s)} times.")
-        work = np.empty(len(times_s) + self._most_places, np.float32)
-        _reduce(times_s, values, edges_s, times_s.searchsorted(edges_s), self._least, self._plan, work, out)
+        given, out = np.asarray(rows), np.empty((len(self._names), edges_s.shape[1]))
+        if len(given) <= self._last_row or given.shape[1] != len(times_s) or len(times_s) < self._least:
+            raise ValueError(f"Rows of shape {given.shape} do not fit the columns and {len(times_s)} times.")
+        values = np.empty((len(given), len(times_s) + 1), np.float32)
+        values[:, :-1], values[:, -1] = given, 0
+        spans = {reach: _Spans(times_s, edges_s[reach], self._least) for reach in self._reaches}
+        with np.errstate(divide="ignore", invalid="ignore"):
+            for how, places, own, baselines in self._groups:
+                within = spans[how.reach]
+                if how.weights is None:
+                    found = how.method(within, values[own], *how.arguments)
+                else:
+                    found = how.method(within, values[own] * values[how.weights]) / within.total(values[how.weights])
+                out[places] = found if how.baseline is None else found - within.mean(values[baselines])
         return Columns(self._names, out)

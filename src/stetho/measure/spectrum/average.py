@@ -17,7 +17,6 @@ from statistics import median
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import kernel
 from stetho.audio.spectra import band_sums, frame_spectra, power_of
 from stetho.errors import InputError
 from stetho.measure.breathing.detect import Breathing, find_breaths
@@ -186,32 +185,14 @@ def gated_means(
 
     A span that takes any kind of phase, and has fewer than two such segments, is averaged whole.
     """
-    means, ranges = np.zeros((len(gates), segments.rows.shape[1] + 1)), frame_ranges(spans_s, _HOP_S, len(kinds))
-    _gated_means(segments.rows, ranges, kinds, np.array(gates, np.int64), GATES[None], means)
-    return means[:, :_CELLS], means[:, _CELLS:-1], means[:, -1]
-
-
-@kernel
-def _gated_means(
-    rows: NDArray[np.float32],
-    ranges: NDArray[np.int64],
-    kinds: NDArray[np.int64],
-    gates: NDArray[np.int64],
-    any_kind: int,
-    means: NDArray[np.float64],
-) -> None:
-    for span in range(len(ranges)):
-        count, total = 0, means[span]
-        for index in range(ranges[span, 0], ranges[span, 1]):
-            count += kinds[index] & gates[span] != 0
-        whole = count < 2 and gates[span] == any_kind
-        for index in range(ranges[span, 0], ranges[span, 1]):
-            if whole or kinds[index] & gates[span]:
-                total[-1] += 1
-                for column in range(rows.shape[1]):
-                    total[column] += rows[index, column]
-        for column in range(rows.shape[1]):
-            total[column] /= total[-1]
+    ranges, index, gate = frame_ranges(spans_s, _HOP_S, len(kinds)), np.arange(len(kinds)), np.array(gates, np.int64)
+    inside = (ranges[:, :1] <= index) & (index < ranges[:, 1:])
+    taken = inside & (kinds & gate[:, None] != 0)
+    whole = (taken.sum(axis=1) < 2) & (gate == GATES[None])
+    weights = np.where(whole[:, None], inside, taken).astype(np.float64)
+    counts = weights.sum(axis=1)
+    means = ratio(weights @ segments.rows, counts[:, None])
+    return means[:, :_CELLS], means[:, _CELLS:], counts
 
 
 def background_power(signal: Signal) -> NDArray[np.float64]:

@@ -12,13 +12,13 @@ frequencies 60 dB under the recording's strongest, where there is only leakage a
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import finite_kernel, inner
+from stetho._kernels import compiled
 from stetho.measure.core.frames import frame_ranges, span_moments
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.core.spans import ratio
@@ -32,10 +32,6 @@ _BAND_HZ = (62.5, 1500.0)
 _RANGE_DB = 60.0
 #: Every third frame of the shared spectrogram: Hann windows that overlap by a quarter are as good as independent.
 _STRIDE = 3
-#: A kernel's row holds three quantities, each at most this many bins long. Fixed offsets let its loops run in vectors.
-_PART = 112
-#: Segments that are added in one pass over the sums.
-_AT_ONCE = 4
 
 
 @dataclass(frozen=True)
@@ -88,6 +84,20 @@ class _Segments:
         return np.minimum(np.maximum(ranges, (1, 2)), (count - 2, count - 1)) if count > 2 else ranges
 
 
+@dataclass(frozen=True)
+class _Pairs:
+    """The bins of each pair with f1 <= f2, and its two frequencies. `diagonal` lists the pairs with f1 = f2.
+
+    `regions` marks, by pair, those whose sum lies between each two `SUM_EDGES_HZ`, then all, then the diagonal.
+    """
+
+    low: NDArray[np.uint32]
+    high: NDArray[np.uint32]
+    hz: NDArray[np.float64]
+    diagonal: NDArray[np.intp]
+    regions: NDArray[np.float32]
+
+
 def bicoherence(signal: Signal, *, span_s: tuple[float, float] | None = None, bounded: bool = True) -> Bicoherence:
     """The map over all pairs of frequencies.
 
@@ -133,27 +143,32 @@ def summarise_bicoherence(signal: Signal, spans_s: NDArray[np.float64]) -> Bicoh
     """Maxima, their places and the means of the map for many spans, without keeping the maps."""
     segments = signal.shared(_segments)
     ranges = segments.ranges(spans_s)
-    bins = len(segments.amplitude)
-    peaks, by_sum = np.zeros((len(ranges), 8)), np.zeros((len(ranges), 2, _PART + 1), np.float32)
-    work = np.zeros((bins // 2 + 2 + _AT_ONCE, 3 * _PART), np.float32)
-    _summarise(segments.spectra.view(np.float32), segments.amplitude, segments.first_bin, ranges, work, peaks, by_sum)
-    sums, counts = by_sum @ _regions(segments.step_hz), ranges[:, 1:] - ranges[:, :1]
-    counts = np.where(counts < FEWEST_SEGMENTS, np.nan, counts)
-    peaks = np.where((counts > 0) & (peaks[:, :1] > 0), peaks, np.nan)
-    excess = (counts * ratio(sums[:, 0], sums[:, 1]) - 1) / (counts - 1)
+    # Bins that hold nothing are added if there would be no pair at all.
+    amplitude = np.append(segments.amplitude, np.zeros(max(2 * segments.first_bin + 1 - len(segments.amplitude), 0)))
+    pairs = _pairs(segments.first_bin, len(amplitude), segments.step_hz)
+    bounded, unbounded = _values_at_pairs(segments.spectra[::_STRIDE], amplitude > 0, ranges, pairs)
+    counts = ranges[:, 1:] - ranges[:, :1]
+    maximum = bounded.max(axis=1, keepdims=True)
+    counts = np.where((counts < FEWEST_SEGMENTS) | (maximum == 0), np.nan, counts)
+    # A pair with a bin that is empty in the span has the value 0, and does not count.
+    numbers = (bounded > 0) @ pairs.regions
+    excess = (counts * ratio(bounded @ pairs.regions, numbers) - 1) / (counts - 1)
     # In Gaussian noise a pair passes b with chance (1 - b)^(n - 1), which gives the largest to expect of them all.
-    headroom = np.maximum(sums[:, 1, -2], 2) ** (1 / (1 - counts[:, 0]))
-    places_hz = peaks * segments.step_hz
+    headroom = np.maximum(numbers[:, -2], 2) ** (1 / (1 - counts[:, 0]))
+    # The skirts of a clean tone are as coherent as its centre, so the strongest pair near the maximum is named.
+    strengths = amplitude[pairs.low] * amplitude[pairs.high] * amplitude[pairs.low + pairs.high]
+    named = ((bounded >= 0.98 * maximum) * strengths).argmax(axis=1)
+    diagonal, known = bounded[:, pairs.diagonal], np.where(np.isnan(counts), np.nan, 1)
     samples = signal.at()
     moments = span_moments(samples, frame_ranges(spans_s, 1 / ANALYSIS_RATE_HZ, len(samples)))
     return BicoherenceSummary(
-        maximum=peaks[:, 0],
-        bifrequency_hz=places_hz[:, 1:3],
-        unbounded_maximum=peaks[:, 3],
-        unbounded_bifrequency_hz=places_hz[:, 4:6],
-        diagonal_maximum=peaks[:, 6],
-        diagonal_peak_hz=places_hz[:, 7],
-        maximum_excess=1 - (1 - peaks[:, 0]) / headroom,
+        maximum=(known * maximum)[:, 0],
+        bifrequency_hz=known * pairs.hz[named],
+        unbounded_maximum=known[:, 0] * unbounded.max(axis=1),
+        unbounded_bifrequency_hz=known * pairs.hz[unbounded.argmax(axis=1)],
+        diagonal_maximum=known[:, 0] * diagonal.max(axis=1),
+        diagonal_peak_hz=known[:, 0] * pairs.hz[pairs.diagonal[diagonal.argmax(axis=1)], 0],
+        maximum_excess=1 - (1 - (known * maximum)[:, 0]) / headroom,
         diagonal_excess=excess[:, -1],
         mean_excess=excess[:, :-2],
         skewness=ratio(moments[:, 2], moments[:, 1] ** 1.5),
@@ -198,104 +213,49 @@ def _segments(signal: Signal) -> _Segments:
     return _Segments(frames.spectra, amplitude, first_bin, step_hz, frames.hop_s * _STRIDE)
 
 
-@cache
-def _regions(step_hz: float) -> NDArray[np.float64]:
-    """The matrix from totals by f1 + f2 to those between `SUM_EDGES_HZ`, that of all pairs, and the diagonal's."""
-    sums_hz, diagonal = np.arange(_PART + 1) * step_hz, np.arange(_PART + 1) == _PART
-    between = [(low <= sums_hz) & (sums_hz < high) for low, high in pairwise(SUM_EDGES_HZ)]
-    return np.column_stack([*between, ~diagonal, diagonal]).astype(np.float64)
+@lru_cache(maxsize=128)
+def _pairs(first_bin: int, bins: int, step_hz: float) -> _Pairs:
+    each = np.arange(bins)
+    low, high = np.nonzero((first_bin <= each[:, None]) & (each[:, None] <= each) & (each[:, None] + each < bins))
+    sums_hz = (low + high) * step_hz
+    between = [(bottom <= sums_hz) & (sums_hz < top) for bottom, top in pairwise(SUM_EDGES_HZ)]
+    regions = np.column_stack([*between, np.ones(len(low)), low == high]).astype(np.float32)
+    hz = np.column_stack([low, high]) * step_hz
+    return _Pairs(low.astype(np.uint32), high.astype(np.uint32), hz, np.flatnonzero(low == high), regions)
 
 
-@finite_kernel
-def _summarise(
-    parts: NDArray, amplitude: NDArray, first_bin: int, ranges: NDArray, work: NDArray, peaks: NDArray, by_sum: NDArray
+def _values_at_pairs(
+    spectra: NDArray[np.complex64], used: NDArray[np.bool_], ranges: NDArray[np.int64], pairs: _Pairs
+) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """The bounded and the unbounded bicoherence, by range of segments and pair."""
+    coupled, products = np.empty((2, len(ranges), len(pairs.low)), np.float32)
+    real, imaginary = (np.where(used, part[:, : len(used)], 0).T for part in (spectra.real, spectra.imag))
+    for span, (first, end) in enumerate(ranges.tolist()):
+        parts = np.array([real[:, first:end], imaginary[:, first:end]], order="C")
+        energy = np.einsum("pbs,pbs->b", parts, parts)
+        parts /= np.sqrt(np.where(energy > 0, energy, 1))[:, None]  # each bin then has an energy of 1, or none
+        _sum_triples(parts[0], parts[1], pairs.low, pairs.high, coupled[span], products[span])
+    counts = (ranges[:, 1:] - ranges[:, :1]).astype(np.float32)
+    return np.minimum(coupled / (products + 1e-30), 1), coupled * counts
+
+
+@compiled
+def _sum_triples(
+    real: NDArray[np.float32],
+    imaginary: NDArray[np.float32],
+    lows: NDArray[np.uint32],
+    highs: NDArray[np.uint32],
+    coupled: NDArray[np.float32],
+    products: NDArray[np.float32],
 ) -> None:
-    """`parts` holds each real part before its imaginary one.
-
-    For each span, `peaks` takes the value and bins of the bounded, the unbounded and the diagonal maximum. `by_sum`
-    takes the total and the number of the values for each f1 + f2, and last for the diagonal. `work` has a row for each
-    f1, one for each of `_AT_ONCE` segments, and one for the scales.
-    """
-    bins, scale = len(amplitude), work[-1]
-    for span in range(len(ranges)):
-        first, end = ranges[span, 0], ranges[span, 1]
-        _add_triples(parts, amplitude, first_bin, first, end, work)
-        peak, totals, numbers = peaks[span], by_sum[span, 0], by_sum[span, 1]
-        for low in range(first_bin, (bins + 1) // 2):
-            sums, highs, boths = work[low], scale[low:], scale[2 * low :]
-            total, number = totals[2 * low :], numbers[2 * low :]
-            for j in range(_in_vectors(bins - 2 * low)):
-                sums[j + _PART] = coupled = sums[j] * sums[j] + sums[j + _PART] * sums[j + _PART]
-                sums[j] = min(coupled / (sums[j + 2 * _PART] + np.float32(1e-30)), np.float32(1))
-                total[j] += sums[j]
-                number[j] += np.float32(min(scale[low], min(highs[j], boths[j])) > 0)
-            most, most_coupled = _largest(sums, bins - 2 * low), _largest(sums[_PART:], bins - 2 * low)
-            sums[-1], peak[0] = most, max(peak[0], most)
-            for j in range(bins - 2 * low if most_coupled > peak[3] else 0):
-                if sums[j + _PART] > peak[3]:
-                    peak[3], peak[4], peak[5] = sums[j + _PART], low, low + j
-            totals[_PART] += sums[0]
-            numbers[_PART] += min(scale[low], boths[0]) > 0
-            if sums[0] > peak[6]:
-                peak[6], peak[7] = sums[0], low
-        peak[3] *= end - first
-        # The skirts of a clean tone are as coherent as its centre, so the strongest pair near the maximum is named.
-        strongest, least = 0.0, 0.98 * peak[0]
-        for low in range(first_bin, (bins + 1) // 2):
-            for j in range(bins - 2 * low if work[low, -1] >= least else 0):
-                if work[low, j] >= least:
-                    strength = amplitude[low] * amplitude[low + j] * amplitude[2 * low + j]
-                    if strength > strongest:
-                        strongest, peak[1], peak[2] = strength, low, low + j
-
-
-@inner
-def _add_triples(parts: NDArray, amplitude: NDArray, first_bin: int, first: int, end: int, work: NDArray) -> None:
-    """Sum X(f1) X(f2) X*(f1 + f2) and |X(f1) X(f2)|^2 over some segments, with each bin scaled to an energy of 1.
-
-    Row f1 of `work` takes the real parts, the imaginary parts and the squares, each from f2 = f1 on. The last row
-    takes the scales, and those before it hold the segments in hand, with the same three parts.
-    """
-    bins, scale, flat = len(amplitude), work[-1], work.reshape(-1)
-    for i in range(len(flat)):
-        flat[i] = 0
-    for segment in range(first, end):
-        row = parts[_STRIDE * segment]
-        for i in range(_in_vectors(bins)):
-            scale[i] += row[2 * i] * row[2 * i] + row[2 * i + 1] * row[2 * i + 1]
-    for i in range(_in_vectors(bins)):
-        scale[i] = 1 / np.sqrt(scale[i]) if i < bins and amplitude[i] > 0 and scale[i] > 0 else 0
-    held = flat[len(flat) - 3 * _PART * (_AT_ONCE + 1) :]
-    for segment in range(first, end, _AT_ONCE):
-        for which in range(_AT_ONCE):
-            row, scaled = parts[_STRIDE * min(segment + which, end - 1)], held[3 * _PART * which :]
-            present = np.float32(segment + which < end)
-            for i in range(_in_vectors(bins)):
-                real, imaginary = row[2 * i] * scale[i] * present, row[2 * i + 1] * scale[i] * present
-                scaled[i], scaled[i + _PART] = real, imaginary
-                scaled[i + 2 * _PART] = real * real + imaginary * imaginary
-        for low in range(first_bin, (bins + 1) // 2):
-            sums, one, other = work[np.uintp(low)], held[np.uintp(low) :], held[np.uintp(2 * low) :]
-            for j in range(_in_vectors(bins - 2 * low)):
-                real, imaginary, squares = sums[j], sums[j + _PART], sums[j + 2 * _PART]
-                for at in range(0, 3 * _PART * _AT_ONCE, 3 * _PART):
-                    a, b, c, d = one[at], one[at + _PART], one[at + j], one[at + j + _PART]
-                    x, y, u, v = a * c - b * d, a * d + b * c, other[at + j], other[at + j + _PART]
-                    real, imaginary = real + x * u + y * v, imaginary + y * u - x * v
-                    squares += one[at + 2 * _PART] * one[at + j + 2 * _PART]
-                sums[j], sums[j + _PART], sums[j + 2 * _PART] = real, imaginary, squares
-
-
-@inner
-def _largest(values: NDArray[np.float32], count: int) -> np.float32:
-    """Floats that are not negative rank as their bits do, and the largest integer is found in vectors."""
-    most = np.int32(0)
-    for i in range(_in_vectors(count)):
-        most = max(most, np.float32(values[i]).view(np.int32))
-    return np.int32(most).view(np.float32)
-
-
-@inner
-def _in_vectors(count: int) -> int:
-    """Rounded up to whole vectors. Beyond the last bin there are only zeros."""
-    return (count + 7) & -8
+    """From X by bin and segment, for each pair: |sum of X(f1) X(f2) X*(f1 + f2)|^2, and sum of |X(f1) X(f2)|^2."""
+    for pair in range(len(lows)):
+        low, high = lows[pair], highs[pair]
+        sum_real = sum_imaginary = squares = np.float32(0)
+        for segment in range(real.shape[1]):
+            a, b, c, d = real[low, segment], imaginary[low, segment], real[high, segment], imaginary[high, segment]
+            x, y, u, v = a * c - b * d, a * d + b * c, real[low + high, segment], imaginary[low + high, segment]
+            sum_real += x * u + y * v
+            sum_imaginary += y * u - x * v
+            squares += x * x + y * y
+        coupled[pair], products[pair] = sum_real * sum_real + sum_imaginary * sum_imaginary, squares

@@ -7,11 +7,11 @@ part. Levels are spectral densities in dB re full scale squared per Hz, on the t
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stetho._kernels import inner, kernel
 from stetho.errors import InputError
 
 _LOW_CELLS = 13
@@ -19,6 +19,8 @@ EDGES_HZ = np.r_[np.geomspace(75, 161, _LOW_CELLS + 1), np.geomspace(161, 1800, 
 FREQUENCIES_HZ = np.sqrt(EDGES_HZ[:-1] * EDGES_HZ[1:])
 
 _OCTAVES = np.log2(FREQUENCIES_HZ)
+_CELL_OCTAVES = np.diff(np.log2(EDGES_HZ))
+_CELLS = len(FREQUENCIES_HZ)
 #: The high line is fitted this far over the floor and no nearer, where the floor would bend it.
 _MARGIN_DB = 10.0
 #: A stretch is straight while its RMS residual, and the residual at its end, are within these.
@@ -131,82 +133,77 @@ def fit_two_lines(levels_db: ArrayLike, floor_db: float) -> TwoLineFit:
 
 def fit_many(levels_db: NDArray[np.float64], floor_db: float) -> NDArray[np.float64]:
     """For each row of levels, the fields of `TwoLineFit` in their order."""
-    fits = np.empty((len(levels_db), 12))
-    _fit_many(np.ascontiguousarray(levels_db), float(floor_db), _OCTAVES, FREQUENCIES_HZ, fits)
-    return fits
+    x, rows = _OCTAVES, np.arange(len(levels_db))
+    # A spectrum ends at a cell only if the next two are as low, so that one notch does not end it.
+    ahead_db = levels_db.take(np.arange(_LOW_CELLS, _CELLS) + np.arange(3)[:, None], axis=1, mode="clip").max(axis=1)
+    clear, reached = (_first_high_cell(ahead_db <= floor_db + over_db) for over_db in (_MARGIN_DB, -_GONE_DB))
+    falls = clear > _LOW_CELLS + 2
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        lows = _growing_lines(levels_db, slice(0, _LOW_CELLS))
+        highs = _growing_lines(levels_db, slice(_LOW_CELLS, _CELLS))
+        end = _straight_end(levels_db, highs, np.where(falls, np.maximum(clear, _LOW_CELLS + _FEWEST_CELLS), _CELLS))
+        low, low_at_0 = lows.slope[:, -1], lows.at_0[:, -1]
+        high, high_at_0, r, _ = (values[rows, end - 1 - _LOW_CELLS] for values in highs)
+        x_int = (high_at_0 - low_at_0) / (low - high)
+        x_int[(x_int < math.log2(_FINT_RANGE_HZ[0])) | (x_int > math.log2(_FINT_RANGE_HZ[1]))] = np.nan
+        x_max = _top_octave(levels_db, floor_db, reached, (floor_db - high_at_0) / high)
+        x_max[~(falls & (high < 0) & (x_max > x[_LOW_CELLS]))] = np.nan
+        under_max = x <= x_max[:, None]
+        on_line = under_max & (x >= np.where(np.isnan(x_int), x[_LOW_CELLS], x_int)[:, None])
+        areas = np.maximum(levels_db - floor_db, 0) * _CELL_OCTAVES
+        line_areas = (high_at_0[:, None] + high[:, None] * x - floor_db) * _CELL_OCTAVES[-1]
+        ptot = np.where(np.isnan(x_max), np.nan, areas.sum(axis=1, where=under_max))
+        rat = 1 - np.abs(1 - areas.sum(axis=1, where=on_line) / line_areas.sum(axis=1, where=on_line))
+    pint_db, at_160_db = high_at_0 + high * x_int, (low_at_0 + low * math.log2(160), high_at_0 + high * math.log2(160))
+    fields = (low, high, 2**x_int, pint_db, 2**x_max, ptot, r, rat, FREQUENCIES_HZ[end - 1], *at_160_db)
+    return np.array([*fields, np.full(len(rows), floor_db)]).T
 
 
-@inner
-def _line(x: NDArray, y: NDArray, weights: NDArray, first: int, end: int) -> tuple[float, float, float, float]:
-    """Weighted least squares: slope, value at x = 0, absolute correlation and RMS residual."""
-    total = sx = sy = sxx = sxy = syy = 0.0
-    for cell in range(first, end):
-        weight = weights[cell]
-        total += weight
-        sx += weight * x[cell]
-        sy += weight * y[cell]
-        sxx += weight * x[cell] * x[cell]
-        sxy += weight * x[cell] * y[cell]
-        syy += weight * y[cell] * y[cell]
+class _Lines(NamedTuple):
+    """Lines in dB against octaves, by spectrum and by the last cell fitted. `r` is the absolute correlation."""
+
+    slope: NDArray[np.float64]
+    at_0: NDArray[np.float64]
+    r: NDArray[np.float64]
+    rms_db: NDArray[np.float64]
+
+
+def _growing_lines(levels_db: NDArray[np.float64], cells: slice) -> _Lines:
+    """Weighted least squares from the first of `cells` to each of them."""
+    x, y, weights = _OCTAVES[cells], levels_db[:, cells], FREQUENCIES_HZ[cells]
+    total, sx, sxx = np.cumsum([weights, weights * x, weights * x * x], axis=-1)
+    sy, sxy, syy = np.cumsum(weights * np.array([y, x * y, y * y]), axis=-1)
     sxx, sxy, syy = sxx - sx * sx / total, sxy - sx * sy / total, syy - sy * sy / total
     slope = sxy / sxx
-    residual = math.sqrt(abs(syy - slope * sxy) / total)
-    return slope, (sy - slope * sx) / total, abs(sxy) / math.sqrt(abs(sxx * syy) + 1e-30), residual
+    r = np.abs(sxy) / np.sqrt(np.abs(sxx * syy) + 1e-30)
+    return _Lines(slope, (sy - slope * sx) / total, r, np.sqrt(np.abs(syy - slope * sxy) / total))
 
 
-@kernel
-def _fit_many(levels_db: NDArray, floor_db: float, x: NDArray, weights: NDArray, fits: NDArray) -> None:
-    # A constant argument would compile its own copy of `_line`.
-    cells, start, low_cells = len(x), int(np.int64(0)), int(np.int64(_LOW_CELLS))
-    for row in range(len(levels_db)):
-        y = levels_db[row]
-        clear = low_cells
-        while clear < cells and not _stays_under(y, clear, floor_db + _MARGIN_DB):
-            clear += 1
-        reached = clear
-        while reached < cells and not _stays_under(y, reached, floor_db - _GONE_DB):
-            reached += 1
-        falls = clear > _LOW_CELLS + 2
-        clear = max(clear, _LOW_CELLS + _FEWEST_CELLS) if falls else cells
-        # The running regression: give up cells from the top until what is left is straight.
-        end, high, high_at_0 = clear, 0.0, -math.inf
-        for trial in range(clear, _LOW_CELLS + _FEWEST_CELLS - 1, -1):
-            slope, at_0, _, residual = _line(x, y, weights, low_cells, trial)
-            if residual <= _STRAIGHT_RMS_DB and abs(y[trial - 1] - at_0 - slope * x[trial - 1]) <= _STRAIGHT_END_DB:
-                end, high, high_at_0 = trial, slope, at_0
-                break
-        if end < cells and y[end] < high_at_0 + high * x[end] - 3 * _STRAIGHT_END_DB:
-            end -= 1  # A cliff follows, and may have begun inside the last cell.
-        high, high_at_0, r, residual = _line(x, y, weights, low_cells, end)
-        low, low_at_0, _, _ = _line(x, y, weights, start, low_cells)
-        x_int = (high_at_0 - low_at_0) / (low - high)
-        if not math.log2(_FINT_RANGE_HZ[0]) <= x_int <= math.log2(_FINT_RANGE_HZ[1]):
-            x_int = math.nan
-        x_max = (floor_db - high_at_0) / high if high < 0 else math.inf
-        if _LOW_CELLS < reached < cells:
-            share = (y[reached - 1] - floor_db + _GONE_DB) / (y[reached - 1] - y[reached])
-            x_gone = x[reached - 1] + min(max(share, 0.0), 1.0) * (x[reached] - x[reached - 1])
-            # The line counts if it ends within a quarter octave of the spectrum; from half an octave, the spectrum.
-            x_max = x_gone + min(x_max - x_gone, max(0.5 - (x_max - x_gone), 0.0))
-        x_max = min(x_max, math.log2(EDGES_HZ[-1])) if falls and high < 0 and x_max > x[_LOW_CELLS] else math.nan
-        total = measured = fitted = 0.0
-        for cell in range(cells):
-            if x[cell] <= x_max:
-                area = max(y[cell] - floor_db, 0.0) * (x[1] - x[0] if cell < _LOW_CELLS else x[-1] - x[-2])
-                total += area
-                if x[cell] >= (x[_LOW_CELLS] if math.isnan(x_int) else x_int):
-                    measured += area
-                    fitted += (high_at_0 + high * x[cell] - floor_db) * (x[-1] - x[-2])
-        fit = fits[row]
-        fit[0], fit[1], fit[2], fit[3] = low, high, 2.0**x_int, high_at_0 + high * x_int
-        fit[4], fit[5] = 2.0**x_max, math.nan if math.isnan(x_max) else total
-        fit[6], fit[7], fit[8] = r, 1 - abs(1 - measured / fitted), 2.0 ** x[end - 1]
-        fit[9], fit[10] = low_at_0 + low * math.log2(160.0), high_at_0 + high * math.log2(160.0)
-        fit[11] = floor_db
+def _first_high_cell(found: NDArray[np.bool_]) -> NDArray[np.intp]:
+    """For each row over the high cells, the first cell that is `found`; one past the last if none is."""
+    return np.where(found.any(axis=1), _LOW_CELLS + found.argmax(axis=1), _CELLS)
 
 
-@inner
-def _stays_under(y: NDArray, cell: int, limit_db: float) -> bool:
-    """Whether a cell and the next two are under a level, so that one notch does not end a spectrum."""
-    last = len(y) - 1
-    return y[cell] <= limit_db and y[min(cell + 1, last)] <= limit_db and y[min(cell + 2, last)] <= limit_db
+def _straight_end(levels_db: NDArray[np.float64], lines: _Lines, clear: NDArray[np.intp]) -> NDArray[np.intp]:
+    """The running regression: give up cells from `clear` down until what is left is straight. If it never is, none."""
+    x, y, ends = _OCTAVES[_LOW_CELLS:], levels_db[:, _LOW_CELLS:], np.arange(_LOW_CELLS + 1, _CELLS + 1)
+    straight = (lines.rms_db <= _STRAIGHT_RMS_DB) & (np.abs(y - lines.at_0 - lines.slope * x) <= _STRAIGHT_END_DB)
+    straight &= (ends >= _LOW_CELLS + _FEWEST_CELLS) & (ends <= clear[:, None])
+    # A cliff that follows may have begun inside the last cell, which is then left out.
+    cliff = np.zeros_like(straight)
+    cliff[:, :-1] = y[:, 1:] < lines.at_0[:, :-1] + lines.slope[:, :-1] * x[1:] - 3 * _STRAIGHT_END_DB
+    longest = np.where(straight, ends - cliff, 0).max(axis=1)
+    return np.where(longest > 0, longest, clear)
+
+
+def _top_octave(
+    levels_db: NDArray[np.float64], floor_db: float, reached: NDArray[np.intp], x_line: NDArray[np.float64]
+) -> NDArray[np.float64]:
+    """Fmax in octaves. The high line meets the floor at `x_line`, and the spectrum has gone by the cell `reached`."""
+    x, rows, cell = _OCTAVES, np.arange(len(levels_db)), np.minimum(reached, _CELLS - 1)
+    last_db, gone_db = levels_db[rows, cell - 1], levels_db[rows, cell]
+    share = np.clip((last_db - floor_db + _GONE_DB) / (last_db - gone_db), 0, 1)
+    x_gone = x[cell - 1] + share * (x[cell] - x[cell - 1])
+    # The line counts if it ends within a quarter octave of the spectrum; from half an octave, the spectrum.
+    blended = x_gone + np.minimum(x_line - x_gone, np.maximum(0.5 - (x_line - x_gone), 0))
+    return np.minimum(np.where((reached > _LOW_CELLS) & (reached < _CELLS), blended, x_line), math.log2(EDGES_HZ[-1]))

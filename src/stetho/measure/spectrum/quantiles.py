@@ -8,9 +8,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import kernel
 from stetho.measure.core.frames import frame_ranges, span_means
 from stetho.measure.core.signal import Signal
+from stetho.measure.core.spans import ratio
 from stetho.measure.core.spectrogram import spectrogram
 
 QUANTILE_BAND_HZ = (100.0, 1500.0)
@@ -42,26 +42,9 @@ def quantile_frequencies(
     >>> quantile_frequencies(np.ones((1, 129)), 15.625, (0.5, 0.9), band_hz=(100, 1500)).round().tolist()
     [[800.0, 1360.0]]
     """
-    found = np.empty((len(power), len(shares)))
-    _quantiles(power, _edges_hz(power.shape[1], step_hz, *band_hz), np.array(shares), found)
-    return found
-
-
-@kernel
-def _quantiles(
-    power: NDArray[np.float64], edges_hz: NDArray[np.float64], shares: NDArray[np.float64], found: NDArray[np.float64]
-) -> None:
-    """The shares rise. A row without power gives NaN."""
-    for index in range(len(power)):
-        row, total, below, place = power[index], 0.0, 0.0, 0
-        for i in range(len(row)):
-            total += row[i] * (edges_hz[i + 1] - edges_hz[i])
-        for which in range(len(shares)):
-            while place < len(row) - 1:
-                through = below + row[place] * (edges_hz[place + 1] - edges_hz[place])
-                if through >= shares[which] * total:
-                    break
-                below, place = through, place + 1
-            found[index, which] = (
-                edges_hz[place] + (shares[which] * total - below) / row[place] if total > 0 else np.nan
-            )
+    edges_hz = _edges_hz(power.shape[1], step_hz, *band_hz)
+    through = np.cumsum(power * (edges_hz[1:] - edges_hz[:-1]), axis=1)  # the power up to the top of each bin
+    wanted = through[:, -1:] * shares
+    rows, bins = np.arange(len(power))[:, None], (through[:, None] >= wanted[..., None]).argmax(axis=2)
+    found_hz = edges_hz[bins + 1] - ratio(through[rows, bins] - wanted, power[rows, bins])
+    return np.where(through[:, -1:] > 0, found_hz, np.nan)

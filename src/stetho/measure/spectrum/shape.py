@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import inner, kernel
 from stetho.measure.breathing.envelope import breath_envelope
-from stetho.measure.core.frames import frame_ranges, span_means
-from stetho.measure.core.levels import db_or_nan, decibels
+from stetho.measure.core.frames import frame_ranges, span_means, span_moments
+from stetho.measure.core.levels import decibels
 from stetho.measure.core.signal import Signal
+from stetho.measure.core.spans import ratio
 from stetho.measure.core.spectrogram import spectrogram
 from stetho.measure.spectrum.bands import band_power
 
@@ -48,10 +48,27 @@ class BandStatistics(NamedTuple):
 def band_statistics(signal: Signal, spans_s: NDArray[np.float64], edges_hz: tuple[float, ...]) -> BandStatistics:
     """Levels have a floor 60 dB under each band's mean, which keeps digital silence finite."""
     power, hop_s = band_power(signal, edges_hz)
-    rows, ranges = np.ascontiguousarray(power.T), frame_ranges(spans_s, hop_s, len(power))
-    work, out = np.zeros((len(rows) + 2, len(power)), np.float32), np.empty((6, len(ranges), len(rows)))
-    _statistics(rows, signal.shared(_quiet_shares), ranges, work, out)
-    return BandStatistics(out[0], out[1], out[2], out[3], out[4], out[5, :, 1:-1])
+    ranges, whole = frame_ranges(spans_s, hop_s, len(power)), np.array([[0, len(power)]])
+    level_db = decibels(power + (1e-6 * span_means(power, whole)).astype(np.float32), floor=1e-36)
+    change_db = np.zeros_like(level_db)
+    change_db[1:-1] = np.abs(level_db[2:] - level_db[:-2])
+    contrast_db = level_db[:, 1:-1] - (level_db[:, :-2] + level_db[:, 2:]) / 2
+    mean_power = span_means(power, ranges)
+    return BandStatistics(
+        share_db=decibels(ratio(mean_power, mean_power.sum(axis=1, keepdims=True, where=mean_power > 0))),
+        over_background_db=span_means(level_db, ranges) - signal.shared(_quiet_shares) @ level_db,
+        over_mean_db=decibels(mean_power) - span_means(level_db, whole),
+        swing_db=_span_sds(level_db, ranges),
+        flux_db=span_means(change_db, ranges),
+        contrast_swing_db=_span_sds(contrast_db, ranges),
+    )
+
+
+def _span_sds(values: NDArray[np.float32], ranges: NDArray[np.int64]) -> NDArray[np.float64]:
+    """The standard deviation of each column in each range."""
+    frames, columns = values.shape
+    end_to_end = ranges[:, None] + frames * np.arange(columns)[:, None]
+    return np.sqrt(span_moments(values.T.ravel(), end_to_end.reshape(-1, 2))[:, 1]).reshape(len(ranges), columns)
 
 
 def _quiet_shares(signal: Signal) -> NDArray[np.float32]:
@@ -59,62 +76,6 @@ def _quiet_shares(signal: Signal) -> NDArray[np.float32]:
     envelope = signal.shared(breath_envelope)
     quiet = envelope.level_db <= envelope.quiet_db
     return quiet * np.float32(1 / np.count_nonzero(quiet))
-
-
-@kernel
-def _statistics(
-    power: NDArray[np.float32],
-    quiet: NDArray[np.float32],
-    ranges: NDArray[np.int64],
-    work: NDArray[np.float32],
-    out: NDArray[np.float64],
-) -> None:
-    """`power` is bands by frames. `work` takes the levels of each band, and the changes and contrasts of one."""
-    bands, count = power.shape
-    start = int(np.int64(0))  # a constant argument would compile its own copy of `_mean`
-    change, contrast = work[bands], work[bands + 1]
-    for band in range(bands):
-        row, level = power[band], work[band]
-        floor, background = np.float32(1e-6 * _mean(row, start, count) + 1e-36), 0.0
-        for i in range(count):
-            level[i] = db_or_nan(row[i] + floor)
-        for i in range(count):
-            background += level[i] * quiet[i]
-        for i in range(count - 2):
-            change[i + 1] = abs(level[i + 2] - level[i])
-        lower, middle, typical = work[max(band - 2, 0)], work[max(band - 1, 0)], _mean(level, start, count)
-        for i in range(count):
-            contrast[i] = middle[i] - np.float32(0.5) * (lower[i] + level[i])
-        for span in range(len(ranges)):
-            first, end = ranges[span, 0], ranges[span, 1]
-            out[0, span, band] = mean = _mean(row, first, end)
-            out[1, span, band] = _mean(level, first, end) - background
-            out[2, span, band] = db_or_nan(np.float32(mean)) - typical
-            out[3, span, band] = _sd(level, first, end)
-            out[4, span, band] = _mean(change, first, end)
-            out[5, span, band - 1] = _sd(contrast, first, end)
-    for span in range(len(ranges)):
-        shares, total = out[0, span], 0.0
-        for band in range(bands):
-            total += shares[band] if shares[band] > 0 else 0.0
-        for band in range(bands):
-            shares[band] = db_or_nan(np.float32(shares[band] / total))
-
-
-@inner
-def _mean(values: NDArray[np.float32], first: int, end: int) -> float:
-    total = 0.0
-    for i in range(first, end):
-        total += values[np.uintp(i)]
-    return total / (end - first)
-
-
-@inner
-def _sd(values: NDArray[np.float32], first: int, end: int) -> float:
-    mean, total = np.float32(_mean(values, first, end)), np.float32(0)
-    for i in range(first, end):
-        total += (values[np.uintp(i)] - mean) * (values[np.uintp(i)] - mean)
-    return np.sqrt(total / (end - first))
 
 
 def ripple_db(signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:

@@ -2,13 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 import pywt
 from numpy.typing import NDArray
 
-from stetho._kernels import kernel
 from stetho.errors import InputError, did_you_mean
 from stetho.measure.core.bandwidth import measurable
 from stetho.measure.core.frames import frame_ranges, span_moments
@@ -110,52 +108,15 @@ def _octave_coefficients(signal: Signal, wavelet: str) -> list[tuple[NDArray[np.
         rows = (_transform(samples, wavelet, math.sqrt(low * high)) for low, high in OCTAVES_HZ)
         return [(np.ascontiguousarray(row.real, dtype=np.float32), _SONOGRAM_RATE_HZ) for row in rows]
     try:
-        taps = _taps(wavelet)
+        filters = pywt.Wavelet(wavelet)
     except (ValueError, TypeError):
         known = [*_CONTINUOUS, *pywt.wavelist(kind="discrete")]
         raise InputError(f"There is no wavelet called '{wavelet}'.{did_you_mean(str(wavelet), known)}") from None
     # Starting from 2 kHz would save a step, but the resampler's edge would cut into the top octave.
-    approximation, rate_hz = dwt_step(signal.at(), taps[:1])[0], ANALYSIS_RATE_HZ / 2
+    approximation, rate_hz = pywt.downcoef("a", signal.at(), filters, "periodization"), ANALYSIS_RATE_HZ / 2
     octaves = []
     for _ in OCTAVES_HZ:
-        halves = dwt_step(approximation, taps)
-        approximation, rate_hz = halves[0], rate_hz / 2
-        octaves.append((halves[1], rate_hz))
+        approximation, details = pywt.dwt(approximation, filters, "periodization")
+        rate_hz /= 2
+        octaves.append((details, rate_hz))
     return octaves[::-1]
-
-
-@lru_cache(maxsize=8)
-def _taps(wavelet: str) -> NDArray[np.float32]:
-    filters = pywt.Wavelet(wavelet)
-    return np.array([filters.dec_lo, filters.dec_hi], np.float32)
-
-
-def dwt_step(samples: NDArray[np.float32], taps: NDArray[np.float32]) -> NDArray[np.float32]:
-    """A row of coefficients for each filter in `taps`, as ``pywt.dwt`` gives in periodization mode, but faster."""
-    count = (len(samples) + 1) // 2
-    out = np.zeros((len(taps), count), np.float32)
-    _decimate(samples, taps, np.empty((2, count + taps.shape[1] // 2), np.float32), out)
-    return out
-
-
-@kernel
-def _decimate(
-    samples: NDArray[np.float32], taps: NDArray[np.float32], phases: NDArray[np.float32], out: NDArray[np.float32]
-) -> None:
-    """The sound, made even by repeating its last sample, wraps around; `phases` takes its two interleaved halves."""
-    pairs, last, period = taps.shape[1] // 2, len(samples) - 1, 2 * out.shape[1]
-    before = pairs // 2
-    middle, even, odd = samples[2 * before + 1 - pairs :], phases[0, before:], phases[1, before:]
-    for i in range(len(middle) // 2):
-        even[i], odd[i] = middle[2 * i], middle[2 * i + 1]
-    for edge in range(phases.shape[1] - len(middle) // 2):
-        i = edge if edge < before else edge + len(middle) // 2
-        for phase in range(2):
-            phases[phase, i] = samples[min((2 * i + phase + 1 - pairs) % period, last)]
-    for row in range(len(taps)):
-        total = out[row]
-        for pair in range(pairs):
-            first, second = phases[0, pair:], phases[1, pair:]
-            a, b = taps[row, 2 * (pairs - pair) - 1], taps[row, 2 * (pairs - pair) - 2]
-            for i in range(len(total)):
-                total[i] += a * first[i] + b * second[i]
