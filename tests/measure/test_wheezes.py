@@ -7,7 +7,7 @@ from stetho.errors import AudioError
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spectrogram import spectrogram
 from stetho.measure.wheezes.detect import find_wheezes
-from stetho.measure.wheezes.tonal import BROAD_MIDDLE, MIDDLE, tonal_map
+from stetho.measure.wheezes.tonal import tonal_map
 from stetho.simulate.recording import simulate_recording
 
 
@@ -113,5 +113,5 @@ def test_tonal_map_against_a_plain_reference():
     excess_db = np.minimum(excess_db - np.clip(usual_db + 1, 0, 6), level_db - steady_db)
     tonal = tonal_map(signal)
     np.testing.assert_allclose(tonal.excess_db[:, 4:116], excess_db[:, 4:116], atol=0.01)
-    np.testing.assert_allclose(tonal.bands_db[MIDDLE], excess_db[:, 10:42].max(axis=1), atol=0.01)
-    np.testing.assert_allclose(tonal.bands_db[BROAD_MIDDLE], (level_db - median_db)[:, 10:42].max(axis=1), atol=0.01)
+    np.testing.assert_allclose(tonal.bands_db[-1], excess_db[:, 10:42].max(axis=1), atol=0.01)
+    np.testing.assert_allclose(tonal.broad_db[1], (level_db - median_db)[:, 10:42].max(axis=1), atol=0.01)

@@ -8,10 +8,9 @@ sounds and rubbing of ``tests/detector_trials.py``, and on the events of SPRSoun
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import inner, kernel
 from stetho.measure.core.envelopes import NARROW
 from stetho.measure.core.signal import Signal
-from stetho.measure.crackles.peaks import FALL, HEIGHT, HEIGHTS, LEVELS, LOUD, RISE, WIDTH, Peaks, find_peaks
+from stetho.measure.crackles.peaks import Peaks, find_peaks
 
 #: How far a peak must stand over the running median of its band. Plain noise does so about once in 30 s.
 THRESHOLD_DB = 11.2
@@ -29,74 +28,36 @@ _TAIL_S, _TAIL_DROP_DB, _COVERED_DB = 0.0215, 6, 3
 _LEAD_DROP_DB = 12  # and it is the lead of one that follows within half that time, and is this much louder
 
 
-@inner
-def _loudest_db(peak: NDArray[np.float32]) -> np.float32:
-    """The level of a row of `Peaks.described` in its loudest narrow band from 250 Hz up."""
-    level_db = peak[LEVELS + 2]
-    for band in range(3, NARROW):
-        level_db = max(level_db, peak[LEVELS + band])
-    return level_db
-
-
-@kernel
-def _mark_thuds(described: NDArray[np.float32], out: NDArray[np.bool_]) -> None:
-    for row in range(len(described)):
-        peak = described[row]
-        out[row] = (
-            (peak[HEIGHTS] > _THUD_HEIGHT_DB)
-            & (peak[LEVELS] > peak[LEVELS + 1] + _THUD_OVER_NEXT_DB)
-            & (peak[LEVELS] > _loudest_db(peak) + _THUD_OVER_REST_DB)
-        )
+def _loudest_db(peaks: Peaks) -> NDArray[np.float32]:
+    """Each peak's level in its loudest narrow band from 250 Hz up."""
+    return peaks.levels_db[2:NARROW].max(axis=0)
 
 
 def is_heart(peaks: Peaks) -> NDArray[np.bool_]:
     """Peaks that are the upper edge of a thud below 120 Hz."""
-    thuds = np.empty(len(peaks.time_s), bool)
-    _mark_thuds(peaks.described, thuds)
-    return thuds
+    above_db = np.maximum(peaks.levels_db[1] + _THUD_OVER_NEXT_DB, _loudest_db(peaks) + _THUD_OVER_REST_DB)
+    return (peaks.heights_db[0] > _THUD_HEIGHT_DB) & (peaks.levels_db[0] > above_db)
 
 
-@inner
-def _stands_out(peak: NDArray[np.float32], threshold_db: float) -> bool:
-    audible = False
-    for band in range(1, NARROW):
-        audible |= peak[LEVELS + band] - peak[LOUD + band] > _AUDIBLE_DB
-    dip_db = min(peak[RISE], peak[FALL])
-    alone = (dip_db > threshold_db + _DIP_OVER_THRESHOLD_DB) & (peak[WIDTH] < _WIDEST_MS)
-    alone &= (dip_db > peak[HEIGHT] + _DIP_OVER_HEIGHT_DB) | (dip_db > _DEEP_ENOUGH_DB)
-    return (peak[HEIGHT] > threshold_db) & alone & audible
-
-
-@kernel
-def _choose(
-    time_s: NDArray[np.float64],
-    bands: NDArray[np.int64],
-    described: NDArray[np.float32],
-    thuds: NDArray[np.bool_],
-    threshold_db: float,
-    duration_s: float,
-    chosen: NDArray[np.bool_],
-) -> None:
-    """Mark the peaks that stand out, but for the tail and the lead of one among the two before and after."""
-    last = before_last = -1
-    for row in range(len(time_s)):
-        peak, level = described[row], LEVELS + bands[row]
-        whole = (time_s[row] > _EDGE_S) & (time_s[row] < duration_s - _EDGE_S)
-        chosen[row] = whole & _stands_out(peak, threshold_db) & (not thuds[row])
-        if not chosen[row]:
-            continue
-        for earlier in (last, before_last):
-            if earlier >= 0:
-                apart_s, drop_db = time_s[row] - time_s[earlier], _loudest_db(described[earlier]) - _loudest_db(peak)
-                uncovered = described[earlier, level] <= peak[level] + _COVERED_DB
-                chosen[row] &= (apart_s > _TAIL_S) | (drop_db < _TAIL_DROP_DB) | uncovered
-                chosen[earlier] &= (apart_s > _TAIL_S / 2) | (drop_db > -_LEAD_DROP_DB)
-        last, before_last = row, last
+def _stands_out(peaks: Peaks, threshold_db: float) -> NDArray[np.bool_]:
+    audible = (peaks.levels_db - peaks.loud_db)[1:NARROW].max(axis=0) > _AUDIBLE_DB
+    dip_db = np.minimum(peaks.rise_db, peaks.fall_db)
+    alone = (dip_db > threshold_db + _DIP_OVER_THRESHOLD_DB) & (peaks.width_ms < _WIDEST_MS)
+    alone &= dip_db > np.minimum(peaks.height_db + _DIP_OVER_HEIGHT_DB, _DEEP_ENOUGH_DB)
+    return (peaks.height_db > threshold_db) & alone & audible
 
 
 def short_sounds(signal: Signal, *, threshold_db: float = THRESHOLD_DB) -> NDArray[np.intp]:
     """The indices of the short sounds among ``signal.shared(find_peaks)``."""
     peaks = signal.shared(find_peaks)
-    chosen = np.empty(len(peaks.time_s), bool)
-    _choose(peaks.time_s, peaks.band, peaks.described, is_heart(peaks), float(threshold_db), signal.duration_s, chosen)
-    return chosen.nonzero()[0]
+    whole = (peaks.time_s > _EDGE_S) & (peaks.time_s < signal.duration_s - _EDGE_S)
+    chosen = np.flatnonzero(whole & _stands_out(peaks, threshold_db) & ~is_heart(peaks))
+    kept, loudest_db = np.ones(len(chosen), bool), _loudest_db(peaks)
+    for lag in (1, 2):  # drop the tail and the lead of a peak among the two before and after
+        earlier, later = chosen[:-lag], chosen[lag:]
+        apart_s, drop_db = peaks.time_s[later] - peaks.time_s[earlier], loudest_db[earlier] - loudest_db[later]
+        band = peaks.band[later]
+        covered = peaks.levels_db[band, earlier] > peaks.levels_db[band, later] + _COVERED_DB
+        kept[lag:] &= (apart_s > _TAIL_S) | (drop_db < _TAIL_DROP_DB) | ~covered
+        kept[:-lag] &= (apart_s > _TAIL_S / 2) | (drop_db > -_LEAD_DROP_DB)
+    return chosen[kept]

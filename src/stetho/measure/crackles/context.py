@@ -1,153 +1,116 @@
-"""The cues that set a short sound among the others: its place in the breath, and how it repeats.
+"""The input features that set a short sound among the others: its place in the breath, and how it repeats.
 
 Crackles return at the same moment of each breath, and look alike. Clicks do neither.
 """
 
-import math
-
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import finite_kernel, inner
 from stetho.measure.breathing.detect import breath_sounds
 from stetho.measure.core.envelopes import BLOCK_S, NARROW, band_envelopes
 from stetho.measure.core.judge import neighbours
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
-from stetho.measure.crackles.peaks import breath_levels
+from stetho.measure.core.spans import Array
+from stetho.measure.crackles.peaks import Indices, breath_levels
 
 #: How spiky each narrow band is, is averaged over so many blocks of 8 ms to each side.
-_SPIKY_REACHES = (8, 32, 400)
+_SPIKY_REACHES = np.array([8, 32, 400])
 # Two more series are followed: the crackling, which is how far the peaks at 165 to 520 Hz pass this height over their
 # median, and the level of the breath at 250 to 520 Hz. Each is averaged over so many blocks to each side.
-_CRACKLING, _BREATH = NARROW, NARROW + 1
 _CRACKLING_DB, _CRACKLING_REACH, _BREATH_REACH = 8.0, 20, 12
 _LEAST_CRACKLING_DB = 0.1
 _USUAL_PERIOD_S = 2.5  # stands in where breathing does not repeat
-# A waveform is the slope of the sound, from `_LEAD` samples before its steepest point within `_SEARCH` of the peak.
-_WAVE, _LEAD, _SEARCH = 64, 24, 12
-_FIRST_READ, _READ = 6, 21  # every other sample from there on is a cue
+# A waveform is the slope of the sound, from `_LEAD` samples before its steepest point near the peak.
+_WAVE, _LEAD = 64, 24
+_SEARCH = np.array([0, *range(-12, 13)])  # the peak comes first, to win a tie
+_READ = slice(6, 48, 2)  # the samples of a waveform that are features
 _SAME_BREATH_S = 0.5005  # the half millisecond keeps rounding from deciding
-
-# Where each group of cues starts.
-_REPEATS = NARROW * len(_SPIKY_REACHES)
-_PLACE = _REPEATS + 10
-_SHAPE = _PLACE + 6
-_LIKENESS = _SHAPE + _READ
-_CUES = _LIKENESS + 6
+_BATCH = 256  # waveforms that are compared with their neighbours at once
 
 
-def context_cues(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.float32]:
-    """A row of cues for each short sound, given the times of their peaks in order."""
-    envelopes, found = signal.shared(band_envelopes), signal.shared(breath_sounds)
-    out, sums = np.zeros((len(times_s), _CUES), np.float32), np.zeros((envelopes.peak_db.shape[1] + 1, _BREATH + 1))
-    rhythms = np.array([(_USUAL_PERIOD_S if math.isnan(period_s) else period_s, r) for period_s, r in found.rhythms])
-    leads = set(found.leads)
-    sounds = np.array([(s.start_s, s.end_s, s.level_db, i in leads) for i, s in enumerate(found.sounds)], np.float64)
-    _add_up(envelopes.peak_db, envelopes.median_db, signal.shared(breath_levels).level_db, sums)
-    _in_breath(times_s, sums, rhythms, sounds.reshape(-1, 4), out)
-    _waveforms(signal.at(), times_s, neighbours(times_s), np.empty((len(times_s), _WAVE), np.float32), out)
-    return out
+def context_inputs(signal: Signal, times_s: Array) -> Array:
+    """By feature and short sound, given the times of their peaks in order."""
+    envelopes, rhythms = signal.shared(band_envelopes), np.array(signal.shared(breath_sounds).rhythms)
+    over_db, count = envelopes.peak_db[:NARROW] - envelopes.median_db[:NARROW], envelopes.peak_db.shape[1]
+    blocks = np.minimum((times_s / BLOCK_S + 0.01).astype(np.intp), count - 1)
+    period_s, periodicity = rhythms[blocks * len(rhythms) // count].T
+    period_s = np.where(np.isnan(period_s), _USUAL_PERIOD_S, period_s)
+    waves = _waveforms(signal, times_s)
+    rows = (
+        *_means(over_db, blocks, _SPIKY_REACHES[:, None]).swapaxes(0, 1),
+        [periodicity],
+        _repeats(over_db, signal.shared(breath_levels).level_db, blocks, period_s),
+        _place(signal, times_s, period_s),
+        waves[:, _READ].T * np.where(waves[:, _LEAD] > 0, 1, -1),
+        _likeness(waves, times_s),
+    )
+    return np.concatenate(rows)
 
 
-@finite_kernel
-def _add_up(
-    peak_db: NDArray[np.float32], median_db: NDArray[np.float32], level_db: NDArray[np.float32], sums: NDArray
-) -> None:
-    """The running sums of each series, by block."""
-    for block in range(len(sums) - 1):
-        highest_db = _CRACKLING_DB
-        for band in range(NARROW):
-            over_db = peak_db[band, block] - median_db[band, block]
-            sums[block + 1, band] = sums[block, band] + over_db
-            if 1 <= band <= 4:
-                highest_db = max(highest_db, over_db)
-        sums[block + 1, _CRACKLING] = sums[block, _CRACKLING] + highest_db - _CRACKLING_DB
-        breath_db = (level_db[2, block] + level_db[3, block] + level_db[4, block]) / 3
-        sums[block + 1, _BREATH] = sums[block, _BREATH] + breath_db
+def _means(series: NDArray[np.floating], blocks: Indices, reach: int | Indices) -> Array:
+    """Of each series around some blocks; its first or last value beyond the ends."""
+    count = series.shape[-1]
+    sums = np.zeros((*series.shape[:-1], count + 1))
+    series.cumsum(axis=-1, dtype=np.float64, out=sums[..., 1:])
+    first = (blocks - reach).clip(0, count - 1)
+    stop = (blocks + reach + 1).clip(first + 1, count)
+    return (sums.take(stop, axis=-1) - sums.take(first, axis=-1)) / (stop - first)
 
 
-@inner
-def _mean(sums: NDArray[np.float64], series: int, block: int, reach: int) -> float:
-    """Of a series around a block; its first or last value beyond the ends."""
-    first = min(max(block - reach, 0), len(sums) - 2)
-    stop = max(min(block + reach + 1, len(sums) - 1), first + 1)
-    return (sums[stop, series] - sums[first, series]) / (stop - first)
+def _repeats(over_db: NDArray[np.float32], level_db: NDArray[np.float32], blocks: Indices, period_s: Array) -> Array:
+    """The crackling here; then it and the breath's level a whole and half a breath away, the lesser side first."""
+    whole = (period_s / BLOCK_S + 0.5).astype(np.intp)
+    places = [blocks]
+    for lag in (whole, whole // 2):
+        before, after = blocks - lag, blocks + lag
+        places += [np.where(before >= 0, before, after), np.where(after < over_db.shape[1], after, before)]
+    crackling_db = np.maximum(over_db[1:5].max(axis=0) - _CRACKLING_DB, 0)
+    crackling = np.log(_means(crackling_db, np.array(places), _CRACKLING_REACH) + _LEAST_CRACKLING_DB)
+    breath_db = _means(level_db[2:5].mean(axis=0), np.array(places), _BREATH_REACH)
+    breath_db = breath_db - breath_db[0]
+    pairs = np.sort([crackling[1:3], breath_db[1:3], crackling[3:], breath_db[3:]], axis=1)
+    return np.concatenate((crackling[:1], *pairs))
 
 
-@inner
-def _crackling(sums: NDArray[np.float64], block: int) -> float:
-    return math.log(_mean(sums, _CRACKLING, block, _CRACKLING_REACH) + _LEAST_CRACKLING_DB)
+def _place(signal: Signal, times_s: Array, period_s: Array) -> Array:
+    """Whether a breath sound holds each time; its level, whether it leads a cycle, the place in it, and its length."""
+    found, rows = signal.shared(breath_sounds), np.zeros((6, len(times_s)))
+    for i, sound in enumerate(found.sounds):
+        # A peak on the very edge of a sound belongs to what follows.
+        inside = slice(*times_s.searchsorted((sound.start_s - 0.0005, sound.end_s - 0.0005)))
+        if inside.start < inside.stop:
+            length_s = sound.end_s - sound.start_s
+            held, level_db, leads, place, log_length, share = rows[:, inside]
+            held[:], level_db[:], leads[:], log_length[:] = 1, sound.level_db, i in found.leads, np.log(length_s)
+            place[:], share[:] = (times_s[inside] - sound.start_s) / length_s - 0.5, length_s / period_s[inside]
+    return rows
 
 
-@finite_kernel
-def _in_breath(
-    times_s: NDArray[np.float64], sums: NDArray, rhythms: NDArray, sounds: NDArray, out: NDArray[np.float32]
-) -> None:
-    """The spikiness nearby, what is heard a whole and half a breath away, and the breath sound that holds each time."""
-    blocks, sound = len(sums) - 1, 0
-    for row in range(len(times_s)):
-        time_s, cues = times_s[row], out[row]
-        block = min(int(time_s / BLOCK_S + 0.01), blocks - 1)
-        for reach in range(len(_SPIKY_REACHES)):
-            for band in range(NARROW):
-                cues[reach * NARROW + band] = _mean(sums, band, block, _SPIKY_REACHES[reach])
+def _waveforms(signal: Signal, times_s: Array) -> Array:
+    """A row of unit energy for each time."""
 
-        rhythm = rhythms[block * len(rhythms) // blocks]
-        cues[_REPEATS], cues[_REPEATS + 1] = rhythm[1], _crackling(sums, block)
-        own_db = _mean(sums, _BREATH, block, _BREATH_REACH)
-        for half in range(2):
-            lag, at = int(rhythm[0] / BLOCK_S + 0.5) >> half, _REPEATS + 2 + 4 * half
-            before = block - lag if block >= lag else block + lag
-            after = block + lag if block + lag < blocks else block - lag
-            one, other = _crackling(sums, before), _crackling(sums, after)
-            cues[at], cues[at + 1] = min(one, other), max(one, other)
-            one, other = _mean(sums, _BREATH, before, _BREATH_REACH), _mean(sums, _BREATH, after, _BREATH_REACH)
-            cues[at + 2], cues[at + 3] = min(one, other) - own_db, max(one, other) - own_db
+    def slopes(places: Indices) -> NDArray[np.float32]:
+        return signal.at().take(places, mode="clip") - signal.at().take(places - 1, mode="clip")
 
-        late_s = time_s + 0.0005  # a peak on the very edge of a sound belongs to what follows
-        while sound < len(sounds) and sounds[sound, 1] <= late_s:
-            sound += 1
-        if sound < len(sounds) and sounds[sound, 0] <= late_s:
-            length_s = sounds[sound, 1] - sounds[sound, 0]
-            cues[_PLACE], cues[_PLACE + 1], cues[_PLACE + 2] = 1, sounds[sound, 2], sounds[sound, 3]
-            cues[_PLACE + 3] = (time_s - sounds[sound, 0]) / length_s - 0.5
-            cues[_PLACE + 4], cues[_PLACE + 5] = math.log(length_s), length_s / rhythm[0]
+    peaks = (times_s * ANALYSIS_RATE_HZ + 0.5).astype(np.intp)
+    steepest = peaks + _SEARCH[np.abs(slopes(peaks[:, None] + _SEARCH)).argmax(axis=1)]
+    waves = slopes(steepest[:, None] + np.arange(-_LEAD, _WAVE - _LEAD)).astype(np.float64)
+    return waves / np.sqrt((waves**2).sum(axis=1, keepdims=True) + 1e-60)
 
 
-@inner
-def _slope(samples: NDArray[np.float32], at: int) -> float:
-    return float(samples[at]) - samples[at - 1] if 0 < at < len(samples) else 0.0
+def _likeness(waves: Array, times_s: Array) -> Array:
+    """Each waveform's correlations with its `neighbours`.
 
-
-@finite_kernel
-def _waveforms(
-    samples: NDArray[np.float32], times_s: NDArray[np.float64], windows: NDArray, waves: NDArray, out: NDArray
-) -> None:
-    """Each waveform, turned to one polarity, and its correlations with those of its `neighbours`."""
-    for row in range(len(times_s)):
-        steepest = peak = int(times_s[row] * ANALYSIS_RATE_HZ + 0.5)
-        for at in range(peak - _SEARCH, peak + _SEARCH + 1):
-            if abs(_slope(samples, at)) > abs(_slope(samples, steepest)):
-                steepest = at
-        energy = 1e-60
-        for i in range(_WAVE):
-            energy += _slope(samples, steepest - _LEAD + i) ** 2
-        scale = 1 / math.sqrt(energy)
-        for i in range(_WAVE):
-            waves[row, i] = _slope(samples, steepest - _LEAD + i) * scale
-        for i in range(_READ):
-            out[row, _SHAPE + i] = waves[row, _FIRST_READ + 2 * i] * (1 if waves[row, _LEAD] > 0 else -1)
-
-    for row in range(len(times_s)):
-        for other in range(row + 1, windows[1, 1, row]):
-            likeness = np.float32(0)
-            for i in range(_WAVE):
-                likeness += waves[row, i] * waves[other, i]
-            best = _LIKENESS + 4 + (times_s[other] - times_s[row] > _SAME_BREATH_S)
-            for one in (row, other):
-                out[one, best] = max(out[one, best], likeness)
-                for reach in range(0 if other < windows[0, 1, row] else 1, 2):
-                    out[one, _LIKENESS + 2 * reach] += likeness
-                    out[one, _LIKENESS + 2 * reach + 1] += abs(likeness)
-        for i in range(4):
-            out[row, _LIKENESS + i] /= windows[i // 2, 1, row] - windows[i // 2, 0, row]
+    Their mean and mean size within the near reach and the far one; then the highest in the same breath, and in others.
+    """
+    windows, rows = neighbours(times_s), np.zeros((6, len(times_s)))
+    for start in range(0, len(times_s), _BATCH):
+        own = np.arange(start, min(start + _BATCH, len(times_s)))
+        first, stop = windows[:, 0, own, None], windows[:, 1, own, None]  # reach, waveform, 1
+        others = np.arange(first.min(), stop.max())
+        near, far = (waves[own] @ waves[others].T) * ((first <= others) & (others < stop) & (others != own[:, None]))
+        same_breath = np.abs(times_s[others] - times_s[own, None]) <= _SAME_BREATH_S
+        counts = (stop - first)[:, :, 0].repeat(2, axis=0)
+        rows[:4, own] = [part.sum(axis=1) for part in (near, np.abs(near), far, np.abs(far))] / counts
+        rows[4:, own] = (far * same_breath).max(axis=1), (far * ~same_breath).max(axis=1)
+    return rows

@@ -4,18 +4,17 @@ The constants were tuned on the simulated crackles of ``tests/detector_trials.py
 """
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import finite_kernel, inner
-from stetho.measure.core.envelopes import BANDS_HZ, STEP_S, band_envelopes
-from stetho.measure.core.levels import SILENCE
-from stetho.measure.core.logarithm import db
+from stetho.measure.core.envelopes import BANDS_HZ, NARROW, STEP_S, STEPS_PER_BLOCK, Envelopes, band_envelopes
+from stetho.measure.core.levels import SILENCE, decibels
 from stetho.measure.core.running import running_mean, running_quantiles
 from stetho.measure.core.signal import Signal
 
+Values = NDArray[np.float32]
+Indices = NDArray[np.intp]
 #: Over the background. Plain noise has several such peaks a second, so no audible crackle is lost here.
 LOWEST_DB = 9.0
 #: Blocks in each row of `BreathLevels.quiet_db` and `BreathLevels.loud_db`.
@@ -24,44 +23,35 @@ _APART = 5  # steps: nearer peaks are one
 _RANGE_ROWS = 47  # six seconds, which hold a whole breath
 _QUIET_SHARE, _LOUD_SHARE = 0.1, 0.9  # the quantiles that stand for the pauses and for the height of the breaths
 _BACKGROUND_BLOCKS, _BESIDE_BLOCKS = 15, 5  # a background is a mean over 120 ms, centred 40 ms to one side
-_DIP_BLOCKS = 4  # 32 ms, by when a crackle has died away
+_DIP_BLOCKS = np.arange(1, 5)  # 32 ms, by when a crackle has died away
+_TOP_STEPS = np.arange(-2, 3)  # a band's level at a peak is its highest within 2 ms
 _WIDEST_STEPS = 60
-_BANDS = len(BANDS_HZ)
-#: The columns of `Peaks.described`, named as its attributes. Each of the first five starts a run over the bands.
-HEIGHTS, LEVELS, UNDER, QUIET, LOUD, HEIGHT = range(0, 6 * _BANDS, _BANDS)
-RISE, FALL, WIDTH = range(HEIGHT + 1, HEIGHT + 4)
 
 
 @dataclass(frozen=True)
 class BreathLevels:
     """The sound under the peaks, with the whitening undone. ``signal.shared(breath_levels)``."""
 
-    level_db: NDArray[np.float32]  #: band, block
-    quiet_db: NDArray[np.float32]  #: band, row: the level in the pauses of the six seconds around
-    loud_db: NDArray[np.float32]  #: band, row: the level at the height of the breaths
-
-
-def _columns(columns: int | slice) -> Any:
-    return property(lambda peaks: peaks.described[:, columns].T)
+    level_db: Values  #: band, block
+    quiet_db: Values  #: band, row: the level in the pauses of the six seconds around
+    loud_db: Values  #: band, row: the level at the height of the breaths
 
 
 @dataclass(frozen=True)
 class Peaks:
-    """Peaks in order of time. The attributes after `described` are views of it, by peak or by band and peak."""
+    """Peaks in order of time. The fields from `heights_db` on are by band and peak."""
 
     time_s: NDArray[np.float64]
-    band: NDArray[np.int64]  #: where it stands highest
-    described: NDArray[np.float32]  #: a row per peak
-
-    height_db = _columns(HEIGHT)  #: over the background in that band
-    heights_db = _columns(slice(HEIGHTS, LEVELS))  #: over the background in every band
-    levels_db = _columns(slice(LEVELS, UNDER))  #: with the whitening undone
-    rise_db = _columns(RISE)  #: over the lowest block of the 32 ms before it
-    fall_db = _columns(FALL)  #: over the lowest block of the 32 ms after it
-    width_ms = _columns(WIDTH)  #: time within 6 dB of the top
-    under_db = _columns(slice(UNDER, QUIET))  #: the `BreathLevels` at the peak
-    quiet_db = _columns(slice(QUIET, LOUD))
-    loud_db = _columns(slice(LOUD, HEIGHT))
+    band: Indices  #: where it stands highest
+    height_db: Values  #: over the background in that band
+    rise_db: Values  #: over the lowest block of the 32 ms before it
+    fall_db: Values  #: over the lowest block of the 32 ms after it
+    width_ms: Values  #: time within 6 dB of the top
+    heights_db: Values  #: over the background
+    levels_db: Values  #: with the whitening undone
+    under_db: Values  #: this and the next two are the `BreathLevels` at the peak
+    quiet_db: Values
+    loud_db: Values
 
 
 def breath_levels(signal: Signal) -> BreathLevels:
@@ -72,7 +62,7 @@ def breath_levels(signal: Signal) -> BreathLevels:
     return BreathLevels(level_db, quiet_db, loud_db)
 
 
-def background_db(median_db: NDArray[np.float32]) -> NDArray[np.float32]:
+def background_db(median_db: Values) -> Values:
     """The greater of the backgrounds just before and just after each block, so that a breath's onset is no peak."""
     smooth = running_mean(median_db, _BACKGROUND_BLOCKS, axis=1)
     greater = smooth.copy()
@@ -81,89 +71,46 @@ def background_db(median_db: NDArray[np.float32]) -> NDArray[np.float32]:
     return greater
 
 
-@inner
-def _top(power: NDArray[np.float32], band: int, step: int) -> np.float32:
-    """The most power within 2 ms of a step."""
-    top = np.float32(0)
-    for near in range(max(step - 2, 0), min(step + 3, 8 * power.shape[2])):
-        top = max(top, power[near & 7, band, near >> 3])
-    return top
+def power_at(envelopes: Envelopes, bands: Indices, steps: Indices) -> Values:
+    """The squared envelope in some bands at some steps, which broadcast. Beyond an end, that at the end."""
+    _, band_count, block_count = envelopes.power.shape
+    steps = steps.clip(0, STEPS_PER_BLOCK * block_count - 1)
+    blocks = steps // STEPS_PER_BLOCK
+    return envelopes.power.take(
+        (steps - blocks * STEPS_PER_BLOCK) * band_count * block_count + blocks + bands * block_count
+    )
 
 
-@finite_kernel
-def _pick(
-    power: NDArray[np.float32], over_db: NDArray[np.float32], where: NDArray[np.int64], out: NDArray[np.float32]
-) -> int:
-    """Find the peaks, at most one a block, and return how many. `where` gets their steps and bands."""
-    found = 0
-    for block in range(over_db.shape[1]):
-        height = np.float32(0)
-        for band in range(1, _BANDS):
-            height = max(height, over_db[band, block])
-        if height <= LOWEST_DB:
-            continue
-        band, at = 1, 0
-        while band < _BANDS - 1 and over_db[band, block] < height:
-            band += 1
-        for step in range(8):
-            if power[step, band, block] > power[at, band, block]:
-                at = step
-        step = 8 * block + at
-        if _top(power, band, step) > power[at, band, block]:  # the shoulder of a peak in the next block
-            continue
-        if found and step - where[0, found - 1] <= _APART:
-            if height <= out[found - 1, HEIGHT]:
-                continue
-            found -= 1
-        where[0, found], where[1, found], out[found, HEIGHT] = step, band, height
-        found += 1
-    return found
+def _pick(envelopes: Envelopes, floor_db: Values) -> tuple[Indices, Indices, Values]:
+    """The step, the band and the height of each peak; at most one a block."""
+    over_db = envelopes.peak_db[1:] - floor_db[1:]
+    blocks = np.flatnonzero(over_db.max(axis=0) > LOWEST_DB)
+    bands, height_db = 1 + over_db[:, blocks].argmax(axis=0), over_db[:, blocks].max(axis=0)
+    steps = STEPS_PER_BLOCK * blocks
+    steps += power_at(envelopes, bands, steps + np.arange(STEPS_PER_BLOCK)[:, None]).argmax(axis=0)
+    around = power_at(envelopes, bands, steps + _TOP_STEPS[:, None])
+    tops = around[len(around) // 2] == around.max(axis=0)  # the others are shoulders of a peak in the next block
+    steps, bands, height_db = steps[tops], bands[tops], height_db[tops]
+    # Of two that are close, the lower goes; but one that has gone does not take the next with it.
+    close, rising, kept = np.diff(steps) <= _APART, np.diff(height_db) > 0, np.ones(len(steps), bool)
+    kept[1:] = ~close | rising
+    kept[1:] |= ~kept[:-1]
+    kept[:-1] &= ~(close & rising)
+    return steps[kept], bands[kept], height_db[kept]
 
 
-@finite_kernel
-def _outline(
-    power: NDArray[np.float32], relative_db: NDArray[np.float32], where: NDArray[np.int64], out: NDArray[np.float32]
-) -> None:
-    """Each peak's rise, fall and width. A dip is read in its band and the two wide ones: one alone dips by chance."""
-    blocks = power.shape[2]
-    for row in range(len(out)):
-        at, band, width = where[0, row], where[1, row], 1
-        quarter = 0.25 * power[at & 7, band, at >> 3]
-        for side in range(2):
-            direction, dip = 2 * side - 1, np.float32(900)
-            for lag in range(1, _DIP_BLOCKS + 1):
-                near = min(max((at >> 3) + direction * lag, 0), blocks - 1)
-                dip = min(dip, relative_db[band, near] + relative_db[_BANDS - 2, near] + relative_db[_BANDS - 1, near])
-            out[row, RISE + side] = out[row, HEIGHT] - dip / 3
-            step = at + direction
-            while (step >= 0) & (step < 8 * blocks) & (width < _WIDEST_STEPS):
-                if power[step & 7, band, step >> 3] <= quarter:
-                    break
-                step += direction
-                width += 1
-        out[row, WIDTH] = width
+def _dip_db(relative_db: Values, bands: Indices, blocks: Indices) -> Values:
+    """The lowest level in each column of `blocks`, in the peak's band and the wide ones: one alone dips by chance."""
+    blocks = blocks.clip(0, relative_db.shape[1] - 1)
+    return (relative_db[bands, blocks] + relative_db[NARROW:].sum(axis=0)[blocks]).min(axis=0) / 3
 
 
-@finite_kernel
-def _read_bands(
-    power: NDArray[np.float32],
-    floor_db: NDArray[np.float32],
-    removed_db: NDArray[np.float32],
-    level_db: NDArray[np.float32],
-    quiet_db: NDArray[np.float32],
-    loud_db: NDArray[np.float32],
-    steps: NDArray[np.int64],
-    out: NDArray[np.float32],
-) -> None:
-    """Each peak's levels in every band. `quiet_db` and `loud_db` are by row and band."""
-    for row in range(len(out)):
-        peak, block = out[row], steps[row] >> 3
-        for band in range(_BANDS):
-            top_db = db(_top(power, band, steps[row]) + np.float32(SILENCE))
-            peak[HEIGHTS + band], peak[LEVELS + band] = top_db - floor_db[band, block], top_db + removed_db[band, block]
-            peak[UNDER + band] = level_db[band, block]
-            peak[QUIET + band] = quiet_db[block // RANGE_BLOCKS, band]
-            peak[LOUD + band] = loud_db[block // RANGE_BLOCKS, band]
+def _widths_ms(envelopes: Envelopes, bands: Indices, steps: Indices) -> Values:
+    near = steps + np.multiply.outer((-1, 1), np.arange(_WIDEST_STEPS + 1))[:, :, None]  # side, distance, peak
+    power = power_at(envelopes, bands, near)
+    ended = (power <= power[0, 0] / 4) | (near < 0) | (near >= STEPS_PER_BLOCK * envelopes.peak_db.shape[1])
+    ended[:, -1] = True
+    return np.minimum(1 + ended[:, 1:].argmax(axis=1).sum(axis=0), _WIDEST_STEPS).astype(np.float32)
 
 
 def find_peaks(signal: Signal) -> Peaks:
@@ -172,12 +119,21 @@ def find_peaks(signal: Signal) -> Peaks:
     The lowest band describes peaks but starts none, since it holds the heart sounds.
     """
     envelopes, levels = signal.shared(band_envelopes), signal.shared(breath_levels)
-    power, floor_db = envelopes.power, background_db(envelopes.median_db)
-    where, out = np.empty((2, power.shape[2]), np.int64), np.empty((power.shape[2], WIDTH + 1), np.float32)
-    found = _pick(power, envelopes.peak_db - floor_db, where, out)
-    steps, described = where[0, :found], out[:found]
-    _outline(power, envelopes.mean_db - floor_db, where, described)
-    _read_bands(
-        power, floor_db, envelopes.removed_db, levels.level_db, levels.quiet_db.T, levels.loud_db.T, steps, described
+    floor_db = background_db(envelopes.median_db)
+    steps, bands, height_db = _pick(envelopes, floor_db)
+    blocks, relative_db = steps // STEPS_PER_BLOCK, envelopes.mean_db - floor_db
+    around = power_at(envelopes, np.arange(len(BANDS_HZ))[:, None, None], steps + _TOP_STEPS[:, None])
+    tops_db = decibels(around.max(axis=1), floor=SILENCE)
+    return Peaks(
+        time_s=steps * STEP_S,
+        band=bands,
+        height_db=height_db,
+        rise_db=height_db - _dip_db(relative_db, bands, blocks - _DIP_BLOCKS[:, None]),
+        fall_db=height_db - _dip_db(relative_db, bands, blocks + _DIP_BLOCKS[:, None]),
+        width_ms=_widths_ms(envelopes, bands, steps),
+        heights_db=tops_db - floor_db.take(blocks, axis=1),
+        levels_db=tops_db + envelopes.removed_db.take(blocks, axis=1),
+        under_db=levels.level_db.take(blocks, axis=1),
+        quiet_db=levels.quiet_db.take(blocks // RANGE_BLOCKS, axis=1),
+        loud_db=levels.loud_db.take(blocks // RANGE_BLOCKS, axis=1),
     )
-    return Peaks(np.multiply(steps, STEP_S), where[1, :found], described)

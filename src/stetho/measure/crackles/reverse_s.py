@@ -4,17 +4,16 @@ Fine crackles raise a round peak near 1 kHz over a dip near 500 Hz. With coarse 
 reverse J. The paper judges by eye; the bands and the margin here are stetho's own.
 """
 
-import math
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from stetho._kernels import kernel
 from stetho.measure.core.bandwidth import measurable
+from stetho.measure.core.frames import span_means
+from stetho.measure.core.levels import decibels
 from stetho.measure.core.signal import Signal
-from stetho.measure.core.spans import Array
+from stetho.measure.core.spans import Array, ratio
 from stetho.measure.core.spectrogram import spectrogram
 
 DIP_HZ, PEAK_HZ = (400, 600), (850, 1150)
@@ -29,32 +28,18 @@ class SpectrumShape:
 
 def reverse_s_db(signal: Signal, spans_s: ArrayLike) -> Array:
     """For each span, the power density near 1 kHz over that near 500 Hz."""
-    spans_s = np.ascontiguousarray(spans_s, np.float64).reshape(-1, 2)
-    heights_db = np.full(len(spans_s), np.nan)
-    if measurable(signal, *PEAK_HZ):
-        short = signal.shared(spectrogram)
-        bins = _bins(short.frequencies_hz.item(1))
-        _heights(short.power, bins, short.times_s.searchsorted(spans_s), heights_db)
-    return heights_db
-
-
-@cache
-def _bins(bin_hz: float) -> NDArray[np.uint64]:
-    """For the dip and the peak: the first bin, and one past the last."""
-    return np.array([(math.ceil(low / bin_hz), int(high / bin_hz) + 1) for low, high in (DIP_HZ, PEAK_HZ)], np.uint64)
-
-
-@kernel
-def _heights(power: NDArray[np.float32], bins: NDArray[np.uint64], frames: NDArray[np.intp], heights_db: Array) -> None:
-    for span in range(len(frames)):
-        first, dip, peak = min(frames[span, 0], len(power) - 1), 0.0, 0.0
-        for frame in range(first, max(frames[span, 1], first + 1)):
-            for i in range(bins[0, 0], bins[0, 1]):
-                dip += power[frame, i]
-            for i in range(bins[1, 0], bins[1, 1]):
-                peak += power[frame, i]
-        if dip > 0 and peak > 0:
-            heights_db[span] = 10 * math.log10(peak / (bins[1, 1] - bins[1, 0]) / dip * (bins[0, 1] - bins[0, 0]))
+    spans_s = np.reshape(spans_s, (-1, 2))
+    if not measurable(signal, *PEAK_HZ):
+        return np.full(len(spans_s), np.nan)
+    short = signal.shared(spectrogram)
+    bands = np.array(
+        [(low <= short.frequencies_hz) & (short.frequencies_hz <= high) for low, high in (DIP_HZ, PEAK_HZ)]
+    )
+    first, stop = short.times_s.searchsorted(spans_s).T
+    first = np.minimum(first, len(short.power) - 1)
+    frames = np.column_stack((first, np.maximum(stop, first + 1)))
+    dip, peak = (span_means(short.power @ bands.T.astype(np.float32), frames) / bands.sum(axis=1)).T
+    return decibels(ratio(peak, dip))
 
 
 def spectrum_shape(signal: Signal, *, start_s: float = 0.0, end_s: float = np.inf) -> SpectrumShape:

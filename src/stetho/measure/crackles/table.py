@@ -12,6 +12,7 @@ from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.crackles import waveform
 from stetho.measure.crackles.candidates import THRESHOLD_DB, short_sounds
 from stetho.measure.crackles.peaks import find_peaks
+from stetho.measure.crackles.waveform import Waveform
 
 _SPECTRUM_HZ = np.arange(60.0, 1760, 15)
 _SPECTRUM_SAMPLES, _LEAD_SAMPLES = 80, 8  # 20 ms, from 2 ms before the onset
@@ -77,15 +78,14 @@ def _spectral_points(
     return meant_hz[0].take(amplitude.argmax(axis=1)), meant_hz[1].take(from_top)
 
 
-def _distinct_onsets(measured: list[list[float]]) -> list[tuple[float, int]]:
+def _distinct_onsets(measured: list[Waveform]) -> list[tuple[float, int]]:
     """The onsets in order, each with the row of `measured` that it comes from."""
-    onsets = [(sound[waveform.ONSET_S], row) for row, sound in enumerate(measured)]
+    onsets = [(sound.onset_s, row) for row, sound in enumerate(measured)]
     # Crackles too close for the envelopes to part show on the waveform, and are added unless they were found anyway.
     edges_s = [-math.inf, *(onset_s for onset_s, _ in onsets), math.inf]
     for row, sound in enumerate(measured):
-        other_s = sound[waveform.OTHER_S]
-        if other_s - edges_s[row] > _NEW_AFTER_S and edges_s[row + 2] - other_s > _NEW_BEFORE_S:
-            onsets.append((other_s, row))
+        if edges_s[row] + _NEW_AFTER_S < sound.other_s < edges_s[row + 2] - _NEW_BEFORE_S:
+            onsets.append((sound.other_s, row))
     onsets.sort(key=itemgetter(0))
     # Two peaks of one crackle lead back to the same onset.
     return [
@@ -95,15 +95,14 @@ def _distinct_onsets(measured: list[list[float]]) -> list[tuple[float, int]]:
     ]
 
 
-def _sounds(measured: list[list[float]]) -> list[tuple[float, ...]]:
-    """For each sound: its row of `measured`, whether it overlaps another, and its measurements up to the polarity."""
+def _sounds(measured: list[Waveform]) -> list[tuple[int, bool, Waveform]]:
+    """For each sound: its row of `measured`, whether it overlaps another, and its waveform, without widths if so."""
     onsets, sounds, touched = _distinct_onsets(measured), [], False
     for (onset_s, row), (next_s, _) in zip(onsets, [*onsets[1:], (math.inf, 0)], strict=False):
         sound = measured[row]
-        touches = (next_s - onset_s) * 1000 < min(_LONGEST_MS, sound[waveform.TWO_CYCLE_MS])  # min passes over NaN
-        overlapping = touched or touches or not math.isnan(sound[waveform.OTHER_S])
-        shape = (*[math.nan] * 4, 0) if overlapping else sound[waveform.IDW_MS : waveform.OTHER_S]
-        sounds.append((row, overlapping, onset_s, *shape))
+        touches = (next_s - onset_s) * 1000 < min(_LONGEST_MS, sound.two_cycle_ms)  # min passes over NaN
+        overlapping = touched or touches or not math.isnan(sound.other_s)
+        sounds.append((row, overlapping, Waveform(onset_s) if overlapping else sound))
         touched = touches
     return sounds
 
@@ -123,10 +122,11 @@ def crackle_table(
         return _NO_SOUNDS
     # A sound that is not wanted still spoils the widths of one that it overlaps.
     near = (wanted_s.searchsorted(times_s - _NEIGHBOUR_S) < wanted_s.searchsorted(times_s + _NEIGHBOUR_S)).nonzero()[0]
-    sounds = np.array(_sounds(waveform.measure_waveforms(signal, times_s[near], high_pass=high_pass).tolist()))
-    candidates = near[sounds[:, 0].astype(np.intp)]
+    measured = waveform.measure_waveforms(signal, times_s[near], high_pass=high_pass)
+    rows, overlapping, shapes = (np.array(column) for column in zip(*_sounds(measured), strict=True))
+    candidates = near[rows]
     kept = wanted[candidates]
-    _, overlapping, onsets_s, idw_ms, two_cycle_ms, largest_ms, first_ratio, polarity = sounds[kept].T.copy()
+    onsets_s, idw_ms, two_cycle_ms, largest_ms, first_ratio, polarity, _ = shapes[kept].T.copy()
     candidates, (peak_hz, upper_hz) = candidates[kept], _spectral_points(signal, onsets_s, high_pass)
     return CrackleTable(
         time_s=onsets_s,
@@ -138,6 +138,6 @@ def crackle_table(
         peak_hz=peak_hz,
         upper_hz=upper_hz,
         height_db=peaks.height_db[chosen[candidates]],
-        overlapping=overlapping > 0,
+        overlapping=overlapping[kept],
         candidate=candidates,
     )

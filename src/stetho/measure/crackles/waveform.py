@@ -10,16 +10,17 @@ nothing. It then rings a little before the onset, so it is used only on a crackl
 Constants without a source were tuned on the simulated crackles of ``tests/detector_trials.py``.
 """
 
+import math
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from stetho._kernels import finite_kernel, inner, kernel
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 
-#: The columns of `measure_waveforms`. `OTHER_S` is about when another crackle starts, if one lies within this one.
-ONSET_S, IDW_MS, TWO_CYCLE_MS, LARGEST_MS, FIRST_RATIO, POLARITY, OTHER_S = range(7)
+Samples = list[float]  # a wave is walked sample by sample, which is quicker in a list than in an array
 FINE_RATE_HZ = 16000
 _MS = FINE_RATE_HZ // 1000
 _BEFORE, _AFTER = 24 * _MS, 28 * _MS
@@ -45,6 +46,18 @@ _HEIGHT_OVER_NOISE, _HEIGHT_SHARE = 2, 0.11
 _OTHER_OVER_NOISE, _LATER_SHARE, _EARLIER_SHARE = 6, 0.35, 0.5
 # It must follow a deflection that has faded to this share of the steepest slope, and be this much steeper than that.
 _FADED_SHARE, _REVIVAL = 0.7, 1.7
+
+
+class Waveform(NamedTuple):
+    """What is read off one crackle, named as in `Crackle`. What cannot be read is NaN."""
+
+    onset_s: float
+    idw_ms: float = math.nan
+    two_cycle_ms: float = math.nan
+    largest_deflection_ms: float = math.nan
+    first_to_largest: float = math.nan
+    polarity: int = 0
+    other_s: float = math.nan  #: about when another crackle starts, if one lies within this one
 
 
 @cache
@@ -86,24 +99,10 @@ def _rumble() -> tuple[NDArray[np.float32], NDArray[np.float32]]:
     return fit.astype(np.float32), curves.T.astype(np.float32)
 
 
-@kernel
-def _cut(samples: NDArray[np.float32], places: NDArray[np.float64], lead: int, out: NDArray[np.float32]) -> None:
-    for row in range(len(out)):
-        start, excerpt = int(places[row] + 0.5) - lead, out[row]
-        if 0 <= start <= len(samples) - len(excerpt):
-            source = samples[start:]
-            for i in range(len(excerpt)):
-                excerpt[i] = source[i]
-        else:
-            for i in range(len(excerpt)):
-                excerpt[i] = samples[min(max(start + i, 0), len(samples) - 1)]
-
-
 def excerpts(signal: Signal, rate_hz: int, times_s: NDArray[np.float64], lead: int, size: int) -> NDArray[np.float32]:
     """A row of `size` samples from `lead` samples before each time; beyond the ends, the first or last sample."""
-    rows = np.empty((len(times_s), size), np.float32)
-    _cut(signal.at(rate_hz), times_s * rate_hz, lead, rows)
-    return rows
+    starts = (times_s * rate_hz + 0.5).astype(np.intp) - lead
+    return signal.at(rate_hz).take(starts[:, None] + np.arange(size), mode="clip")
 
 
 def fine_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.float32]:
@@ -112,151 +111,131 @@ def fine_waveforms(signal: Signal, times_s: NDArray[np.float64]) -> NDArray[np.f
     lead, count = _BEFORE // factor + _REACH, (_BEFORE + _AFTER) // factor + 2 * _REACH
     rows = excerpts(signal, FINE_RATE_HZ // factor, times_s, lead, count)
     size = _CHUNK + 2 * _REACH
-    shape, strides = (len(rows), (_BEFORE + _AFTER) // factor // _CHUNK, size), (4 * rows.shape[1], 4 * _CHUNK, 4)
-    chunks = np.ndarray(shape, np.float32, rows.data, strides=strides).reshape(-1, size)
+    chunks = sliding_window_view(rows, size, axis=1)[:, ::_CHUNK].reshape(-1, size)
     return (chunks @ _interpolator(factor)).reshape(len(times_s), _BEFORE + _AFTER)
 
 
-@finite_kernel
-def _flatten(
-    waves: NDArray[np.float32], wanders: NDArray[np.float32], rumbles: NDArray[np.float32], noise: NDArray[np.float32]
-) -> None:
-    """Take the baseline off each wave. `noise` gets the RMS of its background, and of the background's slope.
+def _less_baseline(signal: Signal, times_s: NDArray[np.float64], high_pass: bool) -> NDArray[np.float32]:
+    """The `fine_waveforms` less their rumble where that is loud, else less the fitted wander.
 
-    The baseline is the rumble, if any is given and it is loud. Else it is the fitted wander; but the fit takes up a
-    little of the crackle, so a baseline that hardly moves is left level.
+    The fit takes up a little of the crackle, so a baseline that hardly moves is left level.
     """
-    for row in range(len(waves)):
-        wave, baseline, level = waves[row], wanders[row], np.float32(0)
-        for i in range(_QUIET // 2):
-            level += wave[i] + wave[i + _QUIET // 2] + wave[i + _BEFORE + _AFTER - _QUIET // 2]
-        level /= np.float32(1.5 * _QUIET)
-        rumble = rumbles[row] if len(rumbles) else baseline
-        peak = wandering = rumbling = clear = np.float32(0)
-        for i in range(len(wave)):
-            peak, wandering = max(peak, abs(wave[i] - level)), max(wandering, abs(baseline[i] - level))
-            rumbling, clear = max(rumbling, abs(rumble[i] - level)), max(clear, abs(wave[i] - rumble[i]))
-        moving = bool(wandering > _WANDER_SHARE * peak)
-        if (len(rumbles) > 0) & (rumbling > RUMBLE_SHARE * clear):
-            baseline, moving = rumble, True
-        for i in range(len(wave)):
-            wave[i] -= baseline[i] if moving else level
-        power, slope_power = wave[_QUIET - 1] * wave[_QUIET - 1], np.float32(0)
-        for i in range(_QUIET - 1):
-            slope = wave[i + 1] - wave[i]
-            power, slope_power = power + wave[i] * wave[i], slope_power + slope * slope
-        noise[row, 0], noise[row, 1] = np.sqrt(power / _QUIET), np.sqrt(slope_power / _QUIET)
+
+    def peak(rows: NDArray[np.float32]) -> NDArray[np.float32]:
+        return np.abs(rows).max(axis=1, keepdims=True)
+
+    waves, (fit, curves) = fine_waveforms(signal, times_s), _baseline()
+    level = np.hstack((waves[:, :_QUIET], waves[:, -_QUIET // 2 :])).mean(axis=1, keepdims=True)
+    wander = waves @ fit @ curves
+    baseline = np.where(peak(wander - level) > _WANDER_SHARE * peak(waves - level), wander, level)
+    if high_pass:
+        fit, curves = _rumble()
+        lead = _BEFORE * ANALYSIS_RATE_HZ // FINE_RATE_HZ + FILTER_REACH
+        rumble = excerpts(signal, ANALYSIS_RATE_HZ, times_s, lead, len(fit)) @ fit @ curves
+        baseline = np.where(peak(rumble - level) > RUMBLE_SHARE * peak(waves - rumble), rumble, baseline)
+    return waves - baseline
 
 
-@inner
-def _other_onset(wave: NDArray[np.float32], onset: int, end: int, least: float) -> int:
-    """The first steep sample after the waveform has faded, else in the 8 ms before the onset, else 0."""
+def _first_flank(wave: Samples, slopes: Samples, noise: float, slope_noise: float) -> tuple[int, int, int]:
+    """The foot, the top and the sign of the flank with which the crackle starts.
+
+    From the steepest flank near the envelope's peak, step back while the flank before is too steep and too tall to be
+    background.
+    """
+    top = foot = max(range(_BEFORE - 2 * _MS, _BEFORE + 3 * _MS), key=lambda i: abs(slopes[i]))
+    largest = max(map(abs, wave[_BEFORE - 2 * _MS : _BEFORE + 6 * _MS]))
+    least_slope = max(_SLOPE_OVER_NOISE * slope_noise, _SLOPE_SHARE * abs(slopes[top]))
+    least_height = max(_HEIGHT_OVER_NOISE * noise, _HEIGHT_SHARE * largest)
+    sign = 1 if slopes[top] > 0 else -1
+    while top < len(slopes) - 1 and sign * slopes[top] > 0:
+        top += 1
+    while foot > 1 and sign * slopes[foot - 1] > 0:
+        foot -= 1
+    while foot > _BEFORE - 10 * _MS:
+        start = foot
+        while start > 1 and sign * slopes[start - 1] < 0:
+            start -= 1
+        height = min(sign * (wave[start] - wave[foot]), noise - sign * wave[foot])
+        if height < least_height or max(map(abs, slopes[start:foot]), default=0) <= least_slope:
+            break
+        top, foot, sign = foot, start, -sign
+    return foot, top, sign
+
+
+def _deflections(wave: Samples, onset: float, top: int, sign: int, base: float) -> tuple[list[float], list[float]]:
+    """Where each of the first four deflections crosses the baseline, and its height; fewer if the wave ends first.
+
+    The baseline starts at `base`, and returns to zero within 3 ms of the onset.
+    """
+    ends, heights, level_from = [], [], onset + 3 * _MS
+    height = previous = sign * (wave[top] - base)
+    for i in range(top + 1, len(wave)):
+        value = sign * (wave[i] - base * (level_from - i) / (3 * _MS) if i < level_from else wave[i])
+        if value < 0:
+            ends.append(i - value / (value - previous))
+            heights.append(height)
+            if len(ends) == 4:
+                break
+            sign, value, height = -sign, -value, 0.0
+        elif value > height:
+            height = value
+        previous = value
+    return ends, heights
+
+
+def _other_onset(slopes: Samples, onset: int, end: int, least: float) -> float:
+    """The first steep sample after the waveform has faded, else in the 8 ms before the onset, else NaN."""
     deflection, lag, steepest, at = max((end - onset) // 4, 1), _MS // 2, 0.0, max(onset, 0)
-    for i in range(max(onset, 0), min(end, len(wave) - 1)):
-        slope = abs(wave[i + 1] - wave[i])
-        if i > at + deflection + lag and slope > max(_LATER_SHARE * steepest, least):
-            recent = 0.0
-            for j in range(i - lag - deflection, i - lag):
-                recent = max(recent, abs(wave[j + 1] - wave[j]))
+    for i, slope in enumerate(map(abs, slopes[at:end]), at):
+        if slope > least and slope > _LATER_SHARE * steepest and i > at + deflection + lag:
+            recent = max(map(abs, slopes[i - lag - deflection : i - lag]))
             if slope > _REVIVAL * recent + least / 3 and recent < _FADED_SHARE * steepest:
                 return i
         if slope > steepest:
             steepest, at = slope, i
-    for i in range(max(onset - 8 * _MS, 1), onset - _MS):
-        if abs(wave[i + 1] - wave[i]) > max(_EARLIER_SHARE * steepest, least):
-            return i
-    return 0
+    least = max(_EARLIER_SHARE * steepest, least)
+    return next((i for i in range(max(onset - 8 * _MS, 1), onset - _MS) if abs(slopes[i]) > least), math.nan)
 
 
-@kernel
-def _read_widths(waves: NDArray[np.float32], noise: NDArray[np.float32], out: NDArray[np.float64]) -> None:
-    """Fill `out` from waves less their baseline; `noise` holds the RMS of each one's background and of its slope."""
-    size = waves.shape[1]
-    for row in range(len(waves)):
-        wave = waves[row]
-        # Start from the steepest flank near the envelope's peak, and the deflection that it leads to.
-        steepest, at = 0.0, _BEFORE
-        for i in range(_BEFORE - 2 * _MS, _BEFORE + 3 * _MS):
-            if abs(wave[i + 1] - wave[i]) > steepest:
-                steepest, at = abs(wave[i + 1] - wave[i]), i
-        largest = 0.0
-        for i in range(_BEFORE - 2 * _MS, _BEFORE + 6 * _MS):
-            largest = max(largest, abs(wave[i]))
-        sign = 1.0 if wave[at + 1] > wave[at] else -1.0
-        top = foot = at
-        while top < size - 2 and sign * (wave[top + 1] - wave[top]) > 0:
-            top += 1
-        while foot > 1 and sign * (wave[foot] - wave[foot - 1]) > 0:
-            foot -= 1
-        # Step back flank by flank, while the earlier flank is too steep and too tall to be background.
-        while foot > _BEFORE - 10 * _MS:
-            start, slope, where = foot, 0.0, foot
-            while start > 1 and sign * (wave[start - 1] - wave[start]) > 0:
-                start -= 1
-                if sign * (wave[start] - wave[start + 1]) > slope:
-                    slope, where = sign * (wave[start] - wave[start + 1]), start
-            tall = min(sign * (wave[start] - wave[foot]), -sign * wave[foot] + noise[row, 0])
-            too_flat = slope < max(_SLOPE_OVER_NOISE * noise[row, 1], _SLOPE_SHARE * steepest)
-            if too_flat or tall < max(_HEIGHT_OVER_NOISE * noise[row, 0], _HEIGHT_SHARE * largest):
-                break
-            top, foot, at, sign = foot, start, where, -sign
-        slope = 0.0
-        for i in range(foot, top):
-            if sign * (wave[i + 1] - wave[i]) > slope:
-                slope, at = sign * (wave[i + 1] - wave[i]), i
-        # The baseline starts where the background stood just before, and returns to the mean within a few ms.
-        lead = max(int(at - (sign * wave[at]) / slope) - _MS // 2, 2) if slope > 0 else 2
-        lead = min(max(lead, foot - _MS // 2, 2), at)
-        base = (wave[lead] + wave[lead - 1] + wave[lead - 2]) / 3
-        base = min(max(base, -2 * noise[row, 0]), 2 * noise[row, 0])
-        first = sign * (wave[top] - base)
-        if not (slope > 0 and first > 0):
-            continue
-        onset = at - sign * (wave[at] - base) / slope
-        out[row, ONSET_S], out[row, POLARITY] = (onset - _BEFORE) / FINE_RATE_HZ, sign
-        began, crossings, tallest, height, previous = onset, 0, 0.0, first, first
-        for i in range(top + 1, size):
-            value = sign * (wave[i] - base * max(0.0, 1 - (i - onset) / (3 * _MS)))
-            height = max(height, value)
-            if value < 0:
-                crossing = i - value / (value - max(previous, 0.0))
-                if crossings == 0:
-                    first, out[row, IDW_MS] = height, (crossing - onset) / _MS
-                if height > tallest:
-                    tallest, out[row, LARGEST_MS] = height, (crossing - began) / _MS
-                crossings += 1
-                if crossings == 4:
-                    out[row, TWO_CYCLE_MS] = (crossing - onset) / _MS
-                    break
-                began, sign, value, height = crossing, -sign, -value, 0.0
-            previous = value
-        if crossings < 4 or out[row, IDW_MS] > _WIDEST_IDW_MS:  # lost in slower sound
-            out[row, IDW_MS] = out[row, TWO_CYCLE_MS] = out[row, LARGEST_MS] = np.nan
-            out[row, POLARITY] = 0
-            continue
-        out[row, FIRST_RATIO] = first / tallest
-        end = int(onset + out[row, TWO_CYCLE_MS] * _MS)
-        other = _other_onset(wave, int(onset), end, _OTHER_OVER_NOISE * noise[row, 1])
-        out[row, OTHER_S] = (other - _BEFORE) / FINE_RATE_HZ if other else np.nan
+def _read(time_s: float, wave: Samples, slopes: Samples, noise: float, slope_noise: float) -> Waveform:
+    """Measure one wave. The last two arguments are the RMS of its background, and of the background's slope."""
+    foot, top, sign = _first_flank(wave, slopes, noise, slope_noise)
+    if foot == top:
+        return Waveform(time_s)
+    at = max(range(foot, top), key=lambda i: sign * slopes[i])
+    # The baseline starts where the background stood just before.
+    lead = min(max(int(at - wave[at] / slopes[at]) - _MS // 2, foot - _MS // 2, 2), at)
+    base = min(max((wave[lead] + wave[lead - 1] + wave[lead - 2]) / 3, -2 * noise), 2 * noise)
+    if sign * (wave[top] - base) <= 0:
+        return Waveform(time_s)
+    onset = at - (wave[at] - base) / slopes[at]
+    onset_s = max(time_s + (onset - _BEFORE) / FINE_RATE_HZ, 0.0)
+    ends, heights = _deflections(wave, onset, top, sign, base)
+    if len(ends) < 4 or ends[0] - onset > _WIDEST_IDW_MS * _MS:  # lost in slower sound
+        return Waveform(onset_s)
+    tallest = heights.index(max(heights))
+    other = _other_onset(slopes, int(onset), int(ends[3]), _OTHER_OVER_NOISE * slope_noise)
+    return Waveform(
+        onset_s=onset_s,
+        idw_ms=(ends[0] - onset) / _MS,
+        two_cycle_ms=(ends[3] - onset) / _MS,
+        largest_deflection_ms=(ends[tallest] - [onset, *ends][tallest]) / _MS,
+        first_to_largest=heights[0] / heights[tallest],
+        polarity=sign,
+        other_s=time_s + (other - _BEFORE) / FINE_RATE_HZ,
+    )
 
 
-def measure_waveforms(signal: Signal, times_s: NDArray[np.float64], *, high_pass: bool = True) -> NDArray[np.float64]:
-    """A row of measurements for the crackle whose envelope peaks at each time; NaN for what cannot be read.
+def measure_waveforms(signal: Signal, times_s: NDArray[np.float64], *, high_pass: bool = True) -> list[Waveform]:
+    """Measure the crackle whose envelope peaks at each time.
 
     Without `high_pass`, rumble stays in, as version 1 of the feature set has it.
     """
-    out = np.full((len(times_s), 7), np.nan)
-    out[:, ONSET_S] = out[:, POLARITY] = 0
-    if len(times_s):
-        waves, noise = fine_waveforms(signal, times_s), np.empty((len(times_s), 2), np.float32)
-        fit, curves = _baseline()
-        wanders, rumbles = waves @ fit @ curves, waves[:0]
-        if high_pass:
-            fit, curves = _rumble()
-            lead = _BEFORE * ANALYSIS_RATE_HZ // FINE_RATE_HZ + FILTER_REACH
-            rumbles = excerpts(signal, ANALYSIS_RATE_HZ, times_s, lead, len(fit)) @ fit @ curves
-        _flatten(waves, wanders, rumbles, noise)
-        _read_widths(waves, noise, out)
-    out[:, ONSET_S] = np.maximum(times_s + out[:, ONSET_S], 0)
-    out[:, OTHER_S] += times_s
-    return out
+    waves = _less_baseline(signal, times_s, high_pass)
+    slopes = np.diff(waves, axis=1)
+    noise = np.linalg.norm(waves[:, :_QUIET], axis=1) / math.sqrt(_QUIET)
+    slope_noise = np.linalg.norm(slopes[:, : _QUIET - 1], axis=1) / math.sqrt(_QUIET)
+    return [
+        _read(times_s.item(i), waves[i].tolist(), slopes[i].tolist(), noise.item(i), slope_noise.item(i))
+        for i in range(len(waves))
+    ]

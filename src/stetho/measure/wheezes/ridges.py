@@ -8,18 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho._kernels import finite_kernel, inner
+from stetho._kernels import compiled
 from stetho.measure.core.signal import Signal
-from stetho.measure.wheezes.tonal import FIRST_BIN, LAST_BIN, tonal_map
+from stetho.measure.wheezes.tonal import HIGHEST_HZ, LOWEST_HZ, TonalMap, tonal_map
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.int64]
-#: The rows of `Ridges.points`: the frame, the pitch in Hz, and the excess and the level in dB.
-FRAME, PITCH, EXCESS, LEVEL = range(4)
-#: The rows of `Ridges.described`: the excess beyond that of noise, summed over time, in dB seconds; the time within
-#: `HELD_DB` of the loudest point; and the mean and the range of the pitch.
-STRENGTH, HELD, MEAN_HZ, REACH_HZ = range(4)
-_POINT_DB = np.float32(2.5)
+_POINT_DB = 2.5  # the least excess of a point
 NOISE_DB = 4.0  # the excess that a ridge through plain noise keeps up
 HELD_DB = 12  #: a ridge counts as held while it is within this of its loudest point
 _GAP = 3  # frames from one point of a ridge to the next, at most
@@ -31,127 +26,100 @@ _FEWEST_FRAMES = 4
 
 @dataclass(frozen=True)
 class Ridges:
-    """Ridge ``r`` is ``described[:, r]``, and is made of ``points[:, bounds[r]:bounds[r + 1]]``, in order of time."""
+    """Ridge ``r`` is made of the points ``bounds[r]:bounds[r + 1]``, in order of time."""
 
     bounds: Indices
-    points: Array
-    described: Array
+    # By point:
+    frames: Indices
+    pitches_hz: Array
+    excess_db: Array
+    level_db: Array
+    # By ridge:
+    strength_db_s: Array  #: the excess beyond that of noise, summed over time
+    held_s: Array  #: the time within `HELD_DB` of the loudest point
+    mean_hz: Array
+    range_hz: Array
 
 
-@finite_kernel
-def _tops(
-    level_db: NDArray[np.float32], excess_db: NDArray[np.float32], marks: NDArray[np.uint8], at: NDArray[np.uint32]
-) -> int:
-    """List the local maxima that have some excess, as 256 times the frame plus the bin, and return how many."""
-    count = np.uint64(0)
-    for frame in range(len(level_db)):
-        level, excess = level_db[frame], excess_db[frame]
-        for i in range(FIRST_BIN, LAST_BIN):
-            marks[i] = (excess[i] > _POINT_DB) & (level[i] > level[i - 1]) & (level[i] >= level[i + 1])
-        for i in range(FIRST_BIN, LAST_BIN):
-            at[count] = 256 * frame + i
-            count += marks[i]
-    return int(count)
+def _points(tonal: TonalMap) -> tuple[Indices, Array, Array, Array]:
+    """The frame, pitch, excess and level of each local maximum with some excess. The pitch is a parabola's top."""
+    at = np.flatnonzero(tonal.excess_db > _POINT_DB)
+    frames, bins = np.divmod(at, tonal.level_db.shape[1])
+    below, top, above = (tonal.level_db.take(at + shift).astype(np.float64) for shift in (-1, 0, 1))
+    in_band = (bins >= round(LOWEST_HZ / tonal.bin_hz)) & (bins < round(HIGHEST_HZ / tonal.bin_hz))
+    tops = np.flatnonzero(in_band & (top > below) & (top >= above))
+    rise, fall = (top - below)[tops], (top - above)[tops]
+    pitches_hz = tonal.bin_hz * (bins[tops] + 0.5 * (rise - fall) / (rise + fall))
+    return frames[tops], pitches_hz, tonal.excess_db.take(at[tops]).astype(np.float64), top[tops]
 
 
-@finite_kernel
-def _locate(
-    at: NDArray[np.uint32], level_db: NDArray[np.float32], excess_db: NDArray[np.float32], bin_hz: float, points: Array
-) -> None:
-    """The `_tops` as points. The pitch is that of a parabola's top."""
-    for point in range(points.shape[1]):
-        frame, i = at[point] >> 8, at[point] & 255
-        top = np.float64(level_db[frame, i])
-        under, over = top - level_db[frame, i - 1], top - level_db[frame, i + 1]
-        points[FRAME, point], points[PITCH, point] = frame, bin_hz * (i + 0.5 * (under - over) / (under + over))
-        points[EXCESS, point], points[LEVEL, point] = excess_db[frame, i], top
+@compiled
+def _link(frames: Indices, pitches_hz: Array, bin_hz: float, slopes: Array, before: Indices) -> None:
+    """Set `before` to the earlier point that each point continues; it starts at -1.
 
-
-@finite_kernel
-def _link(frame: Array, pitch_hz: Array, bin_hz: float, slope: Array, before: Indices) -> None:
-    """Set `before` to the earlier point that each point continues, or -1.
-
-    `slope`, zero at first, holds half of each point's last step in Hz per frame, and is huge once it is continued.
+    `slopes`, zero at first, holds half of each point's last step in Hz per frame, and is huge once it is continued.
     """
     oldest = newest = 0
-    for point in range(len(frame)):
-        while frame[point] - frame[oldest] > _GAP:
+    for point in range(len(frames)):
+        frame, pitch_hz = frames[point], pitches_hz[point]
+        while frame - frames[oldest] > _GAP:
             oldest += 1
-        while frame[newest] < frame[point]:
+        while frames[newest] < frame:
             newest += 1
-        best, least = -1, 1e9
+        least = np.inf
         for other in range(oldest, newest):
-            own = np.uint64(other)
-            gap = frame[point] - frame[own]
-            expected = pitch_hz[own] + gap * slope[own]
-            miss, allowed = abs(pitch_hz[point] - expected), bin_hz + _GLIDE * expected
+            gap = frame - frames[other]
+            expected = pitches_hz[other] + gap * slopes[other]
+            miss, allowed = abs(pitch_hz - expected), bin_hz + _GLIDE * expected
             if miss < allowed and miss / allowed + gap < least:
-                best, least = other, miss / allowed + gap
-        before[point] = best
+                before[point], least = other, miss / allowed + gap
+        best = before[point]
         if best >= 0:
-            slope[point], slope[best] = 0.5 * (pitch_hz[point] - pitch_hz[best]) / (frame[point] - frame[best]), 1e5
+            slopes[point] = 0.5 * (pitch_hz - pitches_hz[best]) / (frame - frames[best])
+            slopes[best] = 1e5
 
 
-@finite_kernel
-def _best_stretches(frame: Array, excess_db: Array, total: Array, chains: Indices) -> None:
-    """Cut each chain into stretches, and note at each one's first point the `end` at which its gain adds up most.
+@compiled
+def _cut(frames: Indices, before: Indices, total_db: Array, first: Indices, last: Indices) -> None:
+    """Cut each chain of points into stretches, along which `total_db` adds up each point's gain.
 
-    The rows of `chains` are the point before, the first point of the stretch, and the end.
+    `first` becomes the start of each point's stretch. There, `last` becomes the point at which the total is highest.
+    Both start as each point's own index.
     """
-    before, start, end = chains[0], chains[1], chains[2]
-    for point in range(len(frame)):
-        other, gain = before[point], excess_db[point] - NOISE_DB
-        carried = total[other] - _GAP_COST_DB * (frame[point] - frame[other] - 1) if other >= 0 else 0.0
-        end[point] = point
-        if carried > 0 and total[end[start[other]]] - carried < _MOST_LOSS_DB:
-            total[point], start[point] = carried + gain, start[other]
-            if total[point] > total[end[start[point]]]:
-                end[start[point]] = point
-        else:
-            total[point], start[point] = gain, point
-
-
-@inner
-def _describe(points: Array, own: Indices, hop_s: float, out: Array) -> None:
-    gain_db = sum_hz = highest_hz = 0.0
-    lowest_hz, loudest_db, held = 1e9, -1e9, 0
-    for point in own:
-        pitch_hz = points[PITCH, point]
-        gain_db, loudest_db = gain_db + points[EXCESS, point] - NOISE_DB, max(loudest_db, points[LEVEL, point])
-        sum_hz, lowest_hz, highest_hz = sum_hz + pitch_hz, min(lowest_hz, pitch_hz), max(highest_hz, pitch_hz)
-    for point in own:
-        held += points[LEVEL, point] > loudest_db - HELD_DB
-    out[STRENGTH], out[HELD] = gain_db * hop_s, held * hop_s
-    out[MEAN_HZ], out[REACH_HZ] = sum_hz / len(own), highest_hz - lowest_hz
-
-
-@finite_kernel
-def _gather(points: Array, chains: Indices, hop_s: float, order: Indices, bounds: Indices, described: Array) -> int:
-    """List the points of each stretch that is long enough in `order`, give it a row of `described`, and count them."""
-    before, end, count = chains[0], chains[2], 0
-    for first in range(len(before)):
-        if points[FRAME, end[first]] - points[FRAME, first] < _FEWEST_FRAMES - 1:
-            continue
-        point, stop = end[first], bounds[count]
-        while point >= first:
-            point, stop = before[point], stop + 1
-        point, bounds[count + 1] = end[first], stop
-        while point >= first:
-            order[stop - 1], point, stop = point, before[point], stop - 1
-        _describe(points, order[stop : bounds[count + 1]], hop_s, described[count])
-        count += 1
-    return count
+    for point in range(len(frames)):
+        other = before[point]
+        if other >= 0:
+            carried_db = total_db[other] - _GAP_COST_DB * (frames[point] - frames[other] - 1)
+            best_db = total_db[last[first[other]]]
+            if carried_db > 0 and best_db - carried_db < _MOST_LOSS_DB:
+                total_db[point] += carried_db
+                first[point] = first[other]
+                if total_db[point] > best_db:
+                    last[first[point]] = point
 
 
 def find_ridges(signal: Signal) -> Ridges:
     """Every ridge of four frames or more, however faint; plain noise has a few weak ones a second."""
     tonal = signal.shared(tonal_map)
-    at = np.empty(tonal.level_db.size // 2, np.uint32)
-    size = _tops(tonal.level_db, tonal.excess_db, np.empty(LAST_BIN, np.uint8), at)
-    points, work, described = np.empty((4, size)), np.zeros(size), np.empty((size // 2, 4))
-    chains, order, bounds = np.empty((3, size), np.int64), np.empty(size, np.int64), np.zeros(size + 1, np.int64)
-    _locate(at, tonal.level_db, tonal.excess_db, tonal.bin_hz, points)
-    _link(points[FRAME], points[PITCH], tonal.bin_hz, work, chains[0])
-    _best_stretches(points[FRAME], points[EXCESS], work, chains)
-    count = _gather(points, chains, tonal.hop_s, order, bounds, described)
-    return Ridges(bounds[: count + 1], points.take(order[: bounds[count]], axis=1), described[:count].T.copy())
+    frames, pitches_hz, excess_db, level_db = _points(tonal)
+    points = np.arange(len(frames))
+    before, first, last = np.full_like(points, -1), points.copy(), points.copy()
+    _link(frames, pitches_hz, tonal.bin_hz, np.zeros(len(points)), before)
+    _cut(frames, before, excess_db - NOISE_DB, first, last)
+    kept = points[(points <= last[first]) & (frames[last[first]] - frames[first] >= _FEWEST_FRAMES - 1)]
+    kept = kept[first[kept].argsort(kind="stable")]
+    bounds = np.append(np.flatnonzero(first[kept] == kept), len(kept))
+    starts, sizes = bounds[:-1], np.diff(bounds)
+    pitches_hz, excess_db, level_db = pitches_hz[kept], excess_db[kept], level_db[kept]
+    held = level_db > np.maximum.reduceat(level_db, starts).repeat(sizes) - HELD_DB
+    return Ridges(
+        bounds=bounds,
+        frames=frames[kept],
+        pitches_hz=pitches_hz,
+        excess_db=excess_db,
+        level_db=level_db,
+        strength_db_s=np.add.reduceat(excess_db - NOISE_DB, starts) * tonal.hop_s,
+        held_s=np.add.reduceat(held, starts) * tonal.hop_s,
+        mean_hz=np.add.reduceat(pitches_hz, starts) / sizes,
+        range_hz=np.maximum.reduceat(pitches_hz, starts) - np.minimum.reduceat(pitches_hz, starts),
+    )

@@ -10,18 +10,7 @@ from numpy.typing import NDArray
 
 from stetho.measure.core.bandwidth import signal_quality
 from stetho.measure.core.signal import Signal
-from stetho.measure.wheezes.ridges import (
-    EXCESS,
-    FRAME,
-    HELD,
-    HELD_DB,
-    LEVEL,
-    MEAN_HZ,
-    PITCH,
-    STRENGTH,
-    Ridges,
-    find_ridges,
-)
+from stetho.measure.wheezes.ridges import HELD_DB, Ridges, find_ridges
 from stetho.measure.wheezes.tonal import HIGHEST_HZ, LOWEST_HZ, SHORT_CLIP_S, TonalMap, tonal_map
 
 #: The least strength of a track: tonal excess beyond that of noise and a margin, summed over time.
@@ -143,7 +132,7 @@ def _track(tonal: TonalMap, frames: NDArray[np.int64], pitches_hz: NDArray[np.fl
 
 def is_continuous(ridges: Ridges) -> NDArray[np.bool_]:
     """Ridges that last long enough to be more than the ringing of a crackle or a heart sound."""
-    return ridges.described[HELD] > np.maximum(_SHORTEST_S, _FEWEST_CYCLES / ridges.described[MEAN_HZ])
+    return ridges.held_s > np.maximum(_SHORTEST_S, _FEWEST_CYCLES / ridges.mean_hz)
 
 
 def _is_hum(track: Track, signal: Signal) -> bool:
@@ -175,17 +164,14 @@ def _core(excess_db: list[float], level_db: list[float]) -> slice:
 
 def _strong_ridges(ridges: Ridges, hop_s: float, threshold_db_s: float) -> list[tuple[bool, slice]]:
     """Whether each is too weak to start a sound, and its points: the others first, and then the strongest first."""
-    chosen = (ridges.described[STRENGTH] > threshold_db_s).nonzero()[0].tolist()
-    if not chosen:
-        return []
-    strong, bounds, continuous = [], ridges.bounds.tolist(), is_continuous(ridges).tolist()
-    for ridge in chosen:
-        # A long ridge needs a margin over noise all along, and more where the breath's own spectrum peaks.
-        margin_db = _LOW_MARGIN_DB if ridges.described.item(MEAN_HZ, ridge) < _BREATH_PEAK_HZ else _MARGIN_DB
-        first, stop, strength_db_s = bounds[ridge], bounds[ridge + 1], ridges.described.item(STRENGTH, ridge)
-        starts = continuous[ridge] and strength_db_s - (stop - first) * hop_s * margin_db > threshold_db_s
-        strong.append((not starts, -strength_db_s, first, stop))
-    return [(weak, slice(first, stop)) for weak, _, first, stop in sorted(strong)]
+    # A long ridge needs a margin over noise all along, and more where the breath's own spectrum peaks.
+    margin_db_s = (
+        np.diff(ridges.bounds) * hop_s * np.where(ridges.mean_hz < _BREATH_PEAK_HZ, _LOW_MARGIN_DB, _MARGIN_DB)
+    )
+    weak = ~is_continuous(ridges) | (ridges.strength_db_s - margin_db_s <= threshold_db_s)
+    order = np.lexsort((-ridges.strength_db_s, weak))
+    chosen = order[ridges.strength_db_s[order] > threshold_db_s].tolist()
+    return [(weak.item(r), slice(ridges.bounds.item(r), ridges.bounds.item(r + 1))) for r in chosen]
 
 
 def find_tracks(signal: Signal, *, threshold_db_s: float = THRESHOLD_DB_S) -> list[Track]:
@@ -193,14 +179,13 @@ def find_tracks(signal: Signal, *, threshold_db_s: float = THRESHOLD_DB_S) -> li
     tonal, ridges = signal.shared(tonal_map), signal.shared(find_ridges)
     tracks: list[Track] = []
     for weak, points in _strong_ridges(ridges, tonal.hop_s, threshold_db_s):
-        first, last = ridges.points.item(FRAME, points.start), ridges.points.item(FRAME, points.stop - 1)
+        first, last = ridges.frames.item(points.start), ridges.frames.item(points.stop - 1)
         near = [track for track in tracks if track.reaches(first, last)]
         if weak and not near:
             continue
-        whole = ridges.points[:, points]
-        excess_db = whole[EXCESS].tolist()
-        core = _core(excess_db, whole[LEVEL].tolist())
-        frames, pitches_hz = whole[FRAME, core].astype(np.int64), whole[PITCH, core]
+        excess_db = ridges.excess_db[points].tolist()
+        core = _core(excess_db, ridges.level_db[points].tolist())
+        frames, pitches_hz = ridges.frames[points][core], ridges.pitches_hz[points][core]
         if len(frames) >= 3 and not any(track.absorb(frames, pitches_hz) for track in near) and not weak:
             tracks.append(_track(tonal, frames, pitches_hz, sum(excess_db[core]) / len(frames)))
     joined: list[Track] = []
