@@ -20,12 +20,15 @@ from sklearn.metrics import roc_auc_score
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "recipes"))
 import heart_data
+from heart_data import FOLDS
 
 from stetho.audio.read import read_channels
 from stetho.features.sets.heart import Heart
+from stetho.measure.core.ensemble import training_fold
 from stetho.measure.core.signal import Signal
-from stetho.measure.heart import average, bands, find_beats, find_r_peaks
-from stetho.measure.heart.network import FOLDS, S1, heart_fold
+from stetho.measure.heart import find_beats, find_r_peaks
+from stetho.networks.bundle import HEART, load_bundle
+from stetho.networks.heart import S1
 from stetho.parallel import open_executor
 from stetho.report.analysis.heart_text import LIKELY_LOGIT, POSSIBLE_LOGIT
 from stetho.settings import Settings, load_settings
@@ -56,7 +59,7 @@ def beats(data: Path) -> None:
     rows, seconds = [], np.zeros(3)
     for one in (one for one in recordings(data) if len(one.marks)):
         signal, marked = one.signal(), one.marks[one.marks[:, 2] == S1]
-        assert heart_fold(signal) == one.fold
+        assert training_fold(signal, load_bundle(HEART)) == one.fold
         start = time.process_time()
         ours = find_beats(signal)
         middle = time.process_time()
@@ -106,14 +109,9 @@ def ecg(data: Path) -> None:
 @cache
 def by_network(path: str) -> NDArray[np.float32]:
     """The features of a recording as each of the networks gives them."""
-    whole, rows = heart_data.read_signal(Path(path)), []
-    for fold in range(FOLDS):
-        signal = Signal(whole.samples, whole.rate_hz)
-        for same in (bands.heart_band, bands.band_power, average.fine_power, average.s2_envelope):
-            signal.provide(same, whole.shared(same))
-        signal.provide(heart_fold, fold)
-        rows.append(Heart().compute(signal, np.array([[0, signal.duration_s]]))[0])
-    return np.array(rows, np.float32)
+    signal = heart_data.read_signal(Path(path))
+    whole_s = np.array([[0, signal.duration_s]])
+    return np.array([Heart(member=fold).compute(signal, whole_s)[0] for fold in range(FOLDS)], np.float32)
 
 
 def dataset_for(folder: Path, *overrides: str) -> tuple[Dataset, Settings]:

@@ -6,6 +6,7 @@ defaults:
   - night: default
   - _self_
 
+weights: null # <str|list[str]|null> The learned weights to measure with, such as lung-1, or a bundle's folder; null takes the newest.
 flow_channel: null # <null|int 1..|str> A channel of airflow, by name or number from 1; auto takes one called flow. It then gives the breaths and their phases.
 invert_flow: false # <bool> The flow channel is negative during inspiration.
 ambient_channel: null # <null|int 1..|str> A room microphone's channel, by name or number from 1; auto takes one called ambient or room. It tells stridor, snores and room noise from wheezes.

@@ -5,6 +5,7 @@ defaults:
   - executor: local
   - _self_
 
+weights: null # <str|list[str]|null> The learned weights to measure with, such as lung-1, or a bundle's folder; null takes the newest.
 pseudonyms: false # For map of a cohort: replace the patient ids and file names by pseudonyms.
 
 map:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from builtin_cards import write_card
 from held_out import pinned
+from lung_data import FOLDS
 from measure_once import FEATURES, measure_once
 
 import stetho
@@ -21,7 +22,6 @@ from stetho.classify.importance import importance
 from stetho.classify.model import Model
 from stetho.classify.modelfile import save_model
 from stetho.cohort.table import COLUMNS, Cohort
-from stetho.measure.detector.heard import FOLDS
 from stetho.parallel import open_executor
 from stetho.settings import Settings, load_settings
 from stetho.stages.steps.dataset import Dataset, build_dataset

@@ -16,8 +16,9 @@ from sklearn.model_selection import StratifiedGroupKFold
 
 from stetho.audio.read import read_sound
 from stetho.measure.core.signal import Signal
-from stetho.measure.heart.network import FOLDS, STATES
+from stetho.networks.heart import STATES
 
+FOLDS = 5
 FOLD_OF_SOURCE = {"a": 0, "b": 1, "c": 2, "d": 2, "e": 3, "f": 4}
 UNMARKED = -1
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stetho.measure.core.signal import Signal
-from stetho.measure.heart.network import DIASTOLE, S1, S2, SYSTOLE
+from stetho.networks.heart import DIASTOLE, S1, S2, SYSTOLE
 from stetho.simulate.recording import Breath, Heart, Simulated, simulate_recording
 
 RATE_HZ = 4000

@@ -10,12 +10,14 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from lung_data import FOLDS
 
 import stetho
 from stetho.evaluate.outcome import Outcome
 from stetho.evaluate.splits import Fold, Splits
+from stetho.measure.core.ensemble import training_fold
 from stetho.measure.core.signal import Signal
-from stetho.measure.detector.heard import FOLDS, lung_fold
+from stetho.networks.bundle import LUNG, load_bundle
 from stetho.parallel import open_executor
 from stetho.settings import Settings, load_settings
 from stetho.stages.steps.dataset import build_dataset
@@ -32,11 +34,17 @@ def pinned(overrides: Sequence[str], member: int) -> Settings:
     return settings | {"features": features}
 
 
+def lung_fold(path: str) -> int | None:
+    """The fold of a recording that the shipped lung weights learned from."""
+    sound = stetho.read_sound(path)
+    return training_fold(Signal(sound.samples, sound.rate_hz), load_bundle(LUNG))
+
+
 def patient_folds(table: pd.DataFrame) -> dict[str, int]:
     """The fold of each patient of a cohort's table. Those whom the shipped weights never heard are dealt in turn."""
     folds = {}
     for turn, (patient, paths) in enumerate(table.groupby("patient")["path"]):
-        heard = (lung_fold(Signal(one.samples, one.rate_hz)) for one in map(stetho.read_sound, paths.unique()))
+        heard = map(lung_fold, paths.unique())
         folds[patient] = next((fold for fold in heard if fold is not None), turn % FOLDS)
     return folds
 

@@ -1,9 +1,5 @@
-"""The public lung recordings that shipped weights learn from, and their one division into folds by patient.
+"""The public lung recordings that shipped weights learn from, and their one division into folds by patient."""
 
-``python recipes/lung_data.py DATA`` rewrites the fingerprints by which stetho recognises these recordings.
-"""
-
-import argparse
 import pickle
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,8 +12,10 @@ from sklearn.model_selection import StratifiedGroupKFold
 
 import stetho
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
-from stetho.measure.detector.heard import FOLDS, LUNG_RECORDINGS, Heard
+from stetho.networks.recognition import matches, training_arrays
 
+#: How many folds the patients are divided into, and so how many members the lung weights have.
+FOLDS = 3
 SOURCES = ("sprsound", "kauh", "icbhi-cycles", "icbhi")
 _CRACKLE = r"(?i)crackle|both|crep|\bC\b|\bDAS\b"
 _WHEEZE = r"(?i)wheeze|both|rhonch|stridor|\bW\b|\bCAS\b"
@@ -114,8 +112,8 @@ def _recording(source: str, rows: pd.DataFrame) -> Recording:
 
 def _dealt(recordings: list[Recording]) -> list[Recording]:
     """Give each patient a fold. Patients who share a recording stay together, and each kind of sound is spread."""
-    heard = Heard.of((one.signal for one in recordings), np.zeros(len(recordings)))
-    pairs = np.array([(row, twin) for row, one in enumerate(recordings) for twin in heard.matches(one.signal)])
+    heard = training_arrays((one.samples for one in recordings), np.zeros(len(recordings)))
+    pairs = np.array([(row, twin) for row, one in enumerate(recordings) for twin in matches(heard, one.samples)])
     patients = pd.factorize(np.array([one.patient for one in recordings]))[0]
     links = coo_array((np.ones(len(pairs)), tuple(patients[pairs].T)), shape=(patients.max() + 1,) * 2)
     groups = connected_components(links, directed=False)[1][patients]
@@ -125,15 +123,3 @@ def _dealt(recordings: list[Recording]) -> list[Recording]:
     for fold, (_, rows) in enumerate(StratifiedGroupKFold(FOLDS).split(kinds, kinds, groups)):
         folds[rows] = fold
     return [replace(one, fold=int(folds[row]), disputed=row in disputed) for row, one in enumerate(recordings)]
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help=f"the folder that holds {', '.join(SOURCES)}")
-    parser.add_argument("--cache", type=Path, help="a file to keep the decoded recordings in")
-    arguments = parser.parse_args()
-    everything = load(arguments.data, arguments.cache)
-    Heard.of((one.signal for one in everything), [one.fold for one in everything]).save(LUNG_RECORDINGS)
-    summary = pd.DataFrame([vars(one) for one in everything]).groupby(["source", "fold"])
-    counts = summary[["crackle", "wheeze", "poor", "disputed"]].sum()
-    print(counts.assign(recordings=summary.size(), patients=summary["patient"].nunique()))

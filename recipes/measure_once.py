@@ -11,16 +11,14 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from held_out import pinned
-from lung_data import SOURCES
+from held_out import lung_fold, pinned
+from lung_data import FOLDS, SOURCES
 
 import stetho
 from stetho.features.cache import FeatureCache
 from stetho.features.recording import measure_request, warm_up
 from stetho.features.records import Measured, Request, Rows
 from stetho.features.spec import FeatureSpec
-from stetho.measure.core.signal import Signal
-from stetho.measure.detector.heard import FOLDS, lung_fold
 from stetho.parallel import open_executor
 from stetho.parallel.progress import track
 from stetho.settings import load_settings
@@ -66,10 +64,7 @@ def measure_once(cohort: Path) -> None:
 
 def _measure(spec: FeatureSpec, request: Request) -> tuple[Measured, int | None]:
     measured = measure_request(request, spec)
-    if measured.reason:
-        return measured, None
-    sound = stetho.read_sound(request.path)
-    return measured, lung_fold(Signal(sound.samples, sound.rate_hz))
+    return measured, None if measured.reason else lung_fold(request.path)
 
 
 def _store(

@@ -1,2 +1,3 @@
 detector:
-  member: auto  # <auto|int 0..2> which of the network's three copies judge: auto (any that never heard the patient), or 0, 1 or 2 alone
+  weights: null  # <str|null> the lung weights of this set alone; null follows the setting weights
+  member: auto  # <auto|int 0..2> which of the ensemble's three members measure: auto (any that never heard the patient), or 0, 1 or 2 alone

@@ -1,3 +1,4 @@
 wheezes:
   threshold_db_s: 0.5  # <float 0..> tonal excess beyond 6 dB, summed along a ridge, that makes a tone
-  member: auto  # <auto|int 0..2> which of the judge's three copies tell wheezes from other tones: auto (any that never heard the patient), or 0, 1 or 2 alone
+  weights: null  # <str|null> the lung weights of this set alone; null follows the setting weights
+  member: auto  # <auto|int 0..2> which of the ensemble's three members measure: auto (any that never heard the patient), or 0, 1 or 2 alone

@@ -1,11 +1,14 @@
 """Model files: every model survives the round trip, and a bad file is refused with its cause."""
 
 import copy
+import hashlib
 import io
 import json
 import pickle
 import random
+import shutil
 import zipfile
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -16,11 +19,12 @@ import stetho
 from stetho.classify import modelfile
 from stetho.classify.modelfile import read_model, save_model
 from stetho.errors import ModelFileError
+from stetho.features.spec import FeatureSpec
+from stetho.networks.bundle import LUNG, SHIPPED
 from stetho.parallel import open_executor
 from stetho.settings import load_settings, options
 from stetho.stages.steps.dataset import build_dataset
 from stetho.stages.steps.fitting import fit_model
-from stetho.stages.steps.models import BUILTIN_FOLDER
 from stetho.stages.steps.scoring import score_units
 from stetho.stages.steps.training_settings import check_training
 
@@ -238,14 +242,26 @@ def test_an_estimator_from_another_scikit_learn_is_named_as_such(cli, dataset, s
     assert score(tmp_path / "foreign.stetho") == (2, True)
 
 
-@pytest.mark.parametrize(("name", "warned"), [("abnormal_event", True), ("murmur", False)])
-def test_a_model_from_before_the_present_lung_weights_opens_with_a_warning(name, warned, tmp_path, caplog):
-    source, old = BUILTIN_FOLDER / f"{name}.stetho", tmp_path / "old.stetho"
-    read_model(source)
-    assert not caplog.text
-    old.write_bytes(with_manifest(source, lambda m: m["libraries"].update({"stetho": "0.2.0"})))
-    read_model(old)
-    assert ("other detector weights" in caplog.text) == warned
+def test_a_model_names_the_weights_that_it_needs(stored):
+    weights = json.loads(entries_of(stored)["model.json"])["weights"]
+    assert {LUNG, "phase-1"} <= set(weights)
+    assert weights == {
+        name: hashlib.sha256((SHIPPED / name / "arrays.npz").read_bytes()).hexdigest() for name in weights
+    }
+
+
+def test_a_model_is_refused_if_its_weights_are_altered_or_missing(stored, tmp_path):
+    shutil.copytree(SHIPPED / LUNG, own := tmp_path / "own")
+    model = read_model(stored)
+    features = json.loads(json.dumps(model.features.to_dict()).replace(f'"{LUNG}"', json.dumps(str(own))))
+    save_model(replace(model, features=FeatureSpec.from_dict(features)), path := tmp_path / "model.stetho")
+    arrays = read_model(path).features.bundles[0].arrays
+    np.savez(own / "arrays.npz", **arrays | {"crackles/output_bias": arrays["crackles/output_bias"] + 1})
+    with pytest.raises(ModelFileError, match=r"model.stetho cannot be used: the weights '.*own' here are not those"):
+        read_model(path)
+    shutil.rmtree(own)
+    with pytest.raises(ModelFileError, match=r"model.stetho cannot be used: There are no weights '.*own' here"):
+        read_model(path)
 
 
 def places(node, path=()):

@@ -38,8 +38,8 @@ def test_every_measurement_is_a_column(sound):
 
 def test_the_config_holds_the_functions_defaults():
     features = load_settings([])["features"]
-    assert features["crackles"] == {"threshold_db": THRESHOLD_DB, "rule": "default", "member": "auto"}
-    assert features["wheezes"] == {"threshold_db_s": THRESHOLD_DB_S, "member": "auto"}
+    assert features["crackles"] == {"threshold_db": THRESHOLD_DB, "rule": "default", "weights": None, "member": "auto"}
+    assert features["wheezes"] == {"threshold_db_s": THRESHOLD_DB_S, "weights": None, "member": "auto"}
 
 
 def test_crackle_columns_give_the_simulated_values(sound):

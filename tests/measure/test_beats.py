@@ -6,9 +6,11 @@ from scipy import signal as dsp
 from stetho.audio.read import read_channels, read_sound
 from stetho.cohort.layouts.heart_marks import read_heart_marks
 from stetho.features.sets.heart import Heart
+from stetho.measure.core.ensemble import members_for, training_fold
 from stetho.measure.core.signal import Signal
-from stetho.measure.heart import find_beats, find_r_peaks, network
+from stetho.measure.heart import find_beats, find_r_peaks
 from stetho.measure.heart.segment import segment
+from stetho.networks.bundle import HEART, load_bundle
 from stetho.simulate.recording import simulate_recording
 
 RATE_HZ = 4000
@@ -130,7 +132,7 @@ def test_s1_is_found_within_60_ms_on_a_sample_of_held_out_patients(real_data, pa
         if marks is None:
             continue
         signal = Signal(sound.samples, sound.rate_hz)
-        assert len(network.networks_for(signal)) == 1
+        assert len(members_for(signal, load_bundle(HEART), "states")) == 1
         ours_s, true_s = find_beats(signal).s1_start_s, marks["start_s"][marks["state"] == "S1"].to_numpy()
         near = np.abs(true_s[:, None] - ours_s) <= 0.06
         inside = (ours_s[:, None] >= marks["start_s"].to_numpy()) & (ours_s[:, None] < marks["end_s"].to_numpy())
@@ -142,8 +144,8 @@ def test_s1_is_found_within_60_ms_on_a_sample_of_held_out_patients(real_data, pa
 def test_a_childs_recordings_go_to_one_network_at_any_rate(real_data):
     sounds = [read_sound(path) for path in sorted(real_data.glob("circor/*/13918_*.flac"))]
     copies = [Signal(soxr.resample(sound.samples, sound.rate_hz, 4000), 4000) for sound in sounds]
-    (fold,) = {network.heart_fold(copy) for copy in copies}
-    assert fold is not None and network.heart_fold(Signal(noise((20, 900)), RATE_HZ)) is None
+    (fold,) = {training_fold(copy, load_bundle(HEART)) for copy in copies}
+    assert fold is not None and training_fold(Signal(noise((20, 900)), RATE_HZ), load_bundle(HEART)) is None
 
 
 def test_the_rate_is_that_of_the_ecg(real_data):

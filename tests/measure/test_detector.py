@@ -7,12 +7,29 @@ from sklearn.metrics import roc_auc_score
 
 import stetho
 from stetho.errors import SettingsError
+from stetho.measure.core.ensemble import lung_members, training_fold
 from stetho.measure.core.signal import Signal
-from stetho.measure.detector import FOLDS, Heard, lung_fold, members_for, network, trace
+from stetho.measure.detector import trace
 from stetho.measure.detector.detect import summarise_trace
 from stetho.measure.detector.inputs import network_inputs
 from stetho.measure.device.response import random_device
+from stetho.networks import lung, recognition
+from stetho.networks.bundle import LUNG, load_bundle, write_bundle
+from stetho.networks.layers import Network
 from stetho.simulate.recording import Crackles, simulate_recording
+
+FOLDS = 3
+
+
+def lung_fold(signal):
+    return training_fold(signal, load_bundle(LUNG))
+
+
+def members_for(signal):
+    chosen = lung_members(signal, LUNG, "detector", "auto")
+    return tuple(
+        k for k, member in enumerate(load_bundle(LUNG).members("detector")) if any(member is one for one in chosen)
+    )
 
 
 def simulated(duration_s=12, **sounds):
@@ -54,11 +71,10 @@ def test_a_tone_softer_than_the_breath_is_found_where_it_is(pitch_hz):
     assert np.abs(found.times_s[found.wheeze > 0.5] - 7).max() < 0.6
 
 
-def test_blocks_give_the_outputs_of_one_pass(monkeypatch):
-    inputs, weights = network_inputs(simulated(40, wheezes="wheeze").samples), network.shipped_members()[0]
-    in_blocks = network.log_odds(inputs, weights)
-    monkeypatch.setattr(network, "_BLOCK", 10**6)
-    np.testing.assert_allclose(in_blocks, network.log_odds(inputs, weights), atol=1e-4)
+def test_blocks_give_the_outputs_of_one_pass():
+    inputs, weights = network_inputs(simulated(40, wheezes="wheeze").samples), load_bundle(LUNG).members("detector")[0]
+    at_once = lung.forward(Network(lung.LAYERS, weights), *inputs)
+    np.testing.assert_allclose(lung.log_odds(weights, *inputs), at_once, atol=1e-4)
 
 
 def test_a_block_of_a_long_file_has_the_trace_of_the_whole():
@@ -92,8 +108,8 @@ def test_unknown_sound_gets_every_member_unless_one_is_named():
 
 def test_a_fingerprint_tells_recordings_of_one_length_apart(tmp_path):
     signals = [Signal(simulate_recording(5, rate_hz=4000, seed=seed).samples, 4000) for seed in range(6)]
-    Heard.of(signals[:3], [2, 0, 1]).save(tmp_path / "heard.npz")
-    assert [Heard.load(tmp_path / "heard.npz").fold_of(one) for one in signals] == [2, 0, 1, None, None, None]
+    write_bundle(tmp_path, "lung", recognition.training_arrays([one.samples for one in signals[:3]], [2, 0, 1]), "")
+    assert [training_fold(one, load_bundle(str(tmp_path))) for one in signals] == [2, 0, 1, None, None, None]
 
 
 def test_public_recordings_are_recognised_and_a_patient_has_one_fold(children):

@@ -17,7 +17,7 @@ from stetho.cohort.task import Task
 from stetho.features.spec import FeatureSpec
 
 #: The settings that shape a model, and that it carries itself.
-CARRIED = ("task", "features", "preprocess", "model", "training", "covariates")
+CARRIED = ("task", "features", "weights", "preprocess", "model", "training", "covariates")
 
 
 def fingerprints(audio_hashes: Iterable[str]) -> Array:

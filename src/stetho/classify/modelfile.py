@@ -35,16 +35,16 @@ from stetho.cohort.task import KINDS, UNITS, Task
 from stetho.errors import ModelFileError, StethoError
 from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike, atomic_file
+from stetho.networks.bundle import load_bundle
 
 log = logging.getLogger(__name__)
 
-#: Version 2 added numbers, grades and landmarks. Its new fields have defaults, which is how version 1 is read.
-FORMAT_VERSION = 2
+#: Version 2 added numbers, grades and landmarks, and version 3 the weights. What they added has defaults, which is how
+#: earlier versions are read: a feature set that names no weights has those of its version.
+FORMAT_VERSION = 3
 MAX_UNPACKED_BYTES = 1024 * 2**20
 MAX_MANIFEST_BYTES = 32 * 2**20
 
-#: This version had other lung weights, under the same versions of the feature sets.
-_OTHER_WEIGHTS = "0.2.0"
 _FORMAT = "stetho model"
 _MANIFEST = "model.json"
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "numba", "librosa", "pywavelets", "soundfile", "soxr", "skops")
@@ -78,6 +78,7 @@ def save_model(model: Model, path: PathLike) -> None:
     entries: dict[str, bytes] = {}
     manifest: dict[str, Any] = {"format": _FORMAT, "format_version": FORMAT_VERSION}
     manifest["libraries"] = {"stetho": __version__} | {name: version(name) for name in _LIBRARIES}
+    manifest["weights"] = model.needed.weights
     for field in dataclasses.fields(model):
         value = getattr(model, field.name)
         manifest[field.name] = value if field.name in _PLAIN else _pack(value, entries)
@@ -94,12 +95,13 @@ def read_model(path: PathLike) -> Model:
         with zipfile.ZipFile(path) as archive:
             _check_size(archive)
             manifest = _read_manifest(archive)
-            mismatch, maker = _other_library(archive, manifest), manifest["libraries"]["stetho"]
+            mismatch = _other_library(archive, manifest)
             fields = {field.name: manifest[field.name] for field in dataclasses.fields(Model)}
             features = FeatureSpec.from_dict(fields.pop("features"))
             reader = _Reader(archive)
             fields = {name: value if name in _PLAIN else reader.unpack(value) for name, value in fields.items()}
             model = _build(Model, fields | {"features": features})
+        _check_weights(model, manifest)
         _try_out(model)
     except StethoError as error:
         raise ModelFileError(f"{path} cannot be used: {mismatch or error}") from error
@@ -110,11 +112,20 @@ def read_model(path: PathLike) -> Model:
         raise ModelFileError(f"{path} {cause}") from error
     if mismatch:
         log.warning("%s may score differently: %s", path, mismatch)
-    if maker == _OTHER_WEIGHTS and "lung" in model.needed.weights:
-        log.warning(
-            "%s may score differently: stetho %s had other detector weights. Train it again.", path, _OTHER_WEIGHTS
-        )
     return model
+
+
+def _check_weights(model: Model, manifest: dict[str, Any]) -> None:
+    """Refuse a model whose weights are not here, or are not those that measured its training data."""
+    needed = model.needed.weights
+    stored = manifest["weights"] if manifest["format_version"] >= 3 else needed
+    for name in stored | needed:
+        found = load_bundle(name).sha256
+        if stored.get(name) != found:
+            raise ModelFileError(
+                f"the weights '{name}' here are not those that it was trained with (SHA-256 {found[:12]}, not "
+                f"{str(stored.get(name))[:12]}). Restore them, as by installing stetho again, or train it again."
+            )
 
 
 def _other_library(archive: zipfile.ZipFile, manifest: dict[str, Any]) -> str:

@@ -89,8 +89,10 @@ class FeatureSet(ABC):
 
     name: ClassVar[str]
     version: ClassVar[int] = 1
-    #: Which of stetho's shipped weights the set uses, if any: ``lung`` or ``heart``.
-    weights: ClassVar[str] = ""
+    #: If the set has a ``weights`` setting, the bundle that this version uses where none is named.
+    default_weights: ClassVar[str] = ""
+    #: The bundles that it uses whatever the settings.
+    fixed_weights: ClassVar[tuple[str, ...]] = ()
     #: True if the set needs an extra or a download. It is then listed only when it is named.
     optional: ClassVar[bool] = False
 
@@ -102,6 +104,8 @@ class FeatureSet(ABC):
 
     def __init__(self, **settings: Any) -> None:
         self.settings = settings
+        if self.default_weights:
+            self.settings["weights"] = settings.get("weights") or self.default_weights
 
     @classmethod
     def pinned(cls, settings: dict[str, Any]) -> dict[str, Any]:

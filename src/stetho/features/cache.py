@@ -2,9 +2,9 @@
 
 An entry's key is made of the file's content, the preprocessing, the variant and the spans. Under it, one slot
 holds the spans and the facts about the recording as JSON, and one slot for each feature set, version and settings
-(and, for a user's set, its code) holds its values as float32. So a mix of sets shares entries with every other mix,
-and a copy of a file with the original. A file is hashed once: its digest is remembered beside its size, times and
-inode.
+(with the hashes of its weights and, for a user's set, its code) holds its values as float32. So a mix of sets shares
+entries with every other mix, and a copy of a file with the original. A file is hashed once: its digest is remembered
+beside its size, times and inode.
 """
 
 from __future__ import annotations
@@ -67,7 +67,10 @@ class FeatureCache:
         self._read_files = read_files
         self._store = Store(state_folder() / "cache" / "features.sqlite")
         self._slots = {
-            one.name: _digest(one.name, one.version, one.settings_json, one.code, *one.columns) for one in spec.sets
+            one.name: _digest(
+                one.name, one.version, one.settings_json, one.code, spec.only([one.name]).weights, *one.columns
+            )
+            for one in spec.sets
         }
         self._widths = {one.name: len(one.columns) for one in spec.sets}
         self._base = _digest(__version__, spec.preprocess_json)

@@ -40,7 +40,6 @@ def preprocess(signal: Signal, settings: Mapping[str, Any]) -> Signal:
     """`signal` after the steps that the `preprocess` settings switch on, at its own rate and length."""
     if not any(settings.get(key) for key in ("remove_heart", *_RESPONSES)):
         return signal
-    from stetho.measure.core.signal import Signal
     from stetho.measure.device.response import Response, apply_response
 
     settings = resolve(settings)
@@ -48,11 +47,11 @@ def preprocess(signal: Signal, settings: Mapping[str, Any]) -> Signal:
         if settings.get(key):
             response = Response.from_dict(settings[key])
             filtered = apply_response(signal.samples, signal.rate_hz, response, undo=key == "undo_response")
-            signal = Signal(filtered, signal.rate_hz)
+            signal = signal.derived(filtered)
     if settings.get("remove_heart"):
         from stetho.measure.separation.masking import separate
 
-        signal = Signal(separate(signal, method=settings["remove_heart"]).lung, signal.rate_hz)
+        signal = signal.derived(separate(signal, method=settings["remove_heart"]).lung)
     return signal
 
 

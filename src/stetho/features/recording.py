@@ -13,6 +13,7 @@ from stetho.features.planning import phases_of, plan_spans, split_rows, vary
 from stetho.features.records import Measured, RecordingInfo, Request, Rows
 from stetho.features.spans import SILENT, as_spans, is_silent
 from stetho.features.spec import FeatureSpec
+from stetho.networks.bundle import HEART, LUNG, load_bundle
 
 if TYPE_CHECKING:
     from stetho.audio.read import Sound
@@ -49,16 +50,12 @@ def no_rows(width: int) -> Rows:
 def measure_signal(request: Request, spec: FeatureSpec, raw: Signal, info: RecordingInfo) -> Measured:
     """Measure sound that is already in memory. `info` gains the bandwidth and the flags of its quality."""
     from stetho.measure.core.bandwidth import signal_quality
-    from stetho.measure.detector.heard import lung_fold
-    from stetho.measure.heart.network import heart_fold
+    from stetho.measure.core.ensemble import training_fold
 
     quality = raw.shared(signal_quality)
     flags = tuple(dict.fromkeys((*info.flags, *quality.flags)))
     signal = vary(spec.prepare(raw), info.audio_hash, request.variant)
-    heard = ""
-    for weights, fold_of in {"lung": lung_fold, "heart": heart_fold}.items():
-        signal.provide(fold_of, fold := raw.shared(fold_of))  # a filtered copy is of the same patient
-        heard = heard if fold is None else weights
+    heard = next((one.network for one in map(load_bundle, (HEART, LUNG)) if training_fold(raw, one) is not None), "")
     parts = plan_spans(request, raw.duration_s, phases_of(signal) if request.breaths else ())
     spans = np.concatenate([part for part, _ in parts])
     reasons = [reason for _, part in parts for reason in part]

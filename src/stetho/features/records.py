@@ -31,7 +31,7 @@ class Request:
 class RecordingInfo:
     """Facts about a recording that are not features. `audio_hash` is of the decoded samples, not of the file.
 
-    `heard` names the shipped weights that learned from this very recording, as `FeatureSet.weights` does, or is empty.
+    `heard` is ``lung`` or ``heart`` if those shipped weights learned from this very recording, and else empty.
     """
 
     audio_hash: str = ""

@@ -16,6 +16,7 @@ from stetho.errors import SettingsError, StethoError
 from stetho.features.base import Column, FeatureSet
 from stetho.features.preprocess import preprocess, resolve
 from stetho.features.registry import built_in_names, find_set, set_names
+from stetho.networks.bundle import SEPARATION, Bundle, load_bundle
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
@@ -44,6 +45,17 @@ class SetSpec:
     @cached_property
     def columns(self) -> tuple[Column, ...]:
         return tuple(replace(column, name=f"{self.name}.{column.name}") for column in self.feature_set.columns())
+
+    @property
+    def bundles(self) -> tuple[Bundle, ...]:
+        """The learned weights that it measures with."""
+        own = self.feature_set
+        named = (
+            [load_bundle(own.settings["weights"], load_bundle(own.default_weights).network)]
+            if own.default_weights
+            else []
+        )
+        return (*named, *map(load_bundle, own.fixed_weights))
 
     @property
     def code(self) -> str:
@@ -113,16 +125,18 @@ class FeatureSpec:
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> FeatureSpec:
-        """From the ``features`` and ``preprocess`` settings. A set without a ``version`` is in its newest."""
-        sets = []
+        """From the settings ``features``, ``weights`` and ``preprocess``. A set without a ``version`` is the newest."""
+        sets, chosen = [], chosen_weights(settings)
         for name, given in (settings.get("features") or {}).items():
             own = dict(given or {})
             kind = find_set(name, own.pop("version", None))
+            if default := kind.default_weights:
+                own["weights"] = own.get("weights") or chosen.get(load_bundle(default).network, default)
             sets.append(SetSpec(name, kind.version, _canonical(kind.pinned(own))))
         if not sets:
             raise SettingsError("No feature set is chosen. Name one, as in features=acoustic.")
         spec = cls(tuple(sets), _canonical(resolve(settings.get("preprocess") or {})))
-        _ = spec.columns  # a set refuses bad settings now, not once for each recording
+        _ = spec.columns, spec.weights  # a set refuses bad settings now, not once for each recording
         return spec
 
     @classmethod
@@ -171,9 +185,20 @@ class FeatureSpec:
         return tuple(column.name for column in self.columns)
 
     @property
-    def weights(self) -> frozenset[str]:
-        """The shipped weights that any of the sets uses."""
-        return frozenset(one.feature_set.weights for one in self.sets) - {""}
+    def bundles(self) -> tuple[Bundle, ...]:
+        """The learned weights that the preprocessing and the sets use."""
+        separating = (SEPARATION, "heart-1") if self._preprocess.get("remove_heart") == "beats" else ()
+        return (*map(load_bundle, separating), *(bundle for one in self.sets for bundle in one.bundles))
+
+    @property
+    def weights(self) -> dict[str, str]:
+        """The SHA-256 of each of the `bundles`, by name."""
+        return dict(sorted((bundle.name, bundle.sha256) for bundle in self.bundles))
+
+    @property
+    def networks(self) -> frozenset[str]:
+        """What the sets' weights are for, such as ``lung`` or ``heart``."""
+        return frozenset(bundle.network for one in self.sets for bundle in one.bundles)
 
     def only(self, set_names: Iterable[str]) -> FeatureSpec:
         """The same with just the named sets."""
@@ -191,6 +216,20 @@ class FeatureSpec:
         values = np.concatenate([np.empty((len(spans), 0), np.float32), *parts], axis=1)
         values[np.isinf(values)] = np.nan
         return values
+
+
+def chosen_weights(settings: Mapping[str, Any]) -> dict[str, str]:
+    """The bundles that the setting ``weights`` names, by what they are for.
+
+    >>> chosen_weights({"weights": "lung-1"})
+    {'lung': 'lung-1'}
+    """
+    given = settings.get("weights") or []
+    names = given.split(",") if isinstance(given, str) else given
+    chosen = {load_bundle(name).network: name for name in names}
+    if len(chosen) < len(set(names)) or not set(chosen) <= {"lung", "heart"}:
+        raise SettingsError(f"weights is {', '.join(names)}, but takes one lung bundle, one heart bundle, or both.")
+    return chosen
 
 
 def _canonical(settings: Mapping[str, Any]) -> str:

@@ -51,7 +51,7 @@ def audit(outcome: Outcome, metrics: dict[str, Any], *, weights: Collection[str]
     findings = [
         *_about_duplicates(outcome, copies),
         *_about_the_cohort(outcome),
-        *_about_shipped_weights(outcome, outcome.model.needed.weights if outcome.model else weights),
+        *_about_shipped_weights(outcome, outcome.model.needed.networks if outcome.model else weights),
         *(row["finding"] for row in alone),
         *_about_chance(metrics),
         *(row["finding"] for row in parts),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class Breathing(FeatureSet):
 
     name = "breathing"
     version = 2
+    fixed_weights: ClassVar[tuple[str, ...]] = ("phase-1",)
 
     def columns(self) -> tuple[Column, ...]:
         return (
@@ -80,6 +81,7 @@ class BreathingV1(Breathing):
     """The rate is given however little it rests on, and the phases are named without a learned cue."""
 
     version = 1
+    fixed_weights = ()
 
 
 def _around(

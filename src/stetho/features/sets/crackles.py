@@ -110,13 +110,14 @@ _NAMES, _JUDGED_NAMES = (tuple(column.name for column in columns) for columns in
 class Crackles(FeatureSet):
     """Crackles with Holford's widths, and the short envelope peaks that they are picked from.
 
-    A learned judge tells crackles from clicks, and only crackles are counted and measured. "Nearby" is the six seconds
-    around a moment. The settings bear on the crackles, not on the peaks.
+    A learned classifier tells crackles from clicks, and only crackles are counted and measured. "Nearby" is the six
+    seconds around a moment. The settings bear on the crackles, not on the peaks.
     """
 
     name = "crackles"
     version = 2
-    weights = "lung"
+    default_weights = "lung-1"
+    fixed_weights = ("phase-1",)
 
     def columns(self) -> tuple[Column, ...]:
         return _JUDGED_COLUMNS
@@ -139,7 +140,7 @@ class CracklesV1(FeatureSet):
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
         from stetho.measure.crackles.summary import summarise_short_sounds
 
-        settings = {key: value for key, value in self.settings.items() if key != "member"}
+        settings = {key: value for key, value in self.settings.items() if key not in ("weights", "member")}
         values = summarise_short_sounds(signal, spans_s, **settings)
         return values.table(_NAMES)
 

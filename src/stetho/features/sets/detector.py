@@ -44,10 +44,10 @@ class Detector(FeatureSet):
     """
 
     name = "detector"
-    weights = "lung"
+    default_weights = "lung-1"
 
-    def __init__(self, *, member: int | str = "auto") -> None:
-        super().__init__(member=member)
+    def __init__(self, *, weights: str | None = None, member: int | str = "auto") -> None:
+        super().__init__(weights=weights, member=member)
 
     def columns(self) -> tuple[Column, ...]:
         return _COLUMNS

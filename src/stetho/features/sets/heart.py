@@ -29,7 +29,10 @@ class Heart(FeatureSet):
     """
 
     name = "heart"
-    weights = "heart"
+    default_weights = "heart-1"
+
+    def __init__(self, *, weights: str | None = None, member: int | str = "auto") -> None:
+        super().__init__(weights=weights, member=member)
 
     def columns(self) -> tuple[Column, ...]:
         return (
@@ -63,7 +66,7 @@ class Heart(FeatureSet):
 
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
         names = [column.name for column in self.columns()]
-        rows = (_measure(signal, *span_s) for span_s in spans_s.tolist())
+        rows = (_measure(signal, *span_s, **self.settings) for span_s in spans_s.tolist())
         return np.array([[row.get(name, np.nan) for name in names] for row in rows]).reshape(-1, len(names))
 
 
@@ -84,29 +87,30 @@ def _murmur_columns(phase: str) -> list[Column]:
     ]
 
 
-def _measure(signal: Signal, start_s: float, end_s: float) -> dict[str, float]:
+def _measure(signal: Signal, start_s: float, end_s: float, **ensemble: int | str) -> dict[str, float]:
     from stetho.measure.heart.average import average_beat, s2_splits_s, typical
     from stetho.measure.heart.bands import HOP_S
     from stetho.measure.heart.beats import find_beats
-    from stetho.measure.heart.network import heart_frames
+    from stetho.measure.heart.frames import heart_frames
 
     if end_s - start_s < _LEAST_S:
         start_s = max(min((start_s + end_s - _LEAST_S) / 2, signal.duration_s - _LEAST_S), 0)
         end_s = min(start_s + _LEAST_S, signal.duration_s)
-    every = signal.shared(find_beats)
+    every = signal.shared(find_beats, **ensemble)
     first, last = np.searchsorted(every.s1_start_s, (start_s, end_s))
     beats = every[first:last]
     heard_s = np.fmax(every.end_s, every.s2_end_s).clip(start_s, end_s) - every.s1_start_s.clip(start_s, end_s)
+    clear = signal.shared(heart_frames, **ensemble).clear
     row = {
         "beats": len(beats),
         "heard_fraction": heard_s.sum() / (end_s - start_s),
-        "clear_logit": signal.shared(heart_frames).clear[int(start_s / HOP_S) : int(end_s / HOP_S) + 1].mean(),
+        "clear_logit": clear[int(start_s / HOP_S) : int(end_s / HOP_S) + 1].mean(),
     }
     which = first + typical(beats)
-    average = average_beat(signal, which)
+    average = average_beat(signal, which, beats=every)
     if average is None:
         return row
-    splits_s = signal.shared(s2_splits_s)[which]
+    splits_s = signal.shared(s2_splits_s, beats=every)[which]
     splits_s = splits_s[np.isfinite(splits_s)]
     row["s2_split_fraction"] = len(splits_s) / len(which)
     row["s2_split_ms"] = 1000 * np.median(splits_s) if row["s2_split_fraction"] >= 0.2 else np.nan

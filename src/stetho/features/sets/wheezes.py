@@ -65,14 +65,15 @@ _NAMES, _JUDGED_NAMES = (tuple(column.name for column in columns) for columns in
 class Wheezes(FeatureSet):
     """Wheezes, rhonchi and whistles, and the tonal excess and ridges that they are picked from.
 
-    A learned judge tells them from other tones. Tonal excess is how far the spectrum's most prominent line stands over
-    the spectrum beside it. A ridge follows a line through time; its strength is its excess beyond 5 dB, summed along
-    it. The settings bear on the first eight columns and the last three.
+    A learned classifier tells them from other tones. Tonal excess is how far the spectrum's most prominent line stands
+    over the spectrum beside it. A ridge follows a line through time; its strength is its excess beyond 5 dB, summed
+    along it. The settings bear on the first eight columns and the last three.
     """
 
     name = "wheezes"
     version = 2
-    weights = "lung"
+    default_weights = "lung-1"
+    fixed_weights = ("phase-1",)
 
     def columns(self) -> tuple[Column, ...]:
         return _JUDGED_COLUMNS
@@ -95,7 +96,7 @@ class WheezesV1(FeatureSet):
     def compute(self, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.floating]:
         from stetho.measure.wheezes.summary import summarise_tracks
 
-        settings = {key: value for key, value in self.settings.items() if key != "member"}
+        settings = {key: value for key, value in self.settings.items() if key not in ("weights", "member")}
         values = summarise_tracks(signal, spans_s, **settings)
         return values.table(_NAMES)
 

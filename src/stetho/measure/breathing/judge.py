@@ -21,14 +21,13 @@ from stetho.measure.core.levels import decibels
 from stetho.measure.core.running import running_mean
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spectrogram import spectrogram
+from stetho.networks.bundle import PHASE, load_bundle
 
 #: The spectrogram's bins at the edges of four bands: 94, 156, 250, 406 and 625 Hz.
 _EDGES = np.array([6, 10, 16, 26, 40])
 _BAND_MEANS = np.repeat(np.diag(1 / np.diff(_EDGES)), np.diff(_EDGES), axis=0).astype(np.float32)
 #: The sound of a phase is read this long after its start, in seconds. Earlier, a slow onset would pass for a faint one.
 OPENING_S = (0.2, 0.8)
-#: Log-odds of inspiration per dB in each band, between two sounds of one recording. From ``recipes/phase_call.py``.
-PHASE_WEIGHTS = np.array([-0.068, 0.007, 0.232, 0.085])
 # Wheezing for more than this share of the time can decide the call, unless the breaths repeat this well.
 _WHEEZING_SHARE, _FIRM_PERIODICITY = 0.03, 0.8
 
@@ -74,7 +73,8 @@ def judge_breaths(signal: Signal, *, flow: Signal | ArrayLike | None = None) -> 
     spans_s = np.array([(sound.start_s, sound.end_s) for sound in signal.shared(breath_sounds).sounds])
     if not len(spans_s):
         return Breathing()
-    breathing = name_phases(signal, (opening_levels_db(signal, spans_s) @ PHASE_WEIGHTS).tolist())
+    (per_db,) = load_bundle(PHASE).arrays["phase/log_odds_per_db"]
+    breathing = name_phases(signal, (opening_levels_db(signal, spans_s) @ per_db).tolist())
     peaks_s = envelope_peaks(signal, breathing=breathing)
     rate_per_min = trusted_rate(signal, peaks_s, 0.0, signal.duration_s)
     return replace(breathing, rate_per_min=rate_per_min, firm=breathing.periodicity >= _FIRM_PERIODICITY)

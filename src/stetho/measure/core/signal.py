@@ -47,10 +47,22 @@ class Signal:
         self.samples: NDArray[np.float32] = values - np.float32(mean)
         self.rate_hz = rate_hz
         self._results: dict[Hashable, Any] = {}
+        self._recorded: Signal | None = None
 
     @property
     def duration_s(self) -> float:
         return len(self.samples) / self.rate_hz
+
+    @property
+    def recorded(self) -> "Signal":
+        """The sound as it was recorded: this signal, or the one that it was `derived` from."""
+        return self._recorded or self
+
+    def derived(self, samples: ArrayLike, rate_hz: float | None = None) -> "Signal":
+        """A changed copy, such as a filtered one, that is still known to be of the same recording."""
+        copy = Signal(samples, rate_hz or self.rate_hz)
+        copy._recorded = self.recorded
+        return copy
 
     def at(self, rate_hz: float = ANALYSIS_RATE_HZ) -> NDArray[np.float32]:
         """The samples at another rate. The array is shared: do not change it."""

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from stetho.measure.breathing.detect import breath_sounds
 from stetho.measure.core.envelopes import BLOCK_S, NARROW, band_envelopes
-from stetho.measure.core.judge import neighbours
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.core.spans import Array
 from stetho.measure.crackles.peaks import Indices, breath_levels
+from stetho.networks.candidates import neighbours
 
 #: How spiky each narrow band is, is averaged over so many blocks of 8 ms to each side.
 _SPIKY_REACHES = np.array([8, 32, 400])

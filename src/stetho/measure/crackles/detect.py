@@ -1,4 +1,4 @@
-"""Crackles: short sounds that a learned judge accepts, with their widths and their kind after Holford (1981).
+"""Crackles: short sounds that a learned classifier accepts, with their widths and their kind after Holford (1981).
 
 Times are onsets in seconds, widths are in ms. A crackle that overlaps another is counted, but its widths are NaN.
 Its kind is ``unknown`` then, and also when the recording's band is too narrow for a fine crackle to stay fine.
@@ -6,7 +6,6 @@ Its kind is ``unknown`` then, and also when the recording's band is too narrow f
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,16 +13,15 @@ from numpy.typing import NDArray
 from stetho.measure.breathing.detect import Breathing
 from stetho.measure.breathing.judge import judge_breaths
 from stetho.measure.core.bandwidth import signal_quality
-from stetho.measure.core.judge import MIN_PROBABILITY, Judge, check_probability
+from stetho.measure.core.ensemble import MIN_PROBABILITY, candidate_probabilities, check_probability, lung_members
 from stetho.measure.core.signal import Signal
 from stetho.measure.crackles import holford
 from stetho.measure.crackles.candidates import THRESHOLD_DB, short_sounds
-from stetho.measure.crackles.cues import click_cues
+from stetho.measure.crackles.inputs import crackle_inputs
 from stetho.measure.crackles.peaks import find_peaks
 from stetho.measure.crackles.table import crackle_table
-from stetho.measure.detector.heard import members_for
+from stetho.networks.bundle import LUNG
 
-WEIGHTS = Path(__file__).with_name("judge.npz")
 #: The usable bandwidth that fine or coarse needs. The first deflection of Holford's shortest crackle, 0.7 ms, is half
 #: a cycle of 700 Hz, and its steep flank needs an octave more. With less, nearly every crackle comes out coarse.
 KIND_BANDWIDTH_HZ = 1400
@@ -69,14 +67,15 @@ def place_in_breath(breathing: Breathing, times_s: NDArray[np.float64]) -> tuple
 
 
 def crackle_probabilities(
-    signal: Signal, *, threshold_db: float = THRESHOLD_DB, member: int | str = "auto"
+    signal: Signal, *, threshold_db: float = THRESHOLD_DB, weights: str = LUNG, member: int | str = "auto"
 ) -> NDArray[np.float64]:
     """For each of the recording's `short_sounds`, the probability that it is a crackle."""
-    chosen, members = signal.shared(short_sounds, threshold_db=threshold_db), members_for(signal, member)
+    chosen = signal.shared(short_sounds, threshold_db=threshold_db)
+    members = lung_members(signal, weights, "crackles", member)
     if not len(chosen):
         return np.empty(0)
     times_s = signal.shared(find_peaks).time_s[chosen]
-    return Judge.load(WEIGHTS).probabilities(click_cues(signal, chosen), times_s, members)
+    return candidate_probabilities(members, crackle_inputs(signal, chosen), times_s)
 
 
 def tells_kinds(signal: Signal) -> bool:
@@ -91,6 +90,7 @@ def find_crackles(
     rule: str = "default",
     breathing: Breathing | None = None,
     min_probability: float = MIN_PROBABILITY,
+    weights: str = LUNG,
     member: int | str = "auto",
 ) -> tuple[Crackle, ...]:
     """The crackles of a recording, in order of time.
@@ -106,8 +106,10 @@ def find_crackles(
         The breaths, if they are known better than the sound alone tells them, as from a flow channel.
     min_probability : float
         From which probability a short sound is a crackle. 0 gives the clicks too.
+    weights : str
+        The name of the lung bundle, or its folder.
     member : "auto" or int
-        Which member of the learned weights judges; see `stetho.measure.detector.heard.members_for`.
+        Which member of its ensemble decides; see `stetho.measure.core.ensemble.members_for`.
 
     Returns
     -------
@@ -127,7 +129,7 @@ def find_crackles(
     (1.0, 5, 'fine')
     """
     check_probability(min_probability)
-    probabilities = signal.shared(crackle_probabilities, threshold_db=threshold_db, member=member)
+    probabilities = signal.shared(crackle_probabilities, threshold_db=threshold_db, weights=weights, member=member)
     table = crackle_table(signal, threshold_db=threshold_db, wanted=probabilities >= min_probability)
     phases, places = place_in_breath(breathing or signal.shared(judge_breaths), table.time_s)
     two_cycle_ms = table.two_cycle_ms if tells_kinds(signal) else np.full(len(places), np.nan)

@@ -4,7 +4,7 @@ import numpy as np
 
 from stetho.measure.breathing.detect import Breathing, find_breaths
 from stetho.measure.breathing.judge import judge_breaths
-from stetho.measure.core.judge import MIN_PROBABILITY
+from stetho.measure.core.ensemble import MIN_PROBABILITY
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spans import Array
 from stetho.measure.core.summary import Columns, Summary, mean, median, per_second, span_edges, total
@@ -15,6 +15,7 @@ from stetho.measure.crackles.evidence import graded_evidence
 from stetho.measure.crackles.peaks import find_peaks
 from stetho.measure.crackles.reverse_s import reverse_s_db
 from stetho.measure.crackles.table import CrackleTable, crackle_table
+from stetho.networks.bundle import LUNG
 
 _MEDIANS = ("idw_ms", "two_cycle_ms", "largest_deflection_ms", "first_to_largest", "peak_hz", "upper_hz")
 # The rows per crackle, after those of `_MEDIANS`.
@@ -49,6 +50,7 @@ def summarise_crackles(
     *,
     threshold_db: float = THRESHOLD_DB,
     rule: str = "default",
+    weights: str = LUNG,
     member: int | str = "auto",
 ) -> Columns:
     """A value per span for each measurement. Only what is judged to be a crackle is counted and measured.
@@ -57,7 +59,7 @@ def summarise_crackles(
     """
     edges_s = span_edges(spans_s, signal.duration_s)
     times_s = signal.shared(find_peaks).time_s[signal.shared(short_sounds, threshold_db=threshold_db)]
-    probabilities = signal.shared(crackle_probabilities, threshold_db=threshold_db, member=member)
+    probabilities = signal.shared(crackle_probabilities, threshold_db=threshold_db, weights=weights, member=member)
     table = crackle_table(signal, threshold_db=threshold_db, wanted=probabilities >= MIN_PROBABILITY)
     values = _summarise(signal, table, signal.shared(judge_breaths), edges_s, rule)
     if not tells_kinds(signal):

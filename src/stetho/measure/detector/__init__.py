@@ -1,4 +1,4 @@
-"""The learned detector of crackles and wheezes, and the record of which audio shipped weights have heard."""
+"""The learned detector of crackles and wheezes."""
 
 import lazy_loader
 

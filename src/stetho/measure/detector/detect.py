@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import expit, logit
 
+from stetho.measure.core.ensemble import lung_members
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.summary import Columns, Summary, mean, span_edges
-from stetho.measure.detector.heard import members_for
 from stetho.measure.detector.inputs import FRAME_S, Floats, network_inputs
-from stetho.measure.detector.network import log_odds, shipped_members
+from stetho.networks import lung
+from stetho.networks.bundle import LUNG
 
 #: The sounds that are summarised. The last is either of the others.
 SOUNDS = ("crackle", "wheeze", "adventitious")
@@ -80,25 +81,25 @@ class Trace:
         return np.vstack([sounds, _log_odds(sounds), self.breath, logit([self.breath, self.poor])])
 
 
-def trace(signal: Signal, *, member: int | str = "auto") -> Trace:
+def trace(signal: Signal, *, weights: str = LUNG, member: int | str = "auto") -> Trace:
     """Run the detector. `member` is as in `members_for`; several members give the mean of their log-odds.
 
     >>> found = trace(Signal(np.random.default_rng(0).normal(size=8000), 4000))
     >>> len(found.times_s), bool(found.wheeze.max() < 0.5)
     (32, True)
     """
-    return signal.shared(_trace, members=members_for(signal, member))
+    return signal.shared(_trace, weights=weights, member=member)
 
 
-def _trace(signal: Signal, *, members: tuple[int, ...]) -> Trace:
-    inputs = network_inputs(signal.at())
-    joint = np.mean([log_odds(inputs, shipped_members()[member]) for member in members], axis=0)
+def _trace(signal: Signal, *, weights: str, member: int | str) -> Trace:
+    members, inputs = lung_members(signal, weights, "detector", member), network_inputs(signal.at())
+    joint = np.mean([lung.log_odds(one, *inputs) for one in members], axis=0)
     return Trace((np.arange(len(joint)) + 0.5) * FRAME_S, *(_LEAST + (1 - 2 * _LEAST) * expit(joint.T)))
 
 
-def summarise_trace(signal: Signal, spans_s: ArrayLike, *, member: int | str = "auto") -> Columns:
+def summarise_trace(signal: Signal, spans_s: ArrayLike, *, weights: str = LUNG, member: int | str = "auto") -> Columns:
     """The columns of the feature set ``detector``, each with a value for each span."""
-    found = trace(signal, member=member)
+    found = trace(signal, weights=weights, member=member)
     given = found.times_s, found._rows(), span_edges(spans_s, signal.duration_s)
     chances = _CHANCES(*given)
     names = tuple(chances)

@@ -155,7 +155,7 @@ def random_device(signal: Signal, rng: np.random.Generator) -> Signal:
     rms = np.sqrt(np.dot(source, source) / len(source)) * 10 ** (rng.uniform(-10, 10) / 20)
     copy *= rms / (np.sqrt(np.dot(copy, copy) / len(copy)) or 1)
     copy += rng.standard_normal(len(copy), dtype=np.float32) * np.float32(rms * 10 ** (-rng.uniform(35, 70) / 20))
-    return Signal(copy, ANALYSIS_RATE_HZ)
+    return signal.derived(copy, ANALYSIS_RATE_HZ)
 
 
 def _minimum_phase(gain_db: NDArray[np.float64]) -> NDArray[np.complex128]:

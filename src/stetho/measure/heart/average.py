@@ -120,19 +120,21 @@ def typical(beats: Beats) -> NDArray[np.intp]:
     return whole[beats.confidence[whole] >= min(_CONFIDENT, float(np.median(beats.confidence[whole])))]
 
 
-def average_beat(signal: Signal, which: NDArray[np.intp] | None = None) -> AverageBeat | None:
-    """The average of some of the beats that `find_beats` gives, by default the `typical` ones. None without any.
+def average_beat(
+    signal: Signal, which: NDArray[np.intp] | None = None, *, beats: Beats | None = None
+) -> AverageBeat | None:
+    """The average of some beats, by default the `typical` ones that `find_beats` gives. None without any.
 
     >>> from stetho.simulate.recording import Heart, simulate_recording
     >>> beat = average_beat(Signal(simulate_recording(10, heart=Heart(level_db=24)).samples, 8000))
     >>> beat.murmur("systole").level_db < AUDIBLE_DB
     True
     """
-    beats = signal.shared(find_beats)
+    beats = signal.shared(find_beats) if beats is None else beats
     which = typical(beats) if which is None else which
     if not len(which):
         return None
-    power = np.median(signal.shared(beat_power)[which], axis=0).astype(np.float64)
+    power = np.median(signal.shared(beat_power, beats=beats)[which], axis=0).astype(np.float64)
     durations_s = np.median(np.diff(_edges_s(beats[which])), axis=0)
     return AverageBeat(power + EMPTY_SHARE * power.sum(axis=1).mean() + SILENCE, durations_s, len(which))
 
@@ -142,10 +144,10 @@ def fine_power(signal: Signal) -> NDArray[np.float32]:
     return short_time_power(signal.shared(heart_band), BAND_EDGES_HZ, window_s=_WINDOW_S, hop_s=_HOP_S)
 
 
-def beat_power(signal: Signal) -> NDArray[np.float32]:
+def beat_power(signal: Signal, *, beats: Beats) -> NDArray[np.float32]:
     """The power of each beat, by point and band. Diastole has no meaning in a beat that is not whole."""
     power = signal.shared(fine_power)
-    edges_s = np.nan_to_num(_edges_s(signal.shared(find_beats)))
+    edges_s = np.nan_to_num(_edges_s(beats))
     counts = [points.stop - points.start for points in POINTS.values()]
     state = np.repeat(np.arange(len(counts)), counts)
     share = np.concatenate([(np.arange(count) + 0.5) / count for count in counts])
@@ -166,7 +168,7 @@ def s2_envelope(signal: Signal) -> NDArray[np.float32]:
     return ndimage.gaussian_filter1d(np.abs(analytic), 0.002 * RATE_HZ)
 
 
-def s2_splits_s(signal: Signal) -> Array:
+def s2_splits_s(signal: Signal, *, beats: Beats) -> Array:
     """For each beat, the time between the two loudest parts of S2; NaN where it is a single sound.
 
     The parts are peaks of `s2_envelope`. The lesser has at least a quarter of the height of the greater and
@@ -174,7 +176,7 @@ def s2_splits_s(signal: Signal) -> Array:
     """
     from scipy.signal import find_peaks
 
-    beats, envelope = signal.shared(find_beats), signal.shared(s2_envelope)
+    envelope = signal.shared(s2_envelope)
     splits_s = np.full(len(beats), np.nan)
     for number, (start_s, end_s) in enumerate(zip(beats.s2_start_s, beats.s2_end_s, strict=True)):
         first, last = round(start_s * RATE_HZ), round((end_s + 0.03) * RATE_HZ)

@@ -7,8 +7,10 @@ from numpy.typing import NDArray
 
 from stetho.measure.core.signal import Signal
 from stetho.measure.heart.bands import HOP_S
-from stetho.measure.heart.network import DIASTOLE, NO_HEART, S1, S2, SYSTOLE, HeartFrames, heart_frames
+from stetho.measure.heart.frames import HeartFrames, heart_frames
 from stetho.measure.heart.segment import segment
+from stetho.networks.bundle import HEART
+from stetho.networks.heart import DIASTOLE, NO_HEART, S1, S2, SYSTOLE
 
 #: An unbroken run of beats is believed when their confidences, each less its doubt, add up to `_LEAST_EVIDENCE`. Knocks
 #: and rumble can pass for unclear beats but keep no time, so a cycle that is unlike the one before has more doubt.
@@ -19,7 +21,7 @@ _LEAST_EVIDENCE = 0.6
 Times = NDArray[np.float64]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Beats:
     """The heartbeats of a recording, in order. Each attribute but `duration_s` has a value for each beat.
 
@@ -77,13 +79,17 @@ class Beats:
         return float((np.fmax(self.end_s, self.s2_end_s) - self.s1_start_s).sum() / self.duration_s)
 
 
-def find_beats(signal: Signal) -> Beats:
+def find_beats(signal: Signal, *, weights: str = HEART, member: int | str = "auto") -> Beats:
     """Find S1, systole, S2 and diastole. Where no heart is heard there are no beats.
 
     Parameters
     ----------
     signal : Signal
         One channel, at any sample rate. Only 25 to 800 Hz is used.
+    weights : str
+        The name of the heart bundle, or its folder.
+    member : "auto" or int
+        Which member of its ensemble decides; see `stetho.measure.core.ensemble.members_for`.
 
     Returns
     -------
@@ -103,7 +109,7 @@ def find_beats(signal: Signal) -> Beats:
     Springer, Tarassenko and Clifford (2016). Logistic regression-HSMM-based heart sound segmentation.
     IEEE Transactions on Biomedical Engineering 63(4).
     """
-    return beats_of(signal.shared(heart_frames), signal.duration_s)
+    return beats_of(signal.shared(heart_frames, weights=weights, member=member), signal.duration_s)
 
 
 def beats_of(frames: HeartFrames, duration_s: float) -> Beats:

@@ -10,7 +10,7 @@ from numba import njit
 from numpy.typing import NDArray
 
 from stetho.measure.heart.bands import HOP_S
-from stetho.measure.heart.network import NO_HEART
+from stetho.networks.heart import NO_HEART
 
 #: The median duration of each state, and the SD of its logarithm: from the marks of CirCor and PhysioNet 2016, widened.
 _USUAL_S = np.array([0.12, 0.15, 0.10, 0.28])
@@ -60,33 +60,33 @@ def _durations(medians: NDArray[np.float64], spreads: NDArray[np.float64]) -> ND
 @njit(cache=True)
 def _viterbi(totals: NDArray[np.float64], priors: NDArray[np.float64], longest: NDArray[np.int64]) -> NDArray[np.int64]:
     """`totals` holds each state's cumulative log-emissions, and `priors` the logs of `_durations`."""
-    count = totals.shape[1] - 1
+    count, no_heart = totals.shape[1] - 1, len(totals) - 1
     # For each frame and state: the best score of a path on which that state ends there, its length, and what preceded.
-    best = np.zeros((count + 1, NO_HEART + 1))
-    length = np.ones((count + 1, NO_HEART + 1), np.int16)
-    before = np.full((count + 1, NO_HEART + 1), NO_HEART, np.int8)
+    best = np.zeros((count + 1, no_heart + 1))
+    length = np.ones((count + 1, no_heart + 1), np.int16)
+    before = np.full((count + 1, no_heart + 1), no_heart, np.int8)
     for end in range(1, count + 1):
         prior = priors[end // _BLOCK_FRAMES]
-        best[end, NO_HEART] = best[end - 1, NO_HEART]
-        for state in range(NO_HEART):
-            if best[end - 1, state] - _SWITCH_COST > best[end, NO_HEART]:
-                best[end, NO_HEART], before[end, NO_HEART] = best[end - 1, state] - _SWITCH_COST, state
-            best[end, state], previous = -np.inf, (state + NO_HEART - 1) % NO_HEART
+        best[end, no_heart] = best[end - 1, no_heart]
+        for state in range(no_heart):
+            if best[end - 1, state] - _SWITCH_COST > best[end, no_heart]:
+                best[end, no_heart], before[end, no_heart] = best[end - 1, state] - _SWITCH_COST, state
+            best[end, state], previous = -np.inf, (state + no_heart - 1) % no_heart
             for frames in range(1, min(longest[state], end) + 1):
                 start = end - frames
-                regained = best[start, NO_HEART] - _SWITCH_COST
+                regained = best[start, no_heart] - _SWITCH_COST
                 score = max(best[start, previous], regained) + totals[state, end] - totals[state, start]
                 cut = start == 0 or end == count  # the recording's ends cut a state short
                 score += prior[state, frames - 1 :].max() if cut else prior[state, frames - 1]
                 if score > best[end, state]:
                     best[end, state], length[end, state] = score, frames
-                    before[end, state] = previous if best[start, previous] >= regained else NO_HEART
-        best[end, NO_HEART] += totals[NO_HEART, end] - totals[NO_HEART, end - 1]
+                    before[end, state] = previous if best[start, previous] >= regained else no_heart
+        best[end, no_heart] += totals[no_heart, end] - totals[no_heart, end - 1]
 
     path, at, end, state = np.empty((count, 3), np.int64), count, count, best[count].argmax()
     while end > 0:
         start = end - length[end, state]
-        if not (state == NO_HEART and at < count and path[at, 2] == NO_HEART):
+        if not (state == no_heart and at < count and path[at, 2] == no_heart):
             at -= 1
             path[at, 1], path[at, 2] = end, state
         path[at, 0] = start

@@ -1,13 +1,10 @@
 """A learned mask that knows where the beats are.
 
 A small network gives the lungs' share of each cell. It sees the cues of `wiener`, how much louder the cell's band is
-during S1 and S2 than between them, and where the band lies in the steady spectrum. ``recipes/separation_mask.py``
+during S1 and S2 than between them, and where the band lies in the steady spectrum. ``recipes/separation_weights.py``
 trains it, on mixtures with known parts. Alone it is the better mask on breath sound like that of its training and the
 worse on other kinds, so it is averaged with the mask of `wiener`.
 """
-
-from functools import cache
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +13,12 @@ from scipy import ndimage, special
 from stetho.measure.core.signal import Signal
 from stetho.measure.heart.beats import find_beats
 from stetho.measure.separation.wiener import Array, Cues, Weights, find_cues, lung_share
+from stetho.networks import separation
+from stetho.networks.bundle import SEPARATION, load_bundle
+from stetho.networks.layers import Network
 
-WEIGHTS = Path(__file__).with_name("weights.npz")
+#: The mask learned from the beats that these weights find.
+BEATS_WEIGHTS = "heart-1"
 #: Sound above this is left with the lungs.
 TOP_HZ = 800
 #: From 150 to 260 Hz, normal breath sound falls by about 10 dB. Between these two it comes to count as level.
@@ -30,7 +31,7 @@ _CORNER_HZ = 82.0
 
 def heart_sounds(signal: Signal, times_s: NDArray[np.float64]) -> Array:
     """For each of evenly spaced times: 1 inside S1 or S2, 0 outside, and in between near their ends."""
-    beats = signal.shared(find_beats)
+    beats = signal.shared(find_beats, weights=BEATS_WEIGHTS)
     edges_s = np.column_stack([beats.s1_start_s, beats.s1_end_s, beats.s2_start_s, beats.s2_end_s]).ravel()
     return ndimage.uniform_filter1d((np.searchsorted(edges_s, times_s) % 2).astype(np.float32), 3)
 
@@ -40,12 +41,10 @@ def learned_masks(
 ) -> tuple[Array, ...]:
     """The share of each cell that is not lung sound. `in_sounds` is from `heart_sounds`."""
     cues = find_cues(power, frequencies_hz, hop_s)
-    values = cell_inputs(power, frequencies_hz, cues, in_sounds)
-    *hidden, (weight, bias) = _layers()
-    for inner_weight, inner_bias in hidden:
-        values = np.maximum(values @ inner_weight + inner_bias, 0)
+    network = Network(separation.LAYERS, *load_bundle(SEPARATION).members("mask"))
+    log_odds = separation.forward(network, cell_inputs(power, frequencies_hz, cues, in_sounds))
     mask = np.zeros(power.shape, np.float32)
-    mask[:, frequencies_hz <= TOP_HZ] = special.expit(-(values @ weight + bias)[..., 0])
+    mask[:, frequencies_hz <= TOP_HZ] = special.expit(-log_odds)
     share = (1 - mask + lung_share(cues, Weights())) / 2
     return (1 - share * _high_pass(cues.steady.mean(0), frequencies_hz),)
 
@@ -91,9 +90,3 @@ def cell_inputs(
     plain = [cues.octaves, cues.breath_share, cues.breath_strength, cues.slope, cues.beat_in_band, cues.click]
     inputs = [*(np.log(ratio).clip(-12, 12) / 2 for ratio in ratios), *plain, in_sounds[:, None], 3 * in_sounds.mean()]
     return np.stack([np.broadcast_to(one, power.shape)[:, hz <= TOP_HZ] for one in inputs], axis=-1, dtype=np.float32)
-
-
-@cache
-def _layers() -> list[tuple[NDArray[np.float32], NDArray[np.float32]]]:
-    with np.load(WEIGHTS) as stored:
-        return [(stored[f"weight_{k}"], stored[f"bias_{k}"]) for k in range(len(stored.files) // 2)]

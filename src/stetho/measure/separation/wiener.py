@@ -36,7 +36,7 @@ class Cues(NamedTuple):
 
 
 class Weights(NamedTuple):
-    """The mask's constants, chosen on mixtures with known parts: docs/protocols.md has the check on other ones."""
+    """The mask's constants, chosen on mixtures with known parts: docs/separation.md has the check on other ones."""
 
     steady: float = 1.2
     octaves: float = 1.3

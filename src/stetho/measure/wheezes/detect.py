@@ -1,4 +1,4 @@
-"""Continuous sounds: tracks that a learned judge accepts, named after Gavriely et al. (ILSA 2015).
+"""Continuous sounds: tracks that a learned classifier accepts, named after Gavriely et al. (ILSA 2015).
 
 ========== ===================================================================================================
 `wheeze`   A fundamental of 145 to 1200 Hz.
@@ -13,7 +13,6 @@ on the chest alone they look like a wheeze and a rhonchus, and are called so.
 """
 
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,15 +20,14 @@ from numpy.typing import NDArray
 from stetho.errors import AudioError
 from stetho.measure.breathing.detect import Breathing
 from stetho.measure.breathing.judge import despite_wheezes, judge_breaths
-from stetho.measure.core.judge import MIN_PROBABILITY, Judge, check_probability
+from stetho.measure.core.ensemble import MIN_PROBABILITY, candidate_probabilities, check_probability, lung_members
 from stetho.measure.core.signal import Signal
-from stetho.measure.detector.heard import members_for
-from stetho.measure.wheezes.cues import tone_cues
+from stetho.measure.wheezes.inputs import wheeze_inputs
 from stetho.measure.wheezes.ridges import NOISE_DB
 from stetho.measure.wheezes.tonal import HIGHEST_HZ, LOWEST_HZ, TonalMap, tonal_map
 from stetho.measure.wheezes.tracks import PARTIALS, THRESHOLD_DB_S, Track, find_tracks
+from stetho.networks.bundle import LUNG
 
-WEIGHTS = Path(__file__).with_name("judge.npz")
 _HIGHEST_STRIDOR_HZ = 1500  # Gavriely et al.
 _ROOM_LOUDER_DB = 3  # twice the power
 _TOGETHER_S = 0.06  # sounds that overlap by less than a frame of the spectrogram merely follow each other
@@ -78,14 +76,15 @@ def _kind_with_room(track: Track, chest: TonalMap, room: TonalMap) -> str | None
 
 
 def wheeze_probabilities(
-    signal: Signal, *, threshold_db_s: float = THRESHOLD_DB_S, member: int | str = "auto"
+    signal: Signal, *, threshold_db_s: float = THRESHOLD_DB_S, weights: str = LUNG, member: int | str = "auto"
 ) -> NDArray[np.float64]:
     """For each of the recording's tracks, the probability that it is a continuous lung sound."""
-    tracks, members = signal.shared(find_tracks, threshold_db_s=threshold_db_s), members_for(signal, member)
+    tracks = signal.shared(find_tracks, threshold_db_s=threshold_db_s)
+    members = lung_members(signal, weights, "wheezes", member)
     if not tracks:
         return np.empty(0)
     starts_s = np.array([track.frames[0] for track in tracks]) * signal.shared(tonal_map).hop_s
-    return Judge.load(WEIGHTS).probabilities(tone_cues(signal, tracks), starts_s, members)
+    return candidate_probabilities(members, wheeze_inputs(signal, tracks), starts_s)
 
 
 def find_wheezes(
@@ -95,6 +94,7 @@ def find_wheezes(
     ambient: Signal | None = None,
     breathing: Breathing | None = None,
     min_probability: float = MIN_PROBABILITY,
+    weights: str = LUNG,
     member: int | str = "auto",
 ) -> tuple[Wheeze, ...]:
     """The continuous sounds of a recording, in order of their start.
@@ -110,8 +110,10 @@ def find_wheezes(
         The breaths, if they are known better than the sound alone tells them, as from a flow channel.
     min_probability : float
         From which probability a track is a lung sound. 0 gives every track.
+    weights : str
+        The name of the lung bundle, or its folder.
     member : "auto" or int
-        Which member of the learned weights judges; see `stetho.measure.detector.heard.members_for`.
+        Which member of its ensemble decides; see `stetho.measure.core.ensemble.members_for`.
 
     Returns
     -------
@@ -127,7 +129,9 @@ def find_wheezes(
     """
     check_probability(min_probability)
     tonal, tracks = signal.shared(tonal_map), signal.shared(find_tracks, threshold_db_s=threshold_db_s)
-    probabilities = signal.shared(wheeze_probabilities, threshold_db_s=threshold_db_s, member=member).tolist()
+    probabilities = signal.shared(
+        wheeze_probabilities, threshold_db_s=threshold_db_s, weights=weights, member=member
+    ).tolist()
     kinds: list[str | None] = [track.kind for track in tracks]
     if ambient is not None:
         if abs(ambient.duration_s - signal.duration_s) > _SAME_LENGTH_S:

@@ -6,7 +6,7 @@ import numpy as np
 
 from stetho.measure.breathing.detect import Breathing, find_breaths
 from stetho.measure.breathing.judge import despite_wheezes, judge_breaths
-from stetho.measure.core.judge import MIN_PROBABILITY
+from stetho.measure.core.ensemble import MIN_PROBABILITY
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spans import Array
 from stetho.measure.core.summary import Columns, Summary, mean, span_edges
@@ -14,6 +14,7 @@ from stetho.measure.wheezes.detect import wheeze_probabilities
 from stetho.measure.wheezes.evidence import graded_evidence
 from stetho.measure.wheezes.tonal import tonal_map
 from stetho.measure.wheezes.tracks import THRESHOLD_DB_S, Track, find_tracks
+from stetho.networks.bundle import LUNG
 
 # The rows per frame. `_ON` is 100 while a sound lasts, and `_EXPECTED` and `_OTHER` are in percent too.
 _ON, _POLYPHONIC, _RHONCHUS, _PITCH, _LASTING, _INWARD, _OUTWARD, _EXPECTED, _OTHER = range(9)
@@ -37,11 +38,18 @@ _PHASE_ROWS = {"inspiration": _INWARD, "expiration": _OUTWARD}
 
 
 def summarise_wheezes(
-    signal: Signal, spans_s: Array, *, threshold_db_s: float = THRESHOLD_DB_S, member: int | str = "auto"
+    signal: Signal,
+    spans_s: Array,
+    *,
+    threshold_db_s: float = THRESHOLD_DB_S,
+    weights: str = LUNG,
+    member: int | str = "auto",
 ) -> Columns:
     """A value per span for each measurement. Only what is judged to be a lung sound is counted and measured."""
     tracks, hop_s = signal.shared(find_tracks, threshold_db_s=threshold_db_s), signal.shared(tonal_map).hop_s
-    probabilities = signal.shared(wheeze_probabilities, threshold_db_s=threshold_db_s, member=member).tolist()
+    probabilities = signal.shared(
+        wheeze_probabilities, threshold_db_s=threshold_db_s, weights=weights, member=member
+    ).tolist()
     kept = list(compress(tracks, (probability >= MIN_PROBABILITY for probability in probabilities)))
     kept_s = [(track.frames[0] * hop_s, track.frames[-1] * hop_s) for track in kept]
     rows = _rows(signal, kept, despite_wheezes(signal.shared(judge_breaths), kept_s, signal.duration_s))

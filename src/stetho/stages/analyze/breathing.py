@@ -22,16 +22,17 @@ from stetho.audio.write import write_wav
 from stetho.errors import AudioError, SettingsError
 from stetho.features.long import Block, measure_long, read_unless_long
 from stetho.features.records import RecordingInfo, Request
-from stetho.features.spec import FeatureSpec
+from stetho.features.spec import FeatureSpec, chosen_weights
 from stetho.files import PathLike
 from stetho.measure.breathing.detect import Breath, Phase, find_breaths
 from stetho.measure.breathing.judge import despite_wheezes, judge_breaths, pooled_rate
 from stetho.measure.core.bandwidth import signal_quality
+from stetho.measure.core.ensemble import MIN_PROBABILITY
 from stetho.measure.core.healthy import HEALTHY_UP_TO
-from stetho.measure.core.judge import MIN_PROBABILITY
 from stetho.measure.core.signal import Signal
 from stetho.measure.crackles.detect import Crackle, find_crackles, tells_kinds
 from stetho.measure.wheezes.detect import Wheeze, find_wheezes
+from stetho.networks.bundle import LUNG
 from stetho.settings import Settings
 from stetho.stages.steps.channels import assign_channels
 
@@ -169,7 +170,8 @@ def open_source(path: PathLike, settings: Settings, protocol: str) -> Iterator[S
 
 def detector_settings(settings: Settings, name: str) -> dict[str, Any]:
     """The settings of a detector's feature set; none if that set was not chosen, so that its defaults hold."""
-    return {key: value for key, value in (settings["features"].get(name) or {}).items() if key != "version"}
+    own = {key: value for key, value in (settings["features"].get(name) or {}).items() if key != "version"}
+    return own | {"weights": own.get("weights") or chosen_weights(settings).get("lung", LUNG)}
 
 
 def event_values(found: Found) -> dict[str, Any]:

@@ -13,10 +13,11 @@ from stetho.audio.read import AnySound, as_sound, sound_name
 from stetho.errors import SettingsError
 from stetho.features.preprocess import preprocess
 from stetho.features.sets.heart import Heart
+from stetho.features.spec import chosen_weights
 from stetho.measure.core.bandwidth import signal_quality
 from stetho.measure.core.signal import Signal
 from stetho.measure.heart.beats import find_beats
-from stetho.measure.heart.network import heart_fold
+from stetho.networks.bundle import HEART
 from stetho.report.analysis.heart_text import heart_summary
 from stetho.settings import Settings
 
@@ -39,8 +40,10 @@ def analyze_heart(recording: AnySound, settings: Settings, *, offset_db: float |
     sound = as_sound(recording, channel=steps["channel"])
     raw = Signal(sound.samples, sound.rate_hz)
     signal = preprocess(raw, steps)
-    signal.provide(heart_fold, raw.shared(heart_fold))
-    beats, heart = signal.shared(find_beats), Heart()
+    weights = chosen_weights(settings).get("heart", HEART)
+    heart = Heart(weights=weights)
+    beats = signal.shared(find_beats, **heart.settings)
+    signal.provide(find_beats, beats)
     row = heart.compute(signal, np.array([[0, signal.duration_s]]))[0].tolist()
     columns = {key: values.round(4).tolist() for key, values in beats.columns().items()}
     values: dict[str, Any] = {

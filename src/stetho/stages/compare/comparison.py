@@ -173,7 +173,7 @@ def compare(
             comparison = replace(comparison, learning_curve=_curves(bench, learners[:_CURVES], dataset, splits))
 
     metrics = summarise(best)
-    checks = audit(best, metrics, weights=dataset.plan.spec.weights)
+    checks = audit(best, metrics, weights=dataset.plan.spec.networks)
     failed = [result.entry for result in results if result.outcome is None]
     for entry in failed:
         log.warning("%s / %s failed: %s", entry.features, entry.model, entry.reason)

@@ -1,0 +1,1 @@
+"""Training the classifiers that tell crackles from clicks, and wheezes from other tones."""

@@ -1,0 +1,1 @@
+"""Training the networks. This folder alone needs PyTorch: ``pip install "stetho[torch]"``."""
