@@ -1,8 +1,13 @@
 """Opening a page in the browser, and hearing what it plays."""
 
+import base64
+import io
+import re
 from contextlib import contextmanager
 
 import numpy as np
+import soundfile
+from scipy import signal
 
 DESKTOP, PHONE = 1200, 360
 
@@ -19,6 +24,18 @@ def heard(page):
     rate_hz = page.evaluate("sent[0].sampleRate")
     text = page.evaluate("sent.splice(0).map(buffer => buffer.getChannelData(0).join()).join()")
     return np.fromstring(text, sep=","), rate_hz
+
+
+def stretch_heard(page, path):
+    """Once the page is silent: where in its first sound the samples that it sent begin and end, in seconds."""
+    page.get_by_role("button", name="Pause").wait_for(state="detached")
+    played, rate_hz = heard(page)
+    file = base64.b64decode(re.search('audio/wav;base64,([^"]+)', path.read_text(encoding="utf-8"))[1])
+    samples, own_rate_hz = soundfile.read(io.BytesIO(file))
+    played = signal.resample_poly(played, own_rate_hz, rate_hz)
+    energy = signal.correlate(samples**2, np.ones(len(played)), "valid")
+    first = np.argmin(energy - 2 * signal.correlate(samples, played, "valid"))  # the least squared difference
+    return first / own_rate_hz, (first + len(played)) / own_rate_hz
 
 
 @contextmanager

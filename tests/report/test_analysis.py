@@ -1,15 +1,14 @@
 """The page of ``stetho analyze``, in Chromium with the network off."""
 
-from contextlib import contextmanager
-
 import numpy as np
 import pytest
 import soundfile
+from report.browsing import DESKTOP, PHONE, opened, stretch_heard
 
+from stetho.report.sound import without_sound
 from stetho.simulate.recording import Crackles, simulate_recording
 from stetho.stages.analyze.recording import analyze
 
-DESKTOP, PHONE = 1200, 360
 NAME = "<img src=x onerror=alert(1)> & 肺.wav"
 
 
@@ -25,22 +24,6 @@ def typical(tmp_path_factory):
     return analysed(tmp_path_factory.mktemp("page"), sound.samples, 4000, "sex=F", "site=BL", name=NAME)
 
 
-@contextmanager
-def opened(browser, analysis, width=DESKTOP):
-    """The page. It must raise no error, ask for no other file, show all its pictures and fit its width."""
-    with browser.new_context(viewport={"width": width, "height": 900}, offline=True) as context:
-        page, faults, address = context.new_page(), [], analysis.page.as_uri()
-        page.set_default_timeout(60_000)
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("console", lambda message: faults.append(message.text))
-        page.on("request", lambda r: r.url == address or r.url.startswith("data:") or faults.append(r.url))
-        page.goto(address)
-        yield page
-        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-        assert page.evaluate("document.documentElement.scrollWidth") <= width
-        assert faults == []
-
-
 def click_at(page, time_s, length_s, below):
     page.locator("#timeline").scroll_into_view_if_needed()
     track = page.locator("#track").bounding_box()
@@ -53,22 +36,22 @@ def cursor_share(page):
 
 
 def test_the_sound_plays_under_a_moving_cursor(browser, typical):
-    with opened(browser, typical) as page:
+    with opened(browser, typical.page) as page:
         click_at(page, 6, 12, 300)
         assert cursor_share(page) == pytest.approx(0.5, abs=0.005)
-        page.click("#play")
-        page.locator("#clock", has_not_text="6.0 /").wait_for()
-        page.evaluate("document.getElementById('sound').pause()")
-        page.get_by_role("button", name="Play").wait_for()
-        time_s, duration_s = page.locator("#sound").evaluate("audio => [audio.currentTime, audio.duration]")
-        assert time_s > 6.03
-        assert (12 * cursor_share(page), duration_s) == pytest.approx((time_s, 12), abs=0.3)
+        page.click(".player-play")
+        page.locator(".player-clock", has_not_text="6.0 /").wait_for()
+        page.get_by_role("button", name="Pause").click()
+        time_s, duration_s = map(float, page.inner_text(".player-clock").split()[::2])
+        assert time_s > 6
+        assert (12 * cursor_share(page), duration_s) == pytest.approx((time_s, 12), abs=0.06)
+        assert stretch_heard(page, typical.page)[0] == pytest.approx(6, abs=0.02)
 
 
 @pytest.mark.parametrize("width", [DESKTOP, PHONE])
-def test_a_click_expands_a_crackle_with_its_widths_on_the_waveform(browser, typical, width):
+def test_a_click_plays_a_crackle_and_expands_it_with_its_widths_on_the_waveform(browser, typical, width):
     crackle = typical.values["crackles"][4]
-    with opened(browser, typical, width) as page:
+    with opened(browser, typical.page, width) as page:
         # Keep what is drawn on the canvas of the crackle: its texts, and the points of each line.
         page.evaluate("""() => {
             const pen = document.getElementById("expanded").getContext("2d");
@@ -83,6 +66,8 @@ def test_a_click_expands_a_crackle_with_its_widths_on_the_waveform(browser, typi
             watch("lineTo", (x, y) => drawn.lines.at(-1).push([x, y]));
         }""")
         click_at(page, crackle["time_s"], 12, 33)
+        middle_s = crackle["time_s"] + crackle["two_cycle_ms"] / 2000
+        assert stretch_heard(page, typical.page) == pytest.approx((middle_s - 0.075, middle_s + 0.075), abs=0.002)
         assert f"at {crackle['time_s']:.3f} s" in page.inner_text("#crackle-text")
         drawn = page.evaluate("drawn")
         assert {f"IDW {crackle['idw_ms']:.2f} ms", f"2CD {crackle['two_cycle_ms']:.1f} ms"} < set(drawn["texts"])
@@ -96,7 +81,7 @@ def test_a_click_expands_a_crackle_with_its_widths_on_the_waveform(browser, typi
 
 def test_the_keyboard_steps_through_the_crackles_and_the_view_follows(browser, typical):
     count = len(typical.values["crackles"])
-    with opened(browser, typical) as page:
+    with opened(browser, typical.page) as page:
         page.click("#zoom-in")
         page.click("#zoom-in")
         assert 0 < page.locator("#marks button:visible").count() < count
@@ -111,7 +96,7 @@ def test_the_keyboard_steps_through_the_crackles_and_the_view_follows(browser, t
 def test_the_plane_puts_each_crackle_in_the_region_of_its_kind(browser, tmp_path):
     parts = [Crackles(0.7, 5, 3, 28, window=(0.1, 0.4)), Crackles(1.5, 11, 3, 28, window=(0.6, 0.9))]
     sound = simulate_recording(8, crackles=parts, level_dbfs=-40)
-    with opened(browser, analysed(tmp_path, sound.samples, 8000, "features=crackles")) as page:
+    with opened(browser, analysed(tmp_path, sound.samples, 8000, "features=crackles").page) as page:
         dots = page.evaluate("""() => [...document.querySelectorAll("#plane [data-index]")].map(dot => [
             dot.getAttribute("class"),
             document.querySelector("#plane path").isPointInFill({x: dot.cx.baseVal.value, y: dot.cy.baseVal.value}),
@@ -120,11 +105,16 @@ def test_the_plane_puts_each_crackle_in_the_region_of_its_kind(browser, tmp_path
 
 
 def test_figures_features_and_sources_are_there_and_names_stay_text(browser, typical):
-    with opened(browser, typical, PHONE) as page:
+    with opened(browser, typical.page, PHONE) as page:
         assert page.inner_text("h1") == NAME
         assert page.locator("#spectrum, #sonogram, #bicoherence").count() == 3
         assert "norm -14.7 ± 2.6" in page.inner_text("#fit")
-        assert page.locator("#wheezes tbody tr").count() == 3
+        assert [button.bounding_box()["x"] < 50 for button in page.locator("#wheezes button").all()] == [True] * 3
+        first, second = typical.values["wheezes"][:2]
+        page.locator("#wheezes button").first.click()
+        assert stretch_heard(page, typical.page) == pytest.approx((first["start_s"], first["end_s"]), abs=0.02)
+        click_at(page, second["start_s"] + 0.1, 12, 55)
+        assert stretch_heard(page, typical.page) == pytest.approx((second["start_s"], second["end_s"]), abs=0.02)
         assert "Holford's (1981) rule" in page.inner_text("main")
         page.evaluate("document.querySelectorAll('details').forEach(details => { details.open = true; })")
         rows = page.evaluate("[...document.querySelectorAll('.features tbody tr')].map(r => r.lastChild.textContent)")
@@ -134,21 +124,31 @@ def test_figures_features_and_sources_are_there_and_names_stay_text(browser, typ
 
 def test_a_very_short_file_without_crackles(browser, tmp_path):
     analysis = analysed(tmp_path, np.random.default_rng(0).normal(0, 0.05, 13_230), 44_100)
-    with opened(browser, analysis, PHONE) as page:
+    with opened(browser, analysis.page, PHONE) as page:
         assert "Preprocessing" not in page.inner_text("main")
         assert "None was found" in page.inner_text("main")
         assert "No breath was found" in page.inner_text(".warning")
         page.click("#zoom-in")
         click_at(page, 0.1, 0.2, 33)
-        assert page.locator("#sound").evaluate("audio => audio.currentTime") == pytest.approx(0.15, abs=0.01)
+        assert cursor_share(page) == pytest.approx(0.5, abs=0.02)
 
 
 def test_hundreds_of_crackles_in_an_excerpt(browser, tmp_path):
     sound = simulate_recording(100, crackles=Crackles(per_breath=24, phase="both", window=(0.1, 0.9)))
     analysis = analysed(tmp_path, sound.samples, 8000, "features=crackles", "page.start_s=30")
     inside = [crackle for crackle in analysis.values["crackles"] if 30 <= crackle["time_s"] < 90]
-    with opened(browser, analysis) as page:
+    with opened(browser, analysis.page) as page:
         assert page.locator("#marks button").count() == len(inside) > 300
         assert "30 to 90 s" in page.inner_text("#excerpt")
         click_at(page, inside[200]["time_s"] - 30, 60, 33)
         assert abs(int(page.inner_text("#crackle-count").split()[0]) - 201) <= 1
+
+
+def test_a_page_without_its_sound_keeps_its_marks_and_offers_no_player(browser, typical, tmp_path):
+    (tmp_path / "a.html").write_text(without_sound(typical.page.read_text(encoding="utf-8")), encoding="utf-8")
+    with opened(browser, tmp_path / "a.html") as page:
+        assert "audio/wav" not in page.content()
+        crackle = typical.values["crackles"][4]
+        click_at(page, crackle["time_s"], 12, 33)
+        assert f"at {crackle['time_s']:.3f} s" in page.inner_text("#crackle-text")
+        assert page.get_by_role("button", name="Listen").count() == page.locator(".player").count() == 0

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from outcomes import make_number_outcome
+from report.browsing import TAP, stretch_heard
 
 import stetho
 from stetho.audio.write import write_wav
@@ -44,6 +45,7 @@ def run(sheet, tmp_path_factory):
 
 def test_a_browser_plays_the_worst_error_from_its_cue(run, browser):
     page = browser.new_page(viewport={"width": 390, "height": 800})
+    page.add_init_script(TAP)
     page.goto((run.folder / "cases.html").as_uri())
     case = page.locator(".case-error").first
     assert page.locator(".case").first.inner_text() == case.inner_text()
@@ -54,14 +56,14 @@ def test_a_browser_plays_the_worst_error_from_its_cue(run, browser):
     assert case.locator("img").evaluate("image => image.naturalWidth") > 100
     assert page.evaluate("document.documentElement.scrollWidth") <= 390
 
-    button, audio = case.locator("button").first, case.locator("audio").element_handle()
-    start_s, end_s = (float(button.get_attribute(f"data-{side}")) for side in ("start", "end"))
+    button = case.locator("button[data-start]").first
+    span_s = [float(button.get_attribute(f"data-{side}")) for side in ("start", "end")]
     button.click()
-    while not audio.evaluate("audio => audio.paused"):  # it stops by itself at the end of the stretch
-        page.wait_for_timeout(100)
-    played = audio.evaluate("audio => [audio.played.start(0), audio.played.end(0)]")
-    assert played[0] == pytest.approx(start_s, abs=0.05)
-    assert played[1] >= end_s - 0.05
+    assert stretch_heard(page, run.folder / "cases.html") == pytest.approx(span_s, abs=0.02)
+    for play in page.locator(".player-play").all()[:2]:
+        play.click()
+    assert page.locator(".player-play").all_inner_texts()[:2] == ["Play", "Pause"]
+    page.close()
 
 
 def test_the_first_screen_has_the_counts_the_threshold_and_four_figures(run, browser):

@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from report.browsing import PHONE, opened, stretch_heard
 from sklearn.metrics import roc_auc_score
 
 import stetho
@@ -40,12 +41,13 @@ def test_analyze_says_when_it_hears_no_heart(cli, tmp_path):
 def test_a_click_on_a_marked_beat_plays_it(browser, tmp_path):
     sound = stetho.simulate_recording(10, heart=Heart(level_db=24))
     analysis = stetho.analyze((sound.samples, sound.rate_hz), protocol="heart", out=tmp_path / "out")
-    page = browser.new_page(viewport={"width": 390, "height": 800})
-    page.goto(analysis.page.as_uri())
-    assert page.locator(".mark.S1").count() == len(analysis.values["beats"])
-    page.locator(".mark.S1").nth(5).click(position={"x": 2, "y": 5})
-    assert page.evaluate("sound.currentTime") == pytest.approx(analysis.values["beats"][5]["s1_start_s"], abs=0.5)
-    assert page.evaluate("!sound.paused && document.documentElement.scrollWidth <= 390")
+    beat = analysis.values["beats"][5]
+    with opened(browser, analysis.page, PHONE) as page:
+        assert page.locator(".mark.S1").count() == len(analysis.values["beats"])
+        page.locator(".mark.S1").nth(5).click(position={"x": 10, "y": 60})
+        start_s, end_s = stretch_heard(page, analysis.page)
+    assert beat["s1_start_s"] - 0.06 < start_s < beat["s1_start_s"]
+    assert beat["s1_end_s"] < end_s < beat["s2_start_s"]
 
 
 def test_the_murmur_task_on_a_sixth_of_circor(real_data, tmp_path):

@@ -1,5 +1,7 @@
 """Sound in the form that a page embeds."""
 
+import re
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -27,3 +29,8 @@ def playable(samples: ArrayLike, rate_hz: float) -> tuple[NDArray[np.float32], i
 def sound_uri(samples: ArrayLike, rate_hz: float) -> str:
     """A data URI of 16-bit WAV for ``<audio src>``."""
     return data_uri(wav_bytes(samples, rate_hz), "audio/wav")
+
+
+def without_sound(page: str) -> str:
+    """The page with no sound in any of its parts. Users' text is escaped, and so cannot pass for an element."""
+    return re.sub("<audio [^>]*></audio>", '<p class="no-sound muted">The page holds no sound.</p>', page)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from stetho.features.base import Column
 from stetho.measure.core.levels import decibels
@@ -11,7 +12,7 @@ from stetho.measure.core.signal import Signal
 from stetho.measure.heart.average import AUDIBLE_DB, MURMUR_BAND_HZ, POINTS, AverageBeat, average_beat, inside
 from stetho.measure.heart.bands import BAND_EDGES_HZ, RATE_HZ, heart_band
 from stetho.report.analysis import heart_text
-from stetho.report.sound import playable, sound_uri
+from stetho.report.sound import playable, sound_uri, without_sound
 from stetho.report.spectrogram import spectrogram_picture
 from stetho.report.templates import PALETTE, data_uri, embed, figure, render
 
@@ -37,11 +38,11 @@ def heart_page(
         spans = [("S1", beat["s1_start_s"], beat["s1_end_s"]), ("S2", beat["s2_start_s"], beat["s2_end_s"])]
         if has_murmur and beat["murmur_probability"] >= 0.5:
             spans.append(("murmur", beat["s1_end_s"], beat["s2_start_s"]))
-        marks += [(kind, a - start_s, b - a) for kind, a, b in spans if a >= start_s and b <= end_s]
+        marks += [(kind, a, b) for kind, a, b in spans if a >= start_s and b <= end_s]
     average = average_beat(signal)
     phases = ["systole"] * has_murmur + ["diastole"] * heart_text.has_diastolic_sound(found)
     picture = spectrogram_picture(Signal(drawn, RATE_HZ), top_hz=BAND_EDGES_HZ[-1], frame_s=0.032)
-    return render(
+    page = render(
         "analysis/heart.html",
         analysis=values,
         found=found,
@@ -60,6 +61,7 @@ def heart_page(
         figures=None if average is None else (_level_figure(average, phases), _band_figure(average)),
         murmur_band_hz=MURMUR_BAND_HZ,
     )
+    return page if values["settings"]["page"]["excerpt_s"] else without_sound(page)
 
 
 def _outline(samples: np.ndarray) -> str:
@@ -102,7 +104,7 @@ def _band_figure(beat: AverageBeat) -> str:
         return embed(fig)
 
 
-def _name_states(axes: Any, edges_ms: np.ndarray) -> None:
+def _name_states(axes: Axes, edges_ms: np.ndarray) -> None:
     axes.set(xlabel="Time from the start of S1 (ms)", xlim=(0, edges_ms[-1]))
     for state, points in POINTS.items():
         middle_ms = (edges_ms[points.start] + edges_ms[points.stop]) / 2

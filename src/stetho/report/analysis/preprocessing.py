@@ -44,4 +44,5 @@ def preprocessing_part(raw: Signal, settings: Mapping[str, Any], *, start_s: flo
             picture = embed(fig, raster=True)
         sound = sound_uri(*playable(parts.heart, raw.rate_hz))
         heart = {"figure": picture, "sound": sound, "method": steps["remove_heart"], "angle_deg": parts.angle_deg}
-    return Markup(render("analysis/preprocessing.html", curves=curves, heart=heart) if curves or heart else "")
+    part = render("analysis/preprocessing.html", curves=curves, heart=heart, start_s=start_s)
+    return Markup(part if curves or heart else "")

@@ -25,7 +25,7 @@ from stetho.report.analysis import figures, text
 from stetho.report.analysis.labels import Label
 from stetho.report.analysis.preprocessing import preprocessing_part
 from stetho.report.analysis.text import Values
-from stetho.report.sound import playable, sound_uri
+from stetho.report.sound import playable, sound_uri, without_sound
 from stetho.report.spectrogram import spectrogram_picture
 from stetho.report.templates import data_uri, number, render
 
@@ -75,12 +75,11 @@ def analysis_page(
     crackles = [] if protocol else [c for c in values["crackles"] if shown.holds(c["time_s"], c["time_s"])]
     wheezes = [wheeze for wheeze in shown.wheezes if shown.holds(wheeze.start_s, wheeze.end_s)]
     excerpt = shown.cut(*shown.span_s)
-    samples, rate_hz = playable(excerpt.samples, excerpt.rate_hz)
-    data: dict[str, Any] = {"start_s": shown.span_s[0], "rate_hz": rate_hz, "count": len(samples)}
+    data: dict[str, Any] = {"start_s": shown.span_s[0], "length_s": excerpt.duration_s}
     data |= _spectrogram(excerpt, values) | _marks(values, shown, crackles, wheezes, protocol[2] if protocol else None)
     data["trace"] = None if protocol else _trace(shown)
     data["high_pass"] = {"hz": HIGH_PASS_HZ, "share": RUMBLE_SHARE}
-    return render(
+    page = render(
         "analysis/recording.html",
         values=values,
         call=call,
@@ -88,7 +87,7 @@ def analysis_page(
         cautions=text.cautions(values),
         protocol=Markup(render(protocol[0], **protocol[1])) if protocol else None,
         quiet=None if protocol else _quiet_breathing(values, shown, crackles),
-        sound=sound_uri(samples, rate_hz),
+        sound=sound_uri(*playable(excerpt.samples, excerpt.rate_hz)),
         data=data,
         span_s=shown.span_s,
         is_excerpt=shown.span_s[1] - shown.span_s[0] < values["duration_s"] - 1e-3,
@@ -96,6 +95,7 @@ def analysis_page(
         wheezes=wheezes,
         features=_features(values, shown.columns),
     )
+    return page if values["settings"]["page"]["excerpt_s"] else without_sound(page)
 
 
 def _preprocessing(values: Values, shown: Shown) -> Markup | None:
