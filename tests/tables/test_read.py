@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stetho.errors import SheetError
-from stetho.tables.read import read_sheet
+from stetho.tables.read import read_sheet, read_sheets
 
 ROWS = [["path", "patient", "age", "label"], ["Müller, a.wav", "007", "1.5", "None"], ["b.wav", "7", "", "NA"]]
 CLEAN = 'path,patient,age,label\n"Müller, a.wav",007,1.5,None\nb.wav,7,,NA\n'
@@ -103,8 +103,9 @@ def test_one_stray_byte_does_not_spoil_utf8(sheet):
     assert sheet("label\nSévère ".encode() + b"\xe9\n").table["label"].tolist() == ["Sévère é"]
 
 
-def test_known_words_settle_a_code_page(sheet):
-    assert sheet("path\nЯ1.wav\n".encode("cp1251"), known=lambda: ["Я1"]).table["path"].tolist() == ["Я1.wav"]
+def test_known_words_settle_a_code_page(tmp_path):
+    (tmp_path / "a.csv").write_bytes("path\nЯ1.wav\n".encode("cp1251"))
+    assert read_sheets(tmp_path / "a.csv", known=lambda: ["Я1"])[0].table["path"].tolist() == ["Я1.wav"]
 
 
 @pytest.mark.parametrize(

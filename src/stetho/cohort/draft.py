@@ -1,12 +1,12 @@
 """A cohort while it is being read."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from stetho.audio.source import file_name
 from stetho.cohort.reading import Reading
 from stetho.cohort.table import COLUMNS
 from stetho.tables.columns import mapped  # noqa: F401
@@ -35,14 +35,35 @@ class Draft:
     def labels(self) -> list[str]:
         return [column for column in self.label_columns if column not in self.reading.bookkeeping]
 
+    @property
+    def guessed_labels(self) -> list[str]:
+        """The labels that were only guessed from the names of folders."""
+        return [column for column in self.label_columns if column in self.reading.from_folders]
+
+    def by_path(self, column: str) -> dict[str, str]:
+        """Each recording's value, from its first row."""
+        files = self.table.drop_duplicates("path")
+        return dict(zip(files["path"].tolist(), files[column].tolist(), strict=True))
+
+    def file_names(self) -> Iterator[str]:
+        return map(file_name, self.table["path"].unique().tolist())
+
+    def withdraw(self, column: str) -> None:
+        """Take back a guess from the names of folders, with the values that it gave."""
+        self.settle(column)
+        self.table[column] = ""
+        if column not in COLUMNS:
+            del self.table[column]
+        self.layout = self.layout.replace("a folder per class", "audio files") if column == "finding" else self.layout
+
     def settle(self, column: str) -> None:
-        """Withdraw the guess that was made for a column from the names of folders: something knows better."""
+        """Forget that a column was guessed from the names of folders: something knows better."""
         self.reading.from_folders[:] = [name for name in self.reading.from_folders if name != column]
         said = "were read as patients" if column == "patient" else f"label '{column}'"
         self.notes[:] = [note for note in self.notes if not (note.startswith("The folders") and said in note)]
 
 
-def make_table(rows: Sequence[Mapping[str, Any]] | pd.DataFrame) -> pd.DataFrame:
+def make_table(rows: Sequence[Mapping[str, object]] | pd.DataFrame) -> pd.DataFrame:
     """A table with all of `COLUMNS` and then the other columns of `rows`, with no gaps in its text."""
     given = pd.DataFrame(rows).reset_index(drop=True)
     columns = {}

@@ -79,7 +79,6 @@ def means_normal(label: str, header: str = "") -> bool:
     if choice := re.search(r"\(choice=(.*)\)", header):  # a checkbox of REDCap
         header = choice[1]
     answer = yes_no(label)
-    answer = yes_no(label)
     if _HEADED_WELL.fullmatch(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))) or is_negation(header):
         return answer if answer is not None else is_normal(label)
     return (answer is False and label.casefold() != "f") or is_normal(label) or is_negation(label)

@@ -3,10 +3,10 @@
 import os
 import re
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from stetho.audio.source import AUDIO_SUFFIXES, is_url, url_like
+from stetho.audio.source import AUDIO_SUFFIXES, is_url, url_folder, url_like
 from stetho.cohort.values import fold
 from stetho.tables.cells import trim
 
@@ -91,13 +91,8 @@ def _list_remote(url: str) -> list[File]:
     for found in sorted(system.find(root)):
         *folders, name = parts = found.removeprefix(root).strip("/").split("/")
         if all(map(_is_input, parts)):
-            files.append(
-                make_file(
-                    f"{url.rstrip('/')}/{'/'.join(parts)}" if "::" not in url else url_like(url, found),
-                    name,
-                    tuple(folders),
-                )
-            )
+            path = url_like(url, found) if "::" in url else f"{url.rstrip('/')}/{'/'.join(parts)}"
+            files.append(make_file(path, name, tuple(folders)))
     return files
 
 
@@ -126,3 +121,19 @@ def nearest(file: File, others: list[File]) -> list[File]:
         return others
     scores = [len(os.path.commonprefix([other.path, file.path])) for other in others]  # noqa: RUF071
     return [other for other, score in zip(others, scores, strict=True) if score == max(scores)]
+
+
+def folder_of(path: str) -> str:
+    """The folder of a file. That of a DataFrame, whose path is empty, is the working folder."""
+    return url_folder(path) if is_url(path) else os.path.dirname(path) or os.getcwd()  # noqa: PTH109, PTH120
+
+
+def shared_depth(chains: Collection[list[str]]) -> int:
+    """How many folders some paths share, each given as the list of its parts."""
+    return len(os.path.commonprefix([chain[:-1] for chain in chains]))  # noqa: RUF071
+
+
+def files_beside(paths: Iterable[str]) -> list[File]:
+    """The files in the folders of those `paths` that are local."""
+    folders = sorted({folder_of(path) for path in paths if not is_url(path)})
+    return [file for folder in folders for file in list_files(folder, [], depth=0)]

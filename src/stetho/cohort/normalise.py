@@ -3,30 +3,67 @@
 import re
 import shlex
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from difflib import SequenceMatcher
 from itertools import combinations
 
-import numpy as np
 import pandas as pd
 
 from stetho.audio.source import file_name, is_url
+from stetho.cohort.annotations import separate_phases
 from stetho.cohort.draft import FACT_COLUMNS, Draft
 from stetho.cohort.file_matching import without_suffix
-from stetho.cohort.label_kinds import words
-from stetho.cohort.table import COLUMNS
-from stetho.cohort.values import END_SLACK_S, fold, id_key
-from stetho.errors import AudioError
+from stetho.cohort.label_kinds import normal_among, words
+from stetho.cohort.listing import printable, shared_depth
+from stetho.cohort.people import same_person, second_id_columns
+from stetho.cohort.table import COLUMNS, Cohort
+from stetho.cohort.values import fold, id_key
 from stetho.tables.cells import header_key, trim
 from stetho.tables.codes import doubtful_codes, yes_no_spellings
 from stetho.tables.columns import is_blank, mapped
 from stetho.wording import counted, listed, quoted
 
-MOST_CLASSES = 60
+_MOST_CLASSES = 60
 _GRADE = re.compile(r"\d+|[+<>]|-(?!\w)")
 
 
-def even_spellings(draft: Draft) -> None:
+def even_out(draft: Draft, *, complete: bool) -> None:
+    """One spelling for each value, and a name for each recording. Rows that are `complete` need not fill each other."""
+    _even_spellings(draft)
+    if not complete:
+        _complete_rows(draft)
+        separate_phases(draft.table, draft.notes)
+    if (draft.table["recording"] == "").any():
+        _name_recordings(draft.table)
+
+
+def finish(draft: Draft, *, published: bool) -> Cohort:
+    """The cohort, with its people and its normal classes settled. The labels of a `published` one are not doubted."""
+    table, notes, reading = draft.table, draft.notes, draft.reading
+    has_patients = _settle_patients(table, notes)
+    reading.bookkeeping = [name for name in dict.fromkeys(reading.bookkeeping) if name in table]
+    others = [*reading.second_ids, *second_id_columns(draft.labels), "sheet_patient"]
+    reading.second_ids = [name for name in dict.fromkeys(others) if name in table]
+    if linked := same_person(table, reading.second_ids):
+        first = next(iter(linked.values()))
+        notes.append(
+            f"By {quoted(reading.second_ids)}, {counted(len(linked), 'id')} belong to "
+            f"{len(set(linked.values())):,} people, such as {listed(one for one in linked if linked[one] == first)}. "
+            "Each id keeps its labels, and a person stays on one side of every split."
+        )
+    for label in draft.labels:
+        values = [value for value in table[label].unique().tolist() if value]
+        counts = len(values) > 2 and all(value.isdecimal() for value in values)
+        if 1 < len(values) <= _MOST_CLASSES and not counts and (normal := normal_among(values, label)):
+            reading.normal[label] = normal
+    notes += _label_warnings(table, draft.labels, published=published)
+    unique = tuple(dict.fromkeys(map(printable, notes)))
+    return Cohort(
+        table, tuple(draft.labels), draft.layout, has_patients, unique, reading, tuple(reading.bookkeeping), linked
+    )
+
+
+def _even_spellings(draft: Draft) -> None:
     """Values that differ only in case or spacing become the commonest of their spellings."""
     table = draft.table
     for column in ("patient", "site", "device", "split", *draft.labels):
@@ -46,7 +83,7 @@ def even_spellings(draft: Draft) -> None:
             draft.reading.spellings.setdefault(column, {}).update(changed)
 
 
-def complete_rows(draft: Draft) -> None:
+def _complete_rows(draft: Draft) -> None:
     """Repeat what one row says of its recording on the others, and drop the rows that then say nothing new."""
     table = draft.table
     if table["path"].is_unique:
@@ -72,15 +109,13 @@ def complete_rows(draft: Draft) -> None:
     draft.table = table[~same & ~beside_events].reset_index(drop=True)
 
 
-def name_recordings(table: pd.DataFrame) -> None:
+def _name_recordings(table: pd.DataFrame) -> None:
     """The file's name without its ending; where that repeats, its path from the folder that all recordings share."""
     paths = table["path"].unique().tolist()
     names = {path: trim(without_suffix(file_name(path))) or file_name(path) for path in paths}
     if len(set(names.values())) < len(names):
         split = {path: re.split(r"[\\/]", path.split("?")[0] if is_url(path) else path) for path in paths}
-        low, high = min(split.values()), max(split.values())
-        shared = next((n for n, (a, b) in enumerate(zip(low[:-1], high[:-1], strict=False)) if a != b), None)
-        shared = min(len(low), len(high)) - 1 if shared is None else shared
+        shared = shared_depth(split.values())
         for spell in (
             lambda path: trim(without_suffix("/".join(split[path][shared:]))),
             lambda path: "/".join(split[path][shared:]),
@@ -91,47 +126,7 @@ def name_recordings(table: pd.DataFrame) -> None:
     table["recording"] = mapped(table["path"], names.__getitem__)
 
 
-def check_spans(table: pd.DataFrame) -> None:
-    """Give a problem to each event that lies outside its recording. Only the headers of local files are read."""
-    mark_outside(table, _duration_s)
-
-
-def mark_outside(table: pd.DataFrame, duration_s_of: Callable[[str], float]) -> None:
-    """`check_spans`, with each path's duration (NaN if unknown) from the caller."""
-    timed = table[(table["start_s"].notna() | table["end_s"].notna()) & (table["problem"] == "")]
-    if timed.empty:
-        return
-    durations_s = mapped(timed["path"], duration_s_of, float)
-    outside = (timed["start_s"] >= durations_s) | (timed["end_s"] > durations_s + END_SLACK_S)
-    rows = timed[outside]
-    spans = zip(rows["origin"], rows["start_s"], rows["end_s"], durations_s[outside], strict=True)
-    table.loc[rows.index, "problem"] = [_outside_problem(*span) for span in spans]
-
-
-def _outside_problem(origin: str, start_s: float, end_s: float, duration_s: float) -> str:
-    last_s = float(np.fmax(start_s, end_s))
-    if last_s > 10 * duration_s and last_s / 1000 <= duration_s + END_SLACK_S:
-        cure = "The times look like milliseconds: give seconds, or name the columns start_ms and end_ms."
-    elif last_s > 100 * duration_s:
-        cure = "The times look like sample numbers or clock times: give seconds from the start of the recording."
-    else:
-        cure = "Check that the times are in seconds and belong to this file, and that the file is whole."
-    return f"{origin}: the event runs to {last_s:g} s, after the end of its recording ({duration_s:.2f} s). {cure}"
-
-
-def _duration_s(path: str) -> float:
-    from stetho.audio.blocks import open_stream
-
-    if is_url(path) or path.lower().endswith((".m4a", ".mp4", ".aac", ".3gp", ".amr", ".wma", ".webm")):
-        return np.nan  # would be fetched or decoded whole; measuring checks these
-    try:
-        with open_stream(path, companions=False) as stream:
-            return stream.duration_s
-    except AudioError:
-        return np.nan  # measuring gives the reason
-
-
-def settle_patients(table: pd.DataFrame, notes: list[str]) -> bool:
+def _settle_patients(table: pd.DataFrame, notes: list[str]) -> bool:
     """Make each recording without a patient its own. Returns whether the cohort has patients."""
     unknown = table["patient"] == ""
     count, total = table["recording"][unknown].nunique(), table["recording"].nunique()
@@ -157,13 +152,13 @@ def settle_patients(table: pd.DataFrame, notes: list[str]) -> bool:
     return bool((unknown[labelled] if labelled.any() else unknown).mean() <= 0.5)
 
 
-def label_warnings(table: pd.DataFrame, labels: Iterable[str], *, published: bool) -> list[str]:
+def _label_warnings(table: pd.DataFrame, labels: Iterable[str], *, published: bool) -> list[str]:
     """Likely slips in the labels. Nothing is changed: ``Astma`` stays a class beside ``Asthma``."""
     notes = []
     for column in [column for column in labels if column != "subfolder"]:
         counts = table[column][table[column] != ""].value_counts().to_dict()
         notes += [] if published else [doubt_note(column, code) for code in doubtful_codes(counts)]
-        if len(counts) > MOST_CLASSES:
+        if len(counts) > _MOST_CLASSES:
             continue
         for common, rare in combinations(sorted(counts, key=lambda value: (-counts[value], value)), 2):
             if _is_slip(common, rare):

@@ -26,7 +26,7 @@ COLUMNS = (
 #: Columns that training and scoring add to units. A label column of such a name is kept as ``sheet_<name>``.
 WORKING_COLUMNS = (
     "label", "left_out", "unit", "group", "status", "reason", "variant", "side",
-    "audio_hash", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags", "heard",
+    "audio_hash", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags", "heard", "fingerprint", "sound_group",
 )  # fmt: skip
 
 

@@ -3,7 +3,8 @@
 import json
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from typing import Any
@@ -129,13 +130,13 @@ def order_override(order: str | Sequence[str]) -> str:
     return f"++task.order={json.dumps(parse_order(order), ensure_ascii=False)}"
 
 
-def parse_order(order: Any) -> list[str]:
+def parse_order(order: object) -> list[str]:
     """The grades that ``task.order`` lists."""
     names = order if isinstance(order, list | tuple) else re.split("[,<]", "" if order is None else str(order))
     return [text for name in names if (text := str(name).strip())]
 
 
-def _with_kind(task: Task, labels: list[str], kind: Any, order: list[str]) -> Task:
+def _with_kind(task: Task, labels: list[str], kind: str | None, order: list[str]) -> Task:
     """The task with the kind and order that were given, or else that its `labels` show."""
     if kind not in (None, "auto", *KINDS):
         raise SettingsError(
@@ -158,7 +159,7 @@ def _with_kind(task: Task, labels: list[str], kind: Any, order: list[str]) -> Ta
             f"task.kind is number, but '{task.target}' holds text, such as '{(distinct or [''])[0]}'. "
             "Choose another --target, or give ordered grades with --order."
         )
-    if kind in KINDS:
+    if kind is not None and kind in KINDS:
         return replace(task, kind=kind)
     kind = kind_of(distinct, task.target)
     found = grade_order(distinct) if kind == "grades" else ()
@@ -195,8 +196,6 @@ def find_target(cohort: Cohort, wanted: str) -> str:
         if _words(column) == _words(wanted) and (cohort.table[column] != "").any():
             return column
     filled = _filled_labels(cohort)
-    if not filled:
-        raise _no_labels()
     raise SheetError(
         f"The cohort has no '{wanted}' labels.{did_you_mean(wanted, filled)} "
         f"Its label columns are: {', '.join(filled)}. Choose one with --target."
@@ -204,11 +203,9 @@ def find_target(cohort: Cohort, wanted: str) -> str:
 
 
 def _filled_labels(cohort: Cohort) -> list[str]:
-    return [column for column in cohort.labels if (cohort.table[column] != "").any()]
-
-
-def _no_labels() -> SheetError:
-    return SheetError(
+    if filled := [column for column in cohort.labels if (cohort.table[column] != "").any()]:
+        return filled
+    raise SheetError(
         "The cohort has no labels. Give a sheet with a label column, join one with --labels SHEET, "
         "or put the recordings in a folder per class."
     )
@@ -216,8 +213,6 @@ def _no_labels() -> SheetError:
 
 def _guess_target(cohort: Cohort) -> str:
     filled = _filled_labels(cohort)
-    if not filled:
-        raise _no_labels()
     filled = [column for column in filled if column in cohort.outcomes] or filled
     varied = [c for c in filled if cohort.table[c][cohort.table[c] != ""].nunique() > 1] or filled
     for name in (*_KNOWN, *_LIKELY_TARGETS):
@@ -238,7 +233,7 @@ def _guess_unit(cohort: Cohort, column: str) -> str:
     return "event" if table["start_s"].notna().all() and column == cohort.labels[0] else "recording"
 
 
-def _parse_classes(classes: Any) -> tuple[tuple[str, str | None], ...]:
+def _parse_classes(classes: object) -> tuple[tuple[str, str | None], ...]:
     if classes is None:
         return ()
     if isinstance(classes, list | tuple):
@@ -277,3 +272,17 @@ def _fits(label: str, pattern: str, target: str) -> bool:
 
 def _words(text: str) -> str:
     return " ".join(re.split(r"[\s_-]+", text.casefold().strip()))
+
+
+def several_in_a_cell(task: Task, classes: Collection[str]) -> list[str]:
+    """A hint, if a class lists several findings of which one also occurs in another class."""
+    seen = Counter(fold(part) for name in classes for part in set(split_findings(name)))
+    mixed = [
+        name for name in classes if len(parts := split_findings(name)) > 1 and max(seen[fold(p)] for p in parts) > 1
+    ]
+    if not mixed or task.kind != "classes" or task.unit == "event":
+        return []
+    return [
+        f"Labels such as '{mixed[0]}' list several findings, and each mix is now a class of its own. "
+        "Add task.split_cells=true to train a model for each finding."
+    ]

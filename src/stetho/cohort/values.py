@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from functools import cached_property, lru_cache
 from typing import Generic, TypeVar
 
-from stetho.tables.cells import MISSING, to_number
+from stetho.tables.cells import to_number
 from stetho.tables.codes import yes_no
 
 T = TypeVar("T")
@@ -169,8 +169,6 @@ def split_of(name: str) -> str:
 def parse_age(text: str) -> float:
     """Years, from a number or from ``18 months`` or ``2y 6m``; else NaN."""
     text = fold(text)
-    if text in MISSING:
-        return math.nan
     if parts := _AGE.findall(text):
         return math.nan if _AGE.sub("", text) else sum(to_number(number) * YEARS[unit] for number, unit in parts)
     return to_number(text)

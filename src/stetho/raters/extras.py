@@ -73,9 +73,7 @@ def _sums_up(numbers: np.ndarray) -> bool:
     )
 
 
-def without_summary_rows(
-    sheet: Sheet, names: str | None, columns: list[str], kept: Collection[str], notes: list[str]
-) -> Sheet:
+def without_summary_rows(sheet: Sheet, names: str | None, columns: list[str], kept: Collection[str]) -> Sheet:
     """The sheet without its rows of totals: by their name in the column `names`, or by the last row's sums."""
     table = sheet.table
     found = pd.Series(False, index=table.index)
@@ -86,20 +84,15 @@ def without_summary_rows(
         found &= ~table[names].map(fold).isin(kept)
     if not found.any() and len(table) > 4 and not (names and table[names].iloc[-1]):
         found.iloc[-1] = _sums_up(_numbers(table[columns]).T)
-    if found.any():
-        rows = [f"{number} ('{table.at[number, names]}')" if names else str(number) for number in table.index[found]]
-        notes.append(f"{sheet.name}: left out row {', '.join(rows)}, as totals or statistics of the ratings.")
-    return replace(sheet, table=table[~found])
+    return sheet.without_rows(found, "as totals or statistics", names)
 
 
-def annotated_only(sheet: Sheet, notes: list[str]) -> Sheet:
+def annotated_only(sheet: Sheet) -> Sheet:
     """An export of Label Studio without the tasks that nobody has annotated."""
     named = sheet.table["annotator"] != ""
     if not named.any():
         raise SheetError(f"{sheet.name} names no annotator. Export it again from Label Studio, with all its columns.")
-    if not named.all():
-        notes.append(f"{sheet.name}: left out the rows that have no annotator ({(~named).sum():,} in all).")
-    return replace(sheet, table=sheet.table[named])
+    return sheet.without_rows(~named, "which no annotator has done")
 
 
 def task_fields(sheet: Sheet, case: str, columns: list[str], kept: Collection[str]) -> list[str]:
@@ -108,7 +101,7 @@ def task_fields(sheet: Sheet, case: str, columns: list[str], kept: Collection[st
     return [column for column in columns if not varied[column] and column not in kept] if varied.any() else []
 
 
-def marked_or_not(sheet: Sheet, notes: list[str]) -> Sheet:
+def marked_or_not(sheet: Sheet) -> Sheet:
     """Label Studio's regions as ratings.
 
     Regions that the annotators were given are cases. Those that each drew for themselves never share their times, so
@@ -123,9 +116,9 @@ def marked_or_not(sheet: Sheet, notes: list[str]) -> Sheet:
     pairs = [table["path"], table["annotator"]]
     heard = table["sound"].str.get_dummies("+").groupby(pairs).transform("max")
     answers = {label: np.where(heard[label] > 0, "present", "absent") for label in heard.columns if label}
-    notes.append(
+    note = (
         f"{sheet.name}: the annotators drew their own regions, so each of {', '.join(answers)} is a question: did they "
         "mark it anywhere in the recording?"
     )
     table = table.drop(columns=["start_s", "end_s", "sound"]).assign(**answers)
-    return replace(sheet, table=table.drop_duplicates(["path", "annotator"]))
+    return sheet.changed(table.drop_duplicates(["path", "annotator"]), note)

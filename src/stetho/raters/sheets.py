@@ -15,7 +15,7 @@ import pandas as pd
 from stetho.errors import SheetError
 from stetho.raters.extras import annotated_only, derived_columns, marked_or_not, task_fields, without_summary_rows
 from stetho.raters.ratings import Ratings, case_name, first_spelling, fold
-from stetho.tables import label_studio
+from stetho.tables import label_studio, redcap
 from stetho.tables.bookkeeping import ROW_NUMBERS, bookkeeping_columns
 from stetho.tables.cells import header_key, to_number
 from stetho.tables.codes import empty_codes, is_missing_number
@@ -31,7 +31,7 @@ _RATER = ("rater", "raters", "rater id", "rater name", "judge", "observer", "ann
 _RATING = ("rating", "ratings", "answer", "response", "score", "scores", "value", "grade", "label", "category")
 _QUESTION, _GROUP = ("question", "variable", "measure"), ("group", "rater group", "role", "profession")
 #: What tells one patient's cases apart.
-_OCCASION = ("site", "side", "visit", "time point", "redcap_event_name", "event name")
+_OCCASION = ("site", "side", "visit", "time point", *redcap.EVENT)
 _ABOUT = ("device", "age", "sex", "gender", "split", "start_s", "end_s", "note", "notes", "comment", "comments",
           "remarks", "date", "time", "timestamp", "session", "seconds", *_OCCASION)  # fmt: skip
 _KNOWN = frozenset(map(header_key, (*_CASE, *_ABOUT, *_GROUP, *_QUESTION)))
@@ -45,9 +45,9 @@ def from_sheet(sheet: Sheet, *, raters: Sequence[str] = (), asked: Sequence[str]
     `raters` are columns that hold ratings, whatever their names suggest. Totals, means and the like are left out
     unless they are among those, or among the other names that the user `asked` for.
     """
-    notes, wanted = list(sheet.notes), set(map(fold, raters))
+    notes, wanted = list[str](), set(map(fold, raters))
     if sheet.program == label_studio.PROGRAM:
-        sheet = marked_or_not(annotated_only(sheet, notes), notes)
+        sheet = marked_or_not(annotated_only(sheet))
     named = [column for column in sheet.table if fold(column) in wanted]
     rest = replace(sheet, table=sheet.table.drop(columns=named))
     case, rater = rest.find(*_CASE), rest.find(*_RATER)
@@ -64,7 +64,7 @@ def from_sheet(sheet: Sheet, *, raters: Sequence[str] = (), asked: Sequence[str]
     if case is None and not by_rater:
         case = _guess_case(sheet, [column for column in columns if column not in named], reasons, rater, notes)
         columns = [column for column in columns if column != case]
-    sheet = without_summary_rows(sheet, rater if by_rater else case, columns, wanted, notes)
+    sheet = without_summary_rows(sheet, rater if by_rater else case, columns, wanted)
     reasons = derived_columns(sheet, columns, reasons, kept, least=1 if rater else 2)
     if sheet.program and case:
         reasons |= dict.fromkeys(task_fields(sheet, case, columns, kept), "the same for all annotators")
@@ -78,7 +78,7 @@ def from_sheet(sheet: Sheet, *, raters: Sequence[str] = (), asked: Sequence[str]
         left_out = ", ".join(f"'{column}' ({why})" for column, why in reasons.items())
         cure = "--question" if rater and not by_rater else "--raters"
         notes.append(f"{sheet.name}: left out the column {left_out}. To use one, name it in {cure}.")
-    if rater and not by_rater and (form := sheet.find("redcap_repeat_instrument", "repeat instrument")):
+    if rater and not by_rater and (form := sheet.find(*redcap.FORM)):
         # The row of a record's other forms comes before those of the repeating form that the raters fill in.
         sheet = replace(sheet, table=sheet.table[(sheet.table[rater] != "") | (sheet.table[form] != "")])
 
@@ -97,7 +97,7 @@ def from_sheet(sheet: Sheet, *, raters: Sequence[str] = (), asked: Sequence[str]
         "rater": each(table[rater]) if rater else _owner(sheet) if own else headers,
         "question": each(table[question]) if question else headers if rater and not (by_rater or rating) else "rating",
         "rating": _cells(sheet, columns),
-        "origin": each([f"{sheet.name} row {number}" for number in table.index]),
+        "origin": each(list(map(sheet.origin, table.index))),
     }
     used = {*keys, rater, question, patient, *columns, *reasons, group if rater else None}
     if unused := [column for column in table if column not in used]:
@@ -106,7 +106,7 @@ def from_sheet(sheet: Sheet, *, raters: Sequence[str] = (), asked: Sequence[str]
         _named_rows(pd.DataFrame(parts, dtype=str)),
         groups={r: g for r, g in zip(table[rater], table[group], strict=True) if g} if rater and group else {},
         patients={c: p for c, p in zip(cases, read_ids(sheet, patient), strict=True) if p} if patient else {},
-        notes=notes,
+        notes=[*sheet.notes, *notes],
         case_column="patient" if keys == [patient] else "recording",
     )
 
@@ -121,7 +121,7 @@ def read_groups(source: SheetSource) -> dict[str, str]:
     pairs = pairs.assign(**{column: first_spelling(pairs[column]) for column in (rater, group)})
     pairs = pairs.drop_duplicates([rater, group])
     if len(twice := pairs[pairs.duplicated(rater)]):
-        raise SheetError(f"{sheet.name} row {twice.index[0]} puts {twice[rater].iloc[0]} in a second group. Keep one.")
+        raise SheetError(f"{sheet.origin(twice.index[0])} puts {twice[rater].iloc[0]} in a second group. Keep one.")
     return dict(zip(pairs[rater], pairs[group], strict=True))
 
 
@@ -185,7 +185,7 @@ def _cases(sheet: Sheet, case: str | None, *, repeats: bool) -> tuple[pd.Series,
         return pd.Series([str(n + 1) for n in range(len(sheet.table))], index=sheet.table.index, dtype=str), []
     names, keys = read_ids(sheet, case), [case]
     if header_key(case) in map(header_key, (*_PATIENT, *_RECORD, "id")):
-        occasions = (*_OCCASION, *("redcap_repeat_instance", "repeat instance") * repeats)
+        occasions = (*_OCCASION, *redcap.INSTANCE * repeats)
         by_patient = header_key(case) in map(header_key, _PATIENT)
         for column in filter(None, map(sheet.find, occasions)):
             if (by_patient and header_key(column) == "site") or sheet.table[column].groupby(names).nunique().max() > 1:

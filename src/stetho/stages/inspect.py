@@ -16,11 +16,11 @@ from stetho.audio.quality import assess
 from stetho.audio.read import FLAGS, audio_hash, read_sound
 from stetho.audio.source import file_name
 from stetho.cohort.duplicates import same_audio
-from stetho.cohort.label_kinds import grade_order, kind_of, normal_among, split_findings, to_numbers
-from stetho.cohort.normalise import mark_outside
+from stetho.cohort.label_kinds import grade_order, kind_of, normal_among, to_numbers
 from stetho.cohort.read import Sources, read_cohort, without_codes
+from stetho.cohort.sheets.times import mark_outside
 from stetho.cohort.table import Cohort
-from stetho.cohort.task import Task, resolve_task
+from stetho.cohort.task import Task, resolve_task, several_in_a_cell
 from stetho.cohort.units import find_units
 from stetho.errors import AudioError, InputError
 from stetho.features.spans import SHORTEST_SPAN_S
@@ -30,7 +30,7 @@ from stetho.report.inspection import inspection_text
 from stetho.settings import Overrides, Settings, load_settings, override_list
 from stetho.stages.steps.opening import Hide, LabelsSource, open_cohort
 from stetho.tables.columns import mapped
-from stetho.wording import listed, quoted
+from stetho.wording import listed
 
 #: What each flag means, and what to do about it.
 CURES = FLAGS | {
@@ -132,7 +132,9 @@ def inspect(
     warnings = [note.removeprefix("Warning: ") for note in cohort.notes if note.startswith(("Warning: ", "Split: "))]
     task, train = _next_step(cohort, settings, [*arguments, *overrides], warnings)
     people = mapped(table["patient"], lambda patient: cohort.same_person.get(patient, patient))
-    hints = [] if settings["task"].get("split_cells") else _list_hints(table, task)
+    hints = (
+        several_in_a_cell(task, table[task.target].unique()) if task and not settings["task"].get("split_cells") else []
+    )
     return Inspection({
         "layout": cohort.layout,
         "patients": people.nunique(),
@@ -286,22 +288,6 @@ def _unsuited(cohort: Cohort, label: str) -> tuple[bool, bool, bool]:
     values = [value for value in cohort.table[label].unique().tolist() if value]
     number = kind_of(values, label) == "number"
     return label not in cohort.outcomes, len(values) < 2 or (len(values) > 20 and not number), number
-
-
-def _list_hints(table: pd.DataFrame, task: Task | None) -> list[str]:
-    """A cell such as "heart failure; asthma" is a class of its own, though its parts occur elsewhere."""
-    values = table[task.target].unique().tolist() if task and task.kind == "classes" else []
-    parts = {value: [part.casefold() for part in split_findings(value)] for value in values}
-    seen = Counter(part for own in parts.values() for part in set(own))
-    lists = [
-        value for value, own in parts.items() if len(own) > 1 and (";" in value or max(map(seen.__getitem__, own)) > 1)
-    ]
-    if not task or not lists:
-        return []
-    return [
-        f"Under '{task.target}', cells that list several findings, such as {quoted(lists, 2)}, each count as a "
-        "class of their own. Add task.split_cells=true to train a model for each finding."
-    ]
 
 
 def _design_warnings(table: pd.DataFrame, task: Task | None, has_patients: bool) -> list[str]:

@@ -5,6 +5,8 @@ from typing import Any
 
 import pandas as pd
 
+from stetho.audio.source import AUDIO_SUFFIXES
+
 
 def mapped(values: pd.Series, function: Callable[[Any], Any], kind: type = str) -> pd.Series:
     """`function` of each value, called once for each distinct one."""
@@ -20,3 +22,9 @@ def among(values: pd.Series, others: pd.Series) -> pd.Series:
 
 def is_blank(values: pd.Series) -> pd.Series:
     return values.isna() if values.dtype.kind == "f" else values == ""
+
+
+def names_audio(cells: pd.Series) -> bool:
+    """Whether most of the filled cells end as audio files do."""
+    sample = cells[cells != ""].head(200).tolist()
+    return sum(cell.lower().endswith(tuple(AUDIO_SUFFIXES)) for cell in sample) > len(sample) / 2

@@ -3,7 +3,6 @@
 import io
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +27,7 @@ def _texts(column: pd.Series) -> list[str]:
     return ["" if absent else _exact(value) for value, absent in zip(values, column.isna().tolist(), strict=True)]
 
 
-def _exact(value: Any) -> str:
+def _exact(value: object) -> str:
     return str(value).removesuffix(".0") if isinstance(value, float | np.floating) else cell_text(value)
 
 

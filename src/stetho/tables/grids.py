@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from importlib import import_module
 from itertools import islice
-from typing import Any
+from types import ModuleType
 
 from stetho.errors import SheetError
 from stetho.tables.cells import header_key, restore, trim
@@ -69,7 +69,6 @@ def check_size(name: str, rows: int, columns: int, cells: int) -> None:
 
 def text_grid(text: str, name: str, expected: Collection[str]) -> Grid:
     """Rows of text separated by tabs, semicolons, bars, commas or spaces."""
-    first = 1
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*\n', text):
         delimiter, text = declared[1], text[declared.end() :]
     else:
@@ -80,7 +79,7 @@ def text_grid(text: str, name: str, expected: Collection[str]) -> Grid:
     for strict in (True, False):
         progress = [0]
         try:
-            rows = collect_rows(_split(text, delimiter, progress, strict=strict), name, first=first, escaped=True)
+            rows = collect_rows(_split(text, delimiter, progress, strict=strict), name, escaped=True)
         except csv.Error as error:
             if strict and "expected after" in str(error):
                 broken = progress[0] + 1
@@ -123,7 +122,7 @@ def _delimiter(sample: str, expected: Collection[str], *, spaces: bool) -> str:
     return max(scores, key=scores.__getitem__, default=",")
 
 
-def cell_text(value: Any) -> str:
+def cell_text(value: object) -> str:
     """A typed cell as a spreadsheet shows it: 15 digits of a number, and a date without its midnight."""
     if isinstance(value, float):
         return "" if value != value else f"{value:.15g}"
@@ -132,7 +131,7 @@ def cell_text(value: Any) -> str:
     return "" if value is None else str(value)
 
 
-def import_reader(module: str, name: str, kind: str) -> Any:
+def import_reader(module: str, name: str, kind: str) -> ModuleType:
     """The library for a format that the extra ``sheets`` brings."""
     try:
         return import_module(module)

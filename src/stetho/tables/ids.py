@@ -35,7 +35,7 @@ def read_ids(sheet: Sheet, column: str) -> pd.Series:
     if damage := _rounded(ids) or _dated(ids) or _shortened(ids):
         cell, cause = damage
         raise SheetError(
-            f"{sheet.name} row {(cells == cell).idxmax()} has the id '{cell}' under '{column}': {cause}, so digits "
+            f"{sheet.origin((cells == cell).idxmax())} has the id '{cell}' under '{column}': {cause}, so digits "
             "are lost. Format the column as Text, and enter or import the ids again from their source."
         )
     restored = dict.fromkeys(gaps, "") | _restored(ids)

@@ -5,9 +5,11 @@ row are told from the content. Cells stay text, so ``007`` and ``None`` survive.
 `SheetError`; a guess becomes a note, and a note that is a warning starts with ``Warning: ``.
 """
 
+import os
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,11 +24,14 @@ from stetho.tables.frames import frame_grid, parquet_grid, spss_grid
 from stetho.tables.grids import Grid, Row, check_size, text_grid
 from stetho.tables.text import decode, read_bytes
 from stetho.tables.workbooks import xls_grids, zipped_grids
+from stetho.wording import listed
 
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 #: Endings of the files that count as sheets in a folder.
-SHEET_SUFFIXES = frozenset({".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".sav", ".zsav", ".parquet"})
+SHEET_SUFFIXES = frozenset({".csv", ".tsv", ".sav", ".zsav", ".parquet", *_WORKBOOKS})
 
 SheetSource: TypeAlias = PathLike | pd.DataFrame
+SheetSources: TypeAlias = SheetSource | Iterable[SheetSource]
 
 
 @dataclass(frozen=True)
@@ -34,7 +39,8 @@ class Sheet:
     """`table` holds trimmed text (``""`` for an empty cell), indexed by the row numbers that a spreadsheet shows.
 
     `path` is ``""`` for a DataFrame, whose rows count from 0. `title` is what messages call the sheet, where the
-    file's name does not tell. `program` names the tool whose export was rearranged into this table.
+    file's name does not tell. `program` names the tool whose export was rearranged into this table. Where the
+    rows were numbered afresh, `origins` says where each was.
     """
 
     table: pd.DataFrame
@@ -44,10 +50,30 @@ class Sheet:
     worksheet: str = ""
     title: str = ""
     program: str = ""
+    origins: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
         return self.title or file_name(self.path)
+
+    @property
+    def keys(self) -> set[str]:
+        """The headers, as `header_key` gives them."""
+        return set(map(header_key, self.table.columns))
+
+    def origin(self, row: int) -> str:
+        return self.origins[row] if self.origins else f"{self.name} row {row}"
+
+    def _cell(self, column: str, text: str) -> str:
+        return f"{self.origin((self.table[column] == text).idxmax())} has '{text}' under '{column}'"
+
+    def changed(self, table: pd.DataFrame, note: str) -> Self:
+        return replace(self, table=table, notes=(*self.notes, note))
+
+    def without_rows(self, rows: pd.Series, why: str, names: str | None = None) -> Self:
+        """The sheet less the marked `rows`, with a note that gives their numbers, and their cells under `names`."""
+        shown = [f"{row} ('{self.table.at[row, names]}')" if names else row for row in self.table.index[rows]]
+        return self.changed(self.table[~rows], f"{self.name}: left out row {listed(shown)}, {why}.") if shown else self
 
     def without_header(self) -> "Sheet":
         """The same sheet with its first row as data, and the columns named ``column 1``, ``column 2``, ..."""
@@ -56,14 +82,16 @@ class Sheet:
         (bare,) = read_sheets(self.path, sheets=[self.worksheet] if self.worksheet else (), header=False)
         return replace(bare, notes=(*bare.notes, f"{self.name} has no header, so its columns go by their numbers."))
 
-    def find(self, *aliases: str) -> str | None:
-        """The column named by the first alias that names any, whatever its case, spaces and punctuation."""
-        by_key = {header_key(column): column for column in reversed(self.table.columns)}
-        for alias in aliases:
-            if alias in self.table.columns:
-                return alias
-            if (key := header_key(alias)) and key in by_key:
-                return by_key[key]
+    def find(self, *aliases: str, loosely: bool = False) -> str | None:
+        """The column named by the first alias that names any, whatever its case, spaces and punctuation.
+
+        Failing that, `loosely` passes over what a header has in brackets.
+        """
+        for ignored in ("$", r"\s*[(\[].*")[: 1 + loosely]:
+            by_key = {header_key(re.sub(ignored, "", column)): column for column in reversed(self.table.columns)}
+            for alias in aliases:
+                if alias in self.table.columns or ((key := header_key(alias)) and key in by_key):
+                    return alias if alias in self.table.columns else by_key[key]
         return None
 
     def numbers(self, column: str, *, strict: bool = True) -> pd.Series:
@@ -102,9 +130,6 @@ class Sheet:
             f"{cell.replace(',', '').replace('.', '')}. Use one decimal mark throughout, and no thousands separators."
         )
 
-    def _cell(self, column: str, text: str) -> str:
-        return f"{self.name} row {(self.table[column] == text).idxmax()} has '{text}' under '{column}'"
-
 
 def _are_thousands(doubtful: list[str], cells: list[str]) -> bool:
     """Whether cells such as ``3,400`` stand beside whole numbers such as 950, which dwarf them if read as decimals."""
@@ -112,16 +137,27 @@ def _are_thousands(doubtful: list[str], cells: list[str]) -> bool:
     return bool(plain) and min(plain) >= 30 * max(abs(to_number(cell, decimal=",")) for cell in doubtful)
 
 
+def several(sources: SheetSources | None) -> list[SheetSource]:
+    """One source, several or none, as a list."""
+    return [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources or ())
+
+
+def is_workbook(source: object) -> bool:
+    """Whether a source, or any in a list, is a file with worksheets."""
+    if isinstance(source, list | tuple):
+        return any(map(is_workbook, source))
+    return isinstance(source, str | os.PathLike) and file_name(source).lower().endswith(_WORKBOOKS)
+
+
 def read_sheet(
     source: SheetSource,
     *,
     sheets: Sequence[str] = (),
-    expect: Iterable[str] = (),
+    expect: Collection[str] = (),
     header: bool = True,
-    known: Callable[[], Iterable[str]] = tuple,
     name: str = "",
 ) -> Sheet:
-    """One table, as `read_sheets` reads it: of several worksheets, the one with the most expected headers.
+    """One table, as `read_sheets` reads it: of several worksheets, the `likeliest`.
 
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
@@ -130,17 +166,17 @@ def read_sheet(
     >>> sheet.table[sheet.find("patient_id")].to_dict(), sheet.numbers("Age").tolist()
     ({4: '007'}, [1.5])
     """
-    expected = {header_key(alias) for alias in expect}
-    found = read_sheets(source, sheets=sheets, expect=expected, header=header, known=known, name=name)
+    found = read_sheets(source, sheets=sheets, expect=expect, header=header, name=name)
+    best = likeliest(found, expect)
+    if others := [sheet for sheet in found if sheet is not best]:
+        return replace(best, notes=(left_out_note(others, f"only '{best.worksheet}' was read"), *best.notes))
+    return best
 
-    def promise(sheet: Sheet) -> tuple[bool, int, bool]:
-        return len(sheet.table) > 0, len(expected & set(map(header_key, sheet.table))), sheet.table.shape[1] > 1
 
-    best = max(found, key=promise)
-    if len(found) == 1:
-        return best
-    others = [sheet for sheet in found if sheet is not best]
-    return replace(best, notes=(left_out_note(others, f"only '{best.worksheet}' was read"), *best.notes))
+def likeliest(sheets: Sequence[Sheet], expect: Collection[str]) -> Sheet:
+    """The worksheet with the most expected headers."""
+    expected = set(map(header_key, expect))
+    return max(sheets, key=lambda sheet: (len(sheet.table) > 0, len(expected & sheet.keys), sheet.table.shape[1] > 1))
 
 
 def read_sheets(

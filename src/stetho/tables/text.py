@@ -35,25 +35,15 @@ _SIGNS = "°µ±²³–—‘’“”„…€£§×·«»\u00a0"
 
 def read_bytes(path: PathLike, *, may_be_empty: bool = False) -> bytes:
     """The content of a sheet or an annotation file. Refuses one that is too large, or is a stand-in for the file."""
+    data = bytearray()
     with open_bytes(path, error=SheetError) as file:
-        data = file.read(2**16)
-        size = file.seek(0, 2) if len(data) == 2**16 and file.seekable() else len(data)
-        if len(data) == 2**16 and size <= MAX_BYTES:
-            if file.seekable():
-                file.seek(len(data))
-            data = b"".join([data, *_blocks(file.read)])
-    if max(size, len(data)) > MAX_BYTES:
+        while len(data) <= MAX_BYTES and (block := file.read(2**16)):
+            data += block
+    if len(data) > MAX_BYTES:
         raise SheetError(f"{file_name(path)} is larger than the limit of {MAX_BYTES >> 20} MiB. Split it into parts.")
-    if (data or not may_be_empty) and (cause := impostor(data[:512])):
+    if (data or not may_be_empty) and (cause := impostor(bytes(data[:512]))):
         raise SheetError(f"{file_name(path)} {cause}")
-    return data
-
-
-def _blocks(read: Callable[[int], bytes]) -> Iterable[bytes]:
-    size = 0
-    while size <= MAX_BYTES and (block := read(2**22)):
-        size += len(block)
-        yield block
+    return bytes(data)
 
 
 def decode(data: bytes, name: str, *, known: Callable[[], Iterable[str]] = tuple) -> tuple[str, list[str]]:

@@ -8,6 +8,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
+from xml.etree.ElementTree import Element
 
 from stetho.errors import SheetError
 from stetho.tables.grids import MAX_COLUMNS, Grid, Row, cell_text, check_size, collect_rows, import_reader
@@ -87,19 +88,19 @@ def _xlsx_grids(data: bytes, archive: zipfile.ZipFile, name: str) -> list[Grid]:
     return grids
 
 
-def _shown(value: Any, number_format: str | None) -> str:
+def _shown(value: object, number_format: str | None) -> str:
     """A cell's text. Of the number formats, only one that spells an id counts: the others round or decorate.
 
     >>> _shown(7, '"P"000'), _shown(1203, r"00\\-000"), _shown(2.25, "0.0"), _shown(7, '"$"0')
     ('P007', '01-203', '2.25', '7')
     """
-    whole = type(value) is int or (type(value) is float and value.is_integer())
-    if not (whole and 0 <= value < 1e15 and (parts := _ID_FORMAT.fullmatch(number_format or ""))):
+    number = value if type(value) is int or type(value) is float else -1
+    if number % 1 or not (0 <= number < 1e15 and (parts := _ID_FORMAT.fullmatch(number_format or ""))):
         return cell_text(value)
     prefix, pattern = (re.sub(r'["\\]', "", part) for part in parts.groups())
     if not re.fullmatch(r"[\w/ -]*", prefix):
         return cell_text(value)
-    digits = list(str(int(value)).zfill(pattern.count("0")))
+    digits = list(str(int(number)).zfill(pattern.count("0")))
     filled = [digits.pop() if place == "0" else place for place in reversed(pattern)]
     return prefix + "".join([*digits, *reversed(filled)])
 
@@ -178,7 +179,7 @@ def _ods_grids(archive: zipfile.ZipFile, name: str) -> list[Grid]:
     return grids
 
 
-def _ods_row(row: Any, number: int, merges: list[Merge]) -> list[str]:
+def _ods_row(row: Element, number: int, merges: list[Merge]) -> list[str]:
     cells: list[str] = []
     passed = 0
     for cell in row:
@@ -191,7 +192,7 @@ def _ods_row(row: Any, number: int, merges: list[Merge]) -> list[str]:
     return cells
 
 
-def _ods_cell(cell: Any) -> str:
+def _ods_cell(cell: Element) -> str:
     for space in cell.iter(f"{_TEXT}s"):
         space.text = " " * min(int(space.get(f"{_TEXT}c", 1)), 100)
     text = "\n".join("".join(line.itertext()) for line in cell.findall(f"{_TEXT}p"))
@@ -199,7 +200,7 @@ def _ods_cell(cell: Any) -> str:
     if cell.get(f"{_TABLE}formula") and re.fullmatch(r"#[A-Z/0]+[!?]?|Err:\d+", text):
         return ""
     if kind in ("float", "percentage", "currency"):
-        value = float(cell.get(f"{_OFFICE}value"))
+        value = float(cell.attrib[f"{_OFFICE}value"])
         spells_id = re.fullmatch(r"[^\W\d]*[-_/ ]?\d[\d_/-]*", text) and int(re.sub(r"\D", "", text)) == value
         return text if spells_id else cell_text(value)
     if kind == "date":

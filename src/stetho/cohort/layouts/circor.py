@@ -7,9 +7,8 @@ Recordings are named ``patient_site`` or ``patient_site_number``. The labels kee
 import re
 from pathlib import Path
 
-from stetho.audio.source import is_url
 from stetho.cohort.draft import Draft, make_table
-from stetho.cohort.listing import File, by_stem, list_files, nearest
+from stetho.cohort.listing import File, by_stem, files_beside, nearest
 from stetho.cohort.values import parse_sex, plain_id
 from stetho.errors import SheetError
 from stetho.tables.read import SHEET_SUFFIXES, read_sheet
@@ -22,10 +21,9 @@ _OWN_HEADERS = ("Patient ID", "Murmur", "Murmur locations", "Campaign")
 Facts = dict[str, str]
 
 
-def claim(root: str, audio: list[File], files: list[File]) -> list[File]:
+def confirms(root: str, own: list[File], audio: list[File], files: list[File]) -> bool:
     """Other studies name the valves alike, so nearly all the names must fit."""
-    own = [file for file in audio if PATTERN.fullmatch(file.stem)]
-    return own if len(own) >= 0.9 * len(audio) else []
+    return len(own) >= 0.9 * len(audio)
 
 
 def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Draft:
@@ -47,10 +45,9 @@ def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Dra
 
 
 def _read_table(root: str, files: list[File], used: set[str]) -> dict[str, Facts]:
-    above = [] if is_url(root) else list_files(str(Path(root).parent), [], depth=0)
     sheets = [file for file in files if file.suffix in SHEET_SUFFIXES and not PATTERN.fullmatch(file.stem)][:20]
     people: dict[str, Facts] = {}
-    for file in (*sheets, *(file for file in above if file.relative == f"{Path(root).name}.csv")):
+    for file in (*sheets, *(file for file in files_beside([root]) if file.relative == f"{Path(root).name}.csv")):
         try:
             table = read_sheet(file.path, expect=_OWN_HEADERS).table
         except SheetError:

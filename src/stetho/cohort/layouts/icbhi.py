@@ -12,10 +12,9 @@ from itertools import permutations
 from pathlib import Path
 from typing import Any
 
-from stetho.audio.source import is_url
 from stetho.cohort.draft import Draft, make_table
 from stetho.cohort.file_matching import without_suffix
-from stetho.cohort.listing import File, by_stem, list_files, nearest
+from stetho.cohort.listing import File, by_stem, files_beside, nearest
 from stetho.cohort.values import fold, parse_sex, plain_id, span_problem, split_of
 from stetho.errors import SheetError
 from stetho.tables.cells import MISSING, to_number, trim
@@ -36,10 +35,6 @@ class _Tables:
     people: dict[str, dict[str, Any]] = field(default_factory=dict)
     #: The split of each recording, by its name without the device, which copies of the table get wrong.
     splits: dict[tuple[str, ...], str] = field(default_factory=dict)
-
-
-def claim(root: str, audio: list[File], files: list[File]) -> list[File]:
-    return [file for file in audio if PATTERN.fullmatch(file.stem)]
 
 
 def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Draft:
@@ -69,9 +64,7 @@ def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Dra
         notes.append(
             f"Split: ICBHI's split table puts patients {listed(both, 20)} on both the train and the test side."
         )
-    table = make_table(rows)
-    empty = [label for label in ("sound", "finding", "diagnosis") if (table[label] == "").all()]
-    return Draft(table.drop(columns=empty), NAME, notes)
+    return Draft(make_table(rows), NAME, notes)
 
 
 def _read_cycles(file: File) -> list[dict[str, Any]]:
@@ -113,8 +106,7 @@ def _read_tables(root: str, files: list[File], used: set[str], notes: list[str])
         kinds = {".txt", *SHEET_SUFFIXES}
         return [file for file in files if file.suffix in kinds and not PATTERN.match(file.stem)][:20]
 
-    above = [] if is_url(root) else list_files(str(Path(root).parent), [], depth=0)
-    outside = tables_among([file for file in above if _TABLE_NAMES.search(file.stem)])
+    outside = tables_among([file for file in files_beside([root]) if _TABLE_NAMES.search(file.stem)])
     tables = _Tables()
     for file in (*tables_among(files), *outside):
         try:

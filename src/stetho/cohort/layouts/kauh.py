@@ -15,10 +15,6 @@ PATTERN = re.compile(r"(?i)([BDE])P(\d+)[_-]([^,]*),([^,]*),([^,]*),([^,]*),\s*(
 _FILTERS = {"B": "Bell", "D": "Diaphragm", "E": "Extended"}
 
 
-def claim(root: str, audio: list[File], files: list[File]) -> list[File]:
-    return [file for file in audio if PATTERN.fullmatch(file.stem)]
-
-
 def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Draft:
     rows = []
     for file in audio:

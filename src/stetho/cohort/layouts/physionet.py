@@ -21,12 +21,11 @@ _OUTCOMES = {"-1": "Normal", "1": "Abnormal"}
 _QUALITIES = {"0": "Poor", "1": "Good"}
 
 
-def claim(root: str, audio: list[File], files: list[File]) -> list[File]:
+def confirms(root: str, own: list[File], audio: list[File], files: list[File]) -> bool:
     """Such names are common, so a reference table or a folder must bear them out."""
-    own = [file for file in audio if PATTERN.fullmatch(file.stem)]
     folders = {"" if is_url(root) else Path(root).name, *(name for file in own for name in file.folders)}
     known = any(re.fullmatch(r"training-[a-f]", name) for name in folders)
-    return own if known or any(file.stem == "REFERENCE" and file.suffix == ".csv" for file in files) else []
+    return known or any(file.stem == "REFERENCE" and file.suffix == ".csv" for file in files)
 
 
 def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Draft:

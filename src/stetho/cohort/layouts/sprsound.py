@@ -26,10 +26,6 @@ NAME = "SPRSound"
 PATTERN = re.compile(r"(\d+)_(\d+(?:\.\d+)?)_([01])_(p\d+)_\d+")
 
 
-def claim(root: str, audio: list[File], files: list[File]) -> list[File]:
-    return [file for file in audio if PATTERN.fullmatch(file.stem)]
-
-
 def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Draft:
     notes: list[str] = []
     annotations = by_stem(file for file in files if file.suffix == ".json" and PATTERN.fullmatch(file.stem))
@@ -54,9 +50,7 @@ def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Dra
         notes.append("No JSON files were found, so there are no events. For them, give the folder that holds both.")
     if alone := annotations.keys() - {fold(file.stem) for file in audio}:
         notes.append(f"Warning: {counted(len(alone), 'JSON file')} without audio left out: {listed(sorted(alone), 3)}.")
-    table = make_table(rows)
-    empty = [label for label in ("sound", "finding", "diagnosis") if (table[label] == "").all()]
-    return Draft(table.drop(columns=empty), NAME, notes)
+    return Draft(make_table(rows), NAME, notes)
 
 
 @lru_cache(maxsize=64)

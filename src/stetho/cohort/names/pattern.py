@@ -1,7 +1,7 @@
 """``--names``: a pattern that says what the parts of a file's name mean."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
 
 import pandas as pd
@@ -108,13 +108,19 @@ def read_names(paths: Iterable[str], pattern: str) -> dict[str, dict[str, str]]:
     return {path: dict(zip(columns, map(str.strip, match.groups()), strict=True)) for path, match in matches.items()}
 
 
-def apply_names(draft: Draft, pattern: str) -> tuple[int, str]:
-    """Fill columns from the names. Returns how many recordings fit, and the name of one that does not."""
+def apply_names(drafts: Sequence[Draft], pattern: str) -> None:
+    """Fill columns from the names. The pattern must fit some file of some draft."""
+    if not [draft for draft in drafts if _apply(draft, pattern)]:
+        raise InputError(
+            f"--names '{pattern}' fits none of the files, such as '{_tail(drafts[0].table['path'].iloc[0], pattern)}'. "
+            "Copy the separators of the names, and put * for any part that does not matter."
+        )
+
+
+def _apply(draft: Draft, pattern: str) -> bool:
     paths = draft.table["path"].unique().tolist()
-    fields = read_names(paths, pattern)
-    misfits = [_tail(path, pattern) for path in paths if path not in fields]
-    if not fields:
-        return 0, misfits[0]
+    if not (fields := read_names(paths, pattern)):
+        return False
     path, example = next(iter(fields.items()))
     said = listed(f"{column} '{text}'" for column, text in example.items())
     draft.notes.append(f"--names reads {_tail(path, pattern)} as {said}.")
@@ -122,11 +128,11 @@ def apply_names(draft: Draft, pattern: str) -> tuple[int, str]:
     reading = draft.reading
     reading.names, reading.names_evidence = pattern, f"given: it fits {len(fields):,} of {len(paths):,} files"
     reading.id_shapes = shapes_of(own.get("patient", "") for own in fields.values())
-    if misfits:
+    if misfits := [_tail(path, pattern) for path in paths if path not in fields]:
         draft.notes.append(
             f"Warning: --names '{pattern}' does not fit {counted(len(misfits), 'file')}: {listed(misfits, 3)}."
         )
-    return len(fields), ""
+    return True
 
 
 def fill_columns(draft: Draft, fields: dict[str, dict[str, str]]) -> None:
@@ -147,11 +153,10 @@ def fill_columns(draft: Draft, fields: dict[str, dict[str, str]]) -> None:
     if "sound" in columns:
         table["is_event"] |= fits
     for column, guess in guesses.items():
-        explained = any(guess.equals(table[other]) for other in columns if other != column)
-        if explained or column in columns:
+        if column in columns:
             draft.settle(column)
-        if explained and column not in columns:
-            draft.table = draft.table.assign(patient="") if column == "patient" else draft.table.drop(columns=column)
+        elif any(guess.equals(table[other]) for other in columns):
+            draft.withdraw(column)
 
 
 def _converted(column: str, values: pd.Series) -> pd.Series:

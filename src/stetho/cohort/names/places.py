@@ -4,9 +4,10 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cache, cached_property, lru_cache
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from stetho.cohort.file_matching import without_suffix
+from stetho.cohort.listing import shared_depth
 from stetho.cohort.values import DATE, TOKEN, parse_side
 from stetho.tables.cells import trim
 
@@ -39,9 +40,7 @@ class Names:
 
     def __init__(self, paths: Iterable[str]) -> None:
         chains = {path: without_suffix(path.split("::")[0]).replace("\\", "/").split("/") for path in paths}
-        low, high = (pick(chains.values(), default=[]) for pick in (min, max))
-        shared = next((n for n, (a, b) in enumerate(zip(low[:-1], high[:-1], strict=False)) if a != b), None)
-        shared = min(len(low), len(high)) - 1 if shared is None else shared
+        low, shared = min(chains.values(), default=[]), shared_depth(chains.values())
         self.parts = {
             path: [trim(part) for part in reversed(chain[max(shared - 1, 0) :])][:_MOST_PARTS]
             for path, chain in chains.items()
@@ -138,10 +137,10 @@ class Names:
         return pieces
 
     @cached_property
-    def _numbers(self) -> tuple[dict[object, set[int]], dict[str, set[int]]]:
+    def _numbers(self) -> tuple[dict[object, set[int]], dict[object, set[int]]]:
         """The numbers that follow each beginning of a path: by the beginning and the rest, and by the beginning."""
         by_both: dict[object, set[int]] = {}
-        by_beginning: dict[str, set[int]] = {}
+        by_beginning: dict[object, set[int]] = {}
         for path, parts in self.parts.items():
             for part, name in enumerate(parts):
                 for start, end in self._words(name):
@@ -156,8 +155,7 @@ class Names:
         runs: dict[object, int] = {}
         counting = 0
         for path, hit in place.items():
-            key: Any = self.before(path, hit)
-            key = key if whatever_follows else (key, self.after(path, hit))
+            key = self.before(path, hit) if whatever_follows else (self.before(path, hit), self.after(path, hit))
             if key not in runs:
                 numbers = self._numbers[whatever_follows].get(key) or {-1}
                 is_run = min(numbers) in (0, 1, 2) and max(numbers) - min(numbers) < 1.1 * len(numbers)

@@ -1,1 +1,4 @@
-"""A sheet as a part of a cohort: its worksheets, the role of each column, and its rows in the cohort's columns."""
+"""Sheets as parts of a cohort: what each column is for, and which rows go with which recordings.
+
+`join` weighs the ways in which a sheet could be joined, and applies the one that wins clearly.
+"""

@@ -3,19 +3,20 @@
 import re
 from dataclasses import dataclass, field
 
-import numpy as np
 import pandas as pd
 
 from stetho.cohort.draft import Draft, make_table
-from stetho.cohort.reading import SheetReading
+from stetho.cohort.reading import Reading, SheetReading
 from stetho.cohort.sheets.forms import Form
-from stetho.cohort.sheets.roles import ALIASES, LABEL_ROLES, names_audio, spaced, unread_columns
+from stetho.cohort.sheets.roles import ALIASES, LABEL_ROLES, spaced, unread_columns
+from stetho.cohort.sheets.times import add_times
 from stetho.cohort.table import COLUMNS
-from stetho.cohort.values import YEARS, parse_age, parse_time_s, sexes_of, span_problem, split_of
+from stetho.cohort.values import YEARS, parse_age, sexes_of, split_of
 from stetho.tables.bookkeeping import ROW_NUMBERS
 from stetho.tables.cells import header_key
 from stetho.tables.codes import empty_codes, is_missing_number, yes_no_spellings
-from stetho.tables.columns import mapped
+from stetho.tables.columns import mapped, names_audio
+from stetho.tables.ids import read_ids
 from stetho.wording import listed, quoted
 
 _AGE_UNITS = {"m": r"months?|mos?|mths?|m|monate|mois|meses", "w": r"weeks?|wks?|w|wochen", "d": r"days?|d|tage"}
@@ -25,8 +26,7 @@ _AGE_UNITS = {"m": r"months?|mos?|mths?|m|monate|mois|meses", "w": r"weeks?|wks?
 class Entries:
     """The rows of a form in the cohort's columns, with `path` still as written.
 
-    `roles` gives the header for each role, and `names` the name in `table` of each header that is there. `asides` are
-    the columns of `table` that are no labels.
+    `roles` gives the header for each role, and `names` the name in `table` of each header that is there.
     """
 
     table: pd.DataFrame
@@ -34,42 +34,31 @@ class Entries:
     form: Form
     notes: list[str]
     names: dict[str, str] = field(default_factory=dict)
-    asides: list[str] = field(default_factory=list)
-    missing: dict[str, list[str]] = field(default_factory=dict)
-    spellings: dict[str, dict[str, str]] = field(default_factory=dict)
+    reading: Reading = field(default_factory=Reading)
 
     def record(self, draft: Draft, keys: dict[str, str], evidence: str) -> None:
         """Add what was done with this sheet to the draft's notes and its reading."""
-        by_header = {header: role for role, header in self.roles.items()}
-        roles = {
-            header: by_header.get(header)
-            or self.form.bookkeeping.get(header)
-            or ("label" if header in self.names else "another name of the file")
-            for header in self.form.cells.columns
-        }
-        draft.reading.sheets.append(SheetReading(self.form.name, roles, keys, evidence))
-        draft.reading.missing |= self.missing
-        draft.reading.spellings |= self.spellings
-        draft.reading.bookkeeping += self.asides
+        form, missing = self.form, self.reading.missing
+        roles = {header: "label" if header in self.names else "another name of the file" for header in form.table}
+        roles |= form.bookkeeping | {header: role for role, header in self.roles.items()}
+        draft.reading.add(self.reading)
+        draft.reading.sheets.append(SheetReading(form.name, roles, keys, evidence))
         draft.notes += self.notes
-        if codes := sorted({code for codes in self.missing.values() for code in codes}):
-            draft.notes.append(f"{self.form.name}: {quoted(codes)} was read as no value, under {quoted(self.missing)}.")
-        for column, spellings in self.spellings.items():
-            changes = listed(f"'{old}' as '{new}'" for old, new in spellings.items())
-            draft.notes.append(f"{self.form.name}: under '{column}', read {changes}.")
+        if codes := sorted({code for codes in missing.values() for code in codes}):
+            draft.notes.append(f"{form.name}: {quoted(codes)} was read as no value, under {quoted(missing)}.")
 
 
 def read_entries(form: Form, roles: dict[str, str]) -> Entries:
     """Convert each column. A cell that makes no sense becomes its row's problem, or a note."""
-    cells, notes = form.cells, [note for sheet in form.sheets for note in sheet.notes]
+    cells, notes = form.table, list(form.notes)
     if guessed := [f"'{column}' as {role}" for role, column in roles.items() if column.casefold() != role]:
         notes.append(f"{form.name}: read the column {listed(guessed, 20)}.")
     notes += [f"Warning: {form.name}: {sentence}" for sentence in unread_columns(cells, roles)]
     names = {header: role for role, header in roles.items() if role not in (*LABEL_ROLES, "duration")}
-    entries = Entries(pd.DataFrame({"origin": form.origins}), roles, form, notes, names)
+    entries = Entries(pd.DataFrame({"origin": list(form.origins)}), roles, form, notes, names)
     unread = _add_facts(entries)
     if "start_s" in roles or "end_s" in roles:
-        _add_times(entries)
+        add_times(entries.table, form, roles, notes)
     _add_labels(entries, unread)
     table = entries.table = make_table(entries.table)
     timed = table["start_s"].notna() | table["end_s"].notna() | (table["problem"] != "")
@@ -87,10 +76,10 @@ def _add_facts(entries: Entries) -> list[str]:
     form, roles, table = entries.form, entries.roles, entries.table
     for role in ("path", "site", "device", "split"):
         if role in roles:
-            cells = form.cells[roles[role]]
+            cells = form.table[roles[role]]
             table[role] = cells.mask(cells.isin(empty_codes(cells.unique().tolist())), "")
     if "patient" in roles:
-        table["patient"] = form.ids(roles["patient"])
+        table["patient"] = read_ids(form, roles["patient"])
     if "split" in roles:
         table["split"] = mapped(table["split"], lambda text: split_of(text) or text)
     unread = []
@@ -98,7 +87,7 @@ def _add_facts(entries: Entries) -> list[str]:
         table["age"] = _ages(form, roles["age"])
         unread += _unread(entries, roles["age"], table["age"].isna(), "an age in years", "Write numbers.")
     if "sex" in roles:
-        cells = form.cells[roles["sex"]]
+        cells = form.table[roles["sex"]]
         table["sex"] = mapped(cells, sexes_of(cells.unique().tolist(), roles["sex"]).__getitem__)
         cure = "Write F and M, or put the codes in the header, as in 'Sex (1=M, 2=F)'."
         unread += _unread(entries, roles["sex"], table["sex"] == "", "F or M", cure)
@@ -108,14 +97,14 @@ def _add_facts(entries: Entries) -> list[str]:
 def _ages(form: Form, column: str) -> pd.Series:
     text = re.sub(r"^age(?=\w)(in)?", "age ", spaced(column))
     unit = next((unit for unit, spelled in _AGE_UNITS.items() if re.search(rf"\b({spelled})$", text)), "y")
-    years = form.each(lambda sheet: sheet.numbers(column, strict=False)) * YEARS[unit]
-    years = years.where(years.notna(), mapped(form.cells[column], parse_age, float))
+    years = form.numbers(column, strict=False) * YEARS[unit]
+    years = years.where(years.notna(), mapped(form.table[column], parse_age, float))
     return years.where((years >= 0) & (years <= 125))
 
 
 def _unread(entries: Entries, column: str, failed: pd.Series, wanted: str, cure: str) -> list[str]:
     """Warn of cells that could not be converted, and return the column if it must therefore be kept as text."""
-    cells = entries.form.cells[column][failed]
+    cells = entries.form.table[column][failed]
     cells = cells[~mapped(cells, is_missing_number, bool)]
     if cells.empty:
         return []
@@ -127,52 +116,23 @@ def _unread(entries: Entries, column: str, failed: pd.Series, wanted: str, cure:
     return [column]
 
 
-def _add_times(entries: Entries) -> None:
-    form, table = entries.form, entries.table
-    problems = [""] * len(table)
-    for role in ("start_s", "end_s", "duration"):
-        times_s = pd.Series(np.nan, index=table.index)
-        if column := entries.roles.get(role):
-            cells = form.cells[column]
-            times_s = form.each(lambda sheet, column=column: sheet.numbers(column, strict=False))  # type: ignore[misc]
-            times_s /= (
-                1000 if header_key(column).endswith(("ms", "msec", "milliseconds")) and "ss." not in column else 1
-            )
-            times_s = times_s.where(times_s.notna(), mapped(cells[times_s.isna()], parse_time_s, float))
-            for row, cell in cells[times_s.isna() & (cells != "")].items():
-                if not is_missing_number(cell):
-                    problems[row] = f"{form.origins[row]}: '{cell}' under '{column}' is not a time. Give seconds."
-        table[role] = times_s
-    table["end_s"] = table["end_s"].fillna(table["start_s"] + table.pop("duration"))
-    spans = zip(problems, *(table[name].tolist() for name in ("origin", "start_s", "end_s")), strict=True)
-    table["problem"] = [problem or span_problem(*span) for problem, *span in spans]
-    half = (table["start_s"].isna() != table["end_s"].isna()) & (table["problem"] == "")
-    if "end_s" in entries.roles:  # audformat's way of saying "to the end"
-        half &= form.cells[entries.roles["end_s"]] != "NaT"
-    if half.any():
-        entries.notes.append(
-            f"Warning: {listed(table['origin'][half], 3)} has only one of its two times, so the event runs from the "
-            "start of its file, or to the end. Fill in the other if it should not."
-        )
-
-
 def _add_labels(entries: Entries, unread: list[str]) -> None:
     form, roles = entries.form, entries.roles
     by_header = {header: role for role, header in roles.items()}
     labels, left_out = {}, []
-    for header, cells in form.cells.items():
+    for header, cells in form.table.items():
         role, name = by_header.get(header), label_name(header)
         if role in LABEL_ROLES:
             name = role
         elif role in ("age", "sex") and header not in unread and header_key(header) not in ALIASES[role]:
-            entries.asides.append(name)  # it can still be asked for by its header
+            entries.reading.bookkeeping.append(name)  # it can still be asked for by its header
         elif (role and header not in unread) or _is_spare_name(header, cells, roles):
             continue
         elif reason := form.bookkeeping.get(header):
             left_out.append(f"'{header}' ({reason})")
             if reason == ROW_NUMBERS:
                 continue
-            entries.asides.append(name)
+            entries.reading.bookkeeping.append(name)
         labels[name] = _label_values(entries, name, cells)
         entries.names.setdefault(header, name)
     entries.table = pd.concat([entries.table, pd.DataFrame(labels, index=entries.table.index)], axis=1)
@@ -189,7 +149,7 @@ def _is_spare_name(header: str, cells: pd.Series, roles: dict[str, str]) -> bool
 
 def more_files(form: Form, roles: dict[str, str]) -> list[str]:
     """The columns that name recordings, beside the one that is the `path`."""
-    return [column for column, cells in form.cells.items() if column not in roles.values() and names_audio(cells)]
+    return [column for column, cells in form.table.items() if column not in roles.values() and names_audio(cells)]
 
 
 def _label_values(entries: Entries, name: str, cells: pd.Series) -> pd.Series:
@@ -197,13 +157,15 @@ def _label_values(entries: Entries, name: str, cells: pd.Series) -> pd.Series:
     values = {cell: " ".join(cell.split()) for cell in cells.unique().tolist()}
     gaps = empty_codes(values.values())
     if codes := sorted(gaps - {""}):
-        entries.missing[name] = codes
+        entries.reading.missing[name] = codes
     values = {cell: "" if value in gaps else value for cell, value in values.items()}
     if all(re.fullmatch(r"|-?\d+([.,]\d+)?([eE][+-]?\d+)?", value) for value in values.values()):
-        if entries.form.sheets[0].delimiter != ",":
+        if entries.form.delimiter != ",":
             values = {cell: value.replace(",", ".") for cell, value in values.items()}
         values = {cell: re.sub(r"^(-?\d+)\.0+$", r"\1", value) for cell, value in values.items()}
     kept = yes_no_spellings(values.values())
     if merged := {old: new for old, new in kept.items() if old != new}:
-        entries.spellings[name] = merged
+        entries.reading.spellings[name] = merged
+        changes = listed(f"'{old}' as '{new}'" for old, new in merged.items())
+        entries.notes.append(f"{entries.form.name}: under '{name}', read {changes}.")
     return mapped(cells, lambda cell: kept.get(values[cell], values[cell]))

@@ -3,14 +3,17 @@
 import math
 import re
 from collections.abc import Iterable
+from functools import partial
 
 import pandas as pd
 
-from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.label_kinds import words
 from stetho.cohort.values import parse_time_s, split_of
+from stetho.tables import redcap
 from stetho.tables.cells import header_key, to_number
 from stetho.tables.codes import is_missing_number
+from stetho.tables.columns import names_audio
+from stetho.tables.read import Sheet
 
 _PEOPLE = ("patient", "subject", "participant", "pat", "pt", "subj", "person", "child", "volunteer")
 _IDS = ("", "id", "no", "nr", "num", "number", "code", "identifier", "name")
@@ -71,24 +74,15 @@ def spaced(header: str) -> str:
     return words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
 
 
-def find_column(cells: pd.DataFrame, *aliases: str) -> str | None:
-    """The column named by the first alias that names any. What a header has in brackets counts only if it helps."""
-    if aliases[0] in cells.columns:
-        return aliases[0]
-    for bare in (str, lambda header: re.sub(r"\s*[(\[].*", "", header)):
-        by_key = {header_key(bare(column)): column for column in reversed(cells.columns)}
-        if found := next((by_key[key] for key in aliases if key in by_key), None):
-            return found
-    return None
-
-
-def find_roles(cells: pd.DataFrame) -> dict[str, str]:
+def find_roles(sheet: Sheet) -> dict[str, str]:
     """The header that serves each role, for the roles that the sheet has.
 
-    >>> find_roles(pd.DataFrame({"Subject #": ["1"], "Age at enrolment": ["7"], "Age at onset": ["2"]}))
+    >>> cells = pd.DataFrame({"Subject #": ["1"], "Age at enrolment": ["7"], "Age at onset": ["2"]})
+    >>> find_roles(Sheet(cells, (), "a.csv"))
     {'patient': 'Subject #', 'age': 'Age at enrolment'}
     """
-    roles = {role: column for role, aliases in ALIASES.items() if (column := find_column(cells, role, *aliases))}
+    cells, find = sheet.table, partial(sheet.find, loosely=True)
+    roles = {role: column for role, aliases in ALIASES.items() if (column := find(role, *aliases))}
     for role in ("path", "site", *LABEL_ROLES):  # 'Diagnosis (GP)' stays a label of its own name
         if role in roles and header_key(roles[role]) not in ALIASES[role]:
             del roles[role]
@@ -103,20 +97,17 @@ def find_roles(cells: pd.DataFrame) -> dict[str, str]:
     for role, column in list(roles.items()):
         if header_key(column) != header_key(role) and not _suits(role, cells[column]):
             del roles[role]
-    if "start_s" in roles and "end_s" not in roles and (length := find_column(cells, *_timed(("duration", "length")))):
+    if "start_s" in roles and "end_s" not in roles and (length := find(*_timed(("duration", "length")))):
         roles["duration"] = length
     if "path" not in roles and "start_s" in roles and header_key(roles["start_s"]) != "starts":
         roles = {role: column for role, column in roles.items() if role not in ("start_s", "end_s", "duration")}
-    if "patient" not in roles and (column := find_column(cells, *PERHAPS_PATIENT)) and column not in roles.values():
+    if "patient" not in roles and (column := find(*PERHAPS_PATIENT)) and column not in roles.values():
         files = cells.drop_duplicates(roles["path"]) if "path" in roles else None
         if files is None or files[column][files[column] != ""].duplicated().any():
             roles["patient"] = column
+    if sheet.program == redcap.PROGRAM and cells.columns[0] not in roles.values():
+        roles.setdefault("patient", cells.columns[0])
     return roles
-
-
-def names_audio(cells: pd.Series) -> bool:
-    sample = cells[cells != ""].head(200).tolist()
-    return sum(without_suffix(cell) != cell for cell in sample) > len(sample) / 2
 
 
 def _suits(role: str, cells: pd.Series) -> bool:

@@ -17,8 +17,8 @@ from stetho.measure.crackles.detect import find_crackles
 from stetho.measure.device.response import estimate_response
 from stetho.report.chest import sections as report
 from stetho.settings import Settings
-from stetho.stages.chest.inputs import Array, Layout, read_array
 from stetho.stages.chest.result import Result
+from stetho.stages.chest.sensors import Array, Layout, read_array
 
 #: A depth is given only where the quadrupole explains this share of the waveform.
 LEAST_EXPLAINED = 0.8

@@ -26,8 +26,8 @@ from stetho.measure.core.signal import Signal
 from stetho.parallel import open_executor
 from stetho.report.chest.map import map_page
 from stetho.settings import Settings
-from stetho.stages.chest.inputs import Layout, flag_notes, is_collection, sensors_of
 from stetho.stages.chest.result import Result
+from stetho.stages.chest.sensors import Layout, flag_notes, is_collection, sensors_of
 from stetho.stages.extract import measure_rows
 from stetho.stages.steps.opening import open_cohort
 

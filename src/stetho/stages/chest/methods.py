@@ -78,7 +78,8 @@ def analyze_chest(
     International Lung Sounds Association (2015). The manual's page on methods gives each in full.
     """
     from stetho.cohort.read import read_cohort
-    from stetho.stages.chest.inputs import is_collection, is_workbook, read_layout
+    from stetho.stages.chest.sensors import is_collection, read_layout
+    from stetho.tables.read import is_workbook
     from stetho.tables.write import write_table
 
     if method not in METHODS:

@@ -15,8 +15,8 @@ from stetho.errors import InputError
 from stetho.evaluate.wording import count, listing
 from stetho.report.chest.precordial import precordial_page
 from stetho.settings import Settings
-from stetho.stages.chest.inputs import Layout
 from stetho.stages.chest.result import Result
+from stetho.stages.chest.sensors import Layout
 from stetho.stages.chest.sites import SiteBeats, grid_of, read_sites
 
 _HARMONICS = slice(1, LAST_HARMONIC + 1)

@@ -25,7 +25,7 @@ from stetho.errors import AudioError, InputError, SheetError
 from stetho.evaluate.wording import count
 from stetho.measure.heart.ecg import find_r_peaks
 from stetho.settings import Settings
-from stetho.stages.chest.inputs import Layout, flag_notes, is_collection, layout_table, sensors_of
+from stetho.stages.chest.sensors import Layout, flag_notes, is_collection, layout_table, sensors_of
 from stetho.tables.read import read_sheet
 
 log = logging.getLogger(__name__)

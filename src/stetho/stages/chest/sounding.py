@@ -12,8 +12,8 @@ from stetho.chest.sounding import find_arrivals, tissue_path_cm
 from stetho.errors import AudioError
 from stetho.report.chest import sections as report
 from stetho.settings import Settings
-from stetho.stages.chest.inputs import Layout, read_array
 from stetho.stages.chest.result import Result
+from stetho.stages.chest.sensors import Layout, read_array
 
 _COLUMNS = ["channel", "arrival", "delay_ms", "level_db", "snr_db", "distance_cm", "speed_m_s", "tissue_path_cm"]
 

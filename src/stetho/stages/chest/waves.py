@@ -11,8 +11,8 @@ from stetho.errors import SettingsError
 from stetho.evaluate.wording import count, listing
 from stetho.report.chest import sections as report
 from stetho.settings import Settings
-from stetho.stages.chest.inputs import Layout, read_array
 from stetho.stages.chest.result import Result
+from stetho.stages.chest.sensors import Layout, read_array
 
 _ASSUMED_CM = 5.0
 

@@ -2,7 +2,6 @@
 
 import logging
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 
 from stetho.cohort.label_kinds import means_normal, split_findings
 from stetho.cohort.table import Cohort
-from stetho.cohort.task import LISTS, Task, parse_order, resolve_task, with_age_label
+from stetho.cohort.task import LISTS, Task, parse_order, resolve_task, several_in_a_cell, with_age_label
 from stetho.cohort.values import fold
 from stetho.errors import InputError, SettingsError
 from stetho.evaluate.splits import Splits, make_folds, strata
@@ -56,21 +55,7 @@ def describe_labels(cohort: Cohort, task: Task) -> list[str]:
         notes.append(f"The classes are ordered grades: {' < '.join(classes)}. task.kind=classes ignores the order.")
     if normal is None and len(classes) > 1:
         notes.append("No class is taken as normal. Name one with task.normal=CLASS for sensitivity and specificity.")
-    return [*notes, *left_out, *_several_in_a_cell(task, classes)]
-
-
-def _several_in_a_cell(task: Task, classes: Sequence[str]) -> list[str]:
-    """A hint, if a class lists several findings of which one also occurs in another class."""
-    seen = Counter(fold(part) for name in classes for part in set(split_findings(name)))
-    mixed = [
-        name for name in classes if len(parts := split_findings(name)) > 1 and max(seen[fold(p)] for p in parts) > 1
-    ]
-    if not mixed or task.kind != "classes" or task.unit == "event":
-        return []
-    return [
-        f"Labels such as '{mixed[0]}' list several findings, and each mix is now a class of its own. "
-        "Add task.split_cells=true to train a model for each finding."
-    ]
+    return [*notes, *left_out, *several_in_a_cell(task, classes)]
 
 
 def task_settings(cohort: Cohort, given: dict[str, Any], targets: Sequence[str]) -> dict[str, dict[str, Any]]:

@@ -4,14 +4,13 @@ What a sheet says replaces a guess, or the label of a public data set. It never 
 """
 
 from collections.abc import Collection
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from stetho.cohort.draft import FACT_COLUMNS, Draft
-from stetho.cohort.join.keys import kind_of_key
 from stetho.cohort.sheets.entries import Entries
+from stetho.cohort.sheets.keys import kind_of_key
 from stetho.cohort.table import COLUMNS
 from stetho.cohort.values import ById, fold
 from stetho.errors import SheetError
@@ -25,10 +24,10 @@ def copy_rows(
     """Give each row of the draft the values on which its `groups` entry of the sheet's rows agrees."""
     table, sheet = draft.table, entries.table
     labels = [column for column in sheet.columns if column not in COLUMNS]
-    outcomes = [label for label in labels if label not in entries.asides and not kind_of_key(label)]
+    outcomes = [label for label in labels if label not in entries.reading.bookkeeping and not kind_of_key(label)]
     distinct = {group: code for code, group in enumerate(dict.fromkeys(groups))}
     codes = np.array([distinct[group] for group in groups])
-    columns: dict[str, Any] = {}
+    columns: dict[str, pd.Series] = {}
     for column in (*FACT_COLUMNS, *labels):
         if column in FACT_COLUMNS and is_blank(sheet[column]).all():
             continue
@@ -38,7 +37,7 @@ def copy_rows(
             options = {fold(str(cells[row])): row for row in reversed(group) if cells[row] is not None}
             values.append(cells[next(iter(options.values()))] if len(options) == 1 else None)
             torn += [sorted(options.values())] if len(options) > 1 else []
-        if torn and column not in entries.asides:
+        if torn and column not in entries.reading.bookkeeping:
             rows = listed(f"'{cells[row]}' in {sheet['origin'].iat[row]}" for row in torn[0])
             cure = _cure(entries, torn[0])
             if column == "diagnosis" or outcomes == [column]:
@@ -58,7 +57,7 @@ def copy_rows(
 
 def _cure(entries: Entries, rows: list[int]) -> str:
     sheet = entries.table.iloc[rows]
-    if entries.form.sheets[0].program == "Label Studio":
+    if entries.form.program == "Label Studio":
         return "To take the annotators' consensus, run stetho agree on the export."
     if len({origin.rpartition(" row ")[0] for origin in sheet["origin"]}) > 1:
         return "Choose one worksheet with --sheet NAME, or put the worksheet's name in the names of its files."

@@ -4,16 +4,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from stetho.cohort.sheets.roles import find_column, names_audio
+from stetho.tables.columns import names_audio
 from stetho.tables.read import Sheet
 
-_EVENT = ("redcapeventname", "eventname")
-_FORM = ("redcaprepeatinstrument", "repeatinstrument")
-_INSTANCE = ("redcaprepeatinstance", "repeatinstance")
-
-
-def has_several_rows_per_record(cells: pd.DataFrame) -> bool:
-    return "redcap_event_name" in cells or "Event Name" in cells or find_column(cells, *_FORM) is not None
+PROGRAM = "REDCap"
+#: The headers of its own columns, in an export of names and in one of labels.
+EVENT = ("redcap_event_name", "Event Name")
+FORM = ("redcap_repeat_instrument", "Repeat Instrument")
+INSTANCE = ("redcap_repeat_instance", "Repeat Instance")
 
 
 def flatten(sheet: Sheet) -> Sheet:
@@ -23,8 +21,10 @@ def flatten(sheet: Sheet) -> Sheet:
     such as the diagnosis at enrolment, is copied to the record's other events. A field that was left empty stays so.
     """
     cells = sheet.table
+    if not any(header in cells for header in EVENT) and not sheet.find(*FORM):
+        return sheet
     blank = pd.Series("", index=cells.index)
-    own = [find_column(cells, *aliases) for aliases in (_EVENT, _FORM, _INSTANCE)]
+    own = [sheet.find(*aliases) for aliases in (EVENT, FORM, INSTANCE)]
     record, event, form = cells.iloc[:, 0], *(cells[name] if name else blank for name in own[:2])
     filled = {}
     for column in cells.columns[1:]:
@@ -37,4 +37,4 @@ def flatten(sheet: Sheet) -> Sheet:
         known = pd.DataFrame({"key": key, "value": values})[held].drop_duplicates().drop_duplicates("key", keep=False)
         filled[column] = values.mask(elsewhere, key.map(known.set_index("key")["value"]).astype(str).fillna(""))
     note = f"{sheet.name} was read as an export of REDCap: each row takes the fields of its record's other forms."
-    return replace(sheet, table=cells.assign(**filled), notes=(*sheet.notes, note), program="REDCap")
+    return replace(sheet.changed(cells.assign(**filled), note), program=PROGRAM)

@@ -3,20 +3,18 @@
 import re
 from dataclasses import dataclass, field
 
-import pandas as pd
-
-from stetho.audio.source import file_name
 from stetho.cohort.draft import Draft
-from stetho.cohort.join.weighing import Candidate, choose
 from stetho.cohort.names.pattern import read_names, shape_of
 from stetho.cohort.names.places import SITE, Names, Place
 from stetho.cohort.people import second_id_columns
 from stetho.cohort.sheets.forms import Form
 from stetho.cohort.sheets.roles import ALIASES, PERHAPS_PATIENT, spaced
+from stetho.cohort.sheets.weighing import Candidate, choose
 from stetho.cohort.values import ById, id_key
 from stetho.errors import SheetError
 from stetho.tables.bookkeeping import ROW_NUMBERS
 from stetho.tables.cells import header_key
+from stetho.tables.ids import read_ids
 from stetho.wording import listed, quoted
 
 _ID_WORD = re.compile(r"\b(id|code|no|nr|number|key|name|case|mrn)\b")
@@ -57,7 +55,7 @@ def id_columns(form: Form, roles: dict[str, str], *, alone: bool) -> list[IdColu
     """
     named = roles.get("patient")
     found = []
-    for position, (header, cells) in enumerate(form.cells.items()):
+    for position, (header, cells) in enumerate(form.table.items()):
         key, distinct = header_key(header), [cell for cell in cells.unique().tolist() if cell]
         if header != named and (header in roles.values() or second_id_columns([header]) or not distinct):
             continue
@@ -81,7 +79,7 @@ def id_columns(form: Form, roles: dict[str, str], *, alone: bool) -> list[IdColu
             trust *= distinct[0] != "0" or not counts  # the index of a DataFrame
         if trust:
             try:
-                values = form.ids(header)
+                values = read_ids(form, header)
             except SheetError:
                 if header == named:
                     raise
@@ -92,20 +90,19 @@ def id_columns(form: Form, roles: dict[str, str], *, alone: bool) -> list[IdColu
 
 def find_patients(draft: Draft, form: Form, columns: list[IdColumn]) -> Patients:
     """Match the patients that the recordings have. If most have none, or only a guess, look in the names."""
-    files = draft.table.drop_duplicates("path")
-    known = dict(zip(files["path"].tolist(), files["patient"].tolist(), strict=True))
-    if "patient" in draft.reading.from_folders or (files["patient"] == "").mean() > 0.5:
-        found = _by_shared_column(files, known, columns) or _from_names(form, known, columns, draft)
+    known = draft.by_path("patient")
+    if "patient" in draft.reading.from_folders or list(known.values()).count("") > len(known) / 2:
+        found = _by_shared_column(draft, known, columns) or _from_names(form, known, columns, draft)
         if found:
             return found
     matches = [Patients(column, known, _matched(known, column.ids)) for column in columns]
     matches = [match for match in matches if _enough(match.column, len(set(match.theirs.values())))]
     best = max(matches, key=lambda match: match.column.trust * len(match.theirs), default=None)
-    if best := best or _by_shared_column(files, known, columns):
+    if best := best or _by_shared_column(draft, known, columns):
         return best
     if not columns or columns[0].trust < 1:
         raise NoMatchError(
-            f"{form.name} has no column of patients or files; it has {quoted(form.cells.columns, 12)}. "
+            f"{form.name} has no column of patients or files; it has {quoted(form.table.columns, 12)}. "
             "Name that column 'patient' or 'path'."
         )
     raise no_match(draft, form, columns[0].header)
@@ -113,9 +110,9 @@ def find_patients(draft: Draft, form: Form, columns: list[IdColumn]) -> Patients
 
 def no_match(draft: Draft, form: Form, column: str) -> NoMatchError:
     table = draft.table
-    ours = table["patient"].unique() if (table["patient"] != "").all() else map(file_name, table["path"].unique())
+    ours = table["patient"].unique() if (table["patient"] != "").all() else draft.file_names()
     return NoMatchError(
-        f"Nothing under '{column}' in {form.name} ({quoted(form.cells[column].unique(), 3)}) matches the recordings "
+        f"Nothing under '{column}' in {form.name} ({quoted(form.table[column].unique(), 3)}) matches the recordings "
         f"({quoted(ours, 3)}). Say where the patient is in the names, as in --names '{{patient}}_{{site}}', "
         "or name the sheet's column of ids 'patient', or give it a 'path' column."
     )
@@ -130,12 +127,12 @@ def _matched(known: dict[str, str], ids: ById[int]) -> dict[str, str]:
     return {path: spellings[patient] for path, patient in known.items() if patient in spellings}
 
 
-def _by_shared_column(files: pd.DataFrame, known: dict[str, str], columns: list[IdColumn]) -> Patients | None:
+def _by_shared_column(draft: Draft, known: dict[str, str], columns: list[IdColumn]) -> Patients | None:
     """An earlier sheet may have given the recordings the very id that this one goes by, such as a hospital number."""
-    ours = {header_key(name): name for name in files.columns if name != "patient"}
+    ours = {header_key(name): name for name in draft.table.columns if name != "patient"}
     for column in columns:
         if column.trust >= 1 and (name := ours.get(header_key(column.header))):
-            values = dict(zip(files["path"].tolist(), files[name].tolist(), strict=True))
+            values = draft.by_path(name)
             if theirs := _matched(values, column.ids):
                 return Patients(column, {path: known[path] or values[path] for path in known}, theirs)
     return None

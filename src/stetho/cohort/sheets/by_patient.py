@@ -1,89 +1,30 @@
-"""``--labels``: joins a sheet with a row per patient, per visit, per recording or per event to known recordings.
+"""Joins a sheet that has a row per patient, or per visit, side or site of a patient."""
 
-A recording that the sheet lacks stays, without labels.
-"""
-
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 from stetho.cohort.draft import Draft
-from stetho.cohort.join.files import column_of_names, join_files, located
-from stetho.cohort.join.keys import Key, find_keys, kind_of_key, same_value
-from stetho.cohort.join.patients import NoMatchError, Patients, find_patients, id_columns, no_match
-from stetho.cohort.join.rows import copy_rows
 from stetho.cohort.names.pattern import shapes_of
 from stetho.cohort.sheets.entries import Entries, read_entries
 from stetho.cohort.sheets.forms import Form
+from stetho.cohort.sheets.keys import Key, find_keys, kind_of_key, same_value
+from stetho.cohort.sheets.merging import copy_rows
+from stetho.cohort.sheets.patients import Patients
 from stetho.cohort.sheets.roles import ALIASES
 from stetho.cohort.values import id_key
-from stetho.errors import SheetError
 from stetho.tables.cells import header_key
-from stetho.tables.columns import among, mapped
-from stetho.tables.read import left_out_note
+from stetho.tables.columns import mapped
 from stetho.wording import counted, listed
 
 
-def join_forms(draft: Draft, forms: Sequence[Form], *, keep_missing: bool = False, optional: bool = False) -> None:
-    """Join the forms of one file in turn. One of them must fit, unless they are `optional`; the others are named.
-
-    What one form says is not replaced by a later one. `keep_missing` keeps rows whose file is not there.
-    """
-    protected = {*draft.reading.from_names, *(draft.table.columns if optional else ())}
-    waiting, errors = list(forms), {}
-    for form in (*forms, *forms[:-1]):  # a form may go by an id that a later one gives
-        if not any(form is other for other in waiting):
-            continue
-        before = set(draft.table.columns)
-        try:
-            _join(draft, form, protected, keep_missing=keep_missing, alone=len(forms) == 1 and not optional)
-        except NoMatchError as error:
-            errors[id(form)] = error
-            continue
-        waiting = [other for other in waiting if other is not form]
-        protected |= {"patient", "age", "sex", *(set(draft.table.columns) - before)}
-    if waiting and len(waiting) == len(forms) and not optional:
-        raise errors[id(forms[0])]
-    if waiting:
-        draft.notes.append(left_out_note([s for form in waiting for s in form.sheets], "no row fits a recording"))
-
-
-def _join(draft: Draft, form: Form, protected: Collection[str], *, keep_missing: bool, alone: bool) -> None:
-    """By file if a column names the files, else by patient."""
-    if form.cells.empty:
-        raise NoMatchError(f"{form.name} has a header but no rows. Fill it in, or choose another sheet.")
-    roles = dict(form.roles)
-    by_file = located(draft, form, roles, keep_missing=keep_missing) if "path" in roles else None
-    if by_file is None and (column := column_of_names(draft, form)):
-        by_file = located(draft, form, roles | {"path": column}, keep_missing=keep_missing)
-    if by_file is None and "path" in roles and "patient" not in roles:
-        raise no_match(draft, form, roles["path"])
-    roles = {role: header for role, header in roles.items() if role != "path"}
-    if by_file is None:
-        _join_patients(draft, form, roles, find_patients(draft, form, id_columns(form, roles, alone=alone)), protected)
-        return
-    # A column of takes headed 'recording' can fit a few files by chance.
-    found = among(by_file.table["path"], draft.table["path"])
-    if found.mean() < 0.5 and "patient" in roles and form.cells[by_file.roles["path"]].str.isdecimal().all():
-        try:
-            patients = find_patients(draft, form, id_columns(form, roles, alone=alone))
-        except SheetError:
-            pass
-        else:
-            _join_patients(draft, form, roles, patients, protected)
-            return
-    join_files(draft, by_file, protected, keep_missing=keep_missing)
-
-
-def _join_patients(
+def join_patients(
     draft: Draft, form: Form, roles: dict[str, str], patients: Patients, protected: Collection[str]
 ) -> None:
     column, rows = patients.column.header, patients.column.ids.entries
     entries = read_entries(form, roles | {"patient": column})
-    trial = Draft(draft.table.copy(), draft.layout, [], draft.reading)
     if patients.sites:
-        sites = mapped(trial.table["path"], lambda path: patients.sites.get(path, ""))
-        trial.table["site"] = trial.table["site"].where(trial.table["site"] != "", sites)
-    keys = find_keys(trial, entries, patients, rows)
-    draft.table = trial.table
+        sites = mapped(draft.table["path"], lambda path: patients.sites.get(path, ""))
+        draft.table["site"] = draft.table["site"].where(draft.table["site"] != "", sites)
+    keys = find_keys(draft, entries, patients, rows)
     _set_patients(draft, entries, patients)
     groups = _rows_by_path(entries, patients, keys)
     for key in keys:
@@ -130,8 +71,7 @@ def _set_patients(draft: Draft, entries: Entries, patients: Patients) -> None:
     else:
         known = patients.ours
     if best := patients.named:
-        if "patient" in draft.reading.from_folders:
-            draft.settle("patient")
+        draft.settle("patient")
         reading = draft.reading
         if reading.names is None:
             reading.names, reading.id_shapes = best.pattern, shapes_of(patients.ours.values())
@@ -156,15 +96,9 @@ def _set_patients(draft: Draft, entries: Entries, patients: Patients) -> None:
 
 def _withdraw_classes(draft: Draft, folders: dict[str, str]) -> None:
     """Folders that were taken for classes are none, if they have turned out to be patients or visits."""
-    table = draft.table
-    for label in {"finding", "subfolder"}.intersection(draft.reading.from_folders, table.columns):
-        guesses = dict(zip(table["path"].tolist(), table[label].tolist(), strict=True))
-        if folders and folders.items() <= guesses.items() and label not in draft.reading.keys:
-            draft.settle(label)
-            del table[label]
-            draft.layout = (
-                draft.layout.replace("a folder per class", "audio files") if label == "finding" else draft.layout
-            )
+    for label in draft.guessed_labels:
+        if folders and folders.items() <= draft.by_path(label).items() and label not in draft.reading.keys:
+            draft.withdraw(label)
 
 
 def _rows_by_path(entries: Entries, patients: Patients, keys: list[Key]) -> dict[str, tuple[int, ...]]:

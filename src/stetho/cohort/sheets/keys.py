@@ -8,11 +8,11 @@ import pandas as pd
 
 from stetho.cohort.draft import Draft
 from stetho.cohort.file_matching import without_suffix
-from stetho.cohort.join.patients import Patients
 from stetho.cohort.label_kinds import words
 from stetho.cohort.names.describe import by_example
 from stetho.cohort.names.places import Hit, Names, Place
 from stetho.cohort.sheets.entries import Entries
+from stetho.cohort.sheets.patients import Patients
 from stetho.cohort.sheets.roles import spaced
 from stetho.cohort.values import id_key, parse_side
 from stetho.errors import SheetError
@@ -212,7 +212,7 @@ def _from_names(
     if not weighed:
         return []
     weight, bare, best = max(weighed, key=lambda entry: entry[0])
-    name = "visit" if column in entries.asides and kind == "visit" else column
+    name = "visit" if column in entries.reading.bookkeeping and kind == "visit" else column
     for other_weight, _, other in weighed:
         path = next((path for path, hit in best.items() if other.get(path, hit).value != hit.value), "")
         if path and other_weight > weight / 2 and path in taken:

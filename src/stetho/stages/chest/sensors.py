@@ -27,7 +27,7 @@ from stetho.tables.read import SHEET_SUFFIXES, Sheet, SheetSource, read_sheet
 
 TEXTS = ("channel", "site", "place")
 NUMBERS = ("x_cm", "y_cm", "distance_cm", "airway_cm", "row", "column", "height_cm")
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+_ALIASES = {"site": "name", "column": "col"}
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class Array:
     def sites(self) -> list[str]:
         return self.sensors["site"].tolist()
 
-    def row(self, choice: Any) -> int:
+    def row(self, choice: str | int) -> int:
         """The row of a channel that is given by its site, its name or its number."""
         if str(choice) in self.sites:
             return self.sites.index(str(choice))
@@ -106,14 +106,10 @@ class Array:
 
 def layout_table(sheet: Sheet) -> pd.DataFrame:
     """The columns of a layout that a sheet has."""
-    table = pd.DataFrame(index=sheet.table.index)
-    for key in TEXTS:
-        table[key] = sheet.table[column] if (column := sheet.find(key, *(["name"] if key == "site" else []))) else ""
-    for key in NUMBERS:
-        table[key] = (
-            sheet.numbers(column) if (column := sheet.find(key, *(["col"] if key == "column" else []))) else np.nan
-        )
-    return table
+    found = {key: column for key in (*TEXTS, *NUMBERS) if (column := sheet.find(key, _ALIASES.get(key, key)))}
+    texts = {key: sheet.table[found[key]] if key in found else "" for key in TEXTS}
+    numbers = {key: sheet.numbers(found[key]) if key in found else np.nan for key in NUMBERS}
+    return pd.DataFrame(texts | numbers, index=sheet.table.index)
 
 
 def read_layout(source: SheetSource | None, sheets: Sequence[str] = ()) -> Layout | None:
@@ -133,18 +129,12 @@ def sensors_of(layout: Layout | None, names: Sequence[str], rows: Sequence[int],
     return (layout or Layout("", blank)).of_channels(names, rows, recording)
 
 
-def is_collection(source: Any) -> bool:
+def is_collection(source: object) -> bool:
     """Whether a source stands for separate files: a folder, a sheet, a list or a cohort."""
     if not isinstance(source, str | os.PathLike):
         is_pair = isinstance(source, tuple | list) and any(isinstance(part, Real) for part in source)
         return not (is_pair or isinstance(source, np.ndarray) or hasattr(type(source), "duration_s"))
     return Path(source).is_dir() or Path(file_name(source)).suffix.lower() in SHEET_SUFFIXES
-
-
-def is_workbook(source: Any) -> bool:
-    if isinstance(source, list | tuple):
-        return any(map(is_workbook, source))
-    return isinstance(source, str | os.PathLike) and file_name(source).lower().endswith(_WORKBOOKS)
 
 
 def flag_notes(name: str, flags: Sequence[str]) -> list[str]:

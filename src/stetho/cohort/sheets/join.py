@@ -1,24 +1,79 @@
-"""Decides which of the sheets that lie among the recordings belong to them."""
+"""Joins sheets to known recordings: those of ``--labels``, and those that lie among the recordings.
+
+A recording that the sheet lacks stays, without labels.
+"""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from copy import deepcopy
 
-from stetho.audio.source import file_name
 from stetho.cohort.combine import PUBLIC_NAMES
 from stetho.cohort.draft import Draft
-from stetho.cohort.join.labels import join_forms
-from stetho.cohort.join.patients import NoMatchError
 from stetho.cohort.listing import File
+from stetho.cohort.sheets.by_file import column_of_names, join_files, located
+from stetho.cohort.sheets.by_patient import join_patients
 from stetho.cohort.sheets.forms import Form, open_forms
+from stetho.cohort.sheets.patients import NoMatchError, find_patients, id_columns, no_match
 from stetho.cohort.sheets.roles import LABEL_ROLES
 from stetho.cohort.values import fold, split_of
 from stetho.errors import SheetError
+from stetho.tables.columns import among
+from stetho.tables.read import left_out_note
 from stetho.wording import listed
 
 _REMARKS = re.compile(r"(?i)notes?|comments?|remarks?|date|time|duration.*|id|column 1")
 _OWN_NAME = re.compile(r"(?i)cohort|labels?")
+_OWN_OUTPUT = frozenset({"patient", "recording", "start_s", "status", "reason"})
 Book = tuple[File, list[Form]]
+
+
+def join_forms(draft: Draft, forms: Sequence[Form], *, keep_missing: bool = False, optional: bool = False) -> None:
+    """Join the forms of one file in turn. One of them must fit, unless they are `optional`; the others are named.
+
+    What one form says is not replaced by a later one. `keep_missing` keeps rows whose file is not there.
+    """
+    protected = {*draft.reading.from_names, *(draft.table.columns if optional else ())}
+    unfit: dict[int, NoMatchError | None] = {}
+    for place, form in (*enumerate(forms), *enumerate(forms[:-1])):  # a form may go by an id that a later one gives
+        if unfit.get(place, True):
+            before = set(draft.table.columns)
+            try:
+                _join(draft, form, protected, keep_missing=keep_missing, alone=len(forms) == 1 and not optional)
+                unfit[place] = None
+                protected |= {"patient", "age", "sex", *(set(draft.table.columns) - before)}
+            except NoMatchError as error:
+                unfit[place] = error
+    if not optional and (first := unfit[0]) and all(unfit.values()):
+        raise first
+    if left_out := [forms[place] for place in unfit if unfit[place]]:
+        draft.notes.append(left_out_note(left_out, "no row fits a recording"))
+
+
+def _join(draft: Draft, form: Form, protected: Collection[str], *, keep_missing: bool, alone: bool) -> None:
+    """By file if a column names the files, else by patient."""
+    if form.table.empty:
+        raise NoMatchError(f"{form.name} has a header but no rows. Fill it in, or choose another sheet.")
+    roles = dict(form.roles)
+    by_file = located(draft, form, roles, keep_missing=keep_missing) if "path" in roles else None
+    if by_file is None and (column := column_of_names(draft, form)):
+        by_file = located(draft, form, roles | {"path": column}, keep_missing=keep_missing)
+    if by_file is None and "path" in roles and "patient" not in roles:
+        raise no_match(draft, form, roles["path"])
+    roles = {role: header for role, header in roles.items() if role != "path"}
+    # A column of takes headed 'recording' can fit a few files by chance.
+    if by_file is None or (
+        "patient" in roles
+        and among(by_file.table["path"], draft.table["path"]).mean() < 0.5
+        and form.table[by_file.roles["path"]].str.isdecimal().all()
+    ):
+        try:
+            patients = find_patients(draft, form, id_columns(form, roles, alone=alone))
+        except SheetError:
+            if by_file is None:
+                raise
+        else:
+            return join_patients(draft, form, roles, patients, protected)
+    return join_files(draft, by_file, protected, keep_missing=keep_missing)
 
 
 def join_found_sheets(draft: Draft, files: list[File], sheets: Sequence[str], *, files_only: bool) -> None:
@@ -32,8 +87,8 @@ def join_found_sheets(draft: Draft, files: list[File], sheets: Sequence[str], *,
     for file in files:
         try:
             chosen = () if files_only else sheets  # with --labels, --sheet is about that file
-            forms = open_forms(file.path, sheets=chosen, known=lambda: map(file_name, draft.table["path"].unique()))
-            if _is_output(forms[0]):
+            forms = open_forms(file.path, chosen, draft.file_names)
+            if set(forms[0].table.columns) >= _OWN_OUTPUT:
                 continue
             if public and not _OWN_NAME.fullmatch(file.stem):
                 draft.notes.append(f"{file.relative} was not used. To join it, add --labels.")
@@ -48,22 +103,17 @@ def join_found_sheets(draft: Draft, files: list[File], sheets: Sequence[str], *,
             _join_one(draft, books[lists_files], lists_files=lists_files)
 
 
-def _is_output(form: Form) -> bool:
-    return {"patient", "recording", "start_s", "status", "reason"} <= set(form.cells.columns)
-
-
 def _has_labels(form: Form) -> bool:
     facts = [column for role, column in form.roles.items() if role not in LABEL_ROLES]
-    return any(column not in facts and not _REMARKS.fullmatch(column) for column in form.cells.columns)
+    return any(column not in facts and not _REMARKS.fullmatch(column) for column in form.table.columns)
 
 
 def _join_one(draft: Draft, books: list[Book], *, lists_files: bool) -> None:
     base = deepcopy(draft)
     if lists_files and all(_has_labels(forms[0]) for _, forms in books):
         # A sheet that lists the files knows better than the names of their folders.
-        for label in {"finding", "subfolder"}.intersection(base.reading.from_folders, base.table.columns):
-            base.settle(label)
-            del base.table[label]
+        for label in base.guessed_labels:
+            base.withdraw(label)
     fitting, unused = [], []
     for file, forms in books:
         trial = deepcopy(base)
