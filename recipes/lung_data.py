@@ -1,18 +1,17 @@
 """The public lung recordings that shipped weights learn from, and their one division into folds by patient."""
 
 import pickle
+from collections import defaultdict
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
-from sklearn.model_selection import StratifiedGroupKFold
 
 import stetho
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
-from stetho.networks.recognition import matches, training_arrays
+from stetho.networks.bundle import load_bundle
+from stetho.networks.recognition import whole_matches
 
 #: How many folds the patients are divided into, and so how many members the lung weights have.
 FOLDS = 3
@@ -111,15 +110,22 @@ def _recording(source: str, rows: pd.DataFrame) -> Recording:
 
 
 def _dealt(recordings: list[Recording]) -> list[Recording]:
-    """Give each patient a fold. Patients who share a recording stay together, and each kind of sound is spread."""
-    heard = training_arrays((one.samples for one in recordings), np.zeros(len(recordings)))
-    pairs = np.array([(row, twin) for row, one in enumerate(recordings) for twin in matches(heard, one.samples)])
-    patients = pd.factorize(np.array([one.patient for one in recordings]))[0]
-    links = coo_array((np.ones(len(pairs)), tuple(patients[pairs].T)), shape=(patients.max() + 1,) * 2)
-    groups = connected_components(links, directed=False)[1][patients]
-    kinds = pd.factorize(np.array([f"{one.source} {one.crackle} {one.wheeze} {one.poor}" for one in recordings]))[0]
-    disputed = {row for row, twin in pairs if kinds[row] != kinds[twin]}
-    folds = np.empty(len(recordings), int)
-    for fold, (_, rows) in enumerate(StratifiedGroupKFold(FOLDS).split(kinds, kinds, groups)):
-        folds[rows] = fold
-    return [replace(one, fold=int(folds[row]), disputed=row in disputed) for row, one in enumerate(recordings)]
+    """Give each patient the fold that they have in ``lung-1``; any others are dealt in turn.
+
+    Those folds keep patients who share a recording together, and spread each kind of sound evenly.
+    """
+    first = load_bundle("lung-1")
+    twins = [whole_matches(first, one.samples) for one in recordings]
+    folds, labels = {}, defaultdict(set)
+    for one, rows in zip(recordings, twins, strict=True):
+        for row in rows:
+            folds[one.patient] = int(first.arrays["training/folds"][row])
+            labels[row].add((one.source, one.crackle, one.wheeze, one.poor))
+    return [
+        replace(
+            one,
+            fold=folds.setdefault(one.patient, len(folds) % FOLDS),
+            disputed=any(len(labels[row]) > 1 for row in rows),
+        )
+        for one, rows in zip(recordings, twins, strict=True)
+    ]

@@ -9,14 +9,16 @@ import pandas as pd
 import torch
 from lung_data import Recording
 
-from detector.augment import altered
+from detector.augment import Backgrounds, altered
 from stetho.measure.detector.inputs import FRAME_S, network_inputs
 
 UNKNOWN = -1
 BATCH, CROP_FRAMES = 24, 64
 #: Each source's share of the crops.
-SHARES = {"sprsound": 0.68, "icbhi-cycles": 0.16, "icbhi": 0.03, "kauh": 0.13}
+SHARES = {"sprsound": 0.66, "icbhi-cycles": 0.17, "icbhi": 0.03, "kauh": 0.14}
 _MOST_BAGS = 8
+#: A healthy adult is mixed in this many times as often as a healthy child, since there are few of them.
+_ADULT_BACKGROUNDS = 10
 
 
 class Example(NamedTuple):
@@ -43,23 +45,25 @@ class Batch(NamedTuple):
 
 
 def prepare(
-    recordings: Sequence[Recording], hearts: Sequence[np.ndarray], copies: int
+    recordings: Sequence[Recording], hearts: Sequence[np.ndarray], voices: Sequence[np.ndarray], copies: int, seed: int
 ) -> tuple[pd.DataFrame, list[list[Example]]]:
     """A table of the recordings, and for each the examples of its original and its copies.
 
     The single breaths that were cut from one ICBHI recording are laid end to end, and count as one.
     """
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(seed)
     usable = [one for one in recordings if not one.disputed]
     normals: dict[int, list[np.ndarray]] = {one.fold: [] for one in usable}
     for one in usable:
         if one.finding == "Normal" and one.signal.duration_s > 8:
-            normals[one.fold].append(one.samples)
+            normals[one.fold] += [one.samples] * (_ADULT_BACKGROUNDS if one.source == "kauh" else 1)
     rows, examples = [], []
     for _, group in groupby(usable, lambda one: one.name.rpartition("_")[0] if _is_clip(one) else one.path):
         parts = list(group)
         first, abnormal = parts[0], any(one.crackle or one.wheeze for one in parts)
-        versions = [parts, *([altered(one, normals[one.fold], hearts, rng) for one in parts] for _ in range(copies))]
+        own = copies * (1 if first.source == "sprsound" else 3)
+        backgrounds = Backgrounds(normals[first.fold], hearts, voices)
+        versions = [parts, *([altered(one, backgrounds, rng) for one in parts] for _ in range(own))]
         examples.append([_joined([_example(one) for one in version]) for version in versions])
         rows.append({"source": first.source, "patient": first.patient, "fold": first.fold, "abnormal": abnormal})
     return pd.DataFrame(rows).assign(frames=[len(versions[0].frames) for versions in examples]), examples

@@ -13,6 +13,7 @@ import hashlib
 import json
 import os
 import time
+from base64 import b64decode, b64encode
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -73,7 +74,7 @@ class FeatureCache:
             for one in spec.sets
         }
         self._widths = {one.name: len(one.columns) for one in spec.sets}
-        self._base = _digest(__version__, spec.preprocess_json)
+        self._base = _digest(__version__, spec.preprocess_json, *vars(RecordingInfo()))
         self._nothing = no_rows(len(spec.names))
 
     def look_up(self, requests: Sequence[Request]) -> list[Lookup]:
@@ -96,9 +97,10 @@ class FeatureCache:
     def add(self, lookup: Lookup, fresh: Measured) -> None:
         """Take in the measurement of the sets that were missing."""
         unchanged = bool(lookup.keys) and ("://" in lookup.request.path or _stamp(lookup.request.path) == lookup.stamp)
+        facts = vars(fresh.info) | {"fingerprint": b64encode(fresh.info.fingerprint).decode()}
         for part, slots in lookup.entries.items():
             rows: Rows = getattr(fresh, part)
-            new = {_LAYOUT: json.dumps([vars(fresh.info), rows.spans_s.tolist(), rows.reasons]).encode()}
+            new = {_LAYOUT: json.dumps([facts, rows.spans_s.tolist(), rows.reasons]).encode()}
             first = 0
             for name in lookup.missing:
                 new[self._slots[name]] = rows.values[:, first : first + self._widths[name]].astype("<f4").tobytes()
@@ -123,7 +125,7 @@ class FeatureCache:
                 for name, slot in self._slots.items()
             ]
             parts[part] = Rows(as_spans(spans), np.concatenate(blocks, axis=1), tuple(reasons))
-        info = RecordingInfo(**{**facts, "flags": tuple(facts["flags"])})
+        info = RecordingInfo(**facts | {"flags": tuple(facts["flags"]), "fingerprint": b64decode(facts["fingerprint"])})
         return Measured(parts["given"], parts["windows"], parts["breaths"], info)
 
     def close(self) -> None:

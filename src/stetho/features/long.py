@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from stetho.audio.blocks import Stream, open_stream, pick_channel
 from stetho.audio.channels import Pick
+from stetho.audio.fingerprint import fingerprint_part
 from stetho.audio.limits import MIN_RATE_HZ, check_format
 from stetho.audio.quality import has_dc_offset
 from stetho.audio.read import Sound, TooLongError, audio_hash, read_sound
@@ -105,8 +106,9 @@ def measure_long(request: Request, spec: FeatureSpec, *, each_block: Callable[[B
         parts = plan_spans(request, stream.duration_s, ())[:2]
         planned = _SpanMeans(np.concatenate([spans for spans, _ in parts]), [r for _, rs in parts for r in rs], spec)
         breaths: list[Rows] = []
-        digests, bandwidths_hz, flags = [], [], [IN_BLOCKS]
+        digests, words, bandwidths_hz, flags = [], [], [], [IN_BLOCKS]
         for block in blocks(stream, pick, spec):
+            words.append(fingerprint_part(block.raw.at(), block.start_s, block.owned_s))
             if is_silent(block.raw.samples, stream.rate_hz, 0, block.raw.duration_s):
                 flags.append("silence")
                 continue
@@ -129,6 +131,7 @@ def measure_long(request: Request, spec: FeatureSpec, *, each_block: Callable[[B
             float(np.median(bandwidths_hz)),
             pick.label,
             tuple(dict.fromkeys((*stream.flags, *pick.flags, *flags))),
+            fingerprint=np.concatenate(words).tobytes(),
         )
     every = [planned.rows(), *breaths]
     rows = Rows(

@@ -50,12 +50,12 @@ def no_rows(width: int) -> Rows:
 def measure_signal(request: Request, spec: FeatureSpec, raw: Signal, info: RecordingInfo) -> Measured:
     """Measure sound that is already in memory. `info` gains the bandwidth and the flags of its quality."""
     from stetho.measure.core.bandwidth import signal_quality
-    from stetho.measure.core.ensemble import training_fold
+    from stetho.measure.core.ensemble import signal_fingerprint, training_fold
 
     quality = raw.shared(signal_quality)
     flags = tuple(dict.fromkeys((*info.flags, *quality.flags)))
     signal = vary(spec.prepare(raw), info.audio_hash, request.variant)
-    heard = next((one.network for one in map(load_bundle, (HEART, LUNG)) if training_fold(raw, one) is not None), "")
+    heard = next((one.network for one in map(load_bundle, (LUNG, HEART)) if training_fold(raw, one) is not None), "")
     parts = plan_spans(request, raw.duration_s, phases_of(signal) if request.breaths else ())
     spans = np.concatenate([part for part, _ in parts])
     reasons = [reason for _, part in parts for reason in part]
@@ -65,7 +65,8 @@ def measure_signal(request: Request, spec: FeatureSpec, raw: Signal, info: Recor
     usable = np.array([not reason for reason in reasons], dtype=bool)
     values = np.full((len(spans), len(spec.names)), np.nan, np.float32)
     values[usable] = spec.compute(signal, spans[usable])
-    info = replace(info, bandwidth_hz=float(quality.bandwidth_hz), flags=flags, heard=heard)
+    words = raw.shared(signal_fingerprint).tobytes()
+    info = replace(info, bandwidth_hz=float(quality.bandwidth_hz), flags=flags, heard=heard, fingerprint=words)
     return split_rows(Rows(spans, values, tuple(reasons)), [len(part) for part, _ in parts], info)
 
 

@@ -32,6 +32,7 @@ class RecordingInfo:
     """Facts about a recording that are not features. `audio_hash` is of the decoded samples, not of the file.
 
     `heard` is ``lung`` or ``heart`` if those shipped weights learned from this very recording, and else empty.
+    `fingerprint` holds the words of `stetho.audio.fingerprint`, by which near copies are found.
     """
 
     audio_hash: str = ""
@@ -41,6 +42,7 @@ class RecordingInfo:
     channel: str = ""
     flags: tuple[str, ...] = ()
     heard: str = ""
+    fingerprint: bytes = field(default=b"", repr=False)
 
 
 @dataclass(frozen=True)

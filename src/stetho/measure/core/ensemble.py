@@ -8,6 +8,7 @@ is given to all of them.
 import numpy as np
 from numpy.typing import NDArray
 
+from stetho.audio.fingerprint import RATE_HZ, Fingerprint, fingerprint
 from stetho.errors import SettingsError
 from stetho.measure.core.signal import Signal
 from stetho.networks import candidates, recognition
@@ -23,7 +24,12 @@ def training_fold(signal: Signal, bundle: Bundle) -> int | None:
 
 
 def _fold(signal: Signal, *, bundle: Bundle) -> int | None:
-    return recognition.fold_of(bundle, signal.at(recognition.RATE_HZ))
+    return recognition.fold_of(bundle, signal.at(RATE_HZ), signal.shared(signal_fingerprint))
+
+
+def signal_fingerprint(signal: Signal) -> Fingerprint:
+    """Use as ``signal.shared(signal_fingerprint)``."""
+    return fingerprint(signal.at(RATE_HZ))
 
 
 def members_for(signal: Signal, bundle: Bundle, part: str, member: int | str = "auto") -> tuple[Weights, ...]:
