@@ -18,9 +18,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from stetho._kernels import compiled
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
+from stetho.measure.core.spans import Array
 
-Samples = list[float]  # a wave is walked sample by sample, which is quicker in a list than in an array
 FINE_RATE_HZ = 16000
 _MS = FINE_RATE_HZ // 1000
 _BEFORE, _AFTER = 24 * _MS, 28 * _MS
@@ -136,90 +137,104 @@ def _less_baseline(signal: Signal, times_s: NDArray[np.float64], high_pass: bool
     return waves - baseline
 
 
-def _first_flank(wave: Samples, slopes: Samples, noise: float, slope_noise: float) -> tuple[int, int, int]:
+@compiled
+def _first_flank(wave: Array, at: int, least_slope: float, least_height: float, noise: float) -> tuple[int, int, int]:
     """The foot, the top and the sign of the flank with which the crackle starts.
 
-    From the steepest flank near the envelope's peak, step back while the flank before is too steep and too tall to be
-    background.
+    From the flank that holds `at`, step back while the one before is too steep and too tall to be background.
     """
-    top = foot = max(range(_BEFORE - 2 * _MS, _BEFORE + 3 * _MS), key=lambda i: abs(slopes[i]))
-    largest = max(map(abs, wave[_BEFORE - 2 * _MS : _BEFORE + 6 * _MS]))
-    least_slope = max(_SLOPE_OVER_NOISE * slope_noise, _SLOPE_SHARE * abs(slopes[top]))
-    least_height = max(_HEIGHT_OVER_NOISE * noise, _HEIGHT_SHARE * largest)
-    sign = 1 if slopes[top] > 0 else -1
-    while top < len(slopes) - 1 and sign * slopes[top] > 0:
+    top, foot, sign = at, at, 1 if wave[at + 1] > wave[at] else -1
+    while top < len(wave) - 2 and sign * (wave[top + 1] - wave[top]) > 0:
         top += 1
-    while foot > 1 and sign * slopes[foot - 1] > 0:
+    while foot > 1 and sign * (wave[foot] - wave[foot - 1]) > 0:
         foot -= 1
     while foot > _BEFORE - 10 * _MS:
-        start = foot
-        while start > 1 and sign * slopes[start - 1] < 0:
+        start, steep = foot, False
+        while start > 1 and sign * (wave[start - 1] - wave[start]) > 0:
+            steep |= sign * (wave[start - 1] - wave[start]) > least_slope
             start -= 1
-        height = min(sign * (wave[start] - wave[foot]), noise - sign * wave[foot])
-        if height < least_height or max(map(abs, slopes[start:foot]), default=0) <= least_slope:
+        if not steep or sign * (wave[start] - wave[foot]) < least_height or noise - sign * wave[foot] < least_height:
             break
         top, foot, sign = foot, start, -sign
     return foot, top, sign
 
 
-def _deflections(wave: Samples, onset: float, top: int, sign: int, base: float) -> tuple[list[float], list[float]]:
-    """Where each of the first four deflections crosses the baseline, and its height; fewer if the wave ends first.
+@compiled
+def _deflections(wave: Array, onset: float, top: int, sign: int, base: float, ends: Array, heights: Array) -> None:
+    """Note where the first deflections cross the baseline, and their heights, until `ends` is full or the wave ends.
 
     The baseline starts at `base`, and returns to zero within 3 ms of the onset.
     """
-    ends, heights, level_from = [], [], onset + 3 * _MS
-    height = previous = sign * (wave[top] - base)
+    count, level_from = 0, onset + 3 * _MS
+    heights[0] = previous = sign * (wave[top] - base)
     for i in range(top + 1, len(wave)):
         value = sign * (wave[i] - base * (level_from - i) / (3 * _MS) if i < level_from else wave[i])
         if value < 0:
-            ends.append(i - value / (value - previous))
-            heights.append(height)
-            if len(ends) == 4:
+            ends[count] = i - value / (value - previous)
+            count, sign, value = count + 1, -sign, -value
+            if count == len(ends):
                 break
-            sign, value, height = -sign, -value, 0.0
-        elif value > height:
-            height = value
+        elif value > heights[count]:
+            heights[count] = value
         previous = value
-    return ends, heights
 
 
-def _other_onset(slopes: Samples, onset: int, end: int, least: float) -> float:
-    """The first steep sample after the waveform has faded, else in the 8 ms before the onset, else NaN."""
-    deflection, lag, steepest, at = max((end - onset) // 4, 1), _MS // 2, 0.0, max(onset, 0)
-    for i, slope in enumerate(map(abs, slopes[at:end]), at):
+@compiled
+def _revival(steepness: Array, first: int, stop: int, deflection: int, least: float) -> int:
+    """The first steep sample after the waveform has faded, or 0. A deflection lasts about so many samples."""
+    lag, steepest, at = _MS // 2, 0.0, first
+    for i in range(first, stop):
+        slope = steepness[i]
         if slope > least and slope > _LATER_SHARE * steepest and i > at + deflection + lag:
-            recent = max(map(abs, slopes[i - lag - deflection : i - lag]))
+            recent = 0.0
+            for j in range(i - lag - deflection, i - lag):
+                recent = steepness[j] if steepness[j] > recent else recent
             if slope > _REVIVAL * recent + least / 3 and recent < _FADED_SHARE * steepest:
                 return i
         if slope > steepest:
             steepest, at = slope, i
-    least = max(_EARLIER_SHARE * steepest, least)
-    return next((i for i in range(max(onset - 8 * _MS, 1), onset - _MS) if abs(slopes[i]) > least), math.nan)
+    return 0
 
 
-def _read(time_s: float, wave: Samples, slopes: Samples, noise: float, slope_noise: float) -> Waveform:
-    """Measure one wave. The last two arguments are the RMS of its background, and of the background's slope."""
-    foot, top, sign = _first_flank(wave, slopes, noise, slope_noise)
+def _other_onset(steepness: Array, onset: int, end: int, least: float) -> float:
+    """The sample at which another crackle starts: within this one, else in the 8 ms before its onset, else NaN."""
+    first = max(onset, 0)
+    if later := _revival(steepness, first, end, max((end - onset) // 4, 1), least):
+        return later
+    start, least = max(onset - 8 * _MS, 1), max(_EARLIER_SHARE * steepness[first:end].max(initial=0), least)
+    (earlier,) = (steepness[start : max(onset - _MS, 0)] > least).nonzero()
+    return start + earlier.item(0) if len(earlier) else math.nan
+
+
+def _read(time_s: float, wave: Array, steepness: Array, noise: float, slope_noise: float) -> Waveform:
+    """Measure one wave, given the size of its slope, and the RMS of its background and of the background's slope."""
+    near = _BEFORE - 2 * _MS  # start from the steepest flank near the envelope's peak
+    at = near + int(steepness[near : near + 5 * _MS].argmax())
+    least_slope = max(_SLOPE_OVER_NOISE * slope_noise, _SLOPE_SHARE * steepness[at])
+    least_height = max(_HEIGHT_OVER_NOISE * noise, _HEIGHT_SHARE * np.abs(wave[near : near + 8 * _MS]).max())
+    foot, top, sign = _first_flank(wave, at, least_slope, least_height, noise)
     if foot == top:
         return Waveform(time_s)
-    at = max(range(foot, top), key=lambda i: sign * slopes[i])
+    at = foot + int(steepness[foot:top].argmax())
+    slope = sign * steepness[at]
     # The baseline starts where the background stood just before.
-    lead = min(max(int(at - wave[at] / slopes[at]) - _MS // 2, foot - _MS // 2, 2), at)
+    lead = min(max(int(at - wave[at] / slope) - _MS // 2, foot - _MS // 2, 2), at)
     base = min(max((wave[lead] + wave[lead - 1] + wave[lead - 2]) / 3, -2 * noise), 2 * noise)
     if sign * (wave[top] - base) <= 0:
         return Waveform(time_s)
-    onset = at - (wave[at] - base) / slopes[at]
+    onset = at - (wave[at] - base) / slope
     onset_s = max(time_s + (onset - _BEFORE) / FINE_RATE_HZ, 0.0)
-    ends, heights = _deflections(wave, onset, top, sign, base)
-    if len(ends) < 4 or ends[0] - onset > _WIDEST_IDW_MS * _MS:  # lost in slower sound
+    ends, heights = np.full(4, np.nan), np.zeros(4)
+    _deflections(wave, onset, top, sign, base, ends, heights)
+    if math.isnan(ends[3]) or ends[0] - onset > _WIDEST_IDW_MS * _MS:  # lost in slower sound
         return Waveform(onset_s)
-    tallest = heights.index(max(heights))
-    other = _other_onset(slopes, int(onset), int(ends[3]), _OTHER_OVER_NOISE * slope_noise)
+    tallest = heights.argmax()
+    other = _other_onset(steepness, int(onset), int(ends[3]), _OTHER_OVER_NOISE * slope_noise)
     return Waveform(
         onset_s=onset_s,
         idw_ms=(ends[0] - onset) / _MS,
         two_cycle_ms=(ends[3] - onset) / _MS,
-        largest_deflection_ms=(ends[tallest] - [onset, *ends][tallest]) / _MS,
+        largest_deflection_ms=(ends[tallest] - (ends[tallest - 1] if tallest else onset)) / _MS,
         first_to_largest=heights[0] / heights[tallest],
         polarity=sign,
         other_s=time_s + (other - _BEFORE) / FINE_RATE_HZ,
@@ -231,11 +246,8 @@ def measure_waveforms(signal: Signal, times_s: NDArray[np.float64], *, high_pass
 
     Without `high_pass`, rumble stays in, as version 1 of the feature set has it.
     """
-    waves = _less_baseline(signal, times_s, high_pass)
-    slopes = np.diff(waves, axis=1)
+    waves = _less_baseline(signal, times_s, high_pass).astype(np.float64)
+    steepness = np.abs(np.diff(waves, axis=1))
     noise = np.linalg.norm(waves[:, :_QUIET], axis=1) / math.sqrt(_QUIET)
-    slope_noise = np.linalg.norm(slopes[:, : _QUIET - 1], axis=1) / math.sqrt(_QUIET)
-    return [
-        _read(times_s.item(i), waves[i].tolist(), slopes[i].tolist(), noise.item(i), slope_noise.item(i))
-        for i in range(len(waves))
-    ]
+    slope_noise = np.linalg.norm(steepness[:, : _QUIET - 1], axis=1) / math.sqrt(_QUIET)
+    return list(map(_read, times_s, waves, steepness, noise, slope_noise))
