@@ -32,13 +32,14 @@ def reverse_s_db(signal: Signal, spans_s: ArrayLike) -> Array:
     if not measurable(signal, *PEAK_HZ):
         return np.full(len(spans_s), np.nan)
     short = signal.shared(spectrogram)
-    bands = np.array(
-        [(low <= short.frequencies_hz) & (short.frequencies_hz <= high) for low, high in (DIP_HZ, PEAK_HZ)]
+    bins = short.frequencies_hz.searchsorted((DIP_HZ, PEAK_HZ))
+    densities = np.array(
+        [short.power[:, low:high] @ np.full(high - low, 1 / (high - low), np.float32) for low, high in bins]
     )
     first, stop = short.times_s.searchsorted(spans_s).T
     first = np.minimum(first, len(short.power) - 1)
     frames = np.column_stack((first, np.maximum(stop, first + 1)))
-    dip, peak = (span_means(short.power @ bands.T.astype(np.float32), frames) / bands.sum(axis=1)).T
+    dip, peak = span_means(densities.T, frames).T
     return decibels(ratio(peak, dip))
 
 

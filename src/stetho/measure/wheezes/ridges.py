@@ -43,14 +43,15 @@ class Ridges:
 
 def _points(tonal: TonalMap) -> tuple[Indices, Array, Array, Array]:
     """The frame, pitch, excess and level of each local maximum with some excess. The pitch is a parabola's top."""
-    at = np.flatnonzero(tonal.excess_db > _POINT_DB)
-    frames, bins = np.divmod(at, tonal.level_db.shape[1])
-    below, top, above = (tonal.level_db.take(at + shift).astype(np.float64) for shift in (-1, 0, 1))
+    level_db, excess_db, width = tonal.level_db.ravel(), tonal.excess_db.ravel(), tonal.level_db.shape[1]
+    rising = level_db[1:] > level_db[:-1]
+    at = 1 + np.flatnonzero(rising[:-1] & ~rising[1:] & (excess_db[1:-1] > _POINT_DB))
+    frames, bins = np.divmod(at, width)
     in_band = (bins >= round(LOWEST_HZ / tonal.bin_hz)) & (bins < round(HIGHEST_HZ / tonal.bin_hz))
-    tops = np.flatnonzero(in_band & (top > below) & (top >= above))
-    rise, fall = (top - below)[tops], (top - above)[tops]
-    pitches_hz = tonal.bin_hz * (bins[tops] + 0.5 * (rise - fall) / (rise + fall))
-    return frames[tops], pitches_hz, tonal.excess_db.take(at[tops]).astype(np.float64), top[tops]
+    at, top = at[in_band], level_db[at[in_band]].astype(np.float64)
+    rise, fall = top - level_db[at - 1], top - level_db[at + 1]
+    pitches_hz = tonal.bin_hz * (bins[in_band] + 0.5 * (rise - fall) / (rise + fall))
+    return frames[in_band], pitches_hz, excess_db[at].astype(np.float64), top
 
 
 @compiled
