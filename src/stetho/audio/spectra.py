@@ -4,7 +4,6 @@ from functools import cache, lru_cache
 from itertools import count
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 
@@ -29,9 +28,10 @@ def frame_spectra(
     [[(6+0j), (-2+2j), (-2+0j)], [(14+0j), (-2+2j), (-2+0j)]]
     """
     size = size or len(window)
-    if not len(starts):
-        return np.empty((0, size // 2 + 1), np.complex64)
-    frames = sliding_window_view(np.asarray(samples, np.float32), len(window))[starts]
+    flat = np.ascontiguousarray(samples, np.float32)
+    # A view of every frame, as `sliding_window_view` gives after checks that take longer than a short transform.
+    every = np.ndarray((max(len(flat) - len(window) + 1, 0), len(window)), np.float32, flat, strides=2 * flat.strides)
+    frames = every[starts]
     # Unscaled, numpy would work in double precision. So the window undoes a scaling by the size.
     frames *= window * np.float32(size)
     return np.fft.rfft(frames, size, norm="forward").astype(np.complex64, copy=False)

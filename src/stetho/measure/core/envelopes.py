@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from stetho._kernels import compiled
 from stetho.measure.core.levels import decibels
 from stetho.measure.core.running import running_median
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
@@ -25,7 +25,7 @@ STEP_S = 0.001
 STEPS_PER_BLOCK = 8
 BLOCK_S = STEP_S * STEPS_PER_BLOCK
 
-_STEP = round(STEP_S * ANALYSIS_RATE_HZ)
+_STEP = 4  # samples in `STEP_S`
 _BLOCK = _STEP * STEPS_PER_BLOCK
 _REACH = 40  # samples of a filter on each side of its centre
 _BLOCKS_PER_FRAME = 4  # of the whitening
@@ -59,24 +59,50 @@ def band_filters() -> NDArray[np.complex128]:
 
 
 @cache
-def _block_filters() -> NDArray[np.float32]:
-    """The matrix from a block's samples and their reach to its filtered sound: by (real, imaginary), step and band."""
-    filters = band_filters()
-    filters[np.abs(filters) < 1e-8] = 0  # numbers near the least of float32 would slow the arithmetic
-    matrix = np.zeros((2, STEPS_PER_BLOCK, len(BANDS_HZ), _BLOCK - _STEP + filters.shape[1]), np.float32)
-    for step in range(STEPS_PER_BLOCK):
-        matrix[:, step, :, step * _STEP : step * _STEP + filters.shape[1]] = filters.real, filters.imag
-    return matrix.reshape(-1, matrix.shape[-1])
+def _half_filters() -> tuple[NDArray[np.float32], NDArray[np.intp]]:
+    """By band, lag and (real, imaginary): each filter from its centre on. And how many lags are not lost in rounding.
+
+    The real part is even and the imaginary part odd, so each lag serves two samples. The centre is met twice.
+    """
+    halves = band_filters()[:, _REACH:]
+    lengths = (np.abs(halves) > 3e-7 * np.abs(halves[:, :1])).sum(axis=1)
+    halves[:, 0] /= 2
+    return np.stack([halves.real, halves.imag], axis=-1, dtype=np.float32), lengths
 
 
 def band_power(samples: NDArray[np.float32]) -> NDArray[np.float32]:
     """The squared envelope of sound at the analysis rate, by step within the block, band and block."""
-    matrix, blocks = _block_filters(), -(-len(samples) // _BLOCK)
-    padded = np.zeros(blocks * _BLOCK + 2 * _REACH, np.float32)
-    padded[_REACH : _REACH + len(samples)] = samples
-    parts = matrix @ sliding_window_view(padded, matrix.shape[1])[::_BLOCK].copy().T
-    real, imaginary = np.square(parts, out=parts).reshape(2, STEPS_PER_BLOCK, len(BANDS_HZ), blocks)
-    return real + imaginary
+    blocks = -(-len(samples) // _BLOCK)
+    padded = np.zeros((blocks + 2 * _REACH // _BLOCK + 1, _BLOCK), np.float32)
+    padded.ravel()[_REACH : _REACH + len(samples)] = samples
+    power = np.empty((STEPS_PER_BLOCK, len(BANDS_HZ), blocks), np.float32)
+    _filter(padded.T.copy(), *_half_filters(), np.empty(blocks, np.float32), power)
+    return power
+
+
+@compiled
+def _filter(
+    samples: NDArray[np.float32],
+    halves: NDArray[np.float32],
+    lengths: NDArray[np.intp],
+    imaginary: NDArray[np.float32],
+    power: NDArray[np.float32],
+) -> None:
+    """`samples` is by place within the block and block, so that the innermost loops run along all blocks at once."""
+    for step in range(power.shape[0]):
+        for band in range(power.shape[1]):
+            real = power[step, band]
+            for i in range(len(real)):
+                real[i] = imaginary[i] = 0
+            for lag in range(lengths[band]):
+                after, before = _REACH + step * _STEP + lag, _REACH + step * _STEP - lag
+                late, early = samples[after % _BLOCK, after // _BLOCK :], samples[before % _BLOCK, before // _BLOCK :]
+                even, odd = halves[band, lag, 0], halves[band, lag, 1]
+                for i in range(len(real)):
+                    real[i] += even * (late[i] + early[i])
+                    imaginary[i] += odd * (late[i] - early[i])
+            for i in range(len(real)):
+                real[i] = real[i] * real[i] + imaginary[i] * imaginary[i]
 
 
 def clipping_corners(samples: NDArray[np.float32]) -> NDArray[np.intp]:

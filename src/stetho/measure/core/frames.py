@@ -3,6 +3,8 @@
 Spans are rows of (start, end) in seconds. Frame ranges are rows of (first, one past the last).
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,11 +15,11 @@ _CONTEXT_S = 30.0
 
 def frame_ranges(spans_s: NDArray[np.float64], hop_s: float, count: int) -> NDArray[np.int64]:
     """For frames centred on multiples of `hop_s`, those inside each span; at least one."""
-    ranges = np.ceil(np.asarray(spans_s, np.float64).reshape(-1, 2) / hop_s - 1e-6)
-    first, end = ranges.T
-    np.minimum(np.maximum(first, 0), count - 1, out=first)
-    np.minimum(np.maximum(end, first + 1), count, out=end)
-    return ranges.astype(np.int64)
+    ranges = []
+    for start_s, end_s in np.asarray(spans_s).reshape(-1, 2).tolist():
+        first = min(max(math.ceil(start_s / hop_s - 1e-6), 0), count - 1)
+        ranges += [first, max(math.ceil(min(end_s / hop_s - 1e-6, count)), first + 1)]
+    return np.array(ranges, np.int64).reshape(-1, 2)
 
 
 def contexts(spans_s: NDArray[np.float64], duration_s: float) -> tuple[list[tuple[float, float]], list[int]]:
@@ -41,11 +43,20 @@ def contexts(spans_s: NDArray[np.float64], duration_s: float) -> tuple[list[tupl
 
 def span_means(values: NDArray[np.floating], ranges: NDArray[np.int64]) -> NDArray[np.float64]:
     """The mean of the rows of `values`, taken as float32, in each range."""
-    rows, ones = np.asarray(values, np.float32), np.ones(len(values), np.float32)
-    sums = np.empty((len(ranges), rows.shape[1]))
-    for span, (first, end) in enumerate(ranges.tolist()):
-        sums[span] = ones[first:end] @ rows[first:end]  # several times quicker than `sum` down the columns
-    return sums / (ranges[:, 1:] - ranges[:, :1])
+    means = np.zeros((len(ranges), values.shape[1]))
+    _average_rows(np.ascontiguousarray(values, np.float32), ranges, means)
+    return means
+
+
+@compiled
+def _average_rows(values: NDArray[np.float32], ranges: NDArray[np.int64], means: NDArray[np.float64]) -> None:
+    for span in range(len(ranges)):
+        first, end = ranges[span, 0], min(ranges[span, 1], len(values))
+        for row in range(first, end):
+            for column in range(values.shape[1]):
+                means[span, column] += values[row, column]
+        for column in range(values.shape[1]):
+            means[span, column] /= end - first
 
 
 def span_moments(values: NDArray[np.float32], ranges: NDArray[np.int64]) -> NDArray[np.float64]:

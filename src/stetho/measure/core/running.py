@@ -39,30 +39,31 @@ def running_mean(values: Values, size: int, *, axis: int = 0) -> Values:
 
 
 def running_median(rows: Values, *, stride: int = 1) -> Values:
-    """Along each row, the median of nine values, `stride` apart, around each.
-
-    Of three sorted triples, the median is the middle one of the greatest low, the middle middle and the least high.
-    That takes a few minima and maxima, and is many times quicker than scipy's median filter.
-    """
+    """Along each row, the median of nine values, `stride` apart, around each."""
     padded = _mirrored(rows, 4 * stride, axis=1)
-    a, b, c = _thirds(padded.ravel(), stride)  # the rows end to end; windows across two of them are dropped below
-    lesser, greater = np.minimum(a, b), np.maximum(a, b)
-    lows, highs = _thirds(np.minimum(lesser, c), 3 * stride), _thirds(np.maximum(greater, c), 3 * stride)
-    middles = _thirds(np.maximum(lesser, np.minimum(greater, c, out=greater), out=lesser), 3 * stride)
-    low, high = np.maximum(np.maximum(lows[0], lows[1]), lows[2]), np.minimum(np.minimum(highs[0], highs[1]), highs[2])
-    medians = np.empty(padded.size, np.float32)
-    medians[: len(low)] = _middle(low, _middle(*middles), high)
-    return medians.reshape(padded.shape)[:, : rows.shape[1]].copy()
+    # The rows are taken end to end, and the windows that lie across two of them are dropped.
+    flat, medians = padded.ravel(), np.empty(padded.shape, np.float32)
+    _medians_of_nine(tuple(flat[k * stride :] for k in range(9)), medians.ravel())
+    return medians[:, : rows.shape[1]].copy()
 
 
-def _thirds(values: Values, step: int) -> tuple[Values, Values, Values]:
-    """Each value, the one a `step` later, and the one two steps later."""
-    return values[: -2 * step], values[step:-step], values[2 * step :]
+@compiled
+def _medians_of_nine(nine: tuple[Values, ...], medians: Values) -> None:
+    """Of three triples, the median is the middle one of the greatest low, the middle middle and the least high."""
+    first, second, third, fourth, fifth, sixth, seventh, eighth, ninth = nine
+    for i in range(len(ninth)):
+        low1, middle1, high1 = _sorted(first[i], second[i], third[i])
+        low2, middle2, high2 = _sorted(fourth[i], fifth[i], sixth[i])
+        low3, middle3, high3 = _sorted(seventh[i], eighth[i], ninth[i])
+        low, middle = _sorted(low1, low2, low3)[2], _sorted(middle1, middle2, middle3)[1]
+        medians[i] = _sorted(low, middle, _sorted(high1, high2, high3)[0])[1]
 
 
-def _middle(a: Values, b: Values, c: Values) -> Values:
-    greater = np.maximum(a, b)
-    return np.maximum(np.minimum(a, b), np.minimum(greater, c, out=greater), out=greater)
+@compiled
+def _sorted(a: float, b: float, c: float) -> tuple[float, float, float]:
+    a, b = (a if a < b else b), (a if a > b else b)
+    a, c = (a if a < c else c), (a if a > c else c)
+    return a, (b if b < c else c), (b if b > c else c)
 
 
 def running_quantiles(rows: Values, shares: tuple[float, float], *, every: int, count: int) -> Values:

@@ -6,6 +6,7 @@
 {'level': [2.0, 4.0], 'loud': [3.0, 4.0], 'top': [3.0, 4.0]}
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache
 from typing import NamedTuple
@@ -13,79 +14,105 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stetho._kernels import inner
 from stetho.measure.core.spans import CONTEXT_S, Array
 
 Values = NDArray[np.float32]
+#: What a sum can be divided by, other than the sum of a row. These count from the end of `_Spans.sums`.
+_NOTHING, _SECONDS, _POINTS = -3, -2, -1
 
 
 class _Spans:
-    """Which points lie in each span. Each reduction takes rows by points, and gives rows by spans.
+    """Rows of values at some times, the spans that they are reduced over, and the ways to reduce them.
 
-    The rows end in a spare point that lies in no span, since `reduceat` can only stop before a point.
+    Each way takes `_Group`, and gives its columns by span.
     """
 
-    def __init__(self, times_s: Array, edges_s: Array, least: int) -> None:
-        self.times_s, self.starts_s, self.lengths_s = times_s, edges_s[:, 0], edges_s[:, 1] - edges_s[:, 0]
-        self.origin_s = times_s[0] if len(times_s) else 0.0
+    def __init__(self, times_s: Array, values: Values, edges_s: Array, least: int) -> None:
+        """`values` end in a spare point that lies in no span, since `reduceat` can only stop before a point."""
+        self.times_s, self.values, self.edges_s = times_s, values, edges_s
         self.ranges = times_s.searchsorted(edges_s)
-        first, end = self.ranges.T
+        first, end = self.ranges[..., 0], self.ranges[..., 1]
         if least:
             np.minimum(first, len(times_s) - least, out=first)
         np.maximum(end, first + least, out=end)
-        self.counts = end - first
+        #: By row, reach and span.
+        self.sums = np.ones((len(values) + 3, *first.shape))
+        self.sums[_SECONDS], self.sums[_POINTS] = edges_s[..., 1] - edges_s[..., 0], end - first
+        self.sums[:_NOTHING] = self._sum(values)
 
-    def total(self, values: NDArray[np.floating]) -> Array:
+    def quotient(self, group: "_Group") -> Array:
+        return self.sums[group.row, group.reach] / self.sums[group.per, group.reach]
+
+    def median(self, group: "_Group") -> Array:
+        top = self._top(group, int(self.sums[_POINTS, group.reach].max(initial=1)))
+        known = (~np.isnan(top)).sum(axis=-1)
+        row, span = np.arange(len(top))[:, None], np.arange(top.shape[1])
+        return (top[row, span, (known - 1) // 2] + top[row, span, known // 2]) / 2
+
+    def highest(self, group: "_Group") -> Array:
+        top, taken = self._places(group)
+        return top.sum(axis=-1, where=taken) / taken.sum(axis=-1)
+
+    def ranked(self, group: "_Group") -> Array:
+        top, taken = self._places(group)
+        return top.sum(axis=-1, where=taken) / (group.last - group.first + 1)[:, None]
+
+    def place(self, group: "_Group") -> Array:
+        start_s, end_s = self.edges_s[group.reach].T
+        return (self._moments_of_time(group)[0] - start_s) / (end_s - start_s)
+
+    def spread(self, group: "_Group") -> Array:
+        return np.sqrt(np.abs(self._moments_of_time(group)[1])) / self.sums[_SECONDS, group.reach]
+
+    def _sum(self, values: NDArray[np.floating]) -> NDArray[np.floating]:
         sums = np.add.reduceat(values, self.ranges.ravel(), axis=-1)[..., ::2]
-        return np.where(self.counts, sums, np.float64(0))
+        return np.where(self.sums[_POINTS], sums.reshape(*values.shape[:-1], *self.ranges.shape[:2]), 0)
 
-    def per_second(self, values: Values) -> Array:
-        return self.total(values) / self.lengths_s
+    def _moments_of_time(self, group: "_Group") -> tuple[Array, Array]:
+        """The mean and the variance of the time, weighted by each row."""
+        origin_s, since_s = self.times_s[:1].sum(), np.zeros(self.values.shape[1])
+        since_s[:-1] = self.times_s - origin_s
+        weights = self.values[group.row]
+        total, linear, square = self._sum(np.array([weights, weights * since_s, weights * since_s**2]))[
+            :, :, group.reach
+        ]
+        return origin_s + linear / total, square / total - (linear / total) ** 2
 
-    def mean(self, values: Values) -> Array:
-        return self.total(values) / self.counts
-
-    def median(self, values: Values) -> Array:
-        known = self.total(np.float32(1) - np.isnan(values)).astype(np.intp)[..., None]
-        middles = np.concatenate([np.maximum(known - 1, 0) // 2, known // 2], axis=-1)
-        return np.take_along_axis(self._top(values, middles.max(initial=0) + 1), middles, axis=-1).mean(axis=-1)
-
-    def highest(self, values: Values, count: int) -> Array:
-        top = self._top(values, count)
-        known = ~np.isnan(top)
-        return top.sum(axis=-1, where=known) / known.sum(axis=-1)
-
-    def ranked(self, values: Values, first: int, last: int) -> Array:
-        top = self._top(values, last)[..., first - 1 :]
-        return top.sum(axis=-1, where=~np.isnan(top)) / top.shape[-1]
-
-    def place(self, weights: Values) -> Array:
-        return (self.origin_s + self._mean_time(weights, 1) - self.starts_s) / self.lengths_s
-
-    def spread(self, weights: Values) -> Array:
-        variance = self._mean_time(weights, 2) - self._mean_time(weights, 1) ** 2
-        return np.sqrt(np.abs(variance)) / self.lengths_s
-
-    def _mean_time(self, weights: Values, power: int) -> Array:
-        """The weighted mean of a power of the time since the first point."""
-        since_s = np.append(self.times_s - self.origin_s, 0)
-        return self.total(weights * since_s**power) / self.total(weights.astype(np.float64))
-
-    def _top(self, values: Values, count: int) -> Array:
+    def _top(self, group: "_Group", count: int) -> Array:
         """By row and span, the `count` highest values in falling order; NaN where there are no more."""
-        negated, top = -values, np.full((len(values), len(self.ranges), count), np.nan)
-        for span, (first, end) in enumerate(self.ranges.tolist()):
-            top[:, span, : end - first] = np.sort(negated[:, first:end])[:, :count]
+        negated, top = -self.values[group.row], np.full((len(group.row), self.ranges.shape[1], count), np.nan)
+        for span, (first, end) in enumerate(self.ranges[group.reach].tolist()):
+            if end > first:
+                top[:, span, : end - first] = np.sort(negated[:, first:end])[:, :count]
         return -top
+
+    def _places(self, group: "_Group") -> tuple[Array, NDArray[np.bool_]]:
+        """The highest values, and which of them lie at the places that each column asks for."""
+        places = np.arange(1, max(group.last) + 1)
+        top, wanted = self._top(group, len(places)), (group.first[:, None] <= places) & (places <= group.last[:, None])
+        return top, wanted[:, None] & ~np.isnan(top)
+
+
+class _Group(NamedTuple):
+    """The columns of a `Summary` that are made in the same way at the same reach, and so in one step."""
+
+    way: Callable[[_Spans, "_Group"], Array]
+    reach: int
+    columns: NDArray[np.intp]
+    row: NDArray[np.intp]
+    per: NDArray[np.intp]
+    first: NDArray[np.intp]
+    last: NDArray[np.intp]
 
 
 class Reduction(NamedTuple):
-    """How one column is made: by a method of `_Spans`, from a row. The functions below make these."""
+    """How one column is made. The functions below make these."""
 
-    method: Callable[..., Array]
+    way: Callable[[_Spans, _Group], Array]
     row: int
-    arguments: tuple[int, ...] = ()
-    weights: int | None = None
+    per: int = _NOTHING  #: a row of weights, if it is not negative
+    first: int = 1
+    last: int = 1
     baseline: int | None = None
     reach: int = 0
 
@@ -99,16 +126,16 @@ class Reduction(NamedTuple):
 
 
 def total(row: int) -> Reduction:
-    return Reduction(_Spans.total, row)
+    return Reduction(_Spans.quotient, row)
 
 
 def per_second(row: int) -> Reduction:
-    return Reduction(_Spans.per_second, row)
+    return Reduction(_Spans.quotient, row, _SECONDS)
 
 
-def mean(row: int, *, weights: int | None = None) -> Reduction:
+def mean(row: int, *, weights: int = _POINTS) -> Reduction:
     """NaN where there are no points, or none has weight."""
-    return Reduction(_Spans.mean if weights is None else _Spans.total, row, weights=weights)
+    return Reduction(_Spans.quotient, row, weights)
 
 
 def median(row: int) -> Reduction:
@@ -118,12 +145,12 @@ def median(row: int) -> Reduction:
 
 def highest(row: int, count: int = 1) -> Reduction:
     """The mean of the `count` highest values, or of all that a short span has."""
-    return Reduction(_Spans.highest, row, (count,))
+    return Reduction(_Spans.highest, row, last=count)
 
 
 def ranked(row: int, first: int, last: int | None = None) -> Reduction:
     """The value at a place from the top, or the mean of those from `first` to `last`. An empty place holds 0."""
-    return Reduction(_Spans.ranked, row, (first, last or first))
+    return Reduction(_Spans.ranked, row, first=first, last=last or first)
 
 
 def place(weights: int) -> Reduction:
@@ -140,12 +167,6 @@ def span_edges(spans_s: ArrayLike, duration_s: float) -> Array:
     """Spans and their surroundings, cut to the recording: by reach, span and (start, end)."""
     own_s = np.minimum(np.maximum(np.asarray(spans_s, np.float64).reshape(-1, 2), 0), duration_s)
     return np.array([own_s, np.minimum(np.maximum(own_s + np.array([-CONTEXT_S, CONTEXT_S]), 0), duration_s)])
-
-
-@inner
-def ramp(value: float, low: float, high: float) -> float:
-    """A soft threshold, for kernels: 0 up to `low`, rising evenly to 1 at `high`."""
-    return min(max((value - low) / (high - low), 0.0), 1.0)
 
 
 class Columns(Mapping[str, Array]):
@@ -188,29 +209,33 @@ class Summary:
 
     def __init__(self, columns: Mapping[str, Reduction], *, at_least_one: bool = False) -> None:
         self._names, self._least = tuple(columns), int(at_least_one)
-        self._last_row = max(max(one.row, one.weights or 0, one.baseline or 0) for one in columns.values())
-        self._reaches = {one.reach for one in columns.values()}
-        # Columns that differ only in their rows are reduced together. Each group lists its places, rows and baselines.
-        groups: dict[Reduction, list[tuple[int, int, int]]] = {}
-        for index, one in enumerate(columns.values()):
-            alike = one._replace(row=0, baseline=None if one.baseline is None else 0)
-            groups.setdefault(alike, []).append((index, one.row, one.baseline or 0))
-        self._groups = [(alike, *np.array(members).T) for alike, members in groups.items()]
+        self._rows = 1 + max(max(one.row, one.per, one.baseline or 0) for one in columns.values())
+        products: list[tuple[int, int]] = []  # each row times its weights becomes a further row
+        groups, baselines = defaultdict(list), []
+        for column, one in enumerate(columns.values()):
+            row = one.row
+            if one.per >= 0:
+                row = self._rows + len(products)
+                products.append((one.row, one.per))
+            groups[one.way, one.reach].append((column, row, one.per, one.first, one.last))
+            if one.baseline is not None:
+                baselines.append((column, one.baseline, one.reach))
+        self._groups = [_Group(way, reach, *np.array(members).T.copy()) for (way, reach), members in groups.items()]
+        self._products, self._baselines = np.array(products, np.intp).reshape(-1, 2).T, np.array(baselines).T
 
     def __call__(self, times_s: Array, rows: ArrayLike, edges_s: Array) -> Columns:
         """A value per span of `span_edges` for each column. `rows` have a value for each time, in order of time."""
         given, out = np.asarray(rows), np.empty((len(self._names), edges_s.shape[1]))
-        if len(given) <= self._last_row or given.shape[1] != len(times_s) or len(times_s) < self._least:
+        if len(given) < self._rows or given.shape[1] != len(times_s) or len(times_s) < self._least:
             raise ValueError(f"Rows of shape {given.shape} do not fit the columns and {len(times_s)} times.")
-        values = np.empty((len(given), len(times_s) + 1), np.float32)
-        values[:, :-1], values[:, -1] = given, 0
-        spans = {reach: _Spans(times_s, edges_s[reach], self._least) for reach in self._reaches}
-        with np.errstate(divide="ignore", invalid="ignore"):
-            for how, places, own, baselines in self._groups:
-                within = spans[how.reach]
-                if how.weights is None:
-                    found = how.method(within, values[own], *how.arguments)
-                else:
-                    found = how.method(within, values[own] * values[how.weights]) / within.total(values[how.weights])
-                out[places] = found if how.baseline is None else found - within.mean(values[baselines])
+        values = np.empty((self._rows + self._products.shape[1], len(times_s) + 1), np.float32)
+        values[: self._rows, :-1], values[:, -1] = given[: self._rows], 0
+        with np.errstate(all="ignore"):
+            np.multiply(*values[self._products], out=values[self._rows :])
+            spans = _Spans(times_s, values, edges_s, self._least)
+            for group in self._groups:
+                out[group.columns] = group.way(spans, group)
+            if self._baselines.size:
+                columns, baselines, reaches = self._baselines
+                out[columns] -= spans.sums[baselines, reaches] / spans.sums[_POINTS, reaches]
         return Columns(self._names, out)

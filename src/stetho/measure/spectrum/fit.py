@@ -21,6 +21,13 @@ FREQUENCIES_HZ = np.sqrt(EDGES_HZ[:-1] * EDGES_HZ[1:])
 _OCTAVES = np.log2(FREQUENCIES_HZ)
 _CELL_OCTAVES = np.diff(np.log2(EDGES_HZ))
 _CELLS = len(FREQUENCIES_HZ)
+# A line of least squares is linear in the levels. This matrix gives the low line's slope and its level at x = 0.
+_TO_LOW_LINE = np.polyfit(_OCTAVES[:_LOW_CELLS], np.eye(_LOW_CELLS), 1, w=np.sqrt(FREQUENCIES_HZ[:_LOW_CELLS]))
+# Column k of these gives the weighted mean, and the covariance with x, over the high cells up to the k-th.
+_TO_MEANS = np.triu(FREQUENCIES_HZ[_LOW_CELLS:, None] / FREQUENCIES_HZ[_LOW_CELLS:].cumsum())
+_MEAN_X = _OCTAVES[_LOW_CELLS:] @ _TO_MEANS
+_TO_COVARIANCES = _TO_MEANS * (_OCTAVES[_LOW_CELLS:, None] - _MEAN_X)
+_VARIANCE_X = _OCTAVES[_LOW_CELLS:] @ _TO_COVARIANCES
 #: The high line is fitted this far over the floor and no nearer, where the floor would bend it.
 _MARGIN_DB = 10.0
 #: A stretch is straight while its RMS residual, and the residual at its end, are within these.
@@ -139,10 +146,9 @@ def fit_many(levels_db: NDArray[np.float64], floor_db: float) -> NDArray[np.floa
     clear, reached = (_first_high_cell(ahead_db <= floor_db + over_db) for over_db in (_MARGIN_DB, -_GONE_DB))
     falls = clear > _LOW_CELLS + 2
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        lows = _growing_lines(levels_db, slice(0, _LOW_CELLS))
-        highs = _growing_lines(levels_db, slice(_LOW_CELLS, _CELLS))
+        highs = _growing_lines(levels_db[:, _LOW_CELLS:])
         end = _straight_end(levels_db, highs, np.where(falls, np.maximum(clear, _LOW_CELLS + _FEWEST_CELLS), _CELLS))
-        low, low_at_0 = lows.slope[:, -1], lows.at_0[:, -1]
+        low, low_at_0 = _TO_LOW_LINE @ levels_db[:, :_LOW_CELLS].T
         high, high_at_0, r, _ = (values[rows, end - 1 - _LOW_CELLS] for values in highs)
         x_int = (high_at_0 - low_at_0) / (low - high)
         x_int[(x_int < math.log2(_FINT_RANGE_HZ[0])) | (x_int > math.log2(_FINT_RANGE_HZ[1]))] = np.nan
@@ -168,15 +174,12 @@ class _Lines(NamedTuple):
     rms_db: NDArray[np.float64]
 
 
-def _growing_lines(levels_db: NDArray[np.float64], cells: slice) -> _Lines:
-    """Weighted least squares from the first of `cells` to each of them."""
-    x, y, weights = _OCTAVES[cells], levels_db[:, cells], FREQUENCIES_HZ[cells]
-    total, sx, sxx = np.cumsum([weights, weights * x, weights * x * x], axis=-1)
-    sy, sxy, syy = np.cumsum(weights * np.array([y, x * y, y * y]), axis=-1)
-    sxx, sxy, syy = sxx - sx * sx / total, sxy - sx * sy / total, syy - sy * sy / total
-    slope = sxy / sxx
-    r = np.abs(sxy) / np.sqrt(np.abs(sxx * syy) + 1e-30)
-    return _Lines(slope, (sy - slope * sx) / total, r, np.sqrt(np.abs(syy - slope * sxy) / total))
+def _growing_lines(y: NDArray[np.float64]) -> _Lines:
+    """Weighted least squares from the first of the high cells to each of them."""
+    mean_y, covariance = y @ _TO_MEANS, y @ _TO_COVARIANCES
+    slope, variance = covariance / _VARIANCE_X, (y * y) @ _TO_MEANS - mean_y * mean_y
+    r = np.abs(covariance) / np.sqrt(np.abs(_VARIANCE_X * variance) + 1e-30)
+    return _Lines(slope, mean_y - slope * _MEAN_X, r, np.sqrt(np.abs(variance - slope * covariance)))
 
 
 def _first_high_cell(found: NDArray[np.bool_]) -> NDArray[np.intp]:
@@ -202,7 +205,7 @@ def _top_octave(
     """Fmax in octaves. The high line meets the floor at `x_line`, and the spectrum has gone by the cell `reached`."""
     x, rows, cell = _OCTAVES, np.arange(len(levels_db)), np.minimum(reached, _CELLS - 1)
     last_db, gone_db = levels_db[rows, cell - 1], levels_db[rows, cell]
-    share = np.clip((last_db - floor_db + _GONE_DB) / (last_db - gone_db), 0, 1)
+    share = np.minimum(np.maximum((last_db - floor_db + _GONE_DB) / (last_db - gone_db), 0), 1)
     x_gone = x[cell - 1] + share * (x[cell] - x[cell - 1])
     # The line counts if it ends within a quarter octave of the spectrum; from half an octave, the spectrum.
     blended = x_gone + np.minimum(x_line - x_gone, np.maximum(0.5 - (x_line - x_gone), 0))
