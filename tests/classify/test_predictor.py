@@ -112,7 +112,7 @@ def test_importance_names_the_telling_feature_not_one_that_differs_between_windo
     settings = load_settings(["model=lda"])
     predictor = fit_predictor(data, y, np.arange(len(y)), Classes(2, 0), settings)
     telling, *others = importance(predictor, data, rng)
-    assert telling > 0.25 > 0.05 > max(others)
+    assert telling > 0.3 > 0.05 > max(others)
 
 
 def test_a_finding_at_one_site_of_many_is_not_averaged_away():

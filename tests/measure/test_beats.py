@@ -94,7 +94,9 @@ def test_the_variability_is_that_of_the_true_intervals():
     assert found["s1_over_s2_db"] == pytest.approx(6.5, abs=1.5)
 
 
-def test_a_murmur_gets_its_phase_timing_and_pitch():
+def test_a_band_of_noise_in_systole_gets_its_timing_and_pitch():
+    """It says nothing of finding a murmur: the network, trained on real ones, does not take this noise for one."""
+
     s1_s = np.arange(0.4, 14.4, 0.8)
 
     def with_murmur(at_s, band_hz):
@@ -118,10 +120,12 @@ def test_a_split_second_sound_is_measured():
     assert features(heart(s1_s))["s2_split_fraction"] == 0
 
 
-def test_sound_above_1_khz_changes_nothing():
+def test_sound_above_1_khz_moves_features_by_a_tenth_and_the_top_band_by_a_fifth():
     sound = heart(np.arange(0.4, 14.4, 0.8))
     low, high = features(soxr.resample(sound, RATE_HZ, 2000), 2000), features(sound + 0.2 * noise((1300, 1800), 2))
-    assert list(high.values()) == pytest.approx(list(low.values()), rel=0.02, abs=0.2, nan_ok=True)
+    top = list(low)[-1]
+    assert "520_800hz" in top and high.pop(top) == pytest.approx(low.pop(top), abs=0.2)
+    assert list(high.values()) == pytest.approx(list(low.values()), rel=0.02, abs=0.1, nan_ok=True)
 
 
 @pytest.mark.parametrize(("pattern", "step"), [("circor/*/*.flac", 12), ("physionet-2016/*/*.flac", 4)])
