@@ -20,6 +20,6 @@ calibration:
   frequency_hz: 1000.0 # <float >0> Its frequency, and that of any --standard-tones.
 
 page:
-  excerpt_s: 60.0 # <float 1..600> The most sound that the page holds, up to 600.
+  excerpt_s: 60.0 # <0|float 1..600> The most sound that the page holds, up to 600. With 0 it holds pictures alone.
   start_s: null # <null|float 0..> Where that excerpt begins; null takes the stretch with the most events.
   wavelet: morlet # <morlet|mexican_hat|haar> Wavelet of the sonogram: morlet, mexican_hat or haar.

@@ -1,5 +1,5 @@
 # Follows from the cohort's labels, or from --target.
-name: auto # <str> The task's name in reports and in MLflow.
+name: auto # <str|null> The task's name in reports and in MLflow.
 target: null # <str|list[str]|null> The label column to predict.
 unit: null # <event|recording|patient|null> What gets one prediction: event, recording or patient.
 classes: null # <mapping|list|null> Labels to keep, as [a,b]; or to merge and drop, as {a:X,b:X,c:null} or {X:[a,b]}.

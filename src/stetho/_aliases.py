@@ -19,7 +19,6 @@ ALIASES = {
     "stetho.measure.forced_spirometry": "stetho.measure.forced.spirometry",
     "stetho.measure.hermite": "stetho.measure.crackles.hermite",
     "stetho.measure.holford": "stetho.measure.crackles.holford",
-    "stetho.measure.norms": "stetho.measure.spectrum.norms",
     "stetho.measure.sensors": "stetho.measure.device.sensors",
     "stetho.measure.separation_emd": "stetho.measure.separation.emd",
     "stetho.measure.separation_wiener": "stetho.measure.separation.wiener",
@@ -28,7 +27,9 @@ ALIASES = {
     "stetho.measure.spectrum_fit": "stetho.measure.spectrum.fit",
     "stetho.measure.spectrum_quantiles": "stetho.measure.spectrum.quantiles",
     "stetho.measure.wavelets": "stetho.measure.spectrum.wavelets",
+    "stetho.overrides": "stetho.settings.overrides",
     "stetho.stages.measuring": "stetho.stages.steps.measuring",
+    "stetho.stages.models": "stetho.stages.steps.models",
     "stetho.stages.results": "stetho.stages.steps.results",
 }
 

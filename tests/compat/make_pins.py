@@ -1,10 +1,13 @@
 """Pin what a release measures and stores: ``python tests/compat/make_pins.py [sets | release]``.
 
 ``sets`` writes ``feature-sets/<set>-<version>.csv`` for each version of a set that has no such file yet: every column,
-on seeded simulated sound. ``release`` writes ``release-<version>/``: a model that uses every set, its scores, the
-MLflow store that logged it, and a study. Neither replaces what is there, since a released sample must stay as it is.
+on seeded simulated sound. ``release`` writes ``release-<version>/``: a model that uses every set, its scores and
+settings, the MLflow store that logged it, a study, a lung and a heart model with their scores, and the public names.
+Run it with the release's own source on ``PYTHONPATH``. Neither replaces what is there, since a released sample must
+stay as it is.
 """
 
+import json
 import os
 import shutil
 import sqlite3
@@ -17,10 +20,11 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import soundfile
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from compat.make_samples import HERE, SERIAL, new_cohort, training_cohort
+from compat.make_samples import HERE, LISTS, SERIAL, new_cohort, outputs, training_cohort
 
 import stetho
 from stetho.features.registry import built_in_names, find_set
@@ -140,6 +144,50 @@ def write_sets():
             measure(name, version).to_csv(path, float_format="%.6g")
 
 
+def heart_cohort(folder, patients):
+    """A recording of heartbeats for each of the numbered patients, every second one with a murmur. Return the sheet."""
+    folder.mkdir(parents=True, exist_ok=True)
+    t, rows = np.arange(8 * 4000) / 4000, []
+    for number in patients:
+        rng = np.random.RandomState(number)
+        sound, noise = 0.001 * rng.standard_normal(len(t)), _noise(rng, len(t), 4000, 200)
+        for beat_s in np.arange(0.2, 7.4, rng.uniform(0.7, 0.9)):
+            sound += 0.1 * _arch(t, beat_s, 0.1) ** 2 * np.sin(2 * np.pi * 50 * t)
+            sound += 0.07 * _arch(t, beat_s + 0.31, 0.07) ** 2 * np.sin(2 * np.pi * 75 * t)
+            sound += number % 2 * rng.uniform(0.005, 0.015) * _arch(t, beat_s + 0.1, 0.2) * noise
+        soundfile.write(folder / f"h{number}.wav", np.round(sound * 2**15).astype(np.int16), 4000)
+        rows.append((f"h{number}.wav", f"p{number}", ("Absent", "Present")[number % 2], "yes"))
+    pd.DataFrame(rows, columns=["path", "patient", "murmur", "simulated"]).to_csv(folder / "cohort.csv", index=False)
+    return folder / "cohort.csv"
+
+
+#: Models whose features come from shipped weights: the task, and what writes the training and the new cohort.
+NETWORK_MODELS = {
+    "lung": ("task=diagnosis", training_cohort, new_cohort),
+    "heart": (
+        "task=murmur",
+        lambda folder: heart_cohort(folder / "hearts", range(12)),
+        lambda folder: heart_cohort(folder / "new-hearts", range(100, 106)),
+    ),
+}
+
+
+def _write_network_models(stored, folder):
+    for name, (task, training, new) in NETWORK_MODELS.items():
+        overrides = [task, "evaluation.folds=2", "evaluation.resamples=100", *SERIAL]
+        stetho.train(training(folder), out=folder / name, overrides=overrides)
+        (stored / name).mkdir()
+        for file in ("model.stetho", "config.yaml"):
+            shutil.copy(folder / name / file, stored / name)
+        stetho.score(folder / name, new(folder), out=stored / name / "scores.csv", overrides=SERIAL)
+
+
+def _write_interface(stored, run, sheet):
+    names = {part: find() for part, find in LISTS.items()} | {"outputs": outputs(run, sheet)}
+    text = json.dumps({part: sorted(set(found)) for part, found in names.items()}, indent=0, ensure_ascii=False)
+    (stored / "interface.json").write_text(text + "\n", encoding="utf-8")
+
+
 def write_release():
     (stored := HERE / f"release-{stetho.__version__}").mkdir()
     with tempfile.TemporaryDirectory(prefix="stetho-") as name:
@@ -149,8 +197,11 @@ def write_release():
         settings = ["task=abnormal_event", "model=logistic", "evaluation.folds=2", "evaluation.resamples=100"]
         overrides = [features, *settings, "tracking.register_as=every-set", SERIAL[0]]
         stetho.train(training_cohort(folder), out=folder / "run", overrides=overrides)
-        shutil.copy(folder / "run/model.stetho", stored)
+        for file in ("model.stetho", "config.yaml"):
+            shutil.copy(folder / "run" / file, stored)
         stetho.score(stored / "model.stetho", new_cohort(folder), out=stored / "scores.csv", overrides=SERIAL)
+        _write_network_models(stored, folder)
+        _write_interface(stored, folder / "run", training_cohort(folder))
 
         shutil.rmtree(folder / "state/cache")
         with closing(sqlite3.connect(folder / "state/mlflow.db")) as database:

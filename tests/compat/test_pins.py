@@ -1,6 +1,7 @@
 """Every released column keeps its values, and a release's model, MLflow store and study keep working."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -10,13 +11,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from compat.make_pins import SETS, measure, versions
+from compat.make_pins import NETWORK_MODELS, SETS, measure, versions
 from compat.make_samples import HERE, SERIAL, new_cohort
 
 import stetho
 from stetho.features.registry import find_set
+from stetho.settings import as_overrides, load_settings
 
 RELEASES = pytest.mark.parametrize("stored", sorted(HERE.glob("release-*")), ids=lambda folder: folder.name)
+
+
+def place(path):
+    return path.parent.relative_to(HERE).as_posix()
 
 
 def moved_columns(name, version):
@@ -27,9 +33,9 @@ def moved_columns(name, version):
     return list(expected.index[~same.all(axis=1)])
 
 
-def assert_scores(model, stored, folder):
+def assert_scores(model, stored, folder, cohort=new_cohort):
     expected = pd.read_csv(stored / "scores.csv").filter(regex="^p_")
-    scores = stetho.score(model, new_cohort(folder), overrides=SERIAL)
+    scores = stetho.score(model, cohort(folder), overrides=SERIAL)
     assert np.ptp(expected.to_numpy()) > 0.3
     np.testing.assert_allclose(scores[expected.columns], expected, atol=1e-3)
 
@@ -66,6 +72,20 @@ def test_the_model_of_every_set_gives_its_scores(stored, tmp_path):
     assert_scores(stored / "model.stetho", stored, tmp_path)
 
 
+@pytest.mark.parametrize("stored", sorted(HERE.glob("release-*/*/model.stetho")), ids=place)
+def test_a_model_on_shipped_weights_gives_its_scores(stored, tmp_path):
+    assert_scores(stored, stored.parent, tmp_path, NETWORK_MODELS[stored.parent.name][2])
+
+
+@pytest.mark.parametrize("stored", sorted(HERE.glob("release-*/**/config.yaml")), ids=place)
+def test_the_settings_of_a_run_are_taken_and_keep_their_values(stored):
+    def within(old, new):
+        return all(within(value, new[key]) for key, value in old.items()) if isinstance(old, dict) else old == new
+
+    settings = yaml.safe_load(stored.read_text(encoding="utf-8"))
+    assert within(settings, load_settings(as_overrides(settings)))
+
+
 @RELEASES
 def test_the_mlflow_store_gives_its_model_and_takes_a_new_run(stored, tmp_path, monkeypatch):
     shutil.unpack_archive(stored / "mlflow.tar.xz", tmp_path / "state", filter="data")
@@ -92,7 +112,7 @@ def test_the_study_runs(stored, tmp_path):
     shutil.unpack_archive(stored / "study.zip", study := tmp_path / "study")
     (study / "data/simulated.yaml").write_text("seed: 0\npatients: 16\nrecordings: 1\nduration_s: 4\n")
     settings = (study / "conf/config.yaml").read_text()
-    (study / "conf/config.yaml").write_text(settings.replace("features: acoustic", "features: wheezes"))
+    (study / "conf/config.yaml").write_text(re.sub("features: (acoustic|default)", "features: wheezes", settings))
     tools = Path(sys.executable).parent
     environment = os.environ | {"DVC_NO_ANALYTICS": "1", "DVC_SITE_CACHE_DIR": str(tmp_path / "site")}
     for command in (["git", "init", "--quiet"], [tools / "dvc", "repro"]):

@@ -257,7 +257,7 @@ def test_a_long_night_is_measured_whole_and_shown_in_part(tmp_path):
         (["stereo.wav", "flow_channel=3"], "no channel '3'"),
         (["stereo.wav", "flow_channel=2", "ambient_channel=2"], "same channel"),
         (["mono.wav", "page.start_s=99"], "within the 4.0 s"),
-        (["mono.wav", "page.excerpt_s=0"], "page.excerpt_s"),
+        (["mono.wav", "page.excerpt_s=0.5"], "page.excerpt_s"),
         (["mono.wav", "page.wavelet=db4"], "morlet"),
         (["mono.wav", "breath_hold_s=3"], "two times"),
         (["mono.wav", "breath_hold_s=[3,9]"], "within the 4.0 s"),

@@ -84,6 +84,36 @@ def test_the_model_scores_through_pyfunc_and_the_registry(run, cohort, monkeypat
     assert served.predict(served.input_example)["status"].tolist() == ["ok"]
 
 
+@pytest.fixture
+def logged(run, monkeypatch):
+    import mlflow
+
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    return mlflow.pyfunc.load_model(fetch_model("models:/lungs/1").parents[1], suppress_warnings=True)
+
+
+def test_a_logged_model_reads_a_table_as_score_reads_a_sheet(logged, run, cohort, tmp_path):
+    paths = [str(path) for path in sorted(cohort.parent.glob("*.wav"))[:4]]
+    for path, patient in (("path", "patient_id"), ("path", "Patient"), ("file", "patient")):
+        table = pd.DataFrame({path: paths, patient: ["007", "007", "b", "b"], "start": 0.5, "end": 3.0})
+        table.to_csv(tmp_path / "sheet.csv", index=False)
+        scores = logged.predict(table)
+        pd.testing.assert_frame_equal(scores, score(run.folder, tmp_path / "sheet.csv", overrides=QUICK[-1:]))
+        assert set(scores["patient"]) == {"007", "b"}
+
+
+def test_a_logged_model_takes_a_cohort_in_every_form(logged, run, cohort):
+    paths = sorted(cohort.parent.glob("*.wav"))[:2]
+    texts, whole = list(map(str, paths)), score(run.folder, cohort, overrides=QUICK[-1:])
+    for given in (cohort, stetho.read_cohort(cohort)):
+        pd.testing.assert_frame_equal(logged.predict(given), whole)
+    expected = logged.predict(texts)
+    assert expected["status"].tolist() == ["ok", "ok"]
+    for given in (tuple(paths), np.array(texts), pd.Series(texts, name="wav"), pd.DataFrame({"sounds": paths})):
+        pd.testing.assert_frame_equal(logged.predict(given), expected)
+    assert logged.predict({"path": texts[0], "patient": "a"})["patient"].tolist() == ["a"]
+
+
 @pytest.mark.parametrize("uri", ["runs:/0123/model", "models:/lungs/99", "models:/lungs@best", "models:/other/1"])
 def test_a_model_that_is_not_there_is_named(run, uri):
     with pytest.raises(ModelFileError, match=f"Cannot get {uri}"):

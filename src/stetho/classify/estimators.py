@@ -64,7 +64,7 @@ class Table:
         own, kernel = dict(parameters), None
         if name == "svm":
             centres, most = own.pop("centres", None), own.pop("max_rows", 1000)
-            if number or centres or rows > most:
+            if number or centres or (most is not None and rows > most):
                 kernel = (own.pop("width", 2.0), int(centres or _LANDMARKS))
         if kernel is None and not (name == "logistic" and (number or own.keys() <= {"C"})):
             trainer, z, seed = TRAINERS[name], self._z, self._seed

@@ -9,11 +9,14 @@ from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from stetho.audio.source import AUDIO_SUFFIXES, is_url
+from stetho.classify.model import Model
 from stetho.cohort.table import Cohort
 from stetho.errors import InputError
+from stetho.files import PathLike
 from stetho.stages.score import score
 from stetho.stages.steps.models import load_model
 
@@ -36,8 +39,8 @@ class Scorer:
     def __init__(self, path: str) -> None:
         self.model = load_model(path)
 
-    def predict(self, model_input: Any, params: Any = None) -> pd.DataFrame:
-        """The table of scores for a cohort's path, a list of paths, or a table like a cohort's sheet.
+    def predict(self, model_input: Any, params: object = None) -> pd.DataFrame:
+        """The table of scores for a cohort or its path, a list of paths, or a table like a cohort's sheet.
 
         In place of ``path``, a row may have ``audio``, the bytes of a file, and that file's ``name``.
         """
@@ -53,29 +56,41 @@ class Scorer:
             raise refusal(str(error).replace(folder + os.sep, ""), error_code=_BAD_REQUEST) from error
         return Scores(scores.assign(reason=scores["reason"].str.replace(f"{re.escape(folder)}.\\d+.", "", regex=True)))
 
-    def get_raw_model(self) -> Any:
+    def get_raw_model(self) -> Model:
         return self.model
 
 
-def _as_cohort(given: Any, folder: Path) -> Any:
+def _as_cohort(given: Any, folder: Path) -> Cohort | PathLike:
     """What `score` takes. Uploaded audio and the sheet that lists it are written to `folder`."""
+    given = _plain(given)
     if isinstance(given, Cohort | str | os.PathLike):
         return given
-    table = pd.DataFrame(given)
-    if table.shape[1] == 1 and "audio" not in table and not table.empty:
+    one_row = isinstance(given, dict) and all(map(pd.api.types.is_scalar, given.values()))
+    table = pd.DataFrame([given] if one_row else given)
+    if len(table) == 1 and all(isinstance(cell, list) for cell in table.iloc[0]):
+        table = pd.DataFrame(table.iloc[0].to_dict())  # the signature of 0.3.0 makes one row of a dict of lists
+    if table.empty:
+        raise InputError("There is nothing to score. Give rows with a file's bytes as `audio`, or with its `path`.")
+    if table.shape[1] == 1 and "audio" not in table:
         only = table.iloc[0, 0]
         if len(table) == 1 and table.columns[0] == 0 and isinstance(only, str | os.PathLike):
-            return only  # a signature makes a table even of a cohort's path
+            return only  # a list of one path, which may be a cohort's
         table.columns = ["audio" if isinstance(only, bytes) else "path"]
-    if len(table) == 1 and all(isinstance(cell, list) for cell in table.iloc[0]):
-        table = pd.DataFrame(table.iloc[0].to_dict())  # and one row of a dict of lists
     if "audio" in table:
         table = table.drop(columns=["audio", "name"], errors="ignore").assign(path=_saved(table, folder))
-    if "path" not in table or table.empty:
-        raise InputError("There is nothing to score. Give rows with a file's bytes as `audio`, or with its `path`.")
-    paths = [path if is_url(path) or pd.isna(path) else Path(path).absolute() for path in table["path"]]
-    table.assign(path=paths).to_csv(sheet := folder / "input.csv", index=False)
+    if "path" in table:
+        table = table.assign(path=[p if pd.isna(p) or is_url(p) else Path(p).absolute() for p in table["path"]])
+    table.to_csv(sheet := folder / "input.csv", index=False)
     return sheet
+
+
+def _plain(value: Any) -> Any:
+    """MLflow's server makes arrays of the lists and single values of a request."""
+    if isinstance(value, dict):
+        return {key: _plain(one) for key, one in value.items()}
+    if isinstance(value, list):
+        return [_plain(one) for one in value]
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def _saved(table: pd.DataFrame, folder: Path) -> list[Any]:

@@ -1,5 +1,7 @@
 """A model as an MLflow package: the model file, stetho's own code, its requirements, a signature and an example."""
 
+from __future__ import annotations
+
 import io
 import re
 import shutil
@@ -9,7 +11,7 @@ from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -18,13 +20,15 @@ from stetho.classify.model import Model
 from stetho.classify.modelfile import read_model
 from stetho.settings import conf_folder
 
+if TYPE_CHECKING:
+    from mlflow.models import Model as MlflowModel
+    from mlflow.models import ModelSignature
+
 #: Dependencies of stetho that scoring does not import.
 _NOT_FOR_SCORING = ("dvc",)
-#: The columns of a cohort's sheet that a served model takes, beside its covariates.
-_SHEET_COLUMNS = ("patient", "start_s", "end_s", "site", "device", "age", "sex")
 
 
-def save_package(model_file: Path, folder: Path, description: Any) -> None:
+def save_package(model_file: Path, folder: Path, description: MlflowModel) -> None:
     """Write the package to `folder`. It carries the code because pip would not find ours under the name stetho."""
     from mlflow.pyfunc import save_model
 
@@ -74,28 +78,23 @@ def requirements(model: Model) -> list[str]:
     return sorted(set(filter(None, pinned)))
 
 
-def _estimator_modules(settings: Any) -> list[str]:
+def _estimator_modules(settings: object) -> list[str]:
     if not isinstance(settings, dict):
         return []
     own = [str(settings["_target_"]).partition(".")[0]] if "_target_" in settings else []
     return own + [module for value in settings.values() for module in _estimator_modules(value)]
 
 
-def _signature(model: Model) -> Any:
+def _signature(model: Model) -> ModelSignature:
+    """The outputs alone. Given inputs, MLflow would refuse all but a table, and drop each column that they lack."""
     from mlflow.models import ModelSignature
-    from mlflow.types.schema import AnyType, ColSpec, Schema
+    from mlflow.types.schema import ColSpec, Schema
 
-    # MLflow drops the columns that a signature lacks, and makes a bare path or list of paths a column named 0.
-    texts: list[Any] = [0, "path", "name"]
-    inputs: list[Any] = [ColSpec("string", name, required=False) for name in texts]
-    inputs.append(ColSpec("binary", "audio", required=False))
-    others = [name for name in dict.fromkeys((*_SHEET_COLUMNS, *model.covariates)) if name not in (*texts, "audio")]
-    inputs += [ColSpec(AnyType(), name, required=False) for name in others]
     outputs: list[Any] = [ColSpec("string", name) for name in ("patient", "recording", "status", "reason")]
     outputs.append(ColSpec("string" if model.classes else "double", "prediction", required=False))
     figures = [f"p_{name}" for name in model.classes] or ["low", "high"]
     outputs += [ColSpec("double", name, required=False) for name in ("start_s", "end_s", *figures)]
-    return ModelSignature(Schema(inputs), Schema(outputs))
+    return ModelSignature(outputs=Schema(outputs))
 
 
 def _example(model: Model) -> pd.DataFrame:

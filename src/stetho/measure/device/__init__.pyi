@@ -1,3 +1,3 @@
-from .response import Response, apply_response, estimate_response, random_device
+from .response import TRUSTED_COHERENCE, Response, apply_response, estimate_response, random_device
 
-__all__ = ["Response", "apply_response", "estimate_response", "random_device"]
+__all__ = ["TRUSTED_COHERENCE", "Response", "apply_response", "estimate_response", "random_device"]

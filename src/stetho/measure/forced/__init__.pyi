@@ -1,5 +1,8 @@
 from .blows import Span, Track, find_spans, runs, track
 from .expiration import (
+    BANDS_HZ,
+    FRACTIONS,
+    PITCH_RANGES_HZ,
     Blow,
     BronchodilatorResponse,
     FlowNoise,
@@ -14,6 +17,9 @@ from .expiration import (
 )
 
 __all__ = [
+    "BANDS_HZ",
+    "FRACTIONS",
+    "PITCH_RANGES_HZ",
     "Blow",
     "BronchodilatorResponse",
     "FlowNoise",

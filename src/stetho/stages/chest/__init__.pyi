@@ -1,4 +1,4 @@
 from .methods import METHODS, analyze_chest, run
-from .result import ChestResult
+from .result import ChestResult, Result
 
-__all__ = ["METHODS", "ChestResult", "analyze_chest", "run"]
+__all__ = ["METHODS", "ChestResult", "Result", "analyze_chest", "run"]
