@@ -1,0 +1,1 @@
+"""The recipe of the content network: what is heard, and which stretches are spoilt."""
