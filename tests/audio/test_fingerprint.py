@@ -57,6 +57,19 @@ def test_hearts_that_beat_in_step_are_told_apart():
     assert [index.matches(words).tolist() for words in prints] == [[number] for number in range(20)]
 
 
+@pytest.mark.parametrize("mains_hz", [50, 60])
+@pytest.mark.parametrize("level", [3, 100])
+def test_loud_hum_does_not_make_two_recordings_one(mains_hz, level):
+    def humming():
+        muffled = signal.sosfilt(signal.butter(4, 50, fs=RATE_HZ, output="sos"), rng.normal(size=10 * RATE_HZ))
+        turns = (mains_hz + rng.normal(0, 0.01)) * np.arange(len(muffled)) / RATE_HZ + rng.random()
+        return muffled + level * muffled.std() * sum(np.sin(2 * np.pi * k * turns + k) / k for k in range(1, 6))
+
+    prints = [fingerprint(humming()) for _ in range(8)]
+    index = SoundIndex.of(prints)
+    assert [index.matches(words).tolist() for words in prints] == [[number] for number in range(8)]
+
+
 def test_silence_and_scraps_match_nothing():
     sounds = [np.zeros(20000), np.zeros(0), breath(0.1), np.pad(breath(1), 40000), np.pad(breath(1), 40000)]
     prints = [fingerprint(x) for x in sounds]

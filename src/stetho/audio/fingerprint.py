@@ -49,6 +49,9 @@ _MOST_KEYS, _MOST_PLACES = 2**14, 16
 _NEARBY, _LEAST_NEARBY = np.r_[-10:0, 4:14], 4.0
 #: The correlation of n bits must reach `_LEAST + _MARGIN / sqrt(n)`. Unrelated public recordings stay under 6.
 _LEAST, _MARGIN = 0.12, 7.0
+#: Loud mains hum makes any two recordings agree, but as well when one is moved by whole periods of 50 and 60 Hz, which
+#: these numbers of hops are. A copy agrees at one shift only.
+_HUM_HOPS = -9, 9, 100
 
 
 def fingerprint(samples: NDArray[np.floating]) -> Fingerprint:
@@ -127,13 +130,20 @@ class SoundIndex:
         """For each recording that is worth comparing, how far its best alignment is beyond chance."""
         margins: dict[int, float] = {}
         for number, shift in self._alignments(words, but):
-            start = self.ends[number - 1] if number else 0
-            first = max(start, -(shift // _STRIDE))
-            own = words[first * _STRIDE + shift :: _STRIDE][: self.ends[number] - first]
-            surplus, bits = _agreement(own, self.words[first : first + len(own)])
-            margin = float(np.max((surplus - _LEAST * bits) / np.sqrt(np.maximum(bits, 1))))
+            surplus, bits = self._overlap(words, number, shift)
+            deviation = np.sqrt(np.maximum(bits, 1))
+            beyond = surplus - _LEAST * bits
+            if (beyond >= _MARGIN * deviation).any():
+                hum = np.max([self._overlap(words, number, shift + hops)[0] for hops in _HUM_HOPS], axis=0)
+                beyond = np.minimum(beyond, surplus - hum)
+            margin = float((beyond / deviation).max())
             margins[number] = max(margin, margins.get(number, margin))
         return margins
+
+    def _overlap(self, words: Fingerprint, number: int, shift: int) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
+        first = max(self.ends[number - 1] if number else 0, -(shift // _STRIDE))
+        own = words[first * _STRIDE + shift :: _STRIDE][: max(self.ends[number] - first, 0)]
+        return _agreement(own, self.words[first : first + len(own)])
 
     def _alignments(self, words: Fingerprint, but: int) -> set[tuple[int, int]]:
         """Recordings, each with a shift: its kept word `place` may be the word `place * _STRIDE + shift`."""
