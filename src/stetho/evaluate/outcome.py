@@ -24,7 +24,8 @@ class Outcome:
     audio), ``status`` (``ok`` or ``skipped``) and ``reason``.
 
     `recordings` has a row per recording: ``path``, ``recording``, ``patient``, ``site``, ``device``, ``label``
-    (its distinct labels in this task, joined by `` | ``), ``reason`` and the fields of ``RecordingInfo``.
+    (its distinct labels in this task, joined by `` | ``), ``reason``, the fields of ``RecordingInfo`` but the
+    fingerprint, and ``sound_group``, which copies of one sound share.
 
     `recording_scores` has the held-out ``p_<class>`` of each ``recording`` with its ``patient``, whatever the unit.
     `importance` has ``feature``, ``unit``, ``meaning`` and ``importance``, largest first.

@@ -220,7 +220,7 @@ def _given(units: pd.DataFrame, values: pd.Series) -> Splits:
         names = sorted(set(units.get("patient", units["group"])[units["group"].isin(shared)]))
         notes.append(
             f"Split: the given split has {count(len(names), 'patient')} on both sides ({listing(names)}), "
-            "by name or by identical audio. The main figures leave out their test rows; "
+            "by name or by copies of one sound. The main figures leave out their test rows; "
             "the figures with them are given beside."
         )
     return Splits(tuple(folds), description, tuple(notes), tuple(sorted(shared)))

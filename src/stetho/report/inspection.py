@@ -88,6 +88,7 @@ def _duplicates(groups: list[dict[str, Any]]) -> list[str]:
     lines = []
     for group in sorted(groups, key=lambda g: (not g["differing_labels"], len(g["patients"]) < 2))[:_MOST_DUPLICATES]:
         line = " = ".join(group["recordings"][:4]) + (" = ..." if len(group["recordings"]) > 4 else "")
+        line += " (near copies)" if group["distinct"] > 1 else ""
         if len(group["patients"]) > 1 and group["patients"] != group["recordings"]:
             line += f"; patients {listed(group['patients'])}"
         lines.append(line + "".join(f"; '{name}' is {listed(v)}" for name, v in group["differing_labels"].items()))

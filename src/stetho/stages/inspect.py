@@ -12,10 +12,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from stetho.audio.fingerprint import RATE_HZ, fingerprint
 from stetho.audio.quality import assess
 from stetho.audio.read import FLAGS, audio_hash, read_sound
+from stetho.audio.resample import resample
 from stetho.audio.source import file_name
-from stetho.cohort.duplicates import same_audio
+from stetho.cohort.duplicates import same_audio, sound_groups
 from stetho.cohort.label_kinds import grade_order, kind_of, normal_among, to_numbers
 from stetho.cohort.read import Sources, read_cohort, without_codes
 from stetho.cohort.sheets.times import mark_outside
@@ -54,6 +56,7 @@ class _Heard:
     channel: str = ""
     flags: tuple[str, ...] = ()
     audio_hash: str = ""
+    fingerprint: bytes = b""
 
 
 class Inspection(dict[str, Any]):
@@ -185,7 +188,8 @@ def _hear(channel: str | int, path: str) -> _Heard:
         return _Heard(str(error))
     quality = assess(sound.samples, sound.rate_hz)
     flags, digest = sound.flags + quality.flags, audio_hash(sound.samples, sound.rate_hz)
-    return _Heard("", sound.rate_hz, sound.duration_s, quality.bandwidth_hz, sound.channel, flags, digest)
+    words = fingerprint(resample(sound.samples - sound.samples.mean(), sound.rate_hz, RATE_HZ)).tobytes()
+    return _Heard("", sound.rate_hz, sound.duration_s, quality.bandwidth_hz, sound.channel, flags, digest, words)
 
 
 def _crashed(path: str, cause: str) -> _Heard:
@@ -246,8 +250,10 @@ def _classes(table: pd.DataFrame, label: str) -> dict[str, Any]:
 
 def _duplicates(table: pd.DataFrame, heard: dict[str, _Heard], labels: Sequence[str]) -> list[dict[str, Any]]:
     """The groups of one sound under several names or patients, with the labels on which they disagree."""
-    hashes = mapped(table["path"], lambda path: heard[path].audio_hash if path in heard else "")
-    owners = table.assign(audio_hash=hashes).drop_duplicates(["path", "patient"])
+    owners = table.drop_duplicates(["path", "patient"])
+    sounds = [heard.get(path, _Heard()) for path in owners["path"].tolist()]
+    hashes = [sound.audio_hash for sound in sounds]
+    owners = owners.assign(audio_hash=hashes, sound_group=sound_groups(hashes, [one.fingerprint for one in sounds]))
     groups = []
     for rows in same_audio(owners):
         differing = {label: sorted(set(rows[label]) - {""}) for label in labels}
@@ -255,6 +261,7 @@ def _duplicates(table: pd.DataFrame, heard: dict[str, _Heard], labels: Sequence[
             "recordings": rows["recording"].unique().tolist(),
             "patients": rows["patient"].unique().tolist(),
             "differing_labels": {label: values for label, values in differing.items() if len(values) > 1},
+            "distinct": rows["audio_hash"].nunique(),
         })  # fmt: skip
     return groups
 

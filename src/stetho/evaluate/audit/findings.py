@@ -69,13 +69,14 @@ def notes_by_weight(outcome: Outcome) -> tuple[list[str], list[str]]:
 
 
 def duplicates(recordings: pd.DataFrame) -> list[dict[str, Any]]:
-    """Each set of recordings with identical samples, those whose labels conflict first."""
+    """Each set of recordings that hold the same sound, those whose labels conflict first."""
     sets = [
         {
             "recordings": list(copies["recording"]),
             "patients": list(copies["patient"]),
             "labels": list(copies["label"]),
             "conflict": len(set(copies["label"]) - {""}) > 1,
+            "distinct": copies["audio_hash"].nunique(),
         }
         for copies in same_audio(recordings.sort_values("recording"))
     ]
@@ -89,15 +90,21 @@ def _about_duplicates(outcome: Outcome, copies: list[dict[str, Any]]) -> list[st
             (f"'{name}' is {label}" if row["conflict"] and label else f"'{name}'" for name, label in pairs), most=3
         )
 
+    def matters(row: dict[str, Any]) -> bool:
+        """Near copies within one patient are no news: filter settings, say, or clips that overlap."""
+        return len(set(row["patients"])) > 1 or row["distinct"] < len(row["recordings"])
+
     findings = []
     for conflict, opening in (
         (True, "has conflicting labels"),
         (False, "appears under different names, with no conflict of labels"),
     ):
-        if not (sets := [row for row in copies if row["conflict"] == conflict]):
+        if not (sets := [row for row in copies if row["conflict"] == conflict and matters(row)]):
             continue
         examples = "; ".join(map(described, sets[:3])) + ("; and more" if len(sets) > 3 else "")
         text = f"The same audio {opening}, in {count(len(sets), 'set')} of duplicate recordings: {examples}."
+        if near := sum(row["distinct"] > 1 for row in sets):
+            text += f" Near copies (noisy, shifted, trimmed or filtered) were found in {count(near, 'set')}."
         if outcome.splits and not outcome.splits.shared and any(len(set(row["patients"])) > 1 for row in sets):
             text += " Patients who share audio were kept on one side of every split."
         findings.append(text)

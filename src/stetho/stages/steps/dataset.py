@@ -12,6 +12,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from stetho.classify.examples import Examples
+from stetho.cohort.duplicates import sound_groups
 from stetho.cohort.table import Cohort
 from stetho.cohort.task import Task, resolve_task, with_age_label
 from stetho.cohort.units import find_units
@@ -133,7 +134,8 @@ def measure_dataset(
     (batch,) = measure_units(units, members, plan, executor, hide)
     for reason in list(dict.fromkeys(filter(None, batch.members["reason"])))[:10]:
         log.warning("Skipped: %s", reason)
-    units = batch.units.assign(group=_groups(batch.units, batch.members))
+    members = batch.members.assign(sound_group=sound_groups(batch.members["audio_hash"], batch.members["fingerprint"]))
+    units = batch.units.assign(group=_groups(batch.units, members))
     usable = units[(units["status"] == "ok") & (units["label"] != "")]
     if usable.empty:
         raise InputError("None of the labelled recordings can be used. `stetho inspect` lists every problem.")
@@ -145,9 +147,9 @@ def measure_dataset(
         "simulated" in cohort.labels and cohort.table["simulated"].str.casefold().isin(["yes", "true", "1"]).any()
     )
     return Dataset(
-        task, classes, normal, plan, plan.spec.columns, units, _recordings(batch.members),
+        task, classes, normal, plan, plan.spec.columns, units, _recordings(members),
         mark_found(batch.examples, units, normal, partial), cohort.has_patients, bool(simulated),
-        (*cohort.notes, *notes), _data_hash(batch.members), cohort,
+        (*cohort.notes, *notes), _data_hash(members), cohort,
     )  # fmt: skip
 
 
@@ -183,10 +185,10 @@ def _check_classes(units: pd.DataFrame, task: Task) -> None:
 
 
 def _groups(units: pd.DataFrame, members: pd.DataFrame) -> np.ndarray:
-    """Patients, joined where they share audio, and numbered in the order of their true ids."""
+    """Patients, joined where they share audio or near copies of it, and numbered in the order of their true ids."""
     heard = members[members["audio_hash"] != ""]
     patients = int(units["patient_number"].max()) + 1
-    audio = patients + pd.factorize(heard["audio_hash"])[0]
+    audio = patients + pd.factorize(heard["sound_group"])[0]
     size = int(audio.max(initial=patients - 1)) + 1
     links = coo_array((np.ones(len(heard)), (heard["patient_number"].to_numpy(dtype=int), audio)), shape=(size, size))
     component = connected_components(links, directed=False)[1]
@@ -200,7 +202,7 @@ def _recordings(members: pd.DataFrame) -> pd.DataFrame:
     # A recording has a reason only if none of it could be measured.
     best = members.sort_values("reason", kind="stable").drop_duplicates("recording").sort_index()
     best = best.assign(label=[" | ".join(sorted(labels[name])) for name in best["recording"]])
-    facts = ["audio_hash", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags", "heard"]
+    facts = ["audio_hash", "sound_group", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags", "heard"]
     return best[["path", "recording", "patient", "site", "device", "label", "reason", *facts]].reset_index(drop=True)
 
 
