@@ -2,13 +2,16 @@
 
 import json
 from contextlib import suppress
+from itertools import pairwise
 
 import pandas as pd
 import pytest
+import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stetho.cohort.annotations import read_marks
+from stetho.cohort.marks import read_marks
+from stetho.cohort.marks.channels import channels_of
 from stetho.cohort.read import read_cohort
 from stetho.errors import SheetError
 
@@ -135,6 +138,12 @@ WHEEZES = {
     "CSV in milliseconds": ("a.tsv", "Label\tStart (ms)\tEnd (ms)\nwheeze\t200\t1100"),
     "CSV of flags": ("a.csv", "start_time,end_time,crackles,wheezes\n0.2,1.1,0,1"),
     "CSV in another language": ("a.csv", "Początek;Koniec;Dźwięk\n0,2;1,1;wheeze"),
+    "SubRip": ("a.srt", "1\r\n00:00:00,200 --> 00:00:01,100\r\n<i>wheeze</i>\r\n"),
+    "WebVTT": ("a.en.vtt", "WEBVTT\n\nNOTE ward 3\n\nfirst\n00:00.200 --> 00:01.100 align:start\n<v Ana>wheeze"),
+    "an addition to the name": ("a_checked.csv", "start,end,label\n0.2,1.1,wheeze"),
+    "a copy's name": ("a (final) v2.txt", "0.2\t1.1\twheeze"),
+    "an ending of its own": ("a.ann", "0.2 1.1 wheeze"),
+    "JSON": ("a.json", '{"events": [{"onset": 0.2, "offset": 1.1, "label": "wheeze"}]}'),
     "Audition": ("a.csv", "Name\tStart\tDuration\tTime Format\tType\nwheeze\t0:00.200\t0:00.900\tdecimal\tCue"),
 }
 
@@ -144,6 +153,84 @@ def test_each_program_gives_the_same_event(tree, form):
     name, text = WHEEZES[form]
     cohort = read_cohort(tree("a.wav", "b.wav", {name: text + "\n"}))
     assert events(cohort) == [("a", 0.2, 1.1, "wheeze")] and not said(cohort, "Warning", name)
+
+
+def test_times_may_be_sample_numbers(tree):
+    root = tree("a.wav")
+    rate_hz = soundfile.info(root / "a.wav").samplerate
+    (root / "a.csv").write_text(f"start_sample,end_sample,label\n{rate_hz // 5},{rate_hz * 2},wheeze")
+    assert events(read_cohort(root)) == [("a", 0.2, 2, "wheeze")]
+    with pytest.raises(SheetError, match="sample numbers"):
+        read_marks(root / "a.csv")
+
+
+def test_files_of_other_labels_are_joined_and_versions_are_not(tree):
+    files = {"a_rubs.txt": "1\t2\trub", "a_wheezes.txt": "3\t4\twheeze", "b.txt": "1\t2\trub", "b_old.txt": "1\t3\trub"}
+    files |= {"c_ana.txt": "1\t2\trub", "c_ben.txt": "1\t3\trub", "a_2.txt": "5\t6\trub", "a_flow.csv": "0,1\n1,2\n2,1"}
+    cohort = read_cohort(tree("a.wav", "b.wav", "c.wav", files))
+    assert cells(cohort, "recording", "end_s", "sound")[:3] == [["a", 2, "rub"], ["a", 4, "wheeze"], ["b", 2, "rub"]]
+    assert "c_ana.txt and c_ben.txt" in cohort.table["problem"][3] and len(cohort.table) == 4
+    assert said(cohort, "Warning", "b_old.txt") and said(cohort, "Warning", "a_2.txt")
+
+
+THIRDS = [("a", 0.2, 0.5, "wheeze"), ("a", 0.5, 0.8, "rub"), ("a", 0.8, 1.1, "normal")]
+
+
+@pytest.mark.parametrize(
+    ("kind", "links"),
+    [
+        ("ALIGNABLE", [f'TIME_SLOT_REF1="{a}" TIME_SLOT_REF2="{b}"' for a, b in pairwise(["ts1", "u1", "u2", "ts2"])]),
+        ("REF", [f'ANNOTATION_REF="a1" {before}' for before in ("", *(f'PREVIOUS_ANNOTATION="b{n}"' for n in (0, 1)))]),
+    ],
+)
+def test_an_elan_tier_that_subdivides_another(tree, kind, links):
+    parts = [tier("sound", THIRDS[n][3], kind, f'ANNOTATION_ID="b{n}" {links[n]}') for n in (2, 0, 1)]
+    text = eaf("".join(parts).replace('</TIER><TIER TIER_ID="sound">', "") + tier("breath", "breath"))
+    slots = '<TIME_SLOT TIME_SLOT_ID="u1"/><TIME_SLOT TIME_SLOT_ID="u2"/></TIME_ORDER>'
+    cohort = read_cohort(tree("a.wav", {"a.eaf": text.replace("</TIME_ORDER>", slots)}))
+    assert events(cohort) == THIRDS and said(cohort, "evenly")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "channels"),
+    [
+        ("a.selections.txt", RAVEN.replace("2\tSpectrogram 1\t1", "2\tSpectrogram 1\t2"), [1, 2]),
+        ("a.selections.txt", RAVEN.replace("1\tWaveform 1\t1", "1\tWaveform 1\t2"), [None, 1]),
+        ("a.csv", "start,end,label,channel\n1,2,wheeze,right\n3,4,wheeze,left", [2, 1]),
+        ("a.csv", "start,end,label,Ch\n1,2,wheeze,0\n3,4,wheeze,1", [1, 2]),
+    ],
+)
+def test_an_event_keeps_its_channel(tree, name, text, channels):
+    cohort = read_cohort(tree("a.wav", {name: text}))
+    assert channels_of(cohort.table) == channels and cohort.labels == ("sound",)
+
+
+@pytest.mark.parametrize(
+    ("answers", "kinds"),
+    [
+        (["Fine", "Coarse"], ["Fine", "Coarse"]),
+        ([{"choices": ["Fine", "Late"]}, "Coarse"], ["Fine+Late", "Coarse"]),
+        ({"choices": ["Fine", "Coarse"]}, ["Coarse+Fine"] * 2),
+    ],
+)
+def test_each_region_keeps_its_own_answers(tree, answers, kinds):
+    regions = [{"start": start, "end": start + 1, "channel": 0, "labels": ["Crackle"]} for start in (0.2, 1.5)]
+    task = {
+        "audio": "/data/upload/1/a.wav",
+        "id": 1,
+        "label": regions,
+        "kind": answers,
+        "annotator": 1,
+        "annotation_id": 1,
+    }
+    root = tree("a.wav", {"export.json": json.dumps([task])})
+    assert read_cohort(root, labels=root / "export.json").table["kind"].tolist() == kinds
+    assert [dict(mark.answers)["kind"] for mark in read_marks(root / "export.json")] == kinds
+
+
+def test_single_crackles_and_exclusions_are_no_events(tree):
+    cohort = read_cohort(tree("a.wav", {"a.txt": "1\t1.006\tfine crackle\n2\t3\twheeze\n4\t5\texclude"}))
+    assert events(cohort) == [("a", 2, 3, "wheeze")] and said(cohort, "2 marks", "--marks")
 
 
 def test_a_workbook_per_recording(tree):
@@ -165,17 +252,16 @@ def test_a_workbook_per_recording(tree):
 )
 def test_numbers_in_labels(tmp_path, text, labels):
     (tmp_path / "a.txt").write_text(text)
-    assert [mark.label for mark in read_marks(str(tmp_path / "a.txt"), [])] == labels
+    assert [mark.label for mark in read_marks(tmp_path / "a.txt")] == labels
 
 
 @pytest.mark.parametrize("cell", ["", "n/a", "#N/A", "about 1"])
 @pytest.mark.parametrize("line", ["{}\t2.5\twheeze", "lung\t\t{}\t2.5\t1.5\twheeze", "{}\t2.5\t0.0\t1.0"])
 def test_a_damaged_first_line_is_no_title(tmp_path, line, cell):
     (tmp_path / "a.txt").write_text("```\n" + "\n".join(map(line.format, [cell, "1.0", "1.0"])) + "\n```")
-    damaged, *whole = read_marks(str(tmp_path / "a.txt"), [])
-    assert (
-        "line 2" in damaged.problem and [(*mark[:2], mark.label.lower()) for mark in whole] == [(1, 2.5, "wheeze")] * 2
-    )
+    marks = read_marks(tmp_path / "a.txt")
+    assert "line 2" in marks.problems[0]
+    assert [(mark.start_s, mark.end_s, mark.label.lower()) for mark in marks] == [(1, 2.5, "wheeze")] * 2
 
 
 SEQUENCE = (
@@ -211,8 +297,8 @@ def test_label_studio_regions(tree):
         ("a.txt", "The child cried from 2 to 3 s.", "save them as CSV"),
         ("a.txt", "0.2\t440\t0.9\twheeze", "save them as CSV"),
         ("a.csv", "time,flow\n0.0,0.5\n0.1,-0.2\n0.2,-0.4", "save them as CSV"),
-        ("a.srt", "1\n00:00:00,200 --> 00:00:01,100\nwheeze", "save them as CSV"),
-        ("a second look.txt", "0.2\t1.1\twheeze", "Name an annotation file as its recording"),
+        ("a.rttm", "SPEAKER a 1 0.2 0.9 <NA> <NA> wheeze", "save them as CSV"),
+        ("second look.txt", "0.2\t1.1\twheeze", "Name an annotation file as its recording"),
     ],
 )
 def test_what_was_not_understood_is_named(tree, name, text, cure):
@@ -249,5 +335,5 @@ def test_any_damage_gives_marks_or_a_message(tmp_path_factory, data):
     path = tmp_path_factory.getbasetemp() / name
     path.write_text(text[:start] + data.draw(st.text('019.,:-e"\t\n[]<', max_size=4)) + text[end:])
     with suppress(SheetError):
-        for mark in read_marks(str(path), []) or ():
-            assert mark.problem or mark.start_s < mark.end_s
+        for mark in read_marks(path):
+            assert mark.start_s <= mark.end_s

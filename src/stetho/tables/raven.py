@@ -1,4 +1,7 @@
-"""Turns a selection table of Raven into a plain table: ``start_s``, ``end_s``, the user's columns, and any ``path``."""
+"""Turns a selection table of Raven into a plain table: ``start_s``, ``end_s``, the user's columns, and any ``path``.
+
+It also has the `OWN_COLUMNS` that the selections give.
+"""
 
 import re
 from collections.abc import Callable
@@ -11,6 +14,8 @@ from stetho.tables.cells import header_key, to_number
 PROGRAM = "Raven"
 #: The headers by which a selection table is known, as `header_key` gives them.
 TIMES = frozenset({"begintimes", "endtimes"})
+#: The columns of the plain table that Raven fills in itself, each with its header there.
+OWN_COLUMNS = {"channel": "channel", "low_hz": "lowfreqhz", "high_hz": "highfreqhz"}
 
 _OWN = re.compile(r"(?i)selection|view|channel|.*\(.*\)|(begin|end) .*")
 
@@ -21,14 +26,18 @@ def has_own_columns(table: pd.DataFrame) -> bool:
 
 
 def plain_table(table: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Each selection once, though Raven lists it for each view, with times from the start of its own file.
+    """Each selection once, though Raven lists it for each view and channel, with times from the start of its own file.
 
     Over several files, Raven's begin and end count from the start of the first, and 'File Offset (s)' from the file's.
     """
     columns = {header_key(column): column for column in table.columns}
     file = columns.get("beginpath") or columns.get("beginfile")
     begin, end = columns["begintimes"], columns["endtimes"]
-    table = table.drop_duplicates([column for column in (columns.get("selection"), file, begin, end) if column])
+    selection = [column for column in (columns.get("selection"), file, begin, end) if column]
+    if (channel := columns.get("channel")) and len(set(table[channel].tolist())) > 1:
+        on_one = table.groupby(selection)[channel].transform("nunique") == 1
+        table = table.assign(**{channel: table[channel].where(on_one, "")})
+    table = table.drop_duplicates(selection)
     plain = pd.DataFrame({"start_s": table[begin], "end_s": table[end]})
     if offset := columns.get("fileoffsets"):
         plain["start_s"] = table[offset]
@@ -40,8 +49,11 @@ def plain_table(table: pd.DataFrame, name: str) -> pd.DataFrame:
         )
     if file:
         plain.insert(0, "path", table[file])
+    for name, key in OWN_COLUMNS.items():
+        if key in columns:
+            plain[name] = table[columns[key]]
     users = [column for column in table.columns if not _OWN.fullmatch(column) and column not in plain]
-    labels = {column: "sound" for column in users if column == "Annotation" and "sound" not in columns}
+    labels = {column: "sound" for column in users if column.lower() == "annotation" and "sound" not in columns}
     return plain.join(table[users].rename(columns=labels))
 
 

@@ -1,34 +1,10 @@
 """A breath or its phase says when something was heard, not what: among findings it is no label."""
 
-import re
-
 import pandas as pd
 
-from stetho.cohort.draft import counted, mapped, quoted
-
-_PHASE = re.compile(
-    r"((early|mid|late|end) )?(i|e|in|ex|out|ins|insp|exp|(in|ex)(spir|pir|hal)(e|ation|atory|ing|ium|aci[oó]n)"
-    r"|espiraci[oó]n|(ein|aus)atm(en|ung)|breath(e|ing)? (in|out)|(in|out) ?breath|吸气|呼气|вдох|выдох)( phase)?"
-    r"|((breath(ing)?|respiratory) )?(cycle|pause|hold)|breath(ing)?"
-)
-_FINDING = re.compile(
-    r"(?i)normal|healthy|vesicular|wheez|crackl|crepit|\brales?\b|rh?onch|stridor|squawk|\brub\b|adventitious|phonic"
-    r"|\b([cd]as|both|clear)\b|giemen|rassel|sibil"
-)
-
-
-def is_breath_phase(label: str) -> bool:
-    """Whether a label names a breath or a part of one, and nothing that was heard in it.
-
-    >>> [is_breath_phase(label) for label in ("Inspiration", "E", "exhale_2", "expiratory wheeze")]
-    [True, True, True, False]
-    """
-    return bool(_PHASE.fullmatch(" ".join(re.findall(r"[^\W\d_]+", label.casefold()))))
-
-
-def is_finding(label: str) -> bool:
-    """Whether a label names a lung sound, normal or not."""
-    return bool(_FINDING.search(label))
+from stetho.cohort.marks.labels import is_breath_phase, is_finding
+from stetho.tables.columns import mapped
+from stetho.wording import counted, quoted
 
 
 def separate_phases(table: pd.DataFrame, notes: list[str]) -> None:

@@ -15,8 +15,10 @@ from typing import TYPE_CHECKING
 from stetho.cohort.marks.checks import measurable, unknown_labels
 from stetho.cohort.marks.fingerprint import Recording
 from stetho.cohort.marks.labels import KINDS, reviewed_kinds
-from stetho.cohort.marks.mark import Mark, mark_problem
+from stetho.cohort.marks.mark import COLUMNS, Mark, mark_problem
+from stetho.cohort.marks.spans import Span, merged, total_s
 from stetho.errors import InputError, SheetError, did_you_mean
+from stetho.wording import counted, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,16 +26,11 @@ if TYPE_CHECKING:
     from stetho.audio.read import AnySound
     from stetho.files import PathLike
 
-Span = tuple[float, float]
 #: A mark as users may give it: also ``(start_s, end_s, label)``, or a dict of its fields.
 AnyMark = Mark | tuple[float, float, str] | Mapping[str, object]
 
 #: A crackle's mark and a detected crackle are the same if their onsets are this near.
 SAME_ONSET_S = 0.005
-_COLUMNS = (
-    "id", "start_s", "end_s", "label", "author", "status", "probability", "channel", "low_hz", "high_hz", "reviewer",
-    "picked", "note",
-)  # fmt: skip
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -123,7 +120,7 @@ class Marks:
 
     def __repr__(self) -> str:
         on = f" on {self.recording.name}" if self.recording.name else ""
-        return f"<{len(self):,} mark{'s' * (len(self) != 1)}{on}>"
+        return f"<{counted(len(self), 'mark')}{on}>"
 
     def _repr_html_(self) -> str:
         table = self.to_frame().to_html(max_rows=12, float_format="{:.3f}".format, na_rep="") if len(self) else ""
@@ -169,11 +166,11 @@ class Marks:
         if _checked_kind(kind) in self.reviewed_throughout:
             return (whole,)
         reviews = [mark for mark in self._reviews if kind in (reviewed_kinds(mark.label) or ())]
-        return _merged(whole if mark.start_s == mark.end_s else (mark.start_s, mark.end_s) for mark in reviews)
+        return merged(whole if mark.start_s == mark.end_s else (mark.start_s, mark.end_s) for mark in reviews)
 
     def excluded(self) -> tuple[Span, ...]:
         """The stretches that are left out of every measurement, as (start_s, end_s)."""
-        return _merged((mark.start_s, mark.end_s) for mark in self.accepted("exclude"))
+        return merged((mark.start_s, mark.end_s) for mark in self.accepted("exclude"))
 
     def overrules(self, kind: str, start_s: float, end_s: float) -> bool:
         """Whether an event that a detector found gives way to these marks.
@@ -193,10 +190,15 @@ class Marks:
         )
 
     @property
+    def channel(self) -> int | None:
+        """The channel that the marks are on, counted from 1, if they name one and no other."""
+        named = {mark.channel for mark in self} - {None}
+        return named.pop() if len(named) == 1 else None
+
+    @property
     def reviewed_s(self) -> float:
         """How many seconds were reviewed for any kind of sound."""
-        spans = _merged(span for kind in KINDS if kind != "exclude" for span in self.reviewed(kind))
-        return sum(end_s - start_s for start_s, end_s in spans)
+        return total_s(merged(span for kind in KINDS if kind != "exclude" for span in self.reviewed(kind)))
 
     @property
     def reviewers(self) -> tuple[str, ...]:
@@ -234,6 +236,11 @@ class Marks:
             )
         problems = list(self.problems)
         own = [mark for mark in self if channel is None or mark.channel in (None, channel)]
+        if others := [mark for mark in self if channel is not None and mark.channel not in (None, channel)]:
+            problems.append(
+                f"{others[0].where}: left out {counted(len(others), 'mark')} of other channels than {channel}, which "
+                f"is measured. To measure theirs, set preprocess.channel={others[0].channel}."
+            )
         kept = measurable(own, recording.duration_s, problems)
         problems += unknown_labels(own, self.own_labels)
         recording = replace(recording, name=recording.name or self.recording.name)
@@ -250,10 +257,10 @@ class Marks:
         """
         import pandas as pd
 
-        table = pd.DataFrame(list(map(attrgetter(*_COLUMNS), self)), columns=list(_COLUMNS))
+        table = pd.DataFrame(list(map(attrgetter(*COLUMNS), self)), columns=list(COLUMNS))
         table["author"] = [mark.author or self.author for mark in self]
         for question in dict.fromkeys(question for mark in self for question, _ in mark.answers):
-            column = f"{question} (answer)" if question in _COLUMNS else question
+            column = f"{question} (answer)" if question in COLUMNS else question
             table[column] = [dict(mark.answers).get(question, "") for mark in self]
         numbers = dict.fromkeys(("start_s", "end_s", "probability", "low_hz", "high_hz"), "float64")
         return table.astype(numbers | {"channel": "Int64"})
@@ -277,7 +284,7 @@ class Marks:
         with atomic_file(path, overwrite=overwrite) as draft:
             draft.write_bytes(chosen.encoded(self))
         if lost := chosen.loses(self):
-            logging.getLogger("stetho").warning(f"{path} cannot hold {', '.join(lost)}. The format json holds all.")
+            logging.getLogger("stetho").warning(f"{path} cannot hold {listed(lost, 12)}. The format json holds all.")
 
     @cached_property
     def _sorted_out(self) -> dict[tuple[str, str], tuple[Mark, ...]]:
@@ -325,13 +332,3 @@ def _with_ids(marks: list[Mark]) -> tuple[Mark, ...]:
             marks[place] = replace(mark, id=next(free))
         seen.add(mark.id)
     return tuple(marks)
-
-
-def _merged(spans: Iterable[Span]) -> tuple[Span, ...]:
-    merged: list[Span] = []
-    for start_s, end_s in sorted(spans):
-        if merged and start_s <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(end_s, merged[-1][1])
-        elif end_s > start_s:
-            merged.append((start_s, end_s))
-    return tuple(merged)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from stetho.audio.source import file_name
 from stetho.cohort.listing import printable
+from stetho.errors import AudioError
 
 if TYPE_CHECKING:
     import numpy as np
@@ -33,6 +34,7 @@ class Recording:
     name: str = ""
     duration_s: float | None = None
     fingerprints: tuple[str, ...] = ()  #: one for each channel that is not silent, in hexadecimal
+    channels: int = 1
 
     @classmethod
     def of(cls, sound: AnySound | Recording) -> Recording:
@@ -51,7 +53,7 @@ class Recording:
             name, rate_hz, duration_s = "", held.rate_hz, held.duration_s
             head = held.samples[:, : round(_HEAD_S * rate_hz)]
         prints = (_fingerprint(row, rate_hz) for row in head[:_MOST_CHANNELS])
-        return cls(name, duration_s, tuple(dict.fromkeys(one for one in prints if one.strip("0"))))
+        return cls(name, duration_s, tuple(dict.fromkeys(one for one in prints if one.strip("0"))), len(head))
 
     def distance(self, other: Recording) -> float:
         """The share of bits in which the likest channels differ. It is 1 if the lengths differ, and NaN if unknown."""
@@ -67,6 +69,17 @@ class Recording:
     def is_other(self, other: Recording) -> bool:
         """Whether the two are known to be different sounds."""
         return bool(self.fingerprints) and self.distance(other) > _MOST_DIFFERENT
+
+
+def rate_of(path: str) -> float | None:
+    """A recording's sample rate, or None if it cannot be opened."""
+    from stetho.audio.blocks import open_stream
+
+    try:
+        with open_stream(path, companions=False) as stream:
+            return stream.rate_hz
+    except AudioError:
+        return None
 
 
 def _fingerprint(samples: NDArray[np.float32], rate_hz: float) -> str:

@@ -36,6 +36,15 @@ _SPELLINGS = {label.casefold(): label for label in LABELS} | {
     other: label for label, others in _OTHER_SPELLINGS.items() for other in others
 }
 _GROUPS = {"lung": LUNG_KINDS, "heart": ("beat", "murmur"), "heartbeat": ("beat",), "all": KINDS, "nothing": ()}
+_PHASE = re.compile(
+    r"((early|mid|late|end) )?(i|e|in|ex|out|ins|insp|exp|(in|ex)(spir|pir|hal)(e|ation|atory|ing|ium|aci[oó]n)"
+    r"|espiraci[oó]n|(ein|aus)atm(en|ung)|breath(e|ing)? (in|out)|(in|out) ?breath|吸气|呼气|вдох|выдох)( phase)?"
+    r"|((breath(ing)?|respiratory) )?(cycle|pause|hold)|breath(ing)?"
+)
+_FINDING = re.compile(
+    r"(?i)normal|healthy|vesicular|wheez|crackl|crepit|\brales?\b|rh?onch|stridor|squawk|\brub\b|adventitious|phonic"
+    r"|\b([cd]as|both|clear)\b|giemen|rassel|sibil"
+)
 
 
 @lru_cache(maxsize=4096)
@@ -96,3 +105,17 @@ def kinds_of_track(labels: Iterable[str]) -> tuple[str, ...]:
     if present & set(LUNG_KINDS) and "night" not in present:
         present.update(LUNG_KINDS)
     return tuple(kind for kind in KINDS if kind in present or kind == "exclude")
+
+
+def is_breath_phase(label: str) -> bool:
+    """Whether a label names a breath or a part of one, and nothing that was heard in it.
+
+    >>> [is_breath_phase(label) for label in ("Inspiration", "E", "exhale_2", "expiratory wheeze")]
+    [True, True, True, False]
+    """
+    return bool(_PHASE.fullmatch(" ".join(re.findall(r"[^\W\d_]+", label.casefold()))))
+
+
+def is_finding(label: str) -> bool:
+    """Whether a label names a lung sound, normal or not."""
+    return bool(_FINDING.search(label))

@@ -8,6 +8,11 @@ from stetho.cohort.values import span_problem
 
 STATUSES = ("suggested", "accepted", "rejected")
 PICKS = ("random", "uncertain")
+#: The fields of a mark, as the columns of a table.
+COLUMNS = (
+    "id", "start_s", "end_s", "label", "author", "status", "probability", "channel", "low_hz", "high_hz", "reviewer",
+    "picked", "note",
+)  # fmt: skip
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,6 +51,10 @@ class Mark:
         return self.origin or f"The mark '{self.label}' at {self.start_s:g} s"
 
 
+#: A mark that cannot be right, and why.
+Fault = tuple[Mark, str]
+
+
 def mark_problem(mark: Mark) -> str:
     """Why a mark cannot be right, with the cure; or ``""``."""
     if not math.isfinite(mark.start_s + mark.end_s):
@@ -58,6 +67,8 @@ def mark_problem(mark: Mark) -> str:
         return f"{mark.where} was picked as '{mark.picked}'. Write {' or '.join(PICKS)}, or nothing."
     if mark.probability is not None and not 0 <= mark.probability <= 1:
         return f"{mark.where} has the probability {mark.probability:g}. Give a number from 0 to 1, or none."
+    if not math.isfinite((mark.low_hz or 0) + (mark.high_hz or 0)):
+        return f"{mark.where} has a band without an end. Give low_hz and high_hz as numbers, or neither."
     if mark.channel is not None and mark.channel < 1:
         return f"{mark.where} is on channel {mark.channel}. Count channels from 1."
     if mark.kind == "reviewed" and reviewed_kinds(mark.label) is None:

@@ -40,7 +40,7 @@ class Format:
         lacking = [name for name in _OF_A_MARK if name not in self.holds]
         lost = [_OF_A_MARK[name] for name in lacking if any(getattr(mark, name) for mark in marks)]
         lost += [words for name, words in _OF_THE_WHOLE.items() if getattr(marks, name) and not self.holds_whole]
-        if not self.holds_whole and len(marks) and is_untouched(marks):
+        if self.module not in ("native", "label_studio") and len(marks) and is_untouched(marks):
             lost.append("that these are only suggestions (read back, they count as reviewed)")
         return lost
 
@@ -48,6 +48,11 @@ class Format:
 FORMATS = {
     "json": Format("native", ".json", tuple(_OF_A_MARK), holds_whole=True),
     "audacity": Format("audacity", ".txt", ("high_hz",)),
+    "raven": Format("raven", ".selections.txt", tuple(_OF_A_MARK)),
+    "textgrid": Format("praat", ".TextGrid", ()),
+    "elan": Format("elan", ".eaf", ()),
+    "label-studio": Format("label_studio", ".label-studio.json", ("channel", "answers", "note")),
+    "csv": Format("table", ".csv", tuple(_OF_A_MARK)),
 }
 
 

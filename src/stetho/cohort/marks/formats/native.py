@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import json
+import math
 import re
 from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from stetho.cohort.marks.fingerprint import Recording
 from stetho.cohort.marks.labels import KINDS
-from stetho.cohort.marks.mark import Mark, mark_problem
+from stetho.cohort.marks.mark import Fault, Mark, mark_problem
 from stetho.errors import SheetError, did_you_mean
 
 if TYPE_CHECKING:
@@ -60,8 +61,8 @@ def _dumps(value: object) -> str:
     return json.dumps(value, ensure_ascii=False, allow_nan=False, default=lambda number: number.item())
 
 
-def read(text: str, name: str, problems: list[str]) -> tuple[Heading, list[Mark]]:
-    """The heading and the marks. A mark that cannot be read is named in `problems`."""
+def read(text: str, name: str, faults: list[Fault]) -> tuple[Heading, list[Mark]]:
+    """The heading and the marks. Those that cannot be read go to `faults`."""
     try:
         content = json.loads(text)
     except (json.JSONDecodeError, RecursionError) as error:
@@ -82,7 +83,7 @@ def read(text: str, name: str, problems: list[str]) -> tuple[Heading, list[Mark]
         try:
             marks.append(from_record(record, origin))
         except SheetError as error:
-            problems.append(str(error))
+            faults.append((Mark(math.nan, math.nan, "", origin=origin), str(error)))
     return heading, marks
 
 
@@ -90,7 +91,7 @@ def from_record(record: object, origin: str) -> Mark:
     """The reverse of `to_record`. Raises `SheetError` for a record that is no mark."""
     if not isinstance(record, dict) or not record.keys() >= {"start_s", "end_s", "label"}:
         raise SheetError(f"{origin} is no mark. Give it a start_s, an end_s and a label.")
-    values: dict[str, Any] = {"start_s": float("nan"), "end_s": float("nan"), "label": ""}
+    values: dict[str, Any] = {"start_s": math.nan, "end_s": math.nan, "label": ""}
     for key, value in record.items():
         if key not in _TYPES:
             raise SheetError(f"{origin} has the unknown field '{key}'.{did_you_mean(key, _TYPES) or ' Remove it.'}")
@@ -119,11 +120,12 @@ def _heading(content: dict[str, Any]) -> Heading:
     if strange := [kind for kind in kinds if kind not in KINDS]:
         raise ValueError(f"'{strange[0]}' is none of the kinds {', '.join(KINDS)}")
     duration_s = float(sound.get("duration_s") or 0)
-    if not 0 <= duration_s < float("inf"):
+    if not 0 <= duration_s < math.inf:
         raise ValueError(f"its recording lasts {duration_s} s")
+    channels = min(max(_typed(sound.get("channels", 1), int), 1), 1024)
     author, label, note = (_typed(content.get(key) or "", str) for key in ("author", "label", "note"))
     return Heading(
-        recording=Recording(_typed(sound.get("name") or "", str), duration_s or None, prints),
+        recording=Recording(_typed(sound.get("name") or "", str), duration_s or None, prints, channels),
         reviewed_throughout=kinds,
         author=author,
         label=label,

@@ -7,8 +7,9 @@ has touched are written as one, ready to be corrected.
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import chain, count
 from typing import TYPE_CHECKING
 
 from stetho.cohort.marks.labels import kinds_of_track, reviewed_label
@@ -56,3 +57,17 @@ def split_status(label: str) -> tuple[str, str]:
     """
     found = _WITH_STATUS.fullmatch(label) if label.endswith(")") else None
     return (found[1], found[2].lower()) if found else (label, "accepted")
+
+
+def tiers_of(marks: Iterable[Mark], span: Callable[[Mark], tuple[float, float]]) -> dict[str, list[Mark]]:
+    """A tier for each kind of sound. Praat and ELAN allow no overlap within one, which makes ``wheeze 2`` and so on."""
+    tiers: dict[str, list[Mark]] = {}
+    for mark in sorted(marks, key=span):
+        start, end = span(mark)
+        kind = (mark.kind or "other") + " points" * (start == end)
+        for name in chain([kind], (f"{kind} {lane}" for lane in count(2))):
+            tier = tiers.setdefault(name, [])
+            if not tier or (span(tier[-1])[1] <= start and span(tier[-1])[0] < start):
+                tier.append(mark)
+                break
+    return dict(sorted(tiers.items()))

@@ -15,12 +15,13 @@ from collections import Counter
 from typing import NamedTuple
 
 from stetho.audio.source import AUDIO_SUFFIXES
-from stetho.cohort.annotations.marks import Mark, flags_label, make_mark, seconds
+from stetho.cohort.marks.formats.rows import Row, flags_label, make_mark, seconds, with_band
 from stetho.tables.cells import trim
 
 _FRAMES = re.compile(r"\d\d:\d\d:\d\d[:;]\d\d")
 #: Audacity gives a label's frequencies on a line with a backslash, and ELAN names its media after a #.
-_REMARK = re.compile(r'\\|"?#(?!N/A|[A-Z/0]+[!?])')
+_REMARK = re.compile(r'"?\\|"?#(?!N/A|[A-Z/0]+[!?])')
+_BAND = re.compile(r'"?\\"?([\t;|, ])[ "]*(.+?)"?\1[ "]*([\d.,]*\d)')
 #: What a damaged line of times still has, and a title has not.
 _DECIMAL = re.compile(r"^\d+[\t;,]|(?<![\d.])\d+[.,]\d+(?![.\d])")
 _NAMED_FILES = (".eaf", *AUDIO_SUFFIXES)
@@ -37,15 +38,15 @@ class _Line(NamedTuple):
     separator: str
 
 
-def parse_lines(text: str, name: str, notes: list[str]) -> list[Mark] | None:
-    """The events, or None if the text is something else. A line that cannot be read becomes a mark with a problem.
+def read(text: str, name: str, notes: list[str]) -> list[Row] | None:
+    """The events, or None if the text is something else. A line that cannot be read becomes a mark without times.
 
-    >>> parse_lines("0,5\\t1,25\\tfine crackle", "a.txt", [])[0][:3]
-    (0.5, 1.25, 'fine crackle')
-    >>> parse_lines("D 00:00:01.500 00:00:02.000", "a_label.txt", [])[0][:3]
-    (1.5, 2.0, 'Crackle')
+    >>> texts = "0,5\\t1,25\\tfine crackle", "D 00:00:01.500 00:00:02.000"
+    >>> [(row.mark.start_s, row.mark.end_s, row.mark.label) for text in texts for row in read(text, "a.txt", [])]
+    [(0.5, 1.25, 'fine crackle'), (1.5, 2.0, 'Crackle')]
     """
     texts = {number: trim(line) for number, line in enumerate(text.split("\n"), 1)}
+    bands = {number - 1: band for number, line in texts.items() if (band := _BAND.match(line))}
     texts = {n: line for n, line in texts.items() if line.strip(',;"\t') and not _REMARK.match(line)}
     split = {number: _split(line) for number, line in texts.items()}
     lines = _undamaged({number: line for number, line in split.items() if line})
@@ -56,11 +57,15 @@ def parse_lines(text: str, name: str, notes: list[str]) -> list[Mark] | None:
         return None
     if heading:
         notes.append(f"Annotation files that open with '{texts[heading[-1]][:60]}' were read as start, end and label.")
-    marks = _marks(lines, name)
-    if marks is None:
+    rows = _rows(lines, name)
+    if rows is None:
         return None
-    unread = {n: make_mark(math.nan, math.nan, "", f"{name} line {n}") for n in split.keys() - {*lines, *heading}}
-    return [mark for _, mark in sorted((marks | unread).items())]
+    for number, row in rows.items():
+        if row.mark and (band := bands.get(number)):
+            rows[number] = row._replace(mark=with_band(row.mark, seconds(band[2]), seconds(band[3])))
+    for number in split.keys() - {*lines, *heading}:
+        rows[number] = Row(make_mark(math.nan, math.nan, "", f"{name} line {number}"))
+    return [rows[number] for number in sorted(rows)]
 
 
 def _is_time(cell: str) -> bool:
@@ -95,7 +100,7 @@ def _undamaged(lines: dict[int, _Line]) -> dict[int, _Line]:
     return lines
 
 
-def _marks(lines: dict[int, _Line], name: str) -> dict[int, Mark] | None:
+def _rows(lines: dict[int, _Line], name: str) -> dict[int, Row] | None:
     """The layout is judged over the whole file, since the numbers of a single line can fit another by chance."""
     if all(_has_flags(line) for line in lines.values()):
         lines = {number: _with_flags_as_label(line) for number, line in lines.items()}
@@ -107,17 +112,15 @@ def _marks(lines: dict[int, _Line], name: str) -> dict[int, Mark] | None:
     from_elan = all(line.before and line.after and line.separator == "\t" for line in lines.values())
     whole = all(cells[0].isdecimal() and cells[1].isdecimal() for cells in times.values())
     per_s = 1000 if from_elan and whole and min(int(cells[1]) for cells in times.values()) > 60 else 1
-    marks = {}
+    rows = {}
     for number, line in lines.items():
         start, end, *more = times[number]
         if len(more) > 1 or (more and line.after and line.separator != " "):
             return None  # numbers that no known layout explains
         label, tier, recording = _words(line._replace(after=[*more, *line.after]))
-        origin = f"{name} line {number}"
-        marks[number] = make_mark(
-            seconds(start) / per_s, seconds(end) / per_s, label, origin, tier=tier, recording=recording
-        )
-    return marks
+        mark = make_mark(seconds(start) / per_s, seconds(end) / per_s, label, f"{name} line {number}")
+        rows[number] = Row(mark, tier, recording)
+    return rows
 
 
 def _has_flags(line: _Line) -> bool:
@@ -148,6 +151,8 @@ def _each_time_once(cells: list[str]) -> list[str]:
     def rank(cell: str) -> int:
         return 3 if _FRAMES.fullmatch(cell) else 0 if ":" in cell else 2 if cell.isdecimal() else 1
 
+    if len(cells) < 4:
+        return cells
     formats = next((n for n in range(1, len(cells)) if rank(cells[n]) <= rank(cells[n - 1])), 1)
     ranks = list(map(rank, cells))
     count = next((n for n in (3, 2) if ranks[: n * formats] == ranks[:formats] * n), 0)
