@@ -37,7 +37,7 @@ def _question(summary: Result, panel: Panel) -> dict[str, Any]:
     if 2 < summary["n_raters"] <= 60:
         figures += [_against_consensus(summary), _pairs(summary)]
     if summary["bland_altman"] and len(categories) != 2:
-        figures.append(_bland_altman(summary["bland_altman"], panel.matrix.dropna()))
+        figures.append(bland_altman_figure(summary["bland_altman"], panel.matrix.dropna()))
     return {"name": summary["question"], "overview": text.overview(summary), "sections": sections, "figures": figures}
 
 
@@ -96,7 +96,8 @@ def _pairs(summary: Result) -> tuple[str, str]:
         return embed(fig), f"The {measure} of each pair of raters, on the cases that both rated."
 
 
-def _bland_altman(limits: Result, pair: pd.DataFrame) -> tuple[str, str]:
+def bland_altman_figure(limits: Result, pair: pd.DataFrame, *, unit: str = "", noun: str = "cases") -> tuple[str, str]:
+    """The figure of two columns of ratings, and its caption."""
     (first, a), (second, b) = pair.items()
     with figure(4.0, 3.0) as fig:
         axes = fig.subplots()
@@ -105,7 +106,8 @@ def _bland_altman(limits: Result, pair: pd.DataFrame) -> tuple[str, str]:
         axes.scatter(points[:, 0], points[:, 1], s=areas, alpha=0.6, rasterized=len(points) > 2000)
         for name, style in (("bias", "-"), ("lower_limit", "--"), ("upper_limit", "--")):
             axes.axhline(limits[name]["value"], color=PALETTE[1], linestyle=style)
-            axes.axhspan(limits[name]["low"], limits[name]["high"], color=PALETTE[1], alpha=0.08, linewidth=0)
-        axes.set(xlabel="Mean of the two", ylabel=f"{_short(second)} less {_short(first)}")
+            if limits[name]["low"] is not None:
+                axes.axhspan(limits[name]["low"], limits[name]["high"], color=PALETTE[1], alpha=0.08, linewidth=0)
+        axes.set(xlabel="Mean of the two" + f" ({unit})" * bool(unit), ylabel=f"{_short(second)} less {_short(first)}")
         caption = "Bland-Altman plot: the mean difference and the 95% limits of agreement, with their intervals."
-        return embed(fig), caption + " A larger dot stands for more cases." * bool(cases.max() > 1)
+        return embed(fig), caption + f" A larger dot stands for more {noun}." * bool(cases.max() > 1)

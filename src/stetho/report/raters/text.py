@@ -1,7 +1,7 @@
 """The result of ``agree`` as titled tables of text, which the terminal and the page both show."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from html import escape
 from typing import Any
@@ -25,7 +25,8 @@ class Section:
     lines: list[str] = field(default_factory=list)
 
 
-def _sections(result: Result) -> list[Section]:
+def rating_sections(result: Result) -> list[Section]:
+    """What the terminal and a notebook show."""
     sections = protocol_sections(result)
     if not sections:
         for summary in summaries(result):
@@ -34,20 +35,20 @@ def _sections(result: Result) -> list[Section]:
     return sections
 
 
-def agreement_text(result: Result) -> str:
+def as_text(sections: Iterable[Section]) -> str:
     """What the command prints."""
     blocks = []
-    for section in _sections(result):
+    for section in sections:
         widths = [max(map(len, column)) for column in zip(*section.rows, strict=True)]
         table = ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in section.rows]
         blocks.append("\n".join([section.title, *table, *(f"  {line}" for line in section.lines)]))
     return "\n\n".join(blocks)
 
 
-def agreement_html(result: Result) -> str:
+def as_html(sections: Iterable[Section]) -> str:
     """What a notebook shows."""
     parts = []
-    for section in _sections(result):
+    for section in sections:
         parts.append(f"<p><b>{escape(section.title)}</b></p>")
         if section.rows:
             parts.append(pd.DataFrame(section.rows[1:], columns=section.rows[0]).to_html(index=False, max_rows=20))

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -16,9 +16,13 @@ from stetho.raters.ratings import Ratings, fold
 from stetho.raters.realism import against_chance
 from stetho.raters.study import Key
 from stetho.settings import Overrides, Settings, load_settings
-from stetho.stages.agree.inputs import Sources, gather
-from stetho.tables.read import SheetSource
+from stetho.stages.agree.inputs import gather
+from stetho.tables.read import SheetSource, SheetSources
 from stetho.tables.write import write_table
+
+if TYPE_CHECKING:
+    from stetho.report.raters.text import Section
+    from stetho.stages.steps.opening import CohortSource
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +34,9 @@ class Agreement(dict[str, Any]):
 
     The top level describes the first question, and ``"questions"`` each of them where there are several. An estimate
     is a dict of ``value``, ``low`` and ``high``, which are NaN where it is undefined.
+
+    For marks, ``"by_label"`` has the figures of each label. `consensus` then has a row for each agreed mark, `cases`
+    one for each recording and label with each rater's rate, and `raters` one for each label and pair of raters.
 
     Attributes
     ----------
@@ -46,18 +53,32 @@ class Agreement(dict[str, Any]):
     cases: pd.DataFrame
     raters: pd.DataFrame
 
-    def _repr_html_(self) -> str:
-        from stetho.report.raters.text import agreement_html
+    def summary(self) -> str:
+        """What the command prints."""
+        from stetho.report.raters.text import as_text
 
-        return agreement_html(self)
+        return as_text(self._sections())
+
+    def _repr_html_(self) -> str:
+        from stetho.report.raters.text import as_html
+
+        return as_html(self._sections())
+
+    def _sections(self) -> "list[Section]":
+        from stetho.report.raters.marks import marks_sections
+        from stetho.report.raters.text import rating_sections
+
+        return marks_sections(self) if "by_label" in self else rating_sections(self)
 
 
 def agree(
-    ratings: Sources,
+    ratings: SheetSources = (),
     *,
+    marks: Sequence[PathLike] | Mapping[str, PathLike] = (),
+    cohort: "CohortSource | None" = None,
     out: PathLike | None = None,
     key: PathLike | None = None,
-    scores: Sources = (),
+    scores: SheetSources = (),
     groups: SheetSource | Mapping[str, str] | None = None,
     raters: Sequence[str] = (),
     experts: Sequence[str] = (),
@@ -75,8 +96,14 @@ def agree(
     ratings : path, pandas.DataFrame, or a list of them
         Sheets with a row per rating (``case``, ``rater``, ``rating``) or a column per rater, exports of Label Studio,
         the saved answers of a listening study, or folders of these.
+    marks : list of paths, or dict, optional
+        Instead of ratings: a folder or a file of marks for each rater, or these by the raters' names. The first is
+        the reference for precision and recall.
+    cohort : path, DataFrame or Cohort, optional
+        With `marks`, the recordings, which give their patients and their lengths.
     out : path, optional
         A folder for ``report.html``, ``agreement.json``, ``consensus.csv``, ``cases.csv`` and ``raters.csv``.
+        The consensus on marks is the folder ``consensus``.
     key : path, optional
         The ``key.json`` of a listening study, if it is not found by itself.
     scores : path, pandas.DataFrame, or a list of them, optional
@@ -125,6 +152,14 @@ def agree(
         check_output(out, overwrite=overwrite, folder=True)
     raters, experts, order, sheets = map(_texts, (raters, experts, order, sheets))
     merge = {fold(str(old)): str(new) for old, new in (merge or {}).items()}
+    if marks:
+        for_ratings = {"key": key, "scores": scores, "groups": groups, "question": question, "order": order}
+        if unused := [name for name, value in (for_ratings | {"raters": raters}).items() if _is_given(value)]:
+            raise InputError(f"--{unused[0]} goes with ratings, and not with --marks. Leave it out.")
+        given = cohort if cohort is not None else ratings if _is_given(ratings) else None
+        return _on_marks(marks, given, experts, merge, settings, out, overwrite=overwrite)
+    if cohort is not None or not _is_given(ratings):
+        raise InputError("Give sheets of ratings, or --marks once for each rater's folder of marks.")
     table, study, answers = gather(
         ratings,
         key=key,
@@ -170,6 +205,33 @@ def agree(
     result.raters = rater_table(result)
     if out is not None:
         _write(Path(out), result, panels, labelling=study is None or study.protocol == "label", overwrite=overwrite)
+    return result
+
+
+def _is_given(value: object) -> bool:
+    return value is not None and not (isinstance(value, tuple | list) and not value)
+
+
+def _on_marks(
+    marks: Sequence[PathLike] | Mapping[str, PathLike],
+    cohort: "CohortSource | None",
+    experts: Sequence[str],
+    merge: Mapping[str, str],
+    settings: Settings,
+    out: PathLike | None,
+    *,
+    overwrite: bool,
+) -> Agreement:
+    from stetho.stages.agree.marks import agree_on_marks
+    from stetho.stages.steps.opening import open_cohort
+
+    opened = None if cohort is None else open_cohort(cohort, {})[0]
+    folders = [marks] if isinstance(marks, str | Path) else marks
+    found = agree_on_marks(
+        folders, opened, experts=experts, merge=merge, settings=settings, out=out, overwrite=overwrite
+    )
+    result = Agreement(found.values)
+    result.consensus, result.cases, result.raters = found.consensus, found.cases, found.raters
     return result
 
 

@@ -1,9 +1,7 @@
 """Sorting the inputs of ``agree`` into sheets, scores, saved answers and keys, and joining their ratings."""
 
-import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias
 
 import pandas as pd
 
@@ -17,17 +15,23 @@ from stetho.raters.scores import is_scores, model_ratings, open_scores, scores_t
 from stetho.raters.sheets import EXPECTED, from_sheet, read_groups
 from stetho.tables import label_studio
 from stetho.tables.bookkeeping import is_summary_name
-from stetho.tables.cells import header_key
-from stetho.tables.read import SHEET_SUFFIXES, Sheet, SheetSource, left_out_note, read_sheets
-
-Sources: TypeAlias = SheetSource | Sequence[SheetSource]
+from stetho.tables.read import (
+    SHEET_SUFFIXES,
+    Sheet,
+    SheetSource,
+    SheetSources,
+    left_out_note,
+    likeliest,
+    read_sheets,
+    several,
+)
 
 
 def gather(
-    sources: Sources,
+    sources: SheetSources,
     *,
     key: PathLike | None,
-    scores: Sources,
+    scores: SheetSources,
     groups: SheetSource | Mapping[str, str] | None,
     raters: Sequence[str],
     asked: Sequence[str],
@@ -39,15 +43,15 @@ def gather(
 
     `asked` are the other names that the user gave, which are used even if they look like totals.
     """
-    frames = [source for source in _several(sources) if isinstance(source, pd.DataFrame)]
-    paths = [Path(source) for source in _several(sources) if not isinstance(source, pd.DataFrame)]
+    frames = [source for source in several(sources) if isinstance(source, pd.DataFrame)]
+    paths = [Path(source) for source in several(sources) if not isinstance(source, pd.DataFrame)]
     files = list({file.resolve(): file for path in paths for file in _files(path)}.values())
     kinds = {file: study.format_of(file) for file in files}
     keys = [Path(key)] if key else [file for file in files if kinds[file] == study.KEY_FORMAT]
     saved = [file for file in files if kinds[file] != study.KEY_FORMAT and (kinds[file] or _is_other_json(file))]
     books = [read_sheets(f, sheets=sheets, expect=EXPECTED) for f in files if not kinds[f] and f not in saved]
     books += [read_sheets(f, name=f"DataFrame {n}" if frames[1:] else "") for n, f in enumerate(frames, 1)]
-    models = [book[0] for book in books if is_scores(book[0])] + list(map(open_scores, _several(scores)))
+    models = [book[0] for book in books if is_scores(book[0])] + list(map(open_scores, several(scores)))
 
     ratings, found, answers = no_ratings(), None, [study.read_answers(file) for file in saved]
     if answers:
@@ -76,10 +80,6 @@ def gather(
     return ratings, found, answers
 
 
-def _several(sources: Sources) -> list[SheetSource]:
-    return [sources] if isinstance(sources, str | os.PathLike | pd.DataFrame) else list(sources)
-
-
 def _is_other_json(file: Path) -> bool:
     return file.suffix.lower() == ".json" and not label_studio.is_export(file)
 
@@ -89,13 +89,8 @@ def _from_book(book: list[Sheet], raters: Sequence[str], asked: Sequence[str], *
 
     They may hold a rater each, or further cases. Where the same raters rate the same cases again, each is a question.
     """
-
-    def roles(sheet: Sheet) -> set[str]:
-        return set(map(header_key, sheet.table)) & set(map(header_key, EXPECTED))
-
-    best = max(book, key=lambda sheet: (len(sheet.table) > 0, len(roles(sheet)), sheet.table.shape[1] > 1))
-    headers = set(map(header_key, best.table))
-    alike = [sheet for sheet in book if chosen or (len(sheet.table) and set(map(header_key, sheet.table)) == headers)]
+    best = likeliest(book, EXPECTED)
+    alike = [sheet for sheet in book if chosen or (len(sheet.table) and sheet.keys == best.keys)]
     parts = [from_sheet(sheet, raters=raters, asked=asked) for sheet in alike or [best]]
     if others := [sheet for sheet in book if all(sheet is not one for one in alike or [best])]:
         parts[0].notes.append(left_out_note(others, f"other columns than '{best.worksheet}'"))
