@@ -1,4 +1,5 @@
 from ._version import __version__
+from .api.artefacts import find_artefacts
 from .api.events import find_beats, find_breaths, find_crackles, find_matches, find_wheezes
 from .api.results import Beats, Breaths, Events
 from .api.spectrum import SpectrumFit, fit_spectrum, spectrum_shape
@@ -26,6 +27,7 @@ from .stages.features import list_features
 from .stages.inspect import inspect
 from .stages.listen.study import listen
 from .stages.log import log
+from .stages.marks import marks
 from .stages.score import score
 from .stages.separate import separate
 from .stages.simulate.cohort import simulate_cohort
@@ -63,6 +65,7 @@ __all__ = [
     "evaluate_model",
     "extract",
     "filter_recording",
+    "find_artefacts",
     "find_beats",
     "find_breaths",
     "find_crackles",
@@ -75,6 +78,7 @@ __all__ = [
     "listen",
     "load_model",
     "log",
+    "marks",
     "read_cohort",
     "read_marks",
     "read_sound",

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+    from stetho.cohort.marks import Marks
+
 T = TypeVar("T")
 
 
@@ -78,6 +80,26 @@ class Events(Sequence[T]):
         names = [field.name for field in fields(kind) if field.repr]
         return pd.DataFrame([[getattr(event, name) for name in names] for event in self], columns=names)
 
+    def to_marks(self) -> Marks:
+        """The events as suggested marks, tied to their sound, which can be corrected and saved.
+
+        Returns
+        -------
+        Marks
+        """
+        from stetho.cohort.marks import Mark, Marks, Recording
+        from stetho.cohort.marks.findings import suggested_marks
+
+        recording = Recording.of(self.signal)
+        if self._noun == "match":
+            points = (Mark(t, t, "match", status="suggested") for t in self.to_frame()["time_s"].tolist())
+            return Marks(points, recording=recording, own_labels=["match"])
+        return suggested_marks(self._findings(), recording)
+
+    def _findings(self) -> dict[str, list[dict[str, object]]]:
+        """The events under the key that they have in the JSON of ``analyze``."""
+        return {f"{self._noun}s": list(map(vars, self._events))}
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the sound with the events marked: wheezes on its spectrogram, all others on its waveform.
 
@@ -133,6 +155,9 @@ class Breaths(Events[Breath]):
     def breaths(self) -> tuple[Breath, ...]:
         """The breaths as a tuple."""
         return self._events
+
+    def _findings(self) -> dict[str, list[dict[str, object]]]:
+        return super()._findings() | self.phases._findings()
 
     def _marks(self) -> Sequence[Any]:
         return self.phases

@@ -21,7 +21,7 @@ from stetho.parallel.memory import keep_freed_memory
 #: Modules of ``cli.commands``, in the order of ``--help``. Each has a `command`: a function or a Typer group.
 COMMANDS = (
     "demo", "inspect", "extract", "train", "evaluate", "score", "compare", "stats", "agree", "listen",
-    "analyze", "separate", "device", "chest", "simulate", "features", "init", "log", "ui",
+    "analyze", "marks", "separate", "device", "chest", "simulate", "features", "init", "log", "ui",
 )  # fmt: skip
 
 

@@ -22,7 +22,6 @@ from stetho.measure.spectrum.norms import Norm, norm
 from stetho.measure.spectrum.wavelets import sonogram
 from stetho.measure.wheezes.detect import Wheeze
 from stetho.report.analysis import figures, text
-from stetho.report.analysis.labels import Label
 from stetho.report.analysis.preprocessing import preprocessing_part
 from stetho.report.analysis.text import Values
 from stetho.report.sound import playable, sound_uri, without_sound
@@ -68,7 +67,7 @@ def analysis_page(
     values: Values,
     shown: Shown,
     *,
-    protocol: tuple[str, Mapping[str, Any], Sequence[Label]] | None = None,
+    protocol: tuple[str, Mapping[str, Any], Sequence[tuple[float, float, str]]] | None = None,
     call: Markup | None = None,
 ) -> str:
     """The page as text. A `protocol` is its template, that template's variables and its labels; `call` a model's."""
@@ -122,7 +121,11 @@ def _spectrogram(excerpt: Signal, values: Values) -> dict[str, Any]:
 
 
 def _marks(
-    values: Values, shown: Shown, crackles: list[Values], wheezes: list[Wheeze], labels: Sequence[Label] | None
+    values: Values,
+    shown: Shown,
+    crackles: list[Values],
+    wheezes: list[Wheeze],
+    labels: Sequence[tuple[float, float, str]] | None,
 ) -> dict[str, Any]:
     """The events of the timeline. Each span has `texts`, of which the first that fits is written."""
     quiet = labels is None

@@ -24,11 +24,10 @@ from stetho.settings import Settings
 
 @dataclass(frozen=True)
 class HeartAnalysis:
-    """`values` is the JSON, and `labels` are (start, end, text). `page` takes the HTML of a model's call, if any."""
+    """`values` is the JSON. `page` takes the HTML of a model's call, if any."""
 
     values: dict[str, Any]
     summary: str
-    labels: list[tuple[float, float, str]]
     page: Callable[..., str]
 
 
@@ -64,22 +63,21 @@ def analyze_heart(recording: AnySound, settings: Settings, *, offset_db: float |
         "settings": {key: settings[key] for key in ("preprocess", "page")},
     }
     shown_s = _shown_s(beats.s1_start_s[0] if len(beats) else 0, signal.duration_s, settings["page"], name)
-    labels = [(b[f"{key}_start_s"], b[f"{key}_end_s"], key.upper()) for b in values["beats"] for key in ("s1", "s2")]
 
     def page(call: str | None = None) -> str:
         from stetho.report.analysis.heart import heart_page
 
         return heart_page(values, signal, shown_s, heart.columns(), call=call)
 
-    return HeartAnalysis(values, heart_summary(values), labels, page)
+    return HeartAnalysis(values, heart_summary(values), page)
 
 
 def _shown_s(first_beat_s: float, duration_s: float, page: Settings, name: str) -> tuple[float, float]:
     """The stretch that the page plays: as set, or else from just before the first beat."""
-    start_s = page["start_s"]
+    start_s, length_s = page["start_s"], page["excerpt_s"] or 60.0
     if start_s is None:
         start_s = math.floor(first_beat_s - 1)
     elif not 0 <= start_s < duration_s:
         raise SettingsError(f"page.start_s must be a time within the {duration_s:.1f} s of {name}, but is {start_s}.")
-    start_s = float(max(min(start_s, duration_s - page["excerpt_s"]), 0))
-    return start_s, min(start_s + page["excerpt_s"], duration_s)
+    start_s = float(max(min(start_s, duration_s - length_s), 0))
+    return start_s, min(start_s + length_s, duration_s)

@@ -18,6 +18,7 @@ from stetho._version import __version__
 from stetho.audio.calibrate import calibrate, tone_level_db
 from stetho.audio.read import AnySound, as_sound, sound_name
 from stetho.audio.source import file_name
+from stetho.cohort.marks.findings import label_track
 from stetho.errors import AudioError, InputError, SettingsError, did_you_mean
 from stetho.features.long import LONG_S, Block
 from stetho.files import PathLike, atomic_folder, check_output, to_json
@@ -25,7 +26,6 @@ from stetho.measure.breathing.judge import judge_breaths
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ
 from stetho.measure.spectrum.average import BreathSpectrum, breath_spectrum
 from stetho.measure.spectrum.norms import CAVEAT, norm
-from stetho.report.analysis.labels import Label, audacity_track, event_labels
 from stetho.report.analysis.text import is_level_db, summary
 from stetho.settings import Overrides, Settings, load_settings
 from stetho.stages.analyze.analysis import Analysis
@@ -95,9 +95,7 @@ def analyze(
     _check_settings(settings)
     if out is not None:
         check_output(out, overwrite=overwrite, folder=True)
-    for key in ("flow_channel", "ambient_channel"):
-        if settings[key] is not None and key in settings.get(protocol, ()):
-            settings[protocol][key] = settings[key]
+    settings = _for_protocol(settings, protocol)
     with ExitStack() as files:
         path = files.enter_context(as_file(recording, "sound"))
         settings["inputs"] = [] if after is None else [os.fspath(files.enter_context(as_file(after, "after")))]
@@ -113,9 +111,25 @@ def analyze(
             with atomic_folder(out, overwrite=overwrite) as draft:
                 (draft / "report.html").write_text(page, encoding="utf-8", errors="replace")
                 (draft / "analysis.json").write_text(text + "\n", encoding="utf-8")
-                (draft / "labels.txt").write_text(audacity_track(findings.labels), encoding="utf-8")
+                (draft / "labels.txt").write_text(label_track(findings.values), encoding="utf-8")
     lines = [findings.summary, *(call.lines if call else ())]
     return Analysis(json.loads(text), "\n".join(lines), None if out is None else Path(out) / "report.html")
+
+
+def findings_of(path: PathLike, settings: Settings, protocol: str) -> dict[str, Any]:
+    """The values that `analyze` gives for one recording."""
+    settings = _for_protocol(settings, protocol) | {"inputs": []}
+    measure = _heart if protocol == "heart" else partial(_lungs, protocol=protocol, with_page=False)
+    return measure(path, settings, None).values
+
+
+def _for_protocol(settings: Settings, protocol: str) -> Settings:
+    """A flow or an ambient channel is the protocol's too."""
+    own = settings.get(protocol, {})
+    channels = {
+        key: settings[key] for key in ("flow_channel", "ambient_channel") if settings[key] is not None and key in own
+    }
+    return settings | {protocol: own | channels} if channels else settings
 
 
 @dataclass(frozen=True)
@@ -124,7 +138,6 @@ class _Findings:
 
     values: dict[str, Any]
     summary: str
-    labels: Sequence[Label]
     page: Callable[[Markup | None], str]
 
 
@@ -132,7 +145,7 @@ def _heart(path: PathLike, settings: Settings, offset_db: float | None) -> _Find
     from stetho.stages.analyze.heart import analyze_heart
 
     heart = analyze_heart(path, settings, offset_db=offset_db)
-    return _Findings(heart.values, heart.summary, heart.labels, heart.page)
+    return _Findings(heart.values, heart.summary, heart.page)
 
 
 def _lungs(path: PathLike, settings: Settings, offset_db: float | None, *, protocol: str, with_page: bool) -> _Findings:
@@ -159,8 +172,7 @@ def _lungs(path: PathLike, settings: Settings, offset_db: float | None, *, proto
         part = (result.template, result.context(), result.labels) if result else None
         return analysis_page(values, shown, protocol=part, call=call)
 
-    labels = result.labels if result else event_labels(values)
-    return _Findings(values, summary(values, result.summary if result else ()), labels, page)
+    return _Findings(values, summary(values, result.summary if result else ()), page)
 
 
 def _call(model: ModelSource | None, path: PathLike, *, with_page: bool) -> Call | None:
@@ -300,12 +312,12 @@ def _event_times_s(found: Found) -> list[float]:
 
 def _excerpt_s(times_s: Sequence[float], within_s: tuple[float, float], page: Settings) -> tuple[float, float]:
     """The stretch that the page plays: as set, or else the one that holds the most of `times_s`."""
-    start_s, times = page["start_s"], np.sort(times_s)
+    start_s, length_s, times = page["start_s"], page["excerpt_s"] or 60.0, np.sort(times_s)
     if start_s is None:
-        counts = np.searchsorted(times, times + page["excerpt_s"] - 2) - np.arange(len(times))
+        counts = np.searchsorted(times, times + length_s - 2) - np.arange(len(times))
         start_s = math.floor(times[counts.argmax()] - 1) if len(times) else 0
-    start_s = float(max(min(start_s, within_s[1] - page["excerpt_s"]), within_s[0]))
-    return start_s, min(start_s + page["excerpt_s"], within_s[1])
+    start_s = float(max(min(start_s, within_s[1] - length_s), within_s[0]))
+    return start_s, min(start_s + length_s, within_s[1])
 
 
 def _spectra(block: Block, hold_s: Sequence[float] | None) -> dict[str, BreathSpectrum]:

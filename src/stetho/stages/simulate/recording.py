@@ -13,9 +13,9 @@ import numpy as np
 import soundfile
 
 from stetho._version import __version__
+from stetho.cohort.marks.findings import label_track
 from stetho.errors import AudioError, InputError, SettingsError, StethoError
 from stetho.files import PathLike, atomic_file, check_output, to_json
-from stetho.report.analysis.labels import audacity_track, event_labels
 from stetho.settings import Overrides, Settings, load_settings, override_list
 from stetho.simulate.breath import BreathModel
 from stetho.simulate.recording import clipping_warning
@@ -113,7 +113,7 @@ def simulate_to_file(
         }
         values |= _events(truth) | {"warnings": warnings, "settings": settings, "fitted_to": fit and Path(fit).name}
         events_draft.write_text(to_json(values) + "\n", encoding="utf-8")
-        labels_draft.write_text(audacity_track(event_labels(values)), encoding="utf-8")
+        labels_draft.write_text(label_track(values), encoding="utf-8")
     for warning in warnings:
         logger.warning(warning)
     return Simulation(sound, events, labels, simulator.time_s, truth, warnings)
