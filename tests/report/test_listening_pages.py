@@ -22,11 +22,12 @@ def cohort(tmp_path_factory):
 @pytest.fixture
 def visit(browser):
     """Open a study as a rater. A script error, a failed load or a request beyond the disk fails the test."""
-    pages, problems = [], []
+    contexts, problems = [], []
 
-    def open_as(study, rater, width):
-        page = browser.new_page(viewport={"width": width, "height": 740})
-        pages.append(page)
+    def open_as(study, rater, width, beside=None):
+        if not beside:
+            contexts.append(browser.new_context(viewport={"width": width, "height": 740}))
+        page = (beside.context if beside else contexts[-1]).new_page()
         page.on("pageerror", lambda error: problems.append(str(error)))
         page.on("console", lambda message: message.type == "error" and problems.append(message.text))
         page.on(
@@ -40,14 +41,14 @@ def visit(browser):
         return page
 
     yield open_as
-    for page in pages:
-        page.close()
+    for context in contexts:
+        context.close()
     assert not problems
 
 
 def case_shown(page, study):
     key = json.loads(study.key.read_text(encoding="utf-8"))
-    return key["cases"][key["items"][page.evaluate("current().id")]]
+    return key["cases"][key["items"][page.get_attribute("#case", "data-item")]]
 
 
 def fits(page):
@@ -115,6 +116,44 @@ def test_two_raters_label_a_cohort_and_their_consensus_trains_a_model(visit, cli
     assert with_model["raters"]["model"]["n_cases"] == 12
 
 
+def test_no_answer_is_lost_to_a_second_tab_a_double_click_or_another_file(visit, cohort, tmp_path):
+    study = listen(cohort, out=tmp_path / "study", overrides=["cases=4", "repeat_fraction=0", "spectrogram=false"])
+
+    def answer(page, *choices):
+        for choice in choices:
+            page.get_by_role("radio", name=choice, exact=True).check()
+            page.get_by_role("button", name="Next").dblclick()
+
+    def saved(page, folder):
+        path = save(page, tmp_path / folder)
+        assert f"Saved as {path.name}" in page.inner_text("#notice")
+        return [choice for entry in json.loads(path.read_bytes())["answers"] for choice in entry["answers"].values()]
+
+    def load(page, folder):
+        page.get_by_label("File saved earlier").set_input_files(next((tmp_path / folder).iterdir()))
+        page.locator("#notice", has_text="Loaded").wait_for()
+
+    first = visit(study, "Rater A", DESKTOP)
+    second = visit(study, "", DESKTOP, beside=first)
+    answer(first, "Crackle", "Normal")
+    assert first.inner_text("#position").endswith("3 of 4")
+    second.get_by_role("radio", name="Crackle", exact=True, checked=True).wait_for()
+    second.keyboard.press("n")
+    first.reload()
+    assert saved(first, "old") == saved(second, "copy") == ["Crackle", "Normal"]
+
+    phone = visit(study, "", PHONE)
+    load(phone, "old")
+    phone.keyboard.press("p")
+    answer(phone, "Wheeze", "Normal")
+    assert saved(phone, "new") == ["Crackle", "Wheeze", "Normal"] and fits(phone)
+    for folder in ("new", "old"):
+        first.get_by_role("button", name="Change rater").click()
+        load(first, folder)
+        assert ("were kept: 1" in first.inner_text("#notice")) == (folder == "old")
+        assert saved(first, "last") == ["Crackle", "Wheeze", "Normal"]
+
+
 def test_real_or_simulated_is_begun_on_a_desktop_and_ended_on_a_phone(visit, cli, cohort, tmp_path):
     study = listen(cohort, out=tmp_path / "study", protocol="real-or-simulated", overrides=["cases=4"])
     for width in (DESKTOP, PHONE):
@@ -145,7 +184,8 @@ def test_the_exam_names_each_kind_of_error_as_agree_does(visit, cli, tmp_path, w
 
     def hear(site, finding):
         page.get_by_role("button", name=f"Listen at {site['name']}").click()
-        page.wait_for_function("() => listening.since && performance.now() - listening.since > 600", polling=50)
+        playing(page, 0.01)
+        page.wait_for_timeout(600)
         page.get_by_role("radio", name=finding, exact=True).check()
 
     for manner in ("thorough", "careless", "idle"):

@@ -1,176 +1,183 @@
 // The virtual examination. For each site it notes the longest unbroken listening: in any way (any_s), on bare skin
-// (bare_s), and on bare skin with deep breaths (proper_s). mark() follows stetho.raters.exam.mark.
-const player = $("player");
-let listening = null; // site, bare, deep, and since when
-let chosen = null; // the site whose finding is asked for
+// (bare_s), and on bare skin with deep breaths (proper_s).
+import { all, byId, element } from "../web/dom.js";
+import { answeredItems, audio, currentItem, entryOf, keepChange, openPage, play, radioGroup } from "./listening.js";
+import { faultOf, mark, truthOf } from "./marking.js";
+import { study } from "./progress.js";
 
-const is_answered = (entry) => "diagnosis" in entry.answers;
-const truth_of = (item) => JSON.parse(atob(item.marking));
-const leave_case = () => lift();
+/** @import { Patient, Site } from "./marking.js" */
 
-function show_case(item) {
-  const entry = Object.assign(entry_of(item), { findings: {}, listened: {}, ...entry_of(item) });
-  const finished = is_answered(entry);
+const bare = byId("bare", HTMLInputElement);
+const deep = byId("deep", HTMLInputElement);
+/** @type {{site: Site, isBare: boolean, isDeep: boolean, since_ms: number?}?} */
+let listening = null;
+/** @type {Site?} The site whose finding is asked for. */
+let chosen = null;
+
+const patient = () => /** @type {Patient} */ (currentItem());
+const examined = () => Object.assign(entryOf(), { findings: {}, listened: {}, ...entryOf() });
+const isAnswered = (entry = entryOf()) => "diagnosis" in entry.answers;
+/** @param {Site} site */
+const toggle = (site) => (listening?.site === site ? lift() : listen(site));
+
+function showCase() {
+  const { history, sites } = patient();
   chosen = null;
-  $("history").textContent = item.history;
-  $("bare").checked = $("deep").checked = finished;
-  $("deep-choice").hidden = !item.sites[0].deep;
-  $("hint").hidden = true;
-  $("submit").hidden = finished;
-  $("next").classList.toggle("primary", finished);
+  byId("history").textContent = history;
+  bare.checked = deep.checked = isAnswered();
+  byId("deep-choice").hidden = !sites[0].deep;
+  byId("hint").hidden = true;
   for (const view of ["front", "back"]) {
-    const buttons = item.sites.filter((site) => site.view === view).map((site) => {
+    const own = sites.filter((site) => site.view === view);
+    const buttons = own.map((site) => {
       const button = element("button", { type: "button", className: "site", id: `site-${site.id}`, title: site.name });
       button.ariaLabel = `Listen at ${site.name}`;
       Object.assign(button.style, { left: `${100 * site.x}%`, top: `${100 * site.y}%` });
-      button.addEventListener("click", () => (listening?.site === site ? lift() : listen(site)));
+      button.addEventListener("click", () => toggle(site));
       return button;
     });
-    $(view).lastElementChild.replaceChildren(...buttons);
-    $(view).hidden = !buttons.length;
+    byId(view).lastElementChild?.replaceChildren(...buttons);
+    byId(view).hidden = !buttons.length;
   }
-  const { text, choices } = study.questions[0];
-  const question = radio_group("diagnosis", text, choices, entry.answers.diagnosis ?? entry.draft, (choice) => {
+  showAnswers();
+}
+
+function showAnswers() {
+  const entry = examined();
+  const finished = isAnswered();
+  byId("submit").hidden = finished;
+  byId("next").classList.toggle("primary", finished);
+  const question = radioGroup(study.questions[0], entry.answers.diagnosis ?? entry.draft, (choice) => {
     entry.draft = choice;
-    store();
+    keepChange();
   });
   question.disabled = finished;
-  $("diagnosis").replaceChildren(question);
-  $("feedback").replaceChildren(...(finished ? feedback(item, entry) : []));
+  byId("diagnosis").replaceChildren(question);
+  byId("feedback").replaceChildren(...(finished ? feedback() : []));
   draw();
 }
 
 function draw() {
-  const entry = entry_of(current());
-  $("views").classList.toggle("clothed", !$("bare").checked);
-  $("lift").disabled = !listening;
-  for (const site of current().sites) {
-    const button = $(`site-${site.id}`);
+  const entry = examined();
+  byId("views").classList.toggle("clothed", !bare.checked);
+  byId("lift", HTMLButtonElement).disabled = !listening;
+  for (const site of patient().sites) {
+    const button = byId(`site-${site.id}`);
     button.ariaPressed = String(listening?.site === site);
     button.classList.toggle("heard", site.id in entry.listened);
     button.textContent = site.id in entry.findings ? "✓" : "";
   }
-  if (!chosen) return $("finding").replaceChildren(element("p", { className: "muted" }, "Choose a site to listen there."));
-  const site = chosen;
-  const question = radio_group("finding", `What do you hear at the ${site.name}?`, study.findings, entry.findings[site.id], (choice) => {
-    entry.findings[site.id] = choice;
-    $(`site-${site.id}`).textContent = "✓";
-    store();
+  if (!chosen) {
+    byId("finding").replaceChildren(element("p", { className: "muted" }, "Choose a site to listen there."));
+    return;
+  }
+  const { id, name } = chosen;
+  const asked = { name: "finding", text: `What do you hear at the ${name}?`, choices: study.findings };
+  const question = radioGroup(asked, entry.findings[id], (choice) => {
+    entry.findings[id] = choice;
+    byId(`site-${id}`).textContent = "✓";
+    keepChange();
   });
   question.className = "active";
-  question.disabled = is_answered(entry);
-  $("finding").replaceChildren(question);
+  question.disabled = isAnswered();
+  byId("finding").replaceChildren(question);
 }
 
+/** @param {Site} site */
 function listen(site) {
   lift(site !== listening?.site);
   chosen = site;
-  listening = { site, bare: $("bare").checked, deep: $("deep").checked || !site.deep, since: null };
-  player.src = `audio/${$("deep").checked && site.deep ? site.deep : site.id}.wav`;
-  player.volume = listening.bare ? 1 : 0.25;
-  play(player);
+  listening = { site, isBare: bare.checked, isDeep: deep.checked || !site.deep, since_ms: null };
+  audio.src = `audio/${deep.checked && site.deep ? site.deep : site.id}.wav`;
+  audio.volume = bare.checked ? 1 : 0.25;
+  play();
   draw();
 }
 
 function lift(advise = true) {
   if (!listening) return;
-  const { site, bare, deep, since } = listening;
-  const entry = entry_of(current());
+  const { site, isBare, isDeep, since_ms } = listening;
   listening = null;
-  player.pause();
-  if (since !== null && !is_answered(entry)) {
-    const seconds = Math.max(Math.round((performance.now() - since) / 100) / 10, 0.1);
-    const times = (entry.listened[site.id] ??= { any_s: 0, bare_s: 0, proper_s: 0 });
-    const counts = { any_s: true, bare_s: bare, proper_s: bare && deep };
-    for (const name in counts) if (counts[name]) times[name] = Math.max(times[name], seconds);
-    const fault = advise && current().marking ? fault_of([times], current().cycle_s) : "";
-    $("hint").textContent = fault && `At the ${site.name} you listened ${fault}.`;
-    $("hint").hidden = !fault;
-    store();
+  audio.pause();
+  if (since_ms !== null && !isAnswered()) {
+    const seconds = Math.max(Math.round((performance.now() - since_ms) / 100) / 10, 0.1);
+    const { listened } = examined();
+    const before = listened[site.id] ?? { any_s: 0, bare_s: 0, proper_s: 0 };
+    listened[site.id] = {
+      any_s: Math.max(before.any_s, seconds),
+      bare_s: Math.max(before.bare_s, isBare ? seconds : 0),
+      proper_s: Math.max(before.proper_s, isBare && isDeep ? seconds : 0),
+    };
+    const fault = advise && patient().marking ? faultOf([listened[site.id]], patient().cycle_s) : "";
+    byId("hint").textContent = fault && `At the ${site.name} you listened ${fault}.`;
+    byId("hint").hidden = !fault;
+    keepChange();
   }
   draw();
 }
 
-function fault_of(times, cycle_s) {
-  const longest = (name) => Math.max(...times.map((time) => time[name]));
-  if (longest("proper_s") >= cycle_s) return "";
-  if (!longest("bare_s")) return "through clothing";
-  return longest("proper_s") ? "for less than a whole breath" : "without asking for deep breaths";
-}
-
-function mark(item, entry) {
-  const truth = truth_of(item);
-  const errors = Object.fromEntries(study.errors.map(([kind]) => [kind, []]));
-  const heard = item.sites.filter((site) => site.id in entry.listened);
-  if (!heard.length) errors.not_examined.push("You did not listen to the chest.");
-  for (const region of heard.length ? new Set(item.sites.map((site) => site.region)) : []) {
-    const times = heard.filter((site) => site.region === region).map((site) => entry.listened[site.id]);
-    if (!times.length) errors.too_few_sites.push(`You did not listen over the ${region}.`);
-    else if (fault_of(times, item.cycle_s)) errors.faulty_technique.push(`Over the ${region} you listened ${fault_of(times, item.cycle_s)}.`);
-  }
-  for (const finding of heard.length ? new Set(Object.values(truth.findings)) : []) {
-    if (finding !== study.findings[0] && !heard.some((site) => truth.findings[site.id] === finding)) {
-      errors.too_few_sites.push(`You listened at none of the sites with this finding: ${finding}.`);
-    }
-  }
-  for (const site of heard.filter((site) => site.id in truth.findings)) {
-    const [said, right] = [entry.findings[site.id] ?? study.findings[0], truth.findings[site.id]];
-    if (said === right) continue;
-    if (said === study.findings[0]) errors.missed_finding.push(`At the ${site.name}: ${right}.`);
-    else errors.misidentified_sound.push(`At the ${site.name}: ${right}, not ${said}.`);
-  }
-  if (entry.answers.diagnosis !== truth.diagnosis) errors.wrong_diagnosis.push(`It is ${truth.diagnosis}, not ${entry.answers.diagnosis}.`);
-  return errors;
-}
-
-function feedback(item, entry) {
-  if (!item.marking) return [element("p", {}, "Your examination is recorded.")];
-  const [errors, truth] = [mark(item, entry), truth_of(item)];
-  const made = study.errors.filter(([kind]) => errors[kind].length).map(([kind, title]) => {
-    const box = element("div", { className: "warning" }, element("b", {}, title),
-      element("ul", {}, ...errors[kind].map((text) => element("li", {}, text))));
+function feedback() {
+  if (!patient().marking) return [element("p", {}, "Your examination is recorded.")];
+  const [errors, truth] = [mark(patient(), entryOf()), truthOf(patient())];
+  const made = study.errors.filter(([kind]) => errors[kind].length);
+  const boxes = made.map(([kind, title]) => {
+    const list = element("ul", {}, ...errors[kind].map((text) => element("li", {}, text)));
+    const box = element("div", { className: "warning" }, element("b", {}, title), list);
     box.dataset.error = kind;
     return box;
   });
   const examples = [...new Set(Object.values(truth.findings))].map((finding) => {
-    const site = item.sites.find((site) => truth.findings[site.id] === finding);
+    const [site] = patient().sites.filter((site) => truth.findings[site.id] === finding);
     const button = element("button", { type: "button" }, `Hear: ${finding} (${site.name})`);
     button.addEventListener("click", () => {
-      $("bare").checked = $("deep").checked = true;
-      listening?.site === site ? lift() : listen(site);
+      bare.checked = deep.checked = true;
+      toggle(site);
     });
     return button;
   });
-  return [element("h3", {}, "Feedback"), ...(made.length ? made : [element("p", {}, `No errors. It is ${truth.diagnosis}.`)]),
-    element("div", { className: "choices" }, ...examples)];
+  return [
+    element("h3", {}, "Feedback"),
+    ...(made.length ? boxes : [element("p", {}, `No errors. It is ${truth.diagnosis}.`)]),
+    element("div", { className: "choices" }, ...examples),
+  ];
 }
 
-function show_end() {
-  const marked = order.filter((item) => item.marking && answered(item)).map((item) => mark(item, entry_of(item)));
-  const rows = study.errors.map(([kind, title]) => element("tr", {}, element("th", { scope: "row" }, title),
-    element("td", { className: "num" }, `${marked.filter((errors) => errors[kind].length).length} of ${marked.length} patients`)));
-  $("tally").replaceChildren(...(marked.length ? [element("table", {}, ...rows)] : []));
+function showEnd() {
+  const patients = /** @type {Patient[]} */ (answeredItems());
+  const marked = patients.filter((one) => one.marking).map((one) => mark(one, entryOf(one)));
+  const rows = study.errors.map(([kind, title]) => {
+    const count = `${marked.filter((errors) => errors[kind].length).length} of ${marked.length} patients`;
+    return element("tr", {}, element("th", { scope: "row" }, title), element("td", { className: "num" }, count));
+  });
+  byId("tally").replaceChildren(...(marked.length ? [element("table", {}, ...rows)] : []));
 }
 
-function on_key(key) {
+/** @param {string} key */
+function onKey(key) {
   if (key === "escape") lift();
-  else if (/^[1-9]$/.test(key)) $("finding").querySelectorAll("input")[key - 1]?.click();
+  else if (/^[1-9]$/.test(key)) all("#finding input")[Number(key) - 1]?.click();
   else return false;
   return true;
 }
 
-player.addEventListener("playing", () => listening && (listening.since ??= performance.now()));
-for (const id of ["bare", "deep"]) $(id).addEventListener("change", () => (listening ? listen(listening.site) : draw()));
-$("lift").addEventListener("click", () => lift());
-window.addEventListener("pagehide", () => lift());
-$("submit").addEventListener("click", () => {
-  const entry = entry_of(current());
-  lift();
-  if (!entry.draft) return $("feedback").replaceChildren(element("p", { className: "warning" }, "Choose a diagnosis first."));
-  entry.answers.diagnosis = entry.draft;
-  delete entry.draft;
-  show_case(current());
-  store();
-  $("next").focus({ preventScroll: true });
-  $("feedback").scrollIntoView({ block: "nearest" });
+audio.addEventListener("playing", () => {
+  if (listening) listening.since_ms ??= performance.now();
 });
+for (const box of [bare, deep]) box.addEventListener("change", () => (listening ? listen(listening.site) : draw()));
+byId("lift").addEventListener("click", () => lift());
+window.addEventListener("pagehide", () => lift());
+byId("submit").addEventListener("click", () => {
+  const entry = entryOf();
+  lift();
+  if (!entry.draft) {
+    byId("feedback").replaceChildren(element("p", { className: "warning" }, "Choose a diagnosis first."));
+    return;
+  }
+  entry.answers.diagnosis = entry.draft;
+  entry.draft = undefined;
+  keepChange();
+  showCase();
+  byId("next").focus({ preventScroll: true });
+  byId("feedback").scrollIntoView({ block: "nearest" });
+});
+openPage({ showCase, showAnswers, showEnd, isAnswered, onKey, leaveCase: () => lift() });

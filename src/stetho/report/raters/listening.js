@@ -1,184 +1,233 @@
-// What every protocol shares: the rater, the order, stored progress and the saved file.
-// A protocol's script defines show_case(item), leave_case(), is_answered(entry), show_end() and on_key(key).
-const $ = (id) => document.getElementById(id);
-const study = JSON.parse($("study-data").textContent);
-const prefix = `stetho/${study.id}/`;
-let state = null; // rater, group, sitting, position, and an entry per item
+// What every protocol's page shares: the rater, moving between the items, and saving.
+// Its sounds are files beside the page, which a script may not read from disk, so an <audio> element plays them.
+import { byId, element } from "../web/dom.js";
+import { fromFile, merge, orderFor, recall, remember, slotOf, study, toFile } from "./progress.js";
+
+/** @import { Entry, Item, Progress } from "./progress.js" */
+/**
+ * @typedef {object} Protocol
+ * @property {() => void} showCase
+ * @property {() => void} showAnswers Draw the current item's answers again, as another tab has changed them.
+ * @property {() => void} leaveCase
+ * @property {() => void} [showEnd]
+ * @property {(entry: Entry) => boolean} isAnswered
+ * @property {(key: string) => boolean} onKey Whether it had a use for the key.
+ */
+
+export const audio = byId("player", HTMLAudioElement);
+/** @type {Protocol} */
+let protocol;
+/** @type {Progress} */
+let progress;
+/** @type {Item[]} Empty until a rater begins. */
 let order = [];
-let shown_at = null;
+/** @type {number?} */
+let shownAt_ms = null;
 
-function element(tag, properties, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
+export const currentItem = () => order[progress.position];
+
+export function entryOf(item = currentItem()) {
+  progress.entries[item.id] ??= { item: item.id, answers: {}, seconds: 0 };
+  return progress.entries[item.id];
 }
 
-function warn(text) {
-  $("problem").textContent = text;
-  $("problem").hidden = !text;
+/** @param {Item} item */
+const isAnswered = (item) => protocol.isAnswered(entryOf(item));
+export const answeredItems = () => order.filter(isAnswered);
+
+/**
+ * @param {"problem" | "notice"} id
+ * @param {string} text
+ */
+function say(id, text) {
+  byId(id).textContent = text;
+  byId(id).hidden = !text;
 }
 
-function recall(name) {
-  try {
-    return JSON.parse(localStorage.getItem(prefix + name));
-  } catch {
-    return null;
-  }
+/** Take in what other tabs have kept. */
+function catchUp() {
+  merge(progress, Object.values(recall(slotOf(progress.rater))?.entries ?? {}));
+  const count = answeredItems().length;
+  byId("status").textContent = `${progress.rater}: ${count} of ${order.length} answered`;
+  byId("progress", HTMLProgressElement).value = count;
 }
-
-function remember(name, value) {
-  try {
-    localStorage.setItem(prefix + name, JSON.stringify(value));
-  } catch {
-    warn("This browser does not keep your progress. Save your answers before you close or reload the page.");
-  }
-}
-
-const slot = (rater) => "rater/" + rater.toLowerCase();
-const current = () => order[state.position];
-const entry_of = (item) => (state.entries[item.id] ??= { item: item.id, answers: {}, seconds: 0 });
-const answered = (item) => item.id in state.entries && is_answered(state.entries[item.id]);
 
 function store() {
-  remember(slot(state.rater), state);
-  const count = order.filter(answered).length;
-  $("status").textContent = `${state.rater}: ${count} of ${order.length} answered`;
-  $("progress").value = count;
-}
-
-// FNV-1a with MurmurHash3's finaliser. Sorting by it gives each rater their own order, the same on every computer.
-function hash(text) {
-  let h = 2166136261;
-  for (const character of text) h = Math.imul(h ^ character.codePointAt(0), 16777619);
-  h = Math.imul(h ^ (h >>> 16), 2246822507);
-  h = Math.imul(h ^ (h >>> 13), 3266489909);
-  return (h ^ (h >>> 16)) >>> 0;
-}
-
-function order_for(rater) {
-  const rank = (text) => hash(`${study.id}/${rater.toLowerCase()}/${text}`);
-  const block = (item) => (study.blocks_in_order ? item.block : rank(item.block));
-  return [...study.items].sort((a, b) => block(a) - block(b) || rank(a.id) - rank(b.id));
-}
-
-function begin(saved) {
-  state = saved;
-  order = order_for(state.rater);
-  remember("current", state.rater);
-  $("welcome").hidden = true;
-  $("study").hidden = false;
-  go(state.position);
-}
-
-function stop_clock() {
-  if (shown_at === null) return;
-  const entry = entry_of(current());
-  entry.seconds = Math.round(10 * entry.seconds + (performance.now() - shown_at) / 100) / 10;
-  shown_at = null;
-  leave_case();
-}
-
-function go(position) {
-  stop_clock();
-  state.position = Math.max(0, Math.min(position, order.length));
-  const ended = state.position === order.length;
-  const left = order.filter((item) => !answered(item)).length;
-  $("case").hidden = $("next").hidden = ended;
-  $("end").hidden = !ended;
-  $("unanswered").hidden = !ended || !left;
-  $("previous").disabled = state.position === 0;
-  $("save").classList.toggle("primary", ended);
-  if (ended) {
-    $("end-text").textContent = (left ? `${left} of ${order.length} are not answered yet. ` : "") +
-      "Press “Save answers”, and send the file to whoever runs the study.";
-    show_end();
-  } else {
-    $("position").textContent = `${study.noun} ${state.position + 1} of ${order.length}`;
-    shown_at = performance.now();
-    show_case(current());
+  catchUp();
+  if (!remember(slotOf(progress.rater), progress)) {
+    say("problem", "This browser does not keep your progress. Save your answers before you close or reload the page.");
   }
-  $(ended ? "end-title" : "position").focus();
+}
+
+/** Keep a change to the current item's entry. */
+export function keepChange() {
+  // A correction is later than what it corrects, even if that came from a computer whose clock is ahead.
+  const before_ms = Date.parse(entryOf().changed ?? "") || 0;
+  entryOf().changed = new Date(Math.max(Date.now(), before_ms + 1)).toISOString();
+  say("notice", "");
   store();
 }
 
-function radio_group(name, text, choices, chosen, on_choice) {
+/** @param {Progress} begun */
+function begin(begun) {
+  progress = begun;
+  order = orderFor(progress.rater);
+  remember("current", progress.rater);
+  byId("welcome").hidden = true;
+  byId("study").hidden = false;
+  go(progress.position);
+}
+
+function stopClock() {
+  if (shownAt_ms === null) return;
+  entryOf().seconds = Math.round(10 * entryOf().seconds + (performance.now() - shownAt_ms) / 100) / 10;
+  shownAt_ms = null;
+  protocol.leaveCase();
+}
+
+/** @param {number} position */
+function go(position) {
+  stopClock();
+  progress.position = Math.max(0, Math.min(position, order.length));
+  store();
+  const ended = progress.position === order.length;
+  const left = order.length - answeredItems().length;
+  byId("case").hidden = byId("next").hidden = ended;
+  byId("end").hidden = !ended;
+  byId("unanswered").hidden = !ended || !left;
+  byId("previous", HTMLButtonElement).disabled = progress.position === 0;
+  byId("save").classList.toggle("primary", ended);
+  if (ended) {
+    const open = left ? `${left} of ${order.length} are not answered yet. ` : "";
+    byId("end-text").textContent = `${open}Press “Save answers”, and send the file to whoever runs the study.`;
+    protocol.showEnd?.();
+  } else {
+    byId("position").textContent = `${study.noun} ${progress.position + 1} of ${order.length}`;
+    byId("case").dataset.item = currentItem().id;
+    shownAt_ms = performance.now();
+    protocol.showCase();
+  }
+  byId(ended ? "end-title" : "position").focus();
+}
+
+/**
+ * @param {import("./progress.js").Question} question
+ * @param {string | undefined} chosen
+ * @param {(choice: string) => void} onChoice
+ */
+export function radioGroup({ name, text, choices }, chosen, onChoice) {
   const labels = choices.map((choice, index) => {
     const input = element("input", { type: "radio", name, value: choice, checked: choice === chosen });
-    input.addEventListener("change", () => on_choice(choice));
+    input.addEventListener("change", () => onChoice(choice));
     const key = element("kbd", { ariaHidden: "true", hidden: index > 8 }, String(index + 1));
     return element("label", { className: "choice" }, input, choice, key);
   });
   return element("fieldset", {}, element("legend", {}, text), element("div", { className: "choices" }, ...labels));
 }
 
-function play(player) {
-  player.play().catch(() => {}); // a browser may refuse until the rater presses play
+export function play() {
+  audio.play().catch(() => {}); // a browser may refuse until the rater presses play
 }
 
 function save() {
-  const { rater, group, sitting } = state;
-  const answers = order.map((item) => state.entries[item.id]).filter((entry) => entry && Object.keys(entry.answers).length);
-  const content = { format: study.format, version: study.version, study: study.id, rater, group, sitting,
-    saved: new Date().toISOString(), answers };
-  const file = new Blob([JSON.stringify(content, null, 1)], { type: "application/json" });
-  const name = `answers-${rater.replace(/[^\p{L}\p{N}]+/gu, "-")}-${study.id.slice(0, 6)}.json`;
+  store();
+  const file = new Blob([JSON.stringify(toFile(progress), null, 1)], { type: "application/json" });
+  const name = `answers-${progress.rater.replace(/[^\p{L}\p{N}]+/gu, "-")}-${study.id.slice(0, 6)}.json`;
   element("a", { href: URL.createObjectURL(file), download: name }).click();
+  const count = `${answeredItems().length} of ${order.length} answered`;
+  say(
+    "notice",
+    `Saved as ${name}, with ${count}. Look for it among your downloads. If you change an answer, save again.`,
+  );
+  byId("notice").scrollIntoView({ block: "nearest" });
 }
 
+/** @param {File} file */
 async function resume(file) {
-  let saved = null;
-  try {
-    saved = JSON.parse(await file.text());
-  } catch {}
-  if (saved?.format !== study.format || saved.study !== study.id || !Array.isArray(saved.answers)) {
-    return warn(`${file.name} does not hold answers to this study. Choose the file that this page saved.`);
-  }
-  warn("");
-  const entries = Object.fromEntries(saved.answers.map((entry) => [entry.item, entry]));
-  for (const [id, entry] of Object.entries(recall(slot(saved.rater))?.entries ?? {})) {
-    if (Object.keys(entry.answers).length) entries[id] = entry; // answers given here are not lost to an older file
-  }
-  const open = order_for(saved.rater).findIndex((item) => !(item.id in entries));
-  begin({ rater: saved.rater, group: saved.group, sitting: saved.sitting, entries, position: open < 0 ? study.items.length : open });
+  const saved = fromFile(await file.text());
+  say(
+    "problem",
+    saved ? "" : `${file.name} does not hold answers to this study. Choose the file that this page saved.`,
+  );
+  if (!saved) return;
+  const { rater, group, sitting } = saved;
+  /** @type {Progress} */
+  const joined = { rater, group, sitting, position: 0, entries: recall(slotOf(rater))?.entries ?? {} };
+  merge(joined, saved.answers);
+  remember(slotOf(rater), joined);
+  const kept = saved.answers.filter(({ item, answers }) =>
+    Object.entries(answers).some(([name, choice]) => joined.entries[item].answers[name] !== choice),
+  ).length;
+  const open = orderFor(rater).findIndex(({ id }) => !(joined.entries[id] && protocol.isAnswered(joined.entries[id])));
+  begin({ ...joined, position: open < 0 ? study.items.length : open });
+  say("notice", `Loaded ${file.name}.${kept ? ` Answers that you changed here since then were kept: ${kept}.` : ""}`);
 }
 
-function on_keydown(event) {
-  if (!state || event.ctrlKey || event.metaKey || event.altKey || (event.repeat && event.key !== "Tab")) return;
+/** @param {KeyboardEvent} event */
+function onKeyDown(event) {
+  if (!order.length || event.ctrlKey || event.metaKey || event.altKey || event.repeat) return;
   const key = event.key.toLowerCase();
-  if (event.target.matches("button, audio, summary, [type=checkbox]") && (key === " " || key === "enter")) return;
-  const arrows = !event.target.matches("audio, [type=radio]");
-  if (key === "n" || key === "enter" || (arrows && key === "arrowright")) go(state.position + 1);
-  else if (key === "p" || (arrows && key === "arrowleft")) go(state.position - 1);
-  else if (!current() || !on_key(key)) return;
+  const target = /** @type {Element} */ (event.target);
+  if (target.matches("button, audio, summary, [type=checkbox]") && (key === " " || key === "enter")) return;
+  const arrows = !target.matches("audio, [type=radio]");
+  if (key === "n" || key === "enter" || (arrows && key === "arrowright")) go(progress.position + 1);
+  else if (key === "p" || (arrows && key === "arrowleft")) go(progress.position - 1);
+  else if (!currentItem() || !protocol.onKey(key)) return;
   event.preventDefault();
 }
 
-function open_page() {
-  $("welcome").addEventListener("submit", (event) => {
+/** The second half of a double click that turned the page is dropped, whatever now lies under the pointer. */
+function dropDoubleClicks() {
+  let turned = false;
+  /** @param {MouseEvent} event */
+  const onClick = (event) => {
+    if (turned && event.detail > 1) {
+      event.preventDefault();
+      event.stopPropagation();
+    } else turned = /** @type {Element} */ (event.target).matches("#start, #next, #previous, #unanswered, #submit");
+  };
+  document.addEventListener("click", onClick, { capture: true });
+}
+
+/** @param {Protocol} chosen */
+export function openPage(chosen) {
+  protocol = chosen;
+  const welcome = byId("welcome", HTMLFormElement);
+  const picker = byId("resume", HTMLInputElement);
+  welcome.addEventListener("submit", (event) => {
     event.preventDefault();
-    const rater = $("rater").value.trim().replace(/\s+/g, " ");
+    const rater = byId("rater", HTMLInputElement).value.trim().replace(/\s+/g, " ");
     const sitting = crypto.getRandomValues(new Uint32Array(2)).join("-");
-    const saved = recall(slot(rater)) ?? { rater, group: "", sitting, position: 0, entries: {} };
-    begin({ ...saved, group: $("group").value.trim() || saved.group });
+    const kept = recall(slotOf(rater)) ?? { rater, group: "", sitting, position: 0, entries: {} };
+    begin({ ...kept, group: byId("group", HTMLInputElement).value.trim() || kept.group });
   });
-  $("resume").addEventListener("change", (event) => event.target.files[0] && resume(event.target.files[0]));
-  $("next").addEventListener("click", () => go(state.position + 1));
-  $("previous").addEventListener("click", () => go(state.position - 1));
-  $("unanswered").addEventListener("click", () => go(order.findIndex((item) => !answered(item))));
-  $("save").addEventListener("click", save);
-  $("leave").addEventListener("click", () => {
-    stop_clock();
+  picker.addEventListener("change", () => picker.files?.[0] && resume(picker.files[0]));
+  byId("next").addEventListener("click", () => go(progress.position + 1));
+  byId("previous").addEventListener("click", () => go(progress.position - 1));
+  byId("unanswered").addEventListener("click", () => go(order.findIndex((item) => !isAnswered(item))));
+  byId("save").addEventListener("click", save);
+  byId("leave").addEventListener("click", () => {
+    stopClock();
     store();
     remember("current", null);
-    state = null;
-    $("welcome").reset();
-    $("study").hidden = true;
-    $("welcome").hidden = false;
-    $("rater").focus();
+    order = [];
+    say("notice", "");
+    welcome.reset();
+    byId("study").hidden = true;
+    welcome.hidden = false;
+    byId("rater").focus();
   });
-  $("player").addEventListener("error", () =>
-    warn("The sound cannot be played. Unpack the whole folder, so that “audio” lies beside this page."));
-  document.addEventListener("keydown", on_keydown);
-  const rater = recall("current");
-  if (rater && recall(slot(rater))) begin(recall(slot(rater)));
+  audio.addEventListener("error", () =>
+    say("problem", "The sound cannot be played. Unpack the whole folder, so that “audio” lies beside this page."),
+  );
+  window.addEventListener("storage", () => {
+    if (!order.length) return;
+    progress.sitting = recall(slotOf(progress.rater))?.sitting ?? progress.sitting;
+    catchUp();
+    if (currentItem()) protocol.showAnswers();
+  });
+  document.addEventListener("keydown", onKeyDown);
+  dropDoubleClicks();
+  const kept = recall(slotOf(recall("current") ?? ""));
+  if (kept) begin(kept);
 }
