@@ -4,6 +4,7 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+from report.browsing import PHONE, opened
 
 from stetho.audio.read import read_channels
 from stetho.audio.write import write_wav
@@ -97,8 +98,26 @@ def test_the_map_shows_the_ill_sites(analyse, tmp_path, browser):
     page = browser.new_page()
     page.goto((tmp_path / "out/report.html").as_uri())
     assert page.locator("#back .site").count() == page.locator("#front .site").count() == 8
-    page.select_option("#feature", label="wheezes.rate_percent")
+    page.select_option("#feature", label="Wheeze (% of the time)")
     assert f"{lungs['wheezes.rate_percent']['L1']:.3g}" in page.locator(".site", has_text="L1").text_content()
+    page.select_option("#group", label="Crackles")
+    offered = page.locator("#feature option").all_inner_texts()
+    assert len(set(offered)) == len(offered) > 5 and not any("crackles." in text for text in offered)
+    assert page.inner_text("#title") == offered[0]
+
+
+def test_the_four_areas_of_the_heart_are_drawn_around_the_sternum(cli, examples, tmp_path, browser):
+    areas = ("AV", "PV", "TV", "MV")
+    for site, samples in zip(areas, read_channels(examples / "map/sound.wav").samples, strict=False):
+        write_wav(tmp_path / f"in/P1_{site}.wav", samples, 4000)
+    options = "--names", "{patient}_{site}", "--out", tmp_path / "out", "features=wheezes", "executor.jobs=1"
+    result = cli("chest", "map", tmp_path / "in", *options)
+    assert "features=heart" in result.err and "healthy" not in result.out
+    with opened(browser, tmp_path / "out/report.html", PHONE) as page:
+        av, pv, tv, mv = (page.locator("#front .site", has_text=site).bounding_box() for site in areas)
+        assert av["x"] < PHONE / 2 - av["width"] < tv["x"] < mv["x"]
+        assert av["y"] == pytest.approx(pv["y"]) and pv["y"] < tv["y"] < mv["y"]
+        assert page.locator("#simulated, #cards:visible").count() == 0
 
 
 def test_a_map_of_files_keeps_going_and_follows_its_layout(cli, examples, tmp_path):
@@ -124,6 +143,10 @@ def test_a_grid_gives_its_sources_and_an_animation(analyse, tmp_path, browser):
     page.locator("#time").fill("650")
     assert page.evaluate("wall.toDataURL()") != before
     assert page.text_content("#now").startswith("390.6 ms")
+    box = page.locator("#wall").bounding_box()
+    page.locator("#wall").click(position={"x": box["width"] - 14, "y": 14})
+    assert page.text_content("#now").endswith("row 1, column 7.")
+    assert found["simulated"] and page.is_visible("#simulated")
 
 
 def test_a_sheet_places_sites_and_a_broken_one_is_filled(cli, examples, tmp_path):

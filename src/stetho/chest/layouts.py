@@ -19,7 +19,7 @@ OUTLINE = (*_HALF, *((round(1 - x, 2), y) for x, y in reversed(_HALF)))
 @dataclass(frozen=True)
 class Site:
     """`view` is front or back, `side` left, right or middle, and `level` upper, middle, lower, lateral, trachea or
-    heart."""
+    heart. A site over the heart may have the `valve` that is best heard there."""
 
     name: str
     view: str
@@ -27,9 +27,12 @@ class Site:
     level: str
     x: float
     y: float
+    valve: str = ""
 
     @property
     def description(self) -> str:
+        if self.valve:
+            return f"heart, {self.valve} area"
         return self.level if self.level in ("trachea", "heart") else f"{self.side} {self.level} {self.view}"
 
 
@@ -68,6 +71,18 @@ LAYOUTS: dict[int, tuple[Site, ...]] = {
     ),
     12: _both_sides(*_SIX),
     16: (*_both_sides(*_SIX, ("front", "lower")), _TRACHEA, _HEART),
+}
+
+#: The four areas of the heart, by CirCor's names, BMD-HS's and plain words.
+_VALVES = {
+    word: Site(code, "front", side, "heart", x, y, valve)
+    for code, valve, side, x, y in (
+        ("av", "aortic", "right", 0.42, 0.35),
+        ("pv", "pulmonary", "left", 0.58, 0.35),
+        ("tv", "tricuspid", "left", 0.55, 0.53),
+        ("mv", "mitral", "left", 0.71, 0.6),
+    )
+    for word in (code, valve, valve[:3], valve.replace("pulmonary", "pulmonic"))
 }
 
 _NAMED = {site.name.casefold(): site for site in (*LAYOUTS[4], *LAYOUTS[16])}
@@ -116,12 +131,16 @@ def side_of(name: str) -> str:
 def find_site(name: str) -> Site | None:
     """The site that a cohort's name stands for, under that name, or None.
 
-    It knows the layouts' names, ICBHI's (``Al``, ``Tc``), KAUH's (``P R L``), lobes (``RLL``) and plain words.
+    It knows the layouts' names, ICBHI's (``Al``, ``Tc``), KAUH's (``P R L``), lobes (``RLL``), the heart's areas
+    (``AV``, ``mitral``) and plain words.
 
     >>> find_site("Posterior right base").description
     'right lower back'
     """
     found, side = _meanings(name), side_of(name)
+    valves = [_VALVES[word] for word in re.findall("[a-z]+", name.casefold()) if word in _VALVES]
+    if valves and not side:
+        return replace(valves[0], name=name)
     for site in (_TRACHEA, _HEART):
         if site.level in found:
             return replace(site, name=name)

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,17 @@ _TITLES = {
     "crackles.rate_per_s": "Crackles a second",
     "wheezes.rate_percent": "Wheeze (% of the time)",
     "ventilation.share_percent": "Ventilation (%)",
+    "heart.murmur_logit": "Systolic murmur (log-odds)",
+}
+#: Scales that the colours span at the least, so that a site without the sound stays pale.
+_LEAST_RANGES = {"heart.murmur_logit": (-3, 3)}
+#: The feature sets whose names are no plain words.
+_SUBJECTS = {
+    "bands": "Frequency bands",
+    "bicoherence": "Phase coupling (bicoherence)",
+    "detector": "Learned detector",
+    "mfcc": "Timbre (MFCC)",
+    "spectrum": "Breath spectrum",
 }
 
 
@@ -48,12 +60,12 @@ def map_page(
             {"name": patient, "labels": ", ".join(map(str, texts)), "sites": rows, "sides": _rounded(figures)}
         )
     data = {
-        "features": [(name, by_name[name].unit, by_name[name].meaning) for name in names],
-        "headlines": len(headlines),
+        "features": [_described(by_name[name]) for name in names],
+        "groups": _groups(headlines, list(by_name) if is_whole else []),
         "places": _spread_out([place for place in places.values() if place]),
         "patients": patients,
+        "least_ranges": _LEAST_RANGES,
         "healthy": values["healthy_up_to"],
-        "titles": _TITLES,
     }
     sections = []
     if tones:
@@ -64,14 +76,25 @@ def map_page(
         sections.append(Section("Pulmophonograms", text, _pulmophonograms(tones)))
     text = "The headline features. sites.csv has them all, and sides.csv has left against right."
     table = sites[["patient", "site", "place", *headlines, *(["reason"] if sites["reason"].any() else [])]]
-    titles = {name: title for name, title in _TITLES.items() if name in headlines}
+    titles = {name: _described(by_name[name])["title"] for name in headlines}
     titles |= {name: f"{titles[name]}; healthy up to {limit:g}" for name, limit in values["healthy_up_to"].items()}
     sections.append(Section("Sites", text, table=table.rename(columns=titles)))
     if not is_whole:
-        values = {
-            "notes": [*values["notes"], "The cohort is large, so the page holds few features. Choose with map.feature."]
-        }
+        note = "The cohort is large, so the page holds few features. Choose with map.feature."
+        values = {**values, "notes": [*values["notes"], note]}
     return page("Chest map", values, [], sections, template="chest/map.html", data=data, outline=OUTLINE)
+
+
+def _described(column: Column) -> dict[str, str]:
+    words = column.meaning or column.name
+    title = _TITLES.get(column.name, f"{words} ({column.unit})" if column.unit else words)
+    return {"name": column.name, "title": title, "unit": column.unit, "meaning": words}
+
+
+def _groups(headlines: Sequence[str], names: Sequence[str]) -> list[tuple[str, list[str]]]:
+    """The menus: the few main measurements, and then those of each feature set."""
+    sets = groupby(names, lambda name: name.partition(".")[0])
+    return [("Main", list(headlines)), *((_SUBJECTS.get(name, name.capitalize()), list(own)) for name, own in sets)]
 
 
 def _rounded(table: pd.DataFrame) -> list[list[float | None]]:

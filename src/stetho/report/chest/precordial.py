@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
 from stetho.chest import surface
 from stetho.chest.beats import HARMONICS_HZ, LENGTH, TIMES_MS, VIBRATIONS, Average
@@ -34,15 +35,18 @@ def precordial_page(
         Section("Averaged beats", about + (" This is the strongest site." if maps else ""), _beats(drawn, zero)),
         Section(
             "Phasor scatter",
-            f"{strongest[0]}: a dot for each beat at six harmonics, and a square for the mean. harmonics.csv has "
-            "the Kolmogorov-Smirnov test of each.",
+            f"{strongest[0]}: a dot for each beat at six harmonics, and a square for the mean. Its angle is the "
+            "phase, and its distance from the centre the amplitude, up to the largest at the circle. A tight cloud "
+            "means that the beats are alike. harmonics.csv has the Kolmogorov-Smirnov test of each.",
             _phasors(strongest[1]),
         ),
     ]
     player = None
     if maps:
-        player = _player(maps, corner)
-        sections += _grid_sections(maps, corner, tables["extrema"], values["grid"])
+        grid = values["grid"]
+        words = {"zero": zero, "quantity": grid["quantity"].capitalize(), "spacing_cm": grid["spacing_cm"]}
+        player = _player(maps, corner) | words
+        sections += _grid_sections(maps, corner, tables["extrema"], grid)
     shown = [
         "site",
         "beats_found",
@@ -75,7 +79,11 @@ def _grid_sections(maps: Sequence[Maps], corner: tuple[int, int], extrema: pd.Da
             "Both vibrations at each site, on one scale. The patient's left is on the right.",
             _traces(whole, corner),
         ),
-        Section("Paths of the extrema", "Maxima in orange, minima in blue.", _paths(extrema)),
+        Section(
+            "Paths of the extrema",
+            "Where on the grid the peaks (orange) and troughs (blue) of the map lie, as time passes.",
+            _paths(extrema),
+        ),
         Section(
             "Spatial sampling",
             f"Power left as spatial harmonics are stripped off. The finest holds {finest} of the two vibrations; "
@@ -138,9 +146,9 @@ def _beats(averages: Sequence[tuple[str, Average]], zero: str) -> str:
             left.plot(TIMES_MS, average.beats[:60].reshape(-1, 2 * LENGTH).T, color="0.8", lw=0.5)
             left.plot(TIMES_MS, average.vibration.ravel(), lw=1.2)
             left.axvline(TIMES_MS[LENGTH], color="0.5", ls=":")
-            left.set_title(f"{site}: {len(average.beats)} beats")
+            left.set(title=f"{site}: {len(average.beats)} beats", ylabel="Acceleration\n(the recording's scale)")
             right.plot(TIMES_MS, average.displacement.ravel(), lw=1.2)
-            right.set_title("Integrated twice")
+            right.set(title="Integrated twice", ylabel="Displacement")
         fig.supxlabel(f"Time from {zero} (ms)", size=9)
         return embed(fig)
 
@@ -216,6 +224,11 @@ def _contours(axes: Any, fine: np.ndarray, corner: tuple[int, int], **style: Any
     return axes.contourf(columns, rows, fine, **style) if np.isfinite(fine).any() else None
 
 
+def _name_grid(fig: Figure) -> None:
+    fig.supxlabel("Column", size=9)
+    fig.supylabel("Row", size=9)
+
+
 def _spectral(maps: Sequence[Maps], corner: tuple[int, int]) -> str:
     with figure(9, 3.3) as fig:
         panels = fig.subplots(2, len(_SHOWN_HARMONICS), sharex=True, sharey=True)
@@ -225,6 +238,7 @@ def _spectral(maps: Sequence[Maps], corner: tuple[int, int]) -> str:
             drawn = _contours(axes, fine, corner, levels=np.arange(-45, 1, surface.CONTOUR_STEP_DB), extend="both")
             axes.set_title(f"{VIBRATIONS[half]}, {HARMONICS_HZ[k]:.0f} Hz")
         fig.colorbar(drawn, ax=panels, label="dB")
+        _name_grid(fig)
         return embed(fig, raster=True)
 
 
@@ -245,6 +259,7 @@ def _isochrones(maps: Sequence[Maps], corner: tuple[int, int]) -> str:
                 fig.colorbar(drawn, ax=axes, label="ms")
             low_hz, high_hz = HARMONICS_HZ[list(surface.ISOCHRONE_BANDS[at])]
             axes.set_title(f"{VIBRATIONS[half]}, {low_hz:.0f}-{high_hz:.0f} Hz")
+        _name_grid(fig)
         return embed(fig, raster=True)
 
 
@@ -256,6 +271,7 @@ def _sources(maps: Sequence[Maps]) -> str:
                 lines = axes.plot(times_ms, motion.T, lw=1)
                 axes.set_title(name.capitalize())
         panels[0, 2].axis("off")
+        fig.supylabel("Motion (the model's scale)", size=9)
         panels[0, 2].legend(lines, ("forward", "to the left", "up"), loc="center")
         fig.supxlabel("Time from the R wave (ms)", size=9)
         return embed(fig)

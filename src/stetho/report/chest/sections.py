@@ -84,7 +84,8 @@ def page(
     **more: Any,
 ) -> str:
     heading = f"{title}: {values['recording']}" if "recording" in values else title
-    return render(template, title=heading, notes=values["notes"], summary=summary, sections=sections, **more)
+    more |= {"notes": values["notes"], "simulated": values.get("simulated", False)}
+    return render(template, title=heading, summary=summary, sections=sections, **more)
 
 
 def locate_page(

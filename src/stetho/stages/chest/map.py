@@ -41,6 +41,7 @@ VENTILATION = (
     Column("ventilation.tone_db", "dB", "Level of the tone", level=True),
 )
 _HEADLINES = ("spectrum.rms_db", "crackles.rate_per_s", "wheezes.rate_percent", VENTILATION[0].name)
+_HEART_HEADLINES = ("heart.murmur_logit", "heart.rate_per_min", _HEADLINES[0])
 _RATE_WORDS = {"crackles.rate_per_s": ("crackles", " a second"), "wheezes.rate_percent": ("wheeze", "% of the time")}
 _SITES_SUMMARISED = 20
 
@@ -87,12 +88,18 @@ def measure(source: Any, layout: Layout | None, settings: Settings) -> Result:
         notes.append(
             "A tone was found, and gives ventilation. It also counts in the other features that reach its pitch."
         )
-    shown = [name for name in dict.fromkeys((chosen, *_HEADLINES)) if name in names]
+    # Over the heart its own sounds pass for crackles, so the lungs' measurements and healthy ranges mislead there.
+    only_heart = {place.level for place in places.values() if place} == {"heart"}
+    if only_heart and "heart" not in spec.set_names:
+        notes.append("These sites lie over the heart. Add features=heart to map murmurs and heart sounds.")
+    headlines = _HEART_HEADLINES if only_heart else _HEADLINES
+    shown = [name for name in dict.fromkeys((chosen, *headlines)) if name in names]
+    limits = {name: HEALTHY_UP_TO[key] for key, name in FEATURES.items() if name in names and not only_heart}
     values = {
         "feature": chosen,
         "sites": sites[[*sites.columns[: -len(names)], *shown]].to_dict("records"),
         "sides": sides[sides["feature"].isin(shown)].to_dict("records"),
-        "healthy_up_to": {name: HEALTHY_UP_TO[key] for key, name in FEATURES.items() if name in names},
+        "healthy_up_to": limits,
         "notes": notes,
     }
     own = sides[sides["feature"] == chosen]
@@ -101,9 +108,12 @@ def measure(source: Any, layout: Layout | None, settings: Settings) -> Result:
     summary = [f"{count(len(own), 'patient')}, {count(len(places), 'site')}. {column.meaning} ({about}):"]
     for row in own.head(_SITES_SUMMARISED).itertuples():
         parts = {"left": row.left, "right": row.right, "left - right": row.left_minus_right, "spread": row.spread}
+        its_sites = sites[sites["patient"] == row.patient]
+        if only_heart:
+            parts = dict(zip(its_sites["site"], its_sites[chosen], strict=True))
         line = ", ".join(f"{name} {value:.3g}" for name, value in parts.items() if value == value)
-        summary.append(f"  {row.patient}: {line or 'no value on either side'}")
-        summary += _against_healthy(sites[sites["patient"] == row.patient], values["healthy_up_to"])
+        summary.append(f"  {row.patient}: {line or 'no value'}")
+        summary += _against_healthy(its_sites, limits)
     if len(own) > _SITES_SUMMARISED:
         summary.append(f"  and {len(own) - _SITES_SUMMARISED} more: see --out or --json")
     tones = {
@@ -134,7 +144,7 @@ def _chosen(feature: Any, spec: FeatureSpec) -> str:
     if feature in names:
         return feature
     if feature == _HEADLINES[0]:  # the default, with other feature sets
-        return names[0]
+        return _HEART_HEADLINES[0] if _HEART_HEADLINES[0] in names else names[0]
     raise SettingsError(
         f"map.feature is '{feature}', which `stetho features` does not list.{did_you_mean(str(feature), names)}"
     )
@@ -252,16 +262,20 @@ def _site_table(heard: list[_Heard], places: dict[str, Site | None], spec: Featu
     numbers = {key: number for number, key in enumerate(groups)}
     table = pd.DataFrame(rows).join(measured.groupby([numbers[one.patient, one.site] for one in heard]).median())
     if has_tone:
-        swing = table[VENTILATION[1].name].where(~table["place"].isin(("trachea", "heart")))
+        swing = table[VENTILATION[1].name].where(_over_lungs(table))
         table[VENTILATION[0].name] = 100 * swing / swing.groupby(table["patient"]).transform("sum")
     return table
+
+
+def _over_lungs(sites: pd.DataFrame) -> pd.Series:
+    return ~sites["place"].str.startswith(("trachea", "heart"))
 
 
 def _side_table(sites: pd.DataFrame, names: list[str]) -> pd.DataFrame:
     """A row per patient and feature. The trachea and the heart are left out."""
     parts = []
     for patient, own in sites.groupby("patient", sort=False):
-        lungs = own[~own["place"].isin(("trachea", "heart"))]
+        lungs = own[_over_lungs(own)]
         found = compare_sides(lungs[names].to_numpy(float), lungs["side"].tolist())
         parts.append(pd.DataFrame({"patient": patient, "feature": names, **asdict(found)}))
     return pd.concat(parts, ignore_index=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterable
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from stetho.errors import InputError, SettingsError, did_you_mean
@@ -98,6 +99,9 @@ def analyze_chest(
         raise InputError(f"labels, names and where choose the recordings of a map. Leave them out for {method}.")
     more = {"sheets": sheets} if method == "precordial" else {}
     result: ChestResult = import_module(f"stetho.stages.chest.{method}").measure(given, sensors, settings, **more)
+    if _is_example(source):
+        result.values["simulated"] = True
+        log.info("Note: The sound is simulated.")
     for note in result.values["notes"]:
         log.info("Note: %s", note)
     if out is not None:
@@ -112,6 +116,18 @@ def analyze_chest(
 
 #: The name under which the first release documented it.
 run = analyze_chest
+
+
+def _is_example(source: object) -> bool:
+    """Whether the true answers that ``stetho chest example`` writes lie in the folder, or beside the file."""
+    if not isinstance(source, str | Path):
+        return False
+    try:
+        path = Path(source)
+        with ((path if path.is_dir() else path.parent) / "truth.json").open("rb") as truth:
+            return b'"simulated": true' in truth.read(64)
+    except (OSError, ValueError):
+        return False
 
 
 def _check(method: str, settings: Settings) -> None:
