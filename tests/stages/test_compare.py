@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 from stetho.errors import InputError
+from stetho.evaluate.comparison import Comparison
+from stetho.report.comparison.ranking import verdict
 from stetho.stages.compare.combinations import read_combinations
 from stetho.stages.compare.comparison import compare
 from stetho.stages.simulate.recording import simulate_cohort
@@ -161,3 +163,28 @@ def test_in_a_dict_a_list_names_alternatives(cohort, tmp_path):
     settings = dict(text.split("=") for text in QUIET) | {"features": [["bands", "wheezes"], "bands"], "model": ["lda"]}
     compared = compare(cohort, out=tmp_path, overrides=settings)
     assert sorted(compared.leaderboard["features"]) == ["bands", "bands+wheezes"]
+
+
+def test_a_gap_that_only_the_correction_discounts_is_explained():
+    def row(features, gap, p_holm):
+        score, difference = ({"value": at, "low": at - 0.05, "high": at + 0.05} for at in (0.8 + gap, gap))
+        return {"features": features, "model": "lda", "status": "ok", "score": score, "difference": difference} | {
+            "p_holm": p_holm
+        }
+
+    rows = [row("a", 0, np.nan), row("b", -0.01, 1), row("c", -0.06, 0.11), row("d", -0.2, 0.001)]
+    text = verdict(Comparison("score", rows))
+    assert "For c / lda the interval of the difference excludes zero" in text and "Among 6," in text
+    assert "excludes zero" not in verdict(Comparison("score", rows[:2]))
+
+
+def test_shipped_weights_are_warned_of_only_if_the_best_combination_uses_them(real_data, tmp_path):
+    sounds = sorted((real_data / "sprsound").rglob("*.flac"))[::100]
+    sheet = pd.DataFrame({"path": map(str, sounds), "patient": range(len(sounds)), "sound": "Normal"})
+    sheet.loc[::2, "sound"] = "Wheeze"
+    own = pd.DataFrame({"recording": [path.stem for path in sounds], "useful": sheet.index % 2 + sheet.index / 999})
+    own.to_csv(tmp_path / "mine.csv", index=False)
+    overrides = [*QUIET, "features=wheezes", "model=lda", "task.unit=recording"]
+    for name, tables in (("ours", ()), ("theirs", [tmp_path / "mine.csv"])):
+        compare(sheet, out=tmp_path / name, tables=tables, overrides=overrides)
+        assert ("own detectors" in (tmp_path / name / "report.html").read_text(encoding="utf-8")) == (name == "ours")

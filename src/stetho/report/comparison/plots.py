@@ -19,6 +19,12 @@ def left_out(row: Row) -> str:
     return f"without {row['left_out']}" if row["left_out"] else "all sets"
 
 
+def is_lone_gap(row: Row) -> bool:
+    """Whether a difference's interval excludes zero, though the corrected p does not count it."""
+    gap = row["difference"]
+    return bool(row["p_holm"] >= LEVEL and gap["low"] is not None and gap["low"] * gap["high"] > 0)
+
+
 def comparison_plots(comparison: Comparison, *, for_print: bool = True) -> list[Plot]:
     """``leaderboard`` and ``differences``, and where asked for, ``ablation`` and ``learning_curve``."""
     metric, name = comparison.metric, METRIC_NAMES[comparison.metric]
@@ -26,6 +32,8 @@ def comparison_plots(comparison: Comparison, *, for_print: bool = True) -> list[
         [row for row in rows if row["status"] == "ok"] for rows in (comparison.leaderboard, comparison.ablation)
     )
     differs = f"An orange square differs at a corrected p below {LEVEL:g}."
+    if any(map(is_lone_gap, [*ranked, *ablated])):
+        differs += " A hollow one would differ if it were the only comparison, but not after the correction."
     forests = [("leaderboard", ranked, name_of, metric, name, "Each combination, with its 95% interval.")]
     if len(ranked) > 1:
         caption = f"Judge a gap by this, not by whether two combinations' own intervals overlap. {differs}"
@@ -53,8 +61,12 @@ def _forest(stem: str, numbers: pd.DataFrame, axis: str, caption: str, for_print
             axes.axvline(0, color="#999999", linewidth=0.8)
         for place, (name, value, low, high, p) in enumerate(numbers.itertuples(index=False)):
             colour, marker = (PALETTE[1], "s") if p < LEVEL else (PALETTE[0], "o")
+            face = colour
+            if stem != "leaderboard" and p >= LEVEL and low * high > 0:
+                marker, face = "s", "white"
             axes.plot([low, high], [place, place], color=colour)
-            axes.plot(value if pd.notna(value) or stem == "leaderboard" else 0, place, marker, color=colour, ms=5)
+            at = value if pd.notna(value) or stem == "leaderboard" else 0
+            axes.plot(at, place, marker, color=colour, markerfacecolor=face, ms=5)
             axes.text(0, place - 0.22, drawable(name, 50), size=8, transform=axes.get_yaxis_transform())
         axes.spines["left"].set_visible(False)
         axes.locator_params(axis="x", nbins=5)

@@ -1,6 +1,6 @@
 """The page and the terminal summary of ``stetho compare``."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import yaml
@@ -12,7 +12,7 @@ from stetho.evaluate.metrics import LOWER_IS_BETTER
 from stetho.evaluate.outcome import Outcome
 from stetho.evaluate.summary import second_metric
 from stetho.evaluate.wording import count, listing, metric_name, p_value, with_interval
-from stetho.report.comparison.plots import left_out, name_of
+from stetho.report.comparison.plots import is_lone_gap, left_out, name_of
 from stetho.report.plots import Plot
 from stetho.report.templates import render
 from stetho.report.training import methods
@@ -37,6 +37,8 @@ def comparison_report(
         ranked=ranked,
         failed=_failures(comparison),
         ablated=ablated,
+        ablation_caveat=_about_lone_gaps(ablated, left_out, len(ablated) - 1),
+        is_lone_gap=is_lone_gap,
         plots={plot.name: plot for plot in plots},
         second=second_metric(best),
         command=command,
@@ -63,10 +65,22 @@ def verdict(comparison: Comparison) -> str:
     text = f"{name_of(best)} has the {'lowest' if comparison.metric in LOWER_IS_BETTER else 'highest'} {result}."
     if not close:
         return f"{text} It beats every other combination by more than chance explains."
+    caveat = _about_lone_gaps(others, name_of, len(others) * (len(others) + 1) // 2)
     if len(close) == len(others):
-        return f"{text} These data do not show it to be better than any other combination."
+        return f"{text} These data do not show it to be better than any other combination.{caveat}"
     beaten = len(others) - len(close)
-    return f"{text} It beats {beaten} of the other {len(others)}, but is not shown to beat {listing(close)}."
+    return f"{text} It beats {beaten} of the other {len(others)}, but is not shown to beat {listing(close)}.{caveat}"
+
+
+def _about_lone_gaps(rows: Sequence[Row], name: Callable[[Row], str], tests: int) -> str:
+    """For the gaps that look real by their own intervals, why they do not count. It starts with a space."""
+    lone = [name(row) for row in rows if is_lone_gap(row)]
+    if not lone:
+        return ""
+    return (
+        f" For {listing(lone)} the interval of the difference excludes zero, but each interval takes one comparison "
+        f"alone. Among {tests}, such a gap can come by chance, which the corrected p allows for."
+    )
 
 
 def _failures(comparison: Comparison) -> list[str]:
@@ -78,7 +92,7 @@ def _failures(comparison: Comparison) -> list[str]:
     ]
 
 
-def _text_table(rows: Sequence[Row], metric: str, name: Any, reference: str) -> str:
+def _text_table(rows: Sequence[Row], metric: str, name: Callable[[Row], str], reference: str) -> str:
     cells = [["", wording.METRIC_NAMES[metric], f"Difference from {reference}", "Corrected p"]]
     for row in rows:
         gap = [with_interval(row["difference"]), p_value(row["p_holm"])] if row["p_holm"] >= 0 else ["", ""]

@@ -173,7 +173,9 @@ def compare(
             comparison = replace(comparison, learning_curve=_curves(bench, learners[:_CURVES], dataset, splits))
 
     metrics = summarise(best)
-    checks = audit(best, metrics, weights=dataset.plan.spec.networks)
+    winner = results[0].combination
+    its_sets = dataset.plan.spec.only(() if winner.table else winner.settings["features"])
+    checks = audit(best, metrics, weights=its_sets.networks)
     failed = [result.entry for result in results if result.outcome is None]
     for entry in failed:
         log.warning("%s / %s failed: %s", entry.features, entry.model, entry.reason)
