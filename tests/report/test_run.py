@@ -47,6 +47,7 @@ def test_a_browser_plays_the_worst_error_from_its_cue(run, browser):
     page = browser.new_page(viewport={"width": 390, "height": 800})
     page.add_init_script(TAP)
     page.goto((run.folder / "cases.html").as_uri())
+    assert page.locator(".case").count() == 12 and "plays 12 of the 20; evaluation.cases" in page.inner_text("main")
     case = page.locator(".case-error").first
     assert page.locator(".case").first.inner_text() == case.inner_text()
     assert all(text in case.inner_text() for text in ("Patient p0", "False alarm", "<b>Asthma|"))
@@ -75,6 +76,8 @@ def test_the_first_screen_has_the_counts_the_threshold_and_four_figures(run, bro
     assert all(sentence in text for text in (page.inner_text("#result"), run.summary, run._repr_html_()))
     assert "<b>Asthma" not in run._repr_html_()
     assert page.locator(".card").count() == 4
+    count, age = (page.locator("#cohort tr").last.locator("td").nth(n) for n in (0, 1))
+    assert age.bounding_box()["width"] > 2 * count.bounding_box()["width"]
     assert not page.evaluate("[...document.querySelectorAll('.scroll')].some(box => box.scrollWidth > box.clientWidth)")
     threshold = json.loads((run.folder / "metrics.json").read_text())["threshold"]
     assert threshold["value"] == run.model.threshold
@@ -108,6 +111,13 @@ def test_each_plot_is_there_for_print_with_its_numbers(run):
     roc = pd.read_csv(figures / "roc.csv")
     area = np.trapezoid([0, *roc["sensitivity"]], [0, *roc["false_positive_rate"]])
     assert area == pytest.approx(run.metrics["auroc_pooled"]["value"])
+
+
+def test_the_roc_curve_says_why_its_area_is_not_the_auroc(run):
+    auroc, pooled = (f"{run.metrics[name]['value']:.3f}" for name in ("auroc", "auroc_pooled"))
+    assert auroc != pooled
+    caption = pd.read_csv(run.folder / "figures/captions.csv", index_col="figure")["caption"]["roc"]
+    assert f"Its area is {pooled}, and the AUROC {auroc}" in caption
 
 
 def test_overwriting_keeps_the_users_files_and_drops_the_earlier_runs(run, sheet, tmp_path):

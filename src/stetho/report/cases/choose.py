@@ -32,6 +32,8 @@ def run_cases(outcome: Outcome) -> str | None:
     tested = tested[tested["repeat"] == tested["repeat"].min()]
     tested = tested[~tested.index.duplicated()]
     chosen, introduction = (_largest_errors if outcome.kind == "number" else _errors_first)(outcome, tested, most)
+    if len(chosen) < len(tested):
+        introduction += f" The page plays {len(chosen)} of the {len(tested):,}; evaluation.cases sets how many."
     examples, others = outcome.examples, _values_by_class(outcome, outcome.examples, outcome.model)
     cases: dict[object, Case] = {}
     for fold, part in chosen.groupby("fold", sort=False):
@@ -94,14 +96,14 @@ def _how_telling(model: Model, scores: pd.DataFrame) -> Array:
 
 
 def _errors_first(outcome: Outcome, tested: pd.DataFrame, most: int) -> tuple[pd.DataFrame, str]:
-    """The most confident errors of each kind in turn, and then a few right calls to compare them with."""
+    """The most confident errors of each kind in turn, and then right calls to compare them with."""
     classes = pd.Index(outcome.classes)
     p = tested[[f"p_{name}" for name in classes]].to_numpy(float)
     confidence = p[np.arange(len(p)), classes.get_indexer(tested["prediction"])]
     ranked = tested.iloc[np.argsort(-confidence, kind="stable")]
     wrong = ranked["label"] != ranked["prediction"]
     errors, right = (_in_turn(part, outcome.normal) for part in (ranked[wrong], ranked[~wrong]))
-    right = right.head(max(most // 4, min(most - len(errors), most // 2)))
+    right = right.head(max(most // 4, most - len(errors)))
     errors = errors.head(most - len(right))
     total = count(len(tested), outcome.unit)
     if not wrong.any():

@@ -29,7 +29,7 @@ def cases_page(
     """The page, as self-contained HTML. `report` is the name of a page to link back to."""
     shown = _with_clips(model, cases, None)
     if len(shown) < len(cases):
-        introduction += f" Only the first {len(shown)} fit into {MOST_BYTES / 1e6:g} MB."
+        introduction += f" Only the first {len(shown)} fit into {MOST_BYTES / 1e6:g} MB, the most that a page holds."
     context = {"model": model, "cases": shown, "top_hz": _TOP_HZ}
     return render("cases/gallery.html", introduction=introduction, simulated=simulated, report=report, **context)
 

@@ -3,6 +3,7 @@
 Their axes are placed by hand: every run draws them, and an automatic layout would double the time.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from stetho.evaluate.wording import decimals, with_interval
 from stetho.report.plots import COLUMN_IN, Plot, drawable, finish
 from stetho.report.templates import PALETTE, figure
 from stetho.report.training.figures import class_colours, curve_classes, leading_features, operating_points
+from stetho.report.training.summary import is_cross_validated
 
 _GREY, _INK = "#999999", "#1c2630"
 _SQUARE = (0.17, 0.14, 0.79, 0.82)
@@ -76,6 +78,7 @@ class _Painter:
                 ", each of the largest classes against the rest." if many else "."
             )
             caption += " The dot is where the model operates." if sought else ""
+            caption += self._about_the_area(points.get(sought or ""))
             roc = self._finish(fig, "roc", caption, numbers[["curve", *columns[:2]]])
         with figure(COLUMN_IN, 3.3) as fig:
             axes = _unit_square(fig, "Sensitivity (recall)", "Precision (PPV)", diagonal=False)
@@ -84,6 +87,23 @@ class _Painter:
                 axes.axhline(precision[-1], color=colours[name], linewidth=0.7, linestyle=":")
             caption = "Precision and recall, in the colours of the ROC curve. Dotted: chance in this cohort."
             return [roc, self._finish(fig, "precision_recall", caption, numbers[["curve", *columns[1:]]])]
+
+    def _about_the_area(self, curve: Sequence[np.ndarray] | None) -> str:
+        """Why the area under a curve over several folds is not the AUROC that the report opens with."""
+        if not is_cross_validated(self.outcome):
+            return ""
+        auroc = self.metrics.get("ill_against_healthy", self.metrics)["auroc"]["value"]
+        which = "The areas can differ from the AUROC"
+        if curve is not None and auroc is not None:
+            area = np.trapezoid(np.r_[0, curve[1]], np.r_[0, curve[0]])
+            if f"{area:.3f}" == f"{auroc:.3f}":
+                return ""
+            whose = "The area under the black curve" if len(self.outcome.classes) > 2 else "Its area"
+            which = f"{whose} is {area:.3f}, and the AUROC {auroc:.3f}"
+        return (
+            f" {which}: a curve mixes the scores of all the folds' models, whose scales differ, while the AUROC "
+            "compares only scores of the same model. Quote the AUROC."
+        )
 
     def calibration(self) -> Plot:
         found = self.metrics["calibration"]
@@ -196,7 +216,7 @@ class _Painter:
 
 
 def _axes(fig: Any, x: str, y: str, box: tuple[float, ...] = _SQUARE) -> Any:
-    fig.set_layout_engine("none")
+    fig.set_layout_engine(None)
     return fig.add_axes(box, xlabel=x, ylabel=y)
 
 

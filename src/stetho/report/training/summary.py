@@ -101,6 +101,10 @@ def about_threshold(metrics: dict[str, Any]) -> str:
     return f"Threshold: {threshold['rule']}{folds}"
 
 
+def is_cross_validated(outcome: Outcome) -> bool:
+    return outcome.splits is not None and sum(fold.repeat == 0 for fold in outcome.splits.folds) > 1
+
+
 def first_figures(outcome: Outcome, metrics: dict[str, Any]) -> list[Figure]:
     """At most four figures, those that a clinician asks for first."""
     if outcome.kind == "number":
@@ -113,10 +117,11 @@ def first_figures(outcome: Outcome, metrics: dict[str, Any]) -> list[Figure]:
         return [_figure(metrics, name) for name in (*names, "accuracy", "auroc")]
     ill, healthy = _sides(outcome)
     contrast = ("ill against healthy" if _is_about_illness(outcome) else f"{outcome.normal} against the rest") * many
+    within = ". Counted within each fold" * is_cross_validated(outcome)
     figures = [
         Figure("Sensitivity" + ", any class" * many, both["sensitivity"], f"The share of {ill} found"),
         Figure("Specificity", both["specificity"], f"The share of {healthy} cleared"),
-        Figure(", ".join(filter(None, ["AUROC", contrast])), both["auroc"], _MEANINGS["auroc"]),
+        Figure(", ".join(filter(None, ["AUROC", contrast])), both["auroc"], _MEANINGS["auroc"] + within),
     ]
     fourth = next((name for name in ("weighted_accuracy", "weighted_kappa") if name in metrics), "accuracy")
     return [*figures, _figure(metrics, fourth)]
