@@ -6,7 +6,7 @@ QUICK := $(addprefix tests/,audio tables cohort raters)
 #: The folder of public recordings, for the benchmarks.
 DATA ?= $(STETHO_TEST_DATA)
 
-.PHONY: demo quick test test-oldest test-torch lint docs bench accuracy detector judges models reference
+.PHONY: demo quick test test-oldest test-torch lint lint-web docs bench accuracy detector judges models reference
 
 demo: .venv/.base
 	$(BIN)/stetho demo
@@ -24,11 +24,15 @@ test-torch: .venv/.test .venv/.torch
 test-oldest: .venv/.oldest
 	PYTHONPATH=.venv/oldest $(BIN)/python -m pytest tests/compat/test_stored.py -k "scores or train_again"
 
-lint: .venv/.lint
+lint: .venv/.lint lint-web
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+lint-web: node_modules/.installed
+	node_modules/.bin/biome check --error-on-warnings
+	node_modules/.bin/tsc
 
 docs: .venv/.docs
 	NO_MKDOCS_2_WARNING=1 PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/mkdocs build
@@ -51,6 +55,11 @@ models: .venv/.base
 
 reference: .venv/.base
 	$(BIN)/python docs/make_reference.py
+
+# package.json pins both tools, and each pins its own binaries, so no lock file is needed.
+node_modules/.installed: package.json
+	npm install --no-package-lock --ignore-scripts --no-audit --no-fund --loglevel error
+	@touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
