@@ -174,7 +174,7 @@ class SoundIndex:
 
 
 def _entries(words: NDArray[np.uint16], step: int, in_clip: NDArray[np.bool_]) -> NDArray[np.int64]:
-    """The keys of words that lie `step` apart, in order, each with its place in the low half.
+    """The keys of words that lie `step` apart, in order, each with its place in the low 32 bits.
 
     Outside clips, half of the keys are plenty. They are chosen by a bit of their own, so a copy has the same half.
     """

@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from stetho.cohort.draft import counted, listed
 from stetho.cohort.reading import Reading
+from stetho.wording import counted, listed
 
 _WIDTH = 118
 _MOST_DUPLICATES = 10
