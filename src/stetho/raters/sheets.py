@@ -15,8 +15,8 @@ import pandas as pd
 from stetho.errors import SheetError
 from stetho.raters.extras import annotated_only, derived_columns, marked_or_not, task_fields, without_summary_rows
 from stetho.raters.ratings import Ratings, case_name, first_spelling, fold
-from stetho.tables import label_studio, redcap
-from stetho.tables.bookkeeping import ROW_NUMBERS, bookkeeping_columns
+from stetho.tables import label_studio, redcap, surveys
+from stetho.tables.bookkeeping import FILES, ROW_NUMBERS, bookkeeping_columns, without_bookkeeping_rows
 from stetho.tables.cells import header_key, to_number
 from stetho.tables.codes import empty_codes, is_missing_number
 from stetho.tables.ids import read_ids
@@ -48,12 +48,15 @@ def from_sheet(sheet: Sheet, *, raters: Sequence[str] = (), asked: Sequence[str]
     notes, wanted = list[str](), set(map(fold, raters))
     if sheet.program == label_studio.PROGRAM:
         sheet = marked_or_not(annotated_only(sheet))
-    named = [column for column in sheet.table if fold(column) in wanted]
-    rest = replace(sheet, table=sheet.table.drop(columns=named))
+    sheet = without_bookkeeping_rows(sheet)
+    named, surveyed = [column for column in sheet.table if fold(column) in wanted], surveys.own_columns(sheet.table)
+    rest = replace(sheet, table=sheet.table.drop(columns=[*named, *surveyed]))
     case, rater = rest.find(*_CASE), rest.find(*_RATER)
     rating = None if sheet.program else rest.find(*_RATING)
     if rater and not rating and not sheet.program and _holds_ratings(sheet, rater, case):
         rater = None
+    if surveyed and not (rater or case):
+        rater = _respondent(sheet, surveyed, notes)
     columns = [c for c in sheet.table if (c in named or header_key(c) not in _KNOWN) and c != rater]
     if sheet.table.empty or not columns:
         raise SheetError(f"{sheet.name} holds no ratings. Give columns case, rater and rating, or a column per rater.")
@@ -125,6 +128,23 @@ def read_groups(source: SheetSource) -> dict[str, str]:
     return dict(zip(pairs[rater], pairs[group], strict=True))
 
 
+def _respondent(sheet: Sheet, own: list[str], notes: list[str]) -> str:
+    """Each row of a survey is a rater, who goes by a name if all gave one, and else by the response's id."""
+    table = sheet.table
+    asked = [column for column in table if column not in own]
+    names = [
+        column for column in table if re.fullmatch(r"(your|full)?(name|initials)|email(address)?", header_key(column))
+    ]
+    names += [
+        c
+        for c in asked[:1]
+        if table[c].map(to_number).isna().all() and _names_rows(sheet, c, asked[1:]) and len(asked) > 3
+    ]
+    column = next((c for c in names if table[c].is_unique and (table[c] != "").all()), own[0])
+    notes.append(f"{sheet.name} was read as a survey: each row is a rater, named by '{column}'.")
+    return column
+
+
 def _owner(sheet: Sheet) -> str:
     """The rater whose own sheet this is goes by the worksheet's name, if there are several, or else by the file's."""
     return sheet.worksheet if sheet.worksheet and sheet.title else Path(sheet.name).stem
@@ -149,7 +169,7 @@ def _guess_case(
     sheet: Sheet, columns: list[str], reasons: dict[str, str], rater: str | None, notes: list[str]
 ) -> str | None:
     """The first column of data if it names the rows; else the row numbers, if there are any."""
-    data = [column for column in columns if column not in reasons]
+    data = [column for column in columns if reasons.get(column, FILES) == FILES]
     counter = next((column for column in columns if reasons.get(column) == ROW_NUMBERS), None)
     first = next((column for column in sheet.table if column in data or header_key(column) not in _KNOWN), None)
     leads = bool(data) and (first == data[0] or first in reasons or first == rater)

@@ -5,10 +5,13 @@ from itertools import pairwise
 
 import pandas as pd
 
+from stetho.tables import redcap, surveys
 from stetho.tables.cells import header_key
+from stetho.tables.columns import names_audio
 from stetho.tables.read import Sheet
 
 ROW_NUMBERS, REDCAP, FORM, SUMMARY = "row numbers", "REDCap's own", "a form's own", "a total, mean or consensus"
+SURVEY, FILES = "the survey's own", "names of files"
 
 #: Headers, as `header_key` gives them. Those of the first line are left by pandas, R and an empty header cell.
 _COUNTER = re.compile(
@@ -21,6 +24,10 @@ _FORM_STATUS = frozenset({"", "0", "1", "2", "0.0", "1.0", "2.0", "incomplete", 
 _FORM = re.compile(
     r"(?i)_(id|uuid|index|status|submission_time|submitted_by|validation_status)|__version__|(meta.)?instanceID"
     r"|SubmissionDate|timestamp|completion time|filter_\$"
+)
+#: An address, a path from a root, or a file that holds or describes a recording.
+_PATH = re.compile(
+    r"(?i)(\w+://|[a-z]:[\\/]|\\\\|[~.]*/[^/]+/).+|.+\.(mov|avi|mkv|mat|npy|txt|csv|json|eaf|textgrid|png|jpg)"
 )
 _STATISTIC = (
     r"(sub)?totals?|sums?|means?|averages?|avg|median|sd|std|stdev|stddev|standarddeviation"
@@ -46,8 +53,10 @@ def bookkeeping_columns(sheet: Sheet) -> dict[str, str]:
     table = sheet.table
     keys = {column: header_key(column) for column in table.columns}
     from_redcap = any(key == "recordid" or _REDCAP.fullmatch(key) for key in keys.values())
-    reasons = {}
+    reasons = dict.fromkeys(surveys.own_columns(table), SURVEY)
     for column, key in keys.items():
+        if column in reasons:
+            continue
         if _REDCAP.fullmatch(key) or _is_form_status(column, table[column], from_redcap=from_redcap):
             reasons[column] = REDCAP
         elif _FORM.fullmatch(column):
@@ -56,13 +65,27 @@ def bookkeeping_columns(sheet: Sheet) -> dict[str, str]:
             reasons[column] = SUMMARY
         elif _may_count_rows(column, table) and _counts_rows(table[column], key):
             reasons[column] = ROW_NUMBERS
+        elif _holds_paths(table[column]):
+            reasons[column] = FILES
     return reasons
+
+
+def without_bookkeeping_rows(sheet: Sheet) -> Sheet:
+    """The sheet without what a form's program wrote and nobody answered: more headers, previews, and idle zeros."""
+    for why, rows in surveys.extra_rows(sheet.table).items():
+        sheet = sheet.without_rows(rows[sheet.table.index], why)
+    return redcap.without_unfilled_forms(sheet)
+
+
+def _holds_paths(cells: pd.Series) -> bool:
+    sample = [cell for cell in cells.head(200).tolist() if cell]
+    return names_audio(cells) or sum(bool(_PATH.fullmatch(cell)) for cell in sample) > len(sample) / 2
 
 
 def _is_form_status(column: str, cells: pd.Series, *, from_redcap: bool) -> bool:
     if column.endswith("_timestamp"):
         return True
-    if not re.search(r"(?i)_complete$|^complete\?", column):
+    if not redcap.STATUS.search(column):
         return False
     values = {cell.casefold() for cell in cells.unique().tolist()}
     return values <= _FORM_STATUS and (from_redcap or not values <= {"", "0", "1"})  # therapy_complete may be a label

@@ -1,17 +1,54 @@
-"""REDCap exports, which spread one record over a row for each event and each instance of a repeating form."""
+"""REDCap exports, which spread one record over a row for each event and each instance of a repeating form.
 
+They also write 0 for each checkbox of a form that nobody has opened.
+"""
+
+import re
 from dataclasses import replace
 
 import pandas as pd
 
+from stetho.tables.codes import yes_no
 from stetho.tables.columns import names_audio
 from stetho.tables.read import Sheet
+from stetho.wording import counted, listed, quoted
 
 PROGRAM = "REDCap"
 #: The headers of its own columns, in an export of names and in one of labels.
 EVENT = ("redcap_event_name", "Event Name")
 FORM = ("redcap_repeat_instrument", "Repeat Instrument")
 INSTANCE = ("redcap_repeat_instance", "Repeat Instance")
+#: The column that ends each form, and says whether it is complete.
+STATUS = re.compile(r"(?i)_complete$|^complete\?")
+_CHECKBOX = re.compile(r"(?i)\w___\w|\(choice=")
+_NEARLY_ALL = 0.8
+
+
+def without_unfilled_forms(sheet: Sheet) -> Sheet:
+    """The sheet with no value for the checkboxes of forms that were never filled in.
+
+    Such a form has nothing ticked, and lacks what the forms with a tick have: the status complete, or else a field.
+    """
+    fields: list[str] = []
+    for column in (*sheet.table.columns[1:], ""):
+        if column and not STATUS.search(column):
+            fields += [] if column in (*EVENT, *FORM, *INSTANCE) else [column]
+            continue
+        cells, boxes = sheet.table, [field for field in fields if _CHECKBOX.search(field)]
+        if boxes:
+            ticked = cells[boxes].map(yes_no).eq(True).any(axis=1)
+            filled = cells[[field for field in fields if field not in boxes]] != ""
+            signs = [~cells[column].str.fullmatch(r"(?i)|0([.,]0)?|incomplete")] if column else []
+            signs += [filled.any(axis=1)] if (filled[ticked].mean() >= _NEARLY_ALL).any() else []
+            sign = next((sign for sign in signs if sign[ticked].mean() >= _NEARLY_ALL), None)
+            if sign is not None and (unfilled := ~ticked & ~sign & (cells[boxes] != "").any(axis=1)).any():
+                note = (
+                    f"{sheet.name}: {quoted(boxes, 3)} got no value for {counted(unfilled.sum(), 'row')} whose form "
+                    f"was not filled in (row {listed(cells.index[unfilled])}): REDCap exports its boxes as unticked."
+                )
+                sheet = sheet.changed(cells.assign(**{box: cells[box].mask(unfilled, "") for box in boxes}), note)
+        fields = []
+    return sheet
 
 
 def flatten(sheet: Sheet) -> Sheet:
