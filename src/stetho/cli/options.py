@@ -30,7 +30,10 @@ Overrides = Annotated[list[str] | None, typer.Argument(metavar="[SETTING=VALUE].
 ModelArgument = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model.stetho file, builtin:TASK, or an MLflow model URI.")
 ]
-Labels = Annotated[Path | None, typer.Option(metavar="SHEET", help="A sheet of labels, a row per patient or file.")]
+Labels = Annotated[
+    list[Path] | None,
+    typer.Option(metavar="SHEET", help="A sheet of labels, a row per patient or file; can be repeated."),
+]
 Names = Annotated[str | None, typer.Option(metavar="PATTERN", help="What file names mean, as in '{patient}_{site}'.")]
 Where = Annotated[list[str] | None, typer.Option(metavar="CONDITION", help="Keep the rows that match, as in 'age>=5'.")]
 Sheets = Annotated[
@@ -58,7 +61,7 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[str]]:
 
 def cohort_and_overrides(
     arguments: Sequence[str],
-    labels: Path | None,
+    labels: Sequence[Path] | None,
     names: str | None,
     where: Sequence[str] | None,
     sheets: Sequence[str] | None = None,

@@ -25,6 +25,11 @@ _HEADED_WELL = re.compile(
     rf"((is|was|are) )?(({_OF}|exam(ination)?|auscultation) )*({_WELL})( ({_WELL}|{_OF}|exam(ination)?|auscultation))*"
     r"( (flag|yn|y n|yes no|0 1|1 0|1 yes.*|0 no.*))?"
 )
+_CONDITION = re.compile(
+    r"(?i)wheez|crackl|crepit|\brales?\b|rh?onch|stridor|squawk|\brub\b|adventitious|murmur|gallop|snor|cough|asthma"
+    r"|copd|pneumon|covid|tubercul|failure|regurg|effusion|infect|disease|disorder|abnormal|patholog|\b(ill|sick)"
+    r"|(itis|osis|asis|oma)\b|symptom|artefact|artifact|noise"
+)
 _SCALES = (
     "none|no|normal|healthy|control|absent nil|trace|trivial|minimal|very_mild|intermittent mild|slight|light "
     "mild_to_moderate|mild_moderate moderate moderate_to_severe|moderate_severe severe|marked very_severe|critical",
@@ -49,6 +54,16 @@ def words(text: str) -> str:
 def is_normal(label: str) -> bool:
     """Whether a label says normal, healthy, control or the like."""
     return bool(_NORMAL.fullmatch(words(label))) and "+" not in label
+
+
+def names_condition(text: str) -> bool:
+    """Whether text names a finding or a disease in words."""
+    return bool(_CONDITION.search(words(text)))
+
+
+def says_which_is_well(header: str) -> bool:
+    """Whether the header of a column of yes and no tells which of the two is normal."""
+    return bool(legend(header)) or names_condition(header) or means_normal("yes", header)
 
 
 def is_negation(label: str) -> bool:

@@ -13,8 +13,9 @@ from stetho.audio.source import file_name, is_url
 from stetho.cohort.annotations import separate_phases
 from stetho.cohort.draft import FACT_COLUMNS, Draft
 from stetho.cohort.file_matching import without_suffix
-from stetho.cohort.label_kinds import normal_among, words
+from stetho.cohort.label_kinds import words
 from stetho.cohort.listing import printable, shared_depth
+from stetho.cohort.normal_classes import MOST_CLASSES, settle_normal
 from stetho.cohort.people import same_person, second_id_columns
 from stetho.cohort.table import COLUMNS, Cohort
 from stetho.cohort.values import fold, id_key
@@ -23,7 +24,6 @@ from stetho.tables.codes import doubtful_codes, yes_no_spellings
 from stetho.tables.columns import is_blank, mapped
 from stetho.wording import counted, listed, quoted
 
-_MOST_CLASSES = 60
 _GRADE = re.compile(r"\d+|[+<>]|-(?!\w)")
 
 
@@ -51,11 +51,7 @@ def finish(draft: Draft, *, published: bool) -> Cohort:
             f"{len(set(linked.values())):,} people, such as {listed(one for one in linked if linked[one] == first)}. "
             "Each id keeps its labels, and a person stays on one side of every split."
         )
-    for label in draft.labels:
-        values = [value for value in table[label].unique().tolist() if value]
-        counts = len(values) > 2 and all(value.isdecimal() for value in values)
-        if 1 < len(values) <= _MOST_CLASSES and not counts and (normal := normal_among(values, label)):
-            reading.normal[label] = normal
+    settle_normal(draft)
     notes += _label_warnings(table, draft.labels, published=published)
     unique = tuple(dict.fromkeys(map(printable, notes)))
     return Cohort(
@@ -158,7 +154,7 @@ def _label_warnings(table: pd.DataFrame, labels: Iterable[str], *, published: bo
     for column in [column for column in labels if column != "subfolder"]:
         counts = table[column][table[column] != ""].value_counts().to_dict()
         notes += [] if published else [doubt_note(column, code) for code in doubtful_codes(counts)]
-        if len(counts) > _MOST_CLASSES:
+        if len(counts) > MOST_CLASSES:
             continue
         for common, rare in combinations(sorted(counts, key=lambda value: (-counts[value], value)), 2):
             if _is_slip(common, rare):

@@ -2,7 +2,7 @@
 
 1. read each source by its layout, and its names by ``--names`` (`sources`, `layouts`, `names`);
 2. join the sheets of labels (`sheets`), noting each choice in the `Reading`;
-3. even out the table, keep the rows that ``--where`` asks for, and settle who is who (`normalise`).
+3. even out the table, find the visits, apply ``--where``, and settle who is who (`normalise`, `visits`).
 
 Nothing is printed and no sound is decoded. Each guess becomes one of the cohort's notes, and a note that is a warning
 starts with ``Warning: ``. A row that cannot be used stays in the table, with its `problem`.
@@ -21,14 +21,14 @@ from stetho.cohort.names.memory import learn_names, recall_names
 from stetho.cohort.names.pattern import apply_names
 from stetho.cohort.normalise import doubt_note, even_out, finish
 from stetho.cohort.reading import Reading
-from stetho.cohort.sheets.forms import open_forms
-from stetho.cohort.sheets.join import join_forms
+from stetho.cohort.sheets.join import join_labels
 from stetho.cohort.sheets.times import mark_outside, stated_duration_s
 from stetho.cohort.sources import read_sources
 from stetho.cohort.table import Cohort
 from stetho.cohort.values import fold, plain_id
+from stetho.cohort.visits import add_visits
 from stetho.cohort.where import select_rows
-from stetho.tables.read import SheetSource, SheetSources, several
+from stetho.tables.read import SheetSources, several
 from stetho.wording import quoted
 
 Sources = SheetSources | Cohort
@@ -37,7 +37,7 @@ Sources = SheetSources | Cohort
 def read_cohort(
     sources: Sources,
     *,
-    labels: SheetSource | None = None,
+    labels: SheetSources | None = None,
     names: str | None = None,
     where: str | Iterable[str] = (),
     sheets: str | Iterable[str] = (),
@@ -49,8 +49,8 @@ def read_cohort(
     sources : path, DataFrame, Cohort, or several paths or DataFrames
         Recordings, folders whose layout is recognised, or sheets with a row per recording or per event. The paths in
         a DataFrame count from the working folder.
-    labels : path or DataFrame, optional
-        A sheet with a row per patient, per visit, per file or per event.
+    labels : path, DataFrame, or a list of them, optional
+        Sheets with a row per patient, per visit, per file or per event. Several are joined as worksheets are.
     names : str, optional
         What the parts of a file's name mean, as in ``"{patient}_{site}"``. Without it, the ids of `labels` are looked
         for in the names.
@@ -84,20 +84,21 @@ def read_cohort(
     '{patient}_{site}'
     """
     conditions, worksheets = ([given] if isinstance(given, str) else list(given or ()) for given in (where, sheets))
+    label_sheets = several(labels)
     if isinstance(sources, Cohort):
-        if labels is None and names is None and not conditions:
+        if not label_sheets and names is None and not conditions:
             return sources
         draft, given = _reopen(sources), []
         if names is not None:
             apply_names([draft], names)
     else:
-        draft = read_sources(given := several(sources), several(labels), names, worksheets)
-    if labels is not None:
-        join_forms(draft, open_forms(labels, worksheets, draft.file_names))
-    published = labels is None and draft.layout in PUBLIC_NAMES
+        draft = read_sources(given := several(sources), label_sheets, names, worksheets)
+    join_labels(draft, label_sheets, worksheets)
+    published = not label_sheets and draft.layout in PUBLIC_NAMES
     even_out(draft, complete=published and len(given) < 2)
     if draft.layout not in PUBLIC_NAMES:
         learn_names(draft)
+    add_visits(draft, in_names=draft.layout not in PUBLIC_NAMES)
     for condition in conditions:
         _select(draft, condition)
     if not published:  # their thousands of files are left to the check made while measuring
@@ -115,8 +116,10 @@ def with_remembered_names(cohort: Cohort, remembered: Mapping[str, Any] | None) 
     draft = _reopen(cohort)
     count = len(draft.notes)
     recall_names(draft, Reading.from_dict(remembered))
-    changed = draft.reading != cohort.reading or len(draft.notes) != count
-    return finish(draft, published=draft.layout in PUBLIC_NAMES) if changed else cohort
+    if draft.reading == cohort.reading and len(draft.notes) == count:
+        return cohort
+    add_visits(draft, in_names=draft.layout not in PUBLIC_NAMES)
+    return finish(draft, published=draft.layout in PUBLIC_NAMES)
 
 
 def without_codes(cohort: Cohort, codes: Iterable[object]) -> Cohort:

@@ -55,6 +55,12 @@ class Reading:
         By column, the value that means normal, where one does.
     second_ids : list of str
         The columns that give another id of the same person.
+    normal_evidence : dict
+        By column, why yes was taken as normal, where the column's name does not say so.
+    visits : list of str
+        The visits, from the first to the last.
+    visit_column : str
+        The column that gave them, or ``""`` if the names did.
     excluded : list of dict
         Each ``condition`` of ``--where``, with the number of ``patients`` and ``recordings`` that it removed.
 
@@ -80,6 +86,9 @@ class Reading:
     normal: dict[str, str] = field(default_factory=dict)
     second_ids: list[str] = field(default_factory=list)
     excluded: list[dict[str, Any]] = field(default_factory=list)
+    normal_evidence: dict[str, str] = field(default_factory=dict)
+    visits: list[str] = field(default_factory=list)
+    visit_column: str = ""
 
     def to_dict(self) -> dict[str, Any]:
         """The reading in values that JSON can hold."""
@@ -118,6 +127,8 @@ class Reading:
             yield f"'{column}': " + ", ".join(f"'{old}' read as '{new}'" for old, new in spellings.items()) + "."
         if self.normal:
             yield "Normal is " + ", ".join(f"'{value}' in '{column}'" for column, value in self.normal.items()) + "."
+        if len(self.visits) > 1:
+            yield f"The visits are, in order: {', '.join(self.visits)}."
         for column in self.second_ids:
             yield f"'{column}' gives a second id of the same person."
 

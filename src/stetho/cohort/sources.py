@@ -87,7 +87,7 @@ def _kind(path: str) -> str:
 def _read_sheet(source: SheetSource, sheets: Sequence[str]) -> _Source:
     path = "" if isinstance(source, pd.DataFrame) else locate(source)
     finder = Finder(folder_of(path))
-    first, *others = open_forms(source, sheets, lambda: [part for f in finder.files for part in (*f.folders, f.stem)])
+    first, *others = open_forms([source], sheets, lambda: [part for f in finder.files for part in (*f.folders, f.stem)])
     return _Source(path or "DataFrame", read_listing(first, finder), forms=others)
 
 

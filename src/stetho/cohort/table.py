@@ -78,9 +78,15 @@ class Cohort:
     same_person: Mapping[str, str] = field(default_factory=dict)
 
     @property
+    def visits(self) -> tuple[str, ...]:
+        """The values of the column ``visit``, from the first to the last. Without visits, there is no such column."""
+        present = set(self.table["visit"].tolist()) if self.reading.visits else set()
+        return tuple(visit for visit in self.reading.visits if visit in present)
+
+    @property
     def outcomes(self) -> tuple[str, ...]:
         """The labels that one might predict: not those that only tell recordings apart, such as the visit."""
-        keys = {*self.reading.second_ids, *self.reading.keys, "source", "worksheet"}
+        keys = {*self.reading.second_ids, *self.reading.keys, self.reading.visit_column, "source", "worksheet"}
         return tuple(name for name in self.labels if name not in keys) or self.labels
 
     def _repr_html_(self) -> str:

@@ -104,7 +104,9 @@ def resolve_task(cohort: Cohort, settings: Mapping[str, Any], target: str | None
     wanted = target or settings["target"]
     column = _guess_target(cohort) if wanted is None else find_target(cohort, str(wanted))
     name, unit = _KNOWN.get(column, (column, None))
-    by_visit = unit == "patient" and cohort.reading.keys  # a diagnosis may then change from one visit to the next
+    by_visit = unit == "patient" and (
+        cohort.reading.keys or cohort.visits
+    )  # a diagnosis may then change from one visit to the next
     if unit is None or by_visit or (unit == "event" and not cohort.table["is_event"].any()):
         unit = _guess_unit(cohort, column)
     if settings["name"] != "auto":
@@ -116,9 +118,17 @@ def resolve_task(cohort: Cohort, settings: Mapping[str, Any], target: str | None
         )
     normal = None if settings["normal"] is None else str(settings["normal"])
     task = Task(str(name), column, unit, _parse_classes(settings["classes"]), normal)
+    if column in cohort.reading.normal_evidence:
+        task = _with_normal(task, cohort.reading.normal[column])
     _check_patterns(task, cohort.table[column].unique())
     labels = task.label(cohort.table[column].drop_duplicates())
     return _with_kind(task, labels[labels != ""].tolist(), settings.get("kind"), parse_order(settings.get("order")))
+
+
+def _with_normal(task: Task, weighed: str) -> Task:
+    """The task with the normal label that reading weighed, since the label's name would give the other one."""
+    task = replace(task, classes=tuple((weighed if key == "<normal>" else key, name) for key, name in task.classes))
+    return task if task.normal else replace(task, normal=task.label(pd.Series([weighed]))[0] or None)
 
 
 def order_override(order: str | Sequence[str]) -> str:

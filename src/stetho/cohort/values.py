@@ -29,6 +29,14 @@ DATE = re.compile(
     rf"|(?:\d\d?[-_. ]?)?{_NAMED_MONTH}[-_. ]?(?:\d\d?,?[-_. ])?{_YEAR}|{_YEAR}-{_MONTH}(?=/|$))"
     r"(?:[-_ T][0-2]\d(?P<c>[-_.:h]?)[0-5]\d(?P=c)[0-5]\d)?(?!\d)"
 )
+#: An id that says that it is a person's, and a code for a place on the chest.
+PERSON = re.compile(
+    r"(?i)(p|pt|pat|patient|s|sub|subj|subject|id|case|participant|child|person|volunteer)[\W_]*\d+[a-z]?"
+)
+SITE = re.compile(r"[LR][1-9]|[APL][lr]|Tc|[LR][UML]L|[AMPT]V|[Tt]rachea")
+_PLACES = re.compile(
+    r"aor(t.*)?|mit(ral)?|tri(cuspid)?|pul(mon(ary|ic))?|apex|erbs?|(ant|post)erior|upper|lower|front|back"
+)
 #: Letters that only say "patient".
 _PREFIXES = frozenset({"p", "pt", "pat", "patient", "s", "sub", "subj", "subject", "id"})
 _SPLITS = (
@@ -122,6 +130,12 @@ def parse_side(text: str) -> str:
     sides = {_SIDES[word] for word in id_key(text) if word in _SIDES}
     lobe = re.fullmatch(r"([LR])[UML][LZ]|[APL]([lr])", text)
     return (lobe[1] or lobe[2].upper()) if lobe else sides.pop() if len(sides) == 1 else ""
+
+
+def is_site(text: str) -> bool:
+    """Whether a name begins with a place on the chest, as ``L1_take2``, ``left upper`` and ``Mitral`` do."""
+    first = re.split(r"[\W_]", text)[0]
+    return bool(SITE.fullmatch(first) or _PLACES.fullmatch(fold(first)) or parse_side(first))
 
 
 def sexes_of(cells: Collection[str], header: str = "") -> dict[str, str]:

@@ -34,7 +34,8 @@ def command(
     from stetho.stages.inspect import inspect
 
     cohort, overrides = cohort_and_overrides(arguments, labels, names, where, sheets)
-    options = [("--labels", labels), ("--names", names), *(("--where", condition) for condition in where or ())]
+    options = [*(("--labels", str(sheet)) for sheet in labels or ()), ("--names", names)]
+    options += [("--where", condition) for condition in where or ()]
     options += [("--sheet", sheet) for sheet in sheets or ()]
     given = [str(word) for option in options if option[1] is not None for word in option]
     found = inspect(cohort, overrides=overrides, arguments=[*split_arguments(arguments)[0], *given])

@@ -1,24 +1,27 @@
 """Recordings whose folders tell their class, patient or split; or that are just audio.
 
 A level of folders named ``train`` and ``test`` gives the split, and one named like ids (``P01``, ``subject 7``) the
-patient. Dates are passed over. The first other level that differs between recordings gives the class, as the
-label `finding`.
+patient; so does one whose folders each hold one examination. Dates are passed over.
+The first other level that differs between recordings gives the class, as the label `finding`.
 """
 
 import re
+from collections import Counter
 from collections.abc import Sequence
+from statistics import median
 
 from stetho.cohort.draft import Draft, make_table
+from stetho.cohort.label_kinds import grade_order, is_negation, is_normal, names_condition
 from stetho.cohort.listing import File
 from stetho.cohort.reading import Reading
-from stetho.cohort.values import DATE, fold, split_of
+from stetho.cohort.values import DATE, PERSON, fold, is_site, split_of
+from stetho.cohort.visits import is_visit_name
 from stetho.wording import listed, quoted
 
-_PERSON = re.compile(
-    r"(?i)(p|pt|pat|patient|s|sub|subj|subject|id|case|participant|child|person|volunteer)[\W_]*\d+[a-z]?"
-)
-_ID = re.compile(_PERSON.pattern + r"|[a-z]{0,4}[\W_]?\d{3,}([\W_]\d+)?|[a-z]{0,2}[\W_]?\d\d")
+_ID = re.compile(PERSON.pattern + r"|[a-z]{0,4}[\W_]?\d{3,}([\W_]\d+)?|[a-z]{0,2}[\W_]?\d\d")
 _STORAGE = re.compile(r"(?i)(audio|wavs?|flac|mp3|sounds?|recordings?|clips?|data|raw|files)([\W_]*(files|data))?")
+#: So many folders with so few recordings each are people rather than classes.
+_MANY_FOLDERS, _FEW_FILES = 6, 12
 
 
 def read(audio: Sequence[File]) -> Draft:
@@ -36,7 +39,7 @@ def read(audio: Sequence[File]) -> Draft:
     dated = _drop_dates(chains, notes)
     # 'V01' or 'day003' above 'P7' is not the patient.
     levels = [{chain[n] for chain in chains if len(chain) > n} for n in range(max(map(len, chains), default=0))]
-    person = next((n for n, level in enumerate(levels) if len(level) > 1 and all(map(_PERSON.fullmatch, level))), 0)
+    person = next((n for n, level in enumerate(levels) if len(level) > 1 and all(map(PERSON.fullmatch, level))), 0)
     if person and len(levels[person]) <= len(levels[0]):  # the sessions S1 and S2 of many patients
         person = 0
     roles = {"patient": "patients", "finding": "classes (the label 'finding')", "subfolder": "the label 'subfolder'"}
@@ -48,18 +51,49 @@ def read(audio: Sequence[File]) -> Draft:
             continue
         is_id = sum(bool(_ID.fullmatch(name)) or name.isdecimal() for name in distinct) >= 0.8 * len(distinct)
         is_id = is_id and level >= person and (any(map(_ID.fullmatch, distinct)) or "finding" not in roles or dated)
+        below = [
+            (chain[level], [*chain[level + 1 :], file.stem])
+            for chain, file in zip(chains, audio, strict=True)
+            if chain[level:]
+        ]
+        doubtful = not is_id and level >= person and "patient" in roles and not _named_as_no_person(distinct)
+        is_id = is_id or (doubtful and _hold_examinations(below))
         role = "patient" if is_id and "patient" in roles else next((r for r in roles if r != "patient"), "")
         if not role or len(distinct) < 2:
             continue
         for row, name in zip(rows, names, strict=True):
             row[role] = name
         notes.append(f"The folders {listed(distinct, 4)} were read as {roles.pop(role)}.")
-        if role == "subfolder" and "patient" in roles:
-            notes[-1] += " If they are patients, add --names '{patient}/*'."
+        if doubtful:
+            kind, field = ("classes", "finding") if role == "patient" else ("patients", "patient")
+            notes[-1] += f" If they are {kind}, add --names '{{{field}}}{'/*' * max(len(rest) for _, rest in below)}'."
     table = make_table(rows)
     guessed = [role for role in ("patient", "finding", "subfolder") if role not in roles]
     layout = "a folder per class" if "finding" in table else "audio files"
     return Draft(table, layout, notes, Reading(from_folders=guessed))
+
+
+def _named_as_no_person(names: list[str]) -> bool:
+    """Whether folders are named as classes, grades, visits or sites are. Two letters may be anyone's initials."""
+    worded = [name for name in names if len(name) != 2]
+    if any(is_normal(name) or is_negation(name) or names_condition(name) for name in worded):
+        return True
+    graded = grade_order(names) is not None and (len(names) < _MANY_FOLDERS or not all(map(str.isdecimal, names)))
+    return graded or all(map(is_visit_name, names)) or all(map(is_site, names))
+
+
+def _hold_examinations(below: list[tuple[str, list[str]]]) -> bool:
+    """Whether each folder holds one person's recordings. `below` has each file's folder, and the names under that.
+
+    A class has many recordings, named for whose they are. A person has a few, or names that tell only the site.
+    """
+    sizes = Counter(folder for folder, _ in below)
+    rests = [[re.sub(rf"(?i)^{re.escape(folder)}[\W_]+", "", name) for name in names] for folder, names in below]
+    rests = [[name for name in names if not is_visit_name(name)] for names in rests]
+    if sum(not names or is_site(names[0]) for names in rests) >= 0.8 * len(rests):
+        return True
+    named_ids = sum(bool(names and PERSON.match(names[0])) for names in rests) >= 0.8 * len(rests)
+    return len(sizes) >= _MANY_FOLDERS and median(sizes.values()) <= _FEW_FILES and not named_ids
 
 
 def _drop_dates(chains: list[list[str]], notes: list[str]) -> bool:
@@ -86,8 +120,6 @@ def _without_dates(chain: tuple[str, ...]) -> list[str]:
         month = len(rest) > 2 and bool(re.fullmatch(r"0[1-9]|1[0-2]", rest[1]))
         if len(rest) < len(chain) and chain[0] == rest[0]:
             return rest[1:]
-        if len(rest) > 1 + month and (
-            _PERSON.fullmatch(rest[1 + month]) or re.fullmatch(r"\D*\d{3,}", rest[1 + month])
-        ):
+        if len(rest) > 1 + month and (PERSON.fullmatch(rest[1 + month]) or re.fullmatch(r"\D*\d{3,}", rest[1 + month])):
             return rest[1 + month :]
     return rest

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping
 from itertools import product
 
 from stetho.cohort.names.pattern import compile_names, shape_of
-from stetho.cohort.names.places import SITE, Hit, Names, Place
+from stetho.cohort.names.places import Hit, Names, Place
+from stetho.cohort.values import SITE
 
 _SAMPLE = 150
 

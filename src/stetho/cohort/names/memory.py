@@ -3,9 +3,9 @@
 from stetho.cohort.draft import Draft
 from stetho.cohort.names.describe import describe
 from stetho.cohort.names.pattern import fill_columns, read_names, shape_of, shapes_of
-from stetho.cohort.names.places import SITE, Names
+from stetho.cohort.names.places import Names
 from stetho.cohort.reading import Reading
-from stetho.cohort.values import DATE, ById
+from stetho.cohort.values import DATE, SITE, ById
 from stetho.wording import counted, listed
 
 _SAMPLE = 300

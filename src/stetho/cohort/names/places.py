@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.listing import shared_depth
-from stetho.cohort.values import DATE, TOKEN, parse_side
+from stetho.cohort.values import DATE, SITE, TOKEN, parse_side
 from stetho.tables.cells import trim
 
-SITE = re.compile(r"[LR][1-9]|[APL][lr]|Tc|[LR][UML]L|[AMPT]V|[Tt]rachea")
 _VISIT = re.compile(r"(?i)(?<![a-z])(visit|session|ses|day|week|v)[ _-]?\d+")
 _MOST_PARTS, _MOST_WORDS = 6, 24
 

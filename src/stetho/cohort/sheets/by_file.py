@@ -1,7 +1,6 @@
 """A sheet with a row per recording or per event, whose paths count from the sheet's own folder."""
 
 import os
-import re
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -11,22 +10,21 @@ from stetho.audio.source import file_name, is_url
 from stetho.cohort.annotations import add_annotations
 from stetho.cohort.draft import FACT_COLUMNS, Draft, stack
 from stetho.cohort.file_matching import Finder, without_suffix
-from stetho.cohort.listing import File, files_beside, folder_of, make_file, printable
-from stetho.cohort.sheets.entries import Entries, more_files, read_entries
+from stetho.cohort.listing import files_beside, printable
+from stetho.cohort.sheets.entries import Entries, read_entries
+from stetho.cohort.sheets.file_columns import with_files
 from stetho.cohort.sheets.forms import Form
 from stetho.cohort.sheets.merging import copy_rows, merged
-from stetho.cohort.sheets.roles import ALIASES
 from stetho.cohort.table import COLUMNS
 from stetho.cohort.values import fold
 from stetho.errors import SheetError
-from stetho.tables.bookkeeping import ROW_NUMBERS
-from stetho.tables.cells import header_key
 from stetho.tables.columns import among, mapped
 from stetho.wording import counted, listed, quoted
 
 
 def read_listing(form: Form, finder: Finder) -> Draft:
     """The recordings that a form lists."""
+    form = with_files(form, finder, or_patients=False)
     if "path" not in form.roles:
         cure = f"add --labels {file_name(form.path)}" if form.path else "give this as labels="
         raise SheetError(
@@ -36,11 +34,6 @@ def read_listing(form: Form, finder: Finder) -> Draft:
     if form.table.empty:
         raise SheetError(f"{form.name} has a header but no rows. List the recordings in it.")
     entries = read_entries(form, form.roles)
-    if more := more_files(form, form.roles):
-        entries.notes.append(
-            f"Warning: {form.name}: only the files under '{form.roles['path']}' are read, not those under "
-            f"{quoted(more)}. Give each recording a row of its own, or give the folder and add this sheet as --labels."
-        )
     draft = Draft(locate_rows(entries, finder), "sheet")
     entries.record(draft, {}, f"lists {counted(draft.table['path'].nunique(), 'recording')}")
     if not draft.table["is_event"].any():
@@ -52,12 +45,11 @@ def locate_rows(entries: Entries, finder: Finder) -> pd.DataFrame:
     """The sheet's rows with real paths. A row whose file is not found stays, with that as its problem."""
     table, name = entries.table.copy(), entries.form.name
     cells = _in_patients_folders(table, finder)
-    if entries.form.program == "Label Studio":
-        cells = _as_before_upload(cells, finder)
-    found = finder.resolve(cell for cell in cells.unique().tolist() if cell)
-    found[""] = ("", "no file is named. Fill it in.")
-    table["path"] = mapped(cells, lambda cell: printable(found[cell][0]))
-    failures = mapped(cells, lambda cell: found[cell][1])
+    found = finder.find(cell for cell in cells.unique().tolist() if cell)
+    sure = {cell: paths[0] for cell, paths in found.items() if len(paths) == 1}
+    table["path"] = mapped(cells, lambda cell: printable(sure.get(cell) or finder.place(cell)))
+    problems = {cell: finder.problem(cell, paths) for cell, paths in found.items() if cell not in sure}
+    failures = mapped(cells, lambda cell: problems.get(cell, "") if cell else "no file is named. Fill it in.")
     lost = failures != ""
     table.loc[lost, "problem"] = table["origin"][lost] + ": " + failures[lost]
     nameless = cells == ""
@@ -75,11 +67,11 @@ def locate_rows(entries: Entries, finder: Finder) -> pd.DataFrame:
         entries.notes.append(f"Warning: {name}: left out row {rows}, which names no recording.")
     if remarks.all():
         raise SheetError(f"{name} names no recordings under '{entries.roles['path']}'. Fill in that column.")
-    if finder.guesses:
-        moved = {cell: path for cell, path in finder.guesses.items() if file_name(path) != cell}
-        cell, path = next(iter((moved or finder.guesses).items()))
+    if guesses := {cell: path for cell, path in sure.items() if path != finder.place(cell)}:
+        moved = {cell: path for cell, path in guesses.items() if file_name(path) != cell}
+        cell, path = next(iter((moved or guesses).items()))
         entries.notes.append(
-            f"{name}: {counted(len(finder.guesses), 'file')} found under another ending, spelling or folder, such as "
+            f"{name}: {counted(len(guesses), 'file')} found under another ending, spelling or folder, such as "
             f"'{cell}' as {printable(os.path.relpath(path, finder.base))}."
         )
     table = table[~remarks].reset_index(drop=True)
@@ -118,14 +110,6 @@ def _in_patients_folders(table: pd.DataFrame, finder: Finder) -> pd.Series:
     return cells.mask(cells.isin(set(cells[inside].tolist())) & (patients != ""), patients + "/" + cells)
 
 
-def _as_before_upload(cells: pd.Series, finder: Finder) -> pd.Series:
-    """Label Studio stores ``P1 (a).wav`` as ``P1_a.wav``."""
-    stored: dict[str, set[str]] = {}
-    for file in finder.files:
-        stored.setdefault(re.sub(r"[^-\w.]", "", file.stem.replace(" ", "_")), set()).add(file.stem + file.suffix)
-    return mapped(cells, lambda cell: min(names) if len(names := stored.get(without_suffix(cell), ())) == 1 else cell)
-
-
 def _remarks(entries: Entries, lost: pd.Series) -> pd.Series:
     """Totals and footnotes: rows without a file, a patient or times, and lone words below the last recording."""
     table = entries.table
@@ -139,47 +123,14 @@ def _remarks(entries: Entries, lost: pd.Series) -> pd.Series:
     return bare | (below & wordy & (total | ((filled == 1) & (filled.max() > 1) & table["path"].str.contains(" "))))
 
 
-def column_of_names(draft: Draft, form: Form) -> str | None:
-    """The column whose cells are the names of the files, whatever its header, unless the patients' column is."""
-    stems = {fold(without_suffix(file_name(path))) for path in draft.table["path"].unique().tolist()}
-    patient = form.roles.get("patient")
-    counts = {}
-    for column, cells in form.table.items():
-        if column == patient or (column not in form.roles.values() and form.bookkeeping.get(column) != ROW_NUMBERS):
-            values = {fold(cell) for cell in cells.unique().tolist() if cell}
-            found = len(values & stems)
-            chance = all(value.isdecimal() for value in values) and found < 0.9 * len(stems)
-            fits = found >= max(2, 0.5 * len(stems), 0.5 * len(values)) and len(values) > 0.5 * (cells != "").sum()
-            counts[column] = found if column == patient or (fits and not chance) else 0
-    best = max(counts, key=counts.__getitem__, default=None)
-    rival = counts.get(patient or "", 0)
-    # Without a column of patients, files named by one id each are those patients' recordings.
-    if best is None or patient is None or counts[best] <= 1.5 * rival:
-        return None
-    return best if header_key(best) not in ALIASES["patient"] else None
-
-
-def located(draft: Draft, form: Form, roles: dict[str, str], *, keep_missing: bool) -> Entries | None:
+def located(draft: Draft, form: Form, finder: Finder) -> Entries | None:
     """The form's entries with real paths, or None if it names none of the recordings."""
-    more = more_files(form, roles)
-    entries = read_entries(form, roles)
-    if more:  # a column for each site: each file gets the row
-        table = entries.table.drop(columns=[entries.names.pop(column) for column in more if column in entries.names])
-        copies = [table.assign(path=form.table[column])[form.table[column] != ""] for column in more]
-        first = table[(table["path"] != "") | (form.table[more] == "").all(axis=1)]
-        entries.table = pd.concat([first, *copies]).sort_index(kind="stable").reset_index(drop=True)
-        entries.notes.append(f"{form.name}: the files under {listed(map(repr, more))} take their row's labels too.")
+    entries = read_entries(form, form.roles)
     if (entries.table["path"] == "").all():
         return None
-    finder = Finder(folder_of(form.path), _files(draft.table), only=not keep_missing)
     table = locate_rows(entries, finder)
-    remote = keep_missing and any(map(is_url, table["path"].head(5)))
+    remote = any(map(is_url, table["path"][table["problem"] == ""].head(5)))
     return replace(entries, table=table) if remote or among(table["path"], draft.table["path"]).any() else None
-
-
-def _files(table: pd.DataFrame) -> list[File]:
-    paths = table["path"].unique().tolist()
-    return [make_file(path, file_name(path), tuple(re.split(r"[\\/]", path)[1:-1])) for path in paths]
 
 
 def join_files(draft: Draft, entries: Entries, protected: Collection[str], *, keep_missing: bool) -> None:
@@ -209,7 +160,9 @@ def join_files(draft: Draft, entries: Entries, protected: Collection[str], *, ke
         for column in (*FACT_COLUMNS, *(c for c in draft.label_columns if c != "sound")):
             had = new["path"].map(firsts[column])
             had = had.astype(float) if column == "age" else had.fillna("").astype(str)
-            columns |= merged(draft, entries, column, had, new[column], protected) if column in new else {column: had}
+            columns |= (
+                merged(draft, entries, new["path"], had, new[column], protected) if column in new else {column: had}
+            )
         draft.table = stack([new.assign(**columns), absent])
     if (new["patient"] != "").any():
         draft.settle("patient")

@@ -15,7 +15,7 @@ from stetho.cohort.values import YEARS, parse_age, sexes_of, split_of
 from stetho.tables.bookkeeping import ROW_NUMBERS
 from stetho.tables.cells import header_key
 from stetho.tables.codes import empty_codes, is_missing_number, yes_no_spellings
-from stetho.tables.columns import mapped, names_audio
+from stetho.tables.columns import mapped
 from stetho.tables.ids import read_ids
 from stetho.wording import listed, quoted
 
@@ -145,11 +145,6 @@ def _is_spare_name(header: str, cells: pd.Series, roles: dict[str, str]) -> bool
     if "path" in roles and header_key(header) in ALIASES["path"] and cells.nunique() > len(cells) / 2:
         return True
     return header_key(header) == "id" and len(cells) > 1 and cells.is_unique and bool(cells.str.isdecimal().all())
-
-
-def more_files(form: Form, roles: dict[str, str]) -> list[str]:
-    """The columns that name recordings, beside the one that is the `path`."""
-    return [column for column, cells in form.table.items() if column not in roles.values() and names_audio(cells)]
 
 
 def _label_values(entries: Entries, name: str, cells: pd.Series) -> pd.Series:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from stetho.cohort.file_matching import without_suffix
+from stetho.cohort.listing import folder_of
 from stetho.cohort.sheets.roles import EXPECTED, find_roles
 from stetho.tables import redcap
-from stetho.tables.bookkeeping import bookkeeping_columns, summary_rows
+from stetho.tables.bookkeeping import bookkeeping_columns, summary_rows, without_bookkeeping_rows
 from stetho.tables.cells import header_key
 from stetho.tables.read import Sheet, SheetSource, read_sheets
 from stetho.tables.worksheets import continues, stacked
@@ -26,16 +27,28 @@ class Form(Sheet):
     roles: dict[str, str] = field(default_factory=dict)
     bookkeeping: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def book(self) -> str:
+        """The file or the DataFrame that it came from."""
+        return self.path or self.title
 
-def open_forms(source: SheetSource, sheets: Sequence[str], known: Callable[[], Iterable[str]]) -> list[Form]:
-    """The forms in a file or a DataFrame: first those that list files, then those that name patients."""
-    groups: list[tuple[str, list[Sheet]]] = []
-    for sheet in map(_prepared, read_sheets(source, sheets=sheets, expect=EXPECTED, known=known)):
-        if group := next((group for ids, group in groups if continues(group[0], sheet, ids)), None):
-            group.append(sheet)
+
+def open_forms(sources: Sequence[SheetSource], sheets: Sequence[str], known: Callable[[], Iterable[str]]) -> list[Form]:
+    """The forms in some files or DataFrames: first those that list files, then those that name patients."""
+    opened: dict[tuple[str, str], Sheet] = {}
+    for number, source in enumerate(sources, 1):
+        name = f"DataFrame {number}" if sources[1:] else ""
+        for sheet in read_sheets(source, sheets=sheets, expect=EXPECTED, known=known, name=name):
+            opened[sheet.path or name, sheet.worksheet] = _prepared(sheet)
+    groups: list[tuple[dict[str, str], list[Sheet]]] = []
+    for sheet in opened.values():
+        for roles, group in groups:
+            same_paths = "path" not in roles or folder_of(sheet.path) == folder_of(group[0].path)
+            if same_paths and continues(group[0], sheet, roles.get("path") or roles.get("patient") or ""):
+                group.append(sheet)
+                break
         else:
-            roles = find_roles(sheet)
-            groups.append((roles.get("path") or roles.get("patient") or "", [sheet]))
+            groups.append((find_roles(sheet), [sheet]))
     forms = [_form(group) for _, group in groups]
     return sorted(forms, key=lambda form: (form.table.empty, "path" not in form.roles, "patient" not in form.roles))
 
@@ -54,6 +67,7 @@ def _prepared(sheet: Sheet) -> Sheet:
         sheet = sheet.without_header()
     if sheet.table.empty:
         return sheet
+    sheet = without_bookkeeping_rows(sheet)
     roles = find_roles(sheet)
     totals = summary_rows(sheet, roles.get("patient") or sheet.table.columns[0])
     if "path" in roles:

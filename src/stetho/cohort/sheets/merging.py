@@ -8,6 +8,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from stetho.audio.source import file_name
 from stetho.cohort.draft import FACT_COLUMNS, Draft
 from stetho.cohort.sheets.entries import Entries
 from stetho.cohort.sheets.keys import kind_of_key
@@ -47,7 +48,7 @@ def copy_rows(
             )
         new = pd.Series(values, dtype=object).take(codes).set_axis(table.index)
         new = new.astype(float) if column == "age" else new.fillna("").astype(str)
-        columns |= merged(draft, entries, column, table.get(column), new, protected)
+        columns |= merged(draft, entries, table["path"], table.get(column), new.rename(column), protected)
     kept = table.assign(**{name: values for name, values in columns.items() if name in table})
     added = {name: values for name, values in columns.items() if name not in table}
     draft.table = pd.concat([kept, pd.DataFrame(added, index=table.index)], axis=1)
@@ -60,16 +61,19 @@ def _cure(entries: Entries, rows: list[int]) -> str:
     if entries.form.program == "Label Studio":
         return "To take the annotators' consensus, run stetho agree on the export."
     if len({origin.rpartition(" row ")[0] for origin in sheet["origin"]}) > 1:
-        return "Choose one worksheet with --sheet NAME, or put the worksheet's name in the names of its files."
+        return (
+            "Correct one, choose one with --sheet NAME or --labels, or put each sheet's name in the names of its files."
+        )
     if key := next((name for name in sheet if kind_of_key(name) and sheet[name].nunique() > 1), None):
         return f"If the names tell the rows apart, say where, as in --names '{{patient}}_{{{key}}}'."
     return "Keep one of them."
 
 
 def merged(
-    draft: Draft, entries: Entries, column: str, old: pd.Series | None, new: pd.Series, protected: Collection[str]
+    draft: Draft, entries: Entries, paths: pd.Series, old: pd.Series | None, new: pd.Series, protected: Collection[str]
 ) -> dict[str, pd.Series]:
     """A column once a sheet has had its say, and beside it the sheet's own version if that was overruled."""
+    column = str(new.name)
     if old is None:
         return {column: new}
     both = ~is_blank(old) & ~is_blank(new)
@@ -82,11 +86,17 @@ def merged(
     if not differ.any() or column in draft.reading.from_folders:
         return {column: taken}
     first = differ.to_numpy().argmax()
-    said = f"{entries.form.name} has '{new.iat[first]}' as the {column} where the recordings have '{old.iat[first]}'"
+    earlier = (
+        f"{sheet.name} has"
+        for sheet in draft.reading.sheets[:-1]
+        if column not in draft.reading.from_names and column in (*sheet.roles, *sheet.roles.values())
+    )
+    said = f"{entries.form.name} has '{new.iat[first]}' as the {column} of {file_name(paths.iat[first])}, where "
+    said += f"{next(earlier, 'the recordings have')} '{old.iat[first]}'"
     count = counted(int(differ.sum()), "row")
     if column not in protected:
         draft.notes.append(f"Warning: {said}. The sheet's value was taken, in {count}.")
         return {column: taken}
-    draft.notes.append(f"Warning: {said} ({count} differ). Theirs was kept, and the sheet's is 'sheet_{column}'.")
+    draft.notes.append(f"Warning: {said} ({count} differ). That was kept, and the other is 'sheet_{column}'.")
     text = new.map("{:g}".format).where(new.notna(), "").astype(str) if column == "age" else new
     return {column: taken.mask(differ, old), f"sheet_{column}": text}

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 
 from stetho.cohort.draft import Draft
 from stetho.cohort.names.pattern import read_names, shape_of
-from stetho.cohort.names.places import SITE, Names, Place
+from stetho.cohort.names.places import Names, Place
 from stetho.cohort.people import second_id_columns
 from stetho.cohort.sheets.forms import Form
 from stetho.cohort.sheets.roles import ALIASES, PERHAPS_PATIENT, spaced
 from stetho.cohort.sheets.weighing import Candidate, choose
-from stetho.cohort.values import ById, id_key
+from stetho.cohort.values import SITE, ById, id_key
 from stetho.errors import SheetError
 from stetho.tables.bookkeeping import ROW_NUMBERS
 from stetho.tables.cells import header_key

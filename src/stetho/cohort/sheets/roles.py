@@ -74,8 +74,8 @@ def spaced(header: str) -> str:
     return words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header))
 
 
-def find_roles(sheet: Sheet) -> dict[str, str]:
-    """The header that serves each role, for the roles that the sheet has.
+def find_roles(sheet: Sheet, path: str = "") -> dict[str, str]:
+    """The header that serves each role, for the roles that the sheet has. `path` is the column of files, if known.
 
     >>> cells = pd.DataFrame({"Subject #": ["1"], "Age at enrolment": ["7"], "Age at onset": ["2"]})
     >>> find_roles(Sheet(cells, (), "a.csv"))
@@ -86,7 +86,9 @@ def find_roles(sheet: Sheet) -> dict[str, str]:
     for role in ("path", "site", *LABEL_ROLES):  # 'Diagnosis (GP)' stays a label of its own name
         if role in roles and header_key(roles[role]) not in ALIASES[role]:
             del roles[role]
-    if roles.get("path") != "path":
+    if path:
+        roles["path"] = path
+    elif roles.get("path") != "path":
         named = [column for column in cells.columns if names_audio(cells[column])]
         if named and roles.get("path") not in named:
             roles["path"] = named[0]
@@ -95,7 +97,7 @@ def find_roles(sheet: Sheet) -> dict[str, str]:
         if role not in roles and (column := next((c for c in own if c not in roles.values()), None)):
             roles[role] = column
     for role, column in list(roles.items()):
-        if header_key(column) != header_key(role) and not _suits(role, cells[column]):
+        if column != path and header_key(column) != header_key(role) and not _suits(role, cells[column]):
             del roles[role]
     if "start_s" in roles and "end_s" not in roles and (length := find(*_timed(("duration", "length")))):
         roles["duration"] = length

@@ -20,7 +20,7 @@ from stetho.tables.columns import mapped
 log = logging.getLogger(__name__)
 
 CohortSource: TypeAlias = Cohort | pd.DataFrame | PathLike | Sequence[PathLike | pd.DataFrame]
-LabelsSource: TypeAlias = pd.DataFrame | PathLike
+LabelsSource: TypeAlias = pd.DataFrame | PathLike | Sequence[PathLike | pd.DataFrame]
 #: Replaces the patient ids and file names in a message by their pseudonyms, if those are asked for.
 Hide = Callable[[str], str]
 

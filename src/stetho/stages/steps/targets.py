@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from stetho.cohort.label_kinds import means_normal, split_findings
+from stetho.cohort.label_kinds import means_normal, says_which_is_well, split_findings
 from stetho.cohort.table import Cohort
 from stetho.cohort.task import LISTS, Task, parse_order, resolve_task, several_in_a_cell, with_age_label
 from stetho.cohort.values import fold
@@ -19,6 +19,7 @@ from stetho.errors import InputError, SettingsError
 from stetho.evaluate.splits import Splits, make_folds, strata
 from stetho.evaluate.wording import count, listing
 from stetho.settings import Settings
+from stetho.tables.codes import yes_no
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +54,14 @@ def describe_labels(cohort: Cohort, task: Task) -> list[str]:
         notes.append(f"And {len(classes) - _MOST_LISTED} more classes; cohort.csv has each file's.")
     if task.kind == "grades":
         notes.append(f"The classes are ordered grades: {' < '.join(classes)}. task.kind=classes ignores the order.")
+    if (
+        task.normal is None
+        and normal
+        and set(map(yes_no, classes)) == {True, False}
+        and not says_which_is_well(task.target)
+    ):
+        other = next(name for name in classes if name != normal)
+        notes.append(f"'{task.target}' does not say which side is well. If it is '{other}', add task.normal={other}.")
     if normal is None and len(classes) > 1:
         notes.append("No class is taken as normal. Name one with task.normal=CLASS for sensitivity and specificity.")
     return [*notes, *left_out, *several_in_a_cell(task, classes)]
