@@ -1,4 +1,5 @@
-# The acoustic measurements, and the learned detector.
+# The acoustic measurements, the learned detector, and what is heard.
 defaults:
   - acoustic
   - detector
+  - content

@@ -89,10 +89,14 @@ class FeatureSet(ABC):
 
     name: ClassVar[str]
     version: ClassVar[int] = 1
-    #: If the set has a ``weights`` setting, the bundle that this version uses where none is named.
+    #: Which kind of learned weights the set's ``weights`` setting takes, if any: ``lung`` or ``heart``.
+    weights: ClassVar[str] = ""
+    #: The bundle that this version uses where none is named.
     default_weights: ClassVar[str] = ""
     #: The bundles that it uses whatever the settings.
     fixed_weights: ClassVar[tuple[str, ...]] = ()
+    #: True if the set is given the usable sound alone, with silence and artefacts cut out, and spans in its time.
+    usable_only: ClassVar[bool] = False
     #: True if the set needs an extra or a download. It is then listed only when it is named.
     optional: ClassVar[bool] = False
 

@@ -26,6 +26,7 @@ from stetho.features.spans import as_spans
 from stetho.features.spec import FeatureSpec
 from stetho.features.store import Store
 from stetho.files import state_folder
+from stetho.networks.bundle import CONTENT, load_bundle
 
 _LAYOUT, _REFUSED = "layout", "refused"
 #: The samples of a WFDB record lie in files other than the one that names it.
@@ -74,7 +75,9 @@ class FeatureCache:
             for one in spec.sets
         }
         self._widths = {one.name: len(one.columns) for one in spec.sets}
-        self._base = _digest(__version__, spec.preprocess_json, *vars(RecordingInfo()))
+        self._base = _digest(
+            __version__, spec.preprocess_json, spec.cuts, load_bundle(CONTENT).sha256, *vars(RecordingInfo())
+        )
         self._nothing = no_rows(len(spec.names))
 
     def look_up(self, requests: Sequence[Request]) -> list[Lookup]:
@@ -125,7 +128,8 @@ class FeatureCache:
                 for name, slot in self._slots.items()
             ]
             parts[part] = Rows(as_spans(spans), np.concatenate(blocks, axis=1), tuple(reasons))
-        info = RecordingInfo(**facts | {"flags": tuple(facts["flags"]), "fingerprint": b64decode(facts["fingerprint"])})
+        facts |= {"flags": tuple(facts["flags"]), "artefacts": tuple(map(tuple, facts["artefacts"]))}
+        info = RecordingInfo(**facts | {"fingerprint": b64decode(facts["fingerprint"])})
         return Measured(parts["given"], parts["windows"], parts["breaths"], info)
 
     def close(self) -> None:

@@ -2,7 +2,7 @@
 
 Each block owns a stretch of the recording, and holds a margin of sound on either side as context. An event belongs
 to the block that owns its onset, so it is found once, and with the same surroundings as in the whole recording.
-A span too long for one block gets the mean of its pieces' features, weighted by their lengths.
+A span too long for one block gets the mean of its pieces' features, weighted by their usable lengths.
 """
 
 from __future__ import annotations
@@ -24,11 +24,14 @@ from stetho.audio.quality import has_dc_offset
 from stetho.audio.read import Sound, TooLongError, audio_hash, read_sound
 from stetho.audio.source import is_url, locate, open_bytes
 from stetho.errors import AudioError
-from stetho.features.planning import phases_of, plan_spans, split_rows, vary
+from stetho.features.planning import breaths_in, plan_spans, split_rows, vary
 from stetho.features.records import Measured, RecordingInfo, Request, Rows
 from stetho.features.spans import SHORTEST_SPAN_S, SILENT, fit_spans, is_silent
 from stetho.features.spec import FeatureSpec
+from stetho.features.usable import is_enough
 from stetho.files import PathLike
+from stetho.measure.content.detect import find_content
+from stetho.measure.content.result import pool_contents
 from stetho.measure.core.bandwidth import signal_quality
 from stetho.measure.core.signal import Signal
 
@@ -103,12 +106,15 @@ def measure_long(request: Request, spec: FeatureSpec, *, each_block: Callable[[B
     with open_stream(request.path, companions=False) as stream:
         check_format(stream.name, stream.rate_hz, len(stream.names), min_rate_hz=MIN_RATE_HZ)
         pick = pick_channel(stream, spec.channel)
-        parts = plan_spans(request, stream.duration_s, ())[:2]
-        planned = _SpanMeans(np.concatenate([spans for spans, _ in parts]), [r for _, rs in parts for r in rs], spec)
+        parts = plan_spans(request, stream.duration_s)[:2]
+        reasons = [reason for _, own in parts for reason in own]
+        planned = _SpanMeans(np.concatenate([spans for spans, _ in parts]), reasons, spec, len(request.spans_s))
         breaths: list[Rows] = []
+        contents = []
         digests, words, bandwidths_hz, flags = [], [], [], [IN_BLOCKS]
         for block in blocks(stream, pick, spec):
             words.append(fingerprint_part(block.raw.at(), block.start_s, block.owned_s))
+            contents.append((block.raw.shared(find_content), block.start_s, block.owned_s))
             if is_silent(block.raw.samples, stream.rate_hz, 0, block.raw.duration_s):
                 flags.append("silence")
                 continue
@@ -132,7 +138,7 @@ def measure_long(request: Request, spec: FeatureSpec, *, each_block: Callable[[B
             pick.label,
             tuple(dict.fromkeys((*stream.flags, *pick.flags, *flags))),
             fingerprint=np.concatenate(words).tobytes(),
-        )
+        ).with_content(pool_contents(contents))
     every = [planned.rows(), *breaths]
     rows = Rows(
         np.concatenate([one.spans_s for one in every]),
@@ -143,14 +149,14 @@ def measure_long(request: Request, spec: FeatureSpec, *, each_block: Callable[[B
 
 
 class _SpanMeans:
-    """The features of spans, gathered as the blocks pass."""
+    """The features of spans, gathered as the blocks pass. Beyond the first `given`, those in artefacts are left out."""
 
-    def __init__(self, spans_s: NDArray[np.float64], reasons: list[str], spec: FeatureSpec) -> None:
-        self._spans_s, self._reasons, self._spec = spans_s, reasons, spec
+    def __init__(self, spans_s: NDArray[np.float64], reasons: list[str], spec: FeatureSpec, given: int = 0) -> None:
+        self._spans_s, self._reasons, self._spec, self._given = spans_s, reasons, spec, given
         self._usable = np.array([not reason for reason in reasons], dtype=bool)
         self._heard = np.zeros(len(spans_s), dtype=bool)
         self._values = np.full((len(spans_s), len(spec.names)), np.nan, np.float32)
-        self._pieces: dict[int, list[tuple[float, NDArray[np.float32]]]] = {}
+        self._pieces: dict[int, list[tuple[float, float, NDArray[np.float32]]]] = {}
 
     def add(self, block: Block) -> None:
         low_s, high_s = block.owned_s
@@ -159,6 +165,8 @@ class _SpanMeans:
         pieces_s = np.where(cut[:, None], self._spans_s.clip(low_s, high_s), self._spans_s) - block.start_s
         lengths_s = pieces_s[:, 1] - pieces_s[:, 0]
         here = np.where(cut, lengths_s >= SHORTEST_SPAN_S, (low_s <= middles_s) & (middles_s < high_s))
+        usable_s = np.diff(self._spec.usable(block.signal).inward(pieces_s), axis=1)[:, 0]
+        here[self._given :] &= is_enough(usable_s, lengths_s)[self._given :]
         rows = [
             row
             for row in np.flatnonzero(here & self._usable).tolist()
@@ -168,12 +176,14 @@ class _SpanMeans:
         self._values[rows] = self._spec.compute(block.signal, pieces_s[rows])
         for row in rows:
             if cut[row]:
-                self._pieces.setdefault(row, []).append((lengths_s[row], self._values[row].copy()))
+                self._pieces.setdefault(row, []).append((usable_s[row], lengths_s[row], self._values[row].copy()))
 
     def rows(self) -> Rows:
         for row, pieces in self._pieces.items():
-            lengths_s, values = zip(*pieces, strict=True)
-            self._values[row] = _combine(np.array(values), np.array(lengths_s), self._spec.names)
+            usable_s, lengths_s, values = map(np.array, zip(*pieces, strict=True))
+            if (enough := is_enough(usable_s, lengths_s)).any():
+                lengths_s, values = usable_s[enough], values[enough]
+            self._values[row] = _combine(values, lengths_s, self._spec.names)
         reasons = [
             reason or ("" if heard else SILENT) for reason, heard in zip(self._reasons, self._heard, strict=True)
         ]
@@ -198,7 +208,7 @@ def _combine(values: NDArray[np.float32], lengths_s: NDArray[np.float64], names:
 
 def _breath_rows(block: Block, spec: FeatureSpec, duration_s: float) -> Rows:
     low_s, high_s = block.owned_s
-    found_s = [np.add(span, block.start_s) for span in phases_of(block.signal)]
+    found_s = breaths_in(spec.usable(block.signal)) + block.start_s
     breaths = _SpanMeans(*fit_spans([span for span in found_s if low_s <= span.mean() < high_s], duration_s), spec)
     breaths.add(block)
     return breaths.rows()

@@ -55,6 +55,15 @@ def preprocess(signal: Signal, settings: Mapping[str, Any]) -> Signal:
     return signal
 
 
+def with_content(copy: Signal, *, of: Signal) -> Signal:
+    """A filtered copy holds what the recording holds, and is spoilt where that is, whatever it now sounds like."""
+    if copy is not of:
+        from stetho.measure.content.detect import find_content
+
+        copy.provide(find_content, of.shared(find_content))
+    return copy
+
+
 def heart_method(choice: Any, *, setting: str) -> str:
     """The name of a method of separation; True stands for the default."""
     if choice is True:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from stetho.errors import AudioError, StethoError
-from stetho.features.planning import phases_of, plan_spans, split_rows, vary
+from stetho.features.planning import plan_spans, split_rows, vary
 from stetho.features.records import Measured, RecordingInfo, Request, Rows
 from stetho.features.spans import SILENT, as_spans, is_silent
 from stetho.features.spec import FeatureSpec
@@ -48,7 +48,8 @@ def no_rows(width: int) -> Rows:
 
 
 def measure_signal(request: Request, spec: FeatureSpec, raw: Signal, info: RecordingInfo) -> Measured:
-    """Measure sound that is already in memory. `info` gains the bandwidth and the flags of its quality."""
+    """Measure sound that is already in memory. `info` gains all that the sound itself tells."""
+    from stetho.measure.content.detect import find_content
     from stetho.measure.core.bandwidth import signal_quality
     from stetho.measure.core.ensemble import signal_fingerprint, training_fold
 
@@ -56,7 +57,7 @@ def measure_signal(request: Request, spec: FeatureSpec, raw: Signal, info: Recor
     flags = tuple(dict.fromkeys((*info.flags, *quality.flags)))
     signal = vary(spec.prepare(raw), info.audio_hash, request.variant)
     heard = next((one.network for one in map(load_bundle, (LUNG, HEART)) if training_fold(raw, one) is not None), "")
-    parts = plan_spans(request, raw.duration_s, phases_of(signal) if request.breaths else ())
+    parts = plan_spans(request, raw.duration_s, spec.usable(signal))
     spans = np.concatenate([part for part, _ in parts])
     reasons = [reason for _, part in parts for reason in part]
     for row, (start_s, end_s) in enumerate(spans.tolist()):
@@ -67,6 +68,7 @@ def measure_signal(request: Request, spec: FeatureSpec, raw: Signal, info: Recor
     values[usable] = spec.compute(signal, spans[usable])
     words = raw.shared(signal_fingerprint).tobytes()
     info = replace(info, bandwidth_hz=float(quality.bandwidth_hz), flags=flags, heard=heard, fingerprint=words)
+    info = info.with_content(raw.shared(find_content))
     return split_rows(Rows(spans, values, tuple(reasons)), [len(part) for part, _ in parts], info)
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
+
+    from stetho.measure.content.result import Content
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class RecordingInfo:
     """Facts about a recording that are not features. `audio_hash` is of the decoded samples, not of the file.
 
     `heard` is ``lung`` or ``heart`` if those shipped weights learned from this very recording, and else empty.
+    `content` is ``lung``, ``heart``, ``both`` or ``neither``. Each of the `artefacts` is (start_s, end_s, kind), and
+    `usable_s` is the time of chest sound outside them.
     `fingerprint` holds the words of `stetho.audio.fingerprint`, by which near copies are found.
     """
 
@@ -43,6 +47,20 @@ class RecordingInfo:
     flags: tuple[str, ...] = ()
     heard: str = ""
     fingerprint: bytes = field(default=b"", repr=False)
+    content: str = ""
+    usable_s: float = math.nan
+    artefacts: tuple[tuple[float, float, str], ...] = ()
+
+    def with_content(self, content: Content) -> RecordingInfo:
+        artefacts = tuple((one.start_s, one.end_s, one.kind) for one in content.artefacts)
+        return replace(self, content=content.kind, usable_s=content.usable_s, artefacts=artefacts)
+
+    def usable_within(self, start_s: float, end_s: float) -> float:
+        """How much of a span is usable. NaN stands for the start or the end of the file."""
+        first_s = 0.0 if math.isnan(start_s) else max(start_s, 0.0)
+        last_s = self.duration_s if math.isnan(end_s) else min(end_s, self.duration_s)
+        spoilt_s = sum(max(min(last_s, to_s) - max(first_s, from_s), 0.0) for from_s, to_s, _ in self.artefacts)
+        return min(self.usable_s, max(last_s - first_s - spoilt_s, 0.0))
 
 
 @dataclass(frozen=True)

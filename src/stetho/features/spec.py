@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -14,13 +14,14 @@ import numpy as np
 
 from stetho.errors import SettingsError, StethoError
 from stetho.features.base import Column, FeatureSet
-from stetho.features.preprocess import preprocess, resolve
+from stetho.features.preprocess import preprocess, resolve, with_content
 from stetho.features.registry import built_in_names, find_set, set_names
-from stetho.networks.bundle import SEPARATION, Bundle, load_bundle
+from stetho.networks.bundle import CONTENT, SEPARATION, Bundle, load_bundle
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, NDArray
 
+    from stetho.measure.core.cut import Cut
     from stetho.measure.core.signal import Signal
 
 log = logging.getLogger(__name__)
@@ -50,12 +51,8 @@ class SetSpec:
     def bundles(self) -> tuple[Bundle, ...]:
         """The learned weights that it measures with."""
         own = self.feature_set
-        named = (
-            [load_bundle(own.settings["weights"], load_bundle(own.default_weights).network)]
-            if own.default_weights
-            else []
-        )
-        return (*named, *map(load_bundle, own.fixed_weights))
+        named = [load_bundle(own.settings["weights"], own.weights)] if own.default_weights else []
+        return (*named, *map(load_bundle, (*own.fixed_weights, *[CONTENT] * own.usable_only)))
 
     @property
     def code(self) -> str:
@@ -112,6 +109,9 @@ class SetSpec:
 class FeatureSpec:
     """Feature sets in the order of their columns, and the preprocessing that comes before them.
 
+    If any set measures usable sound alone, the spec `cuts`: windows and breaths are then laid out on that sound, also
+    for `only` some of the sets.
+
     >>> from stetho.settings import load_settings
     >>> spec = FeatureSpec.from_settings(load_settings(["features=crackles,wheezes"]))
     >>> spec.set_names
@@ -122,6 +122,11 @@ class FeatureSpec:
 
     sets: tuple[SetSpec, ...]
     preprocess_json: str = "{}"
+    cuts: bool = False
+
+    @classmethod
+    def of(cls, sets: Sequence[SetSpec], preprocess: Mapping[str, Any]) -> FeatureSpec:
+        return cls(tuple(sets), _canonical(preprocess), any(one.feature_set.usable_only for one in sets))
 
     @classmethod
     def from_settings(cls, settings: Mapping[str, Any]) -> FeatureSpec:
@@ -131,11 +136,11 @@ class FeatureSpec:
             own = dict(given or {})
             kind = find_set(name, own.pop("version", None))
             if default := kind.default_weights:
-                own["weights"] = own.get("weights") or chosen.get(load_bundle(default).network, default)
+                own["weights"] = own.get("weights") or chosen.get(kind.weights, default)
             sets.append(SetSpec(name, kind.version, _canonical(kind.pinned(own))))
         if not sets:
             raise SettingsError("No feature set is chosen. Name one, as in features=acoustic.")
-        spec = cls(tuple(sets), _canonical(resolve(settings.get("preprocess") or {})))
+        spec = cls.of(sets, resolve(settings.get("preprocess") or {}))
         _ = spec.columns, spec.weights  # a set refuses bad settings now, not once for each recording
         return spec
 
@@ -144,7 +149,7 @@ class FeatureSpec:
         """The reverse of `to_dict`. Only installed sets are looked up; nothing that `stored` names is imported."""
         try:
             sets = [SetSpec.from_dict(one) for one in stored["sets"]]
-            spec = cls(tuple(sets), _canonical(dict(stored["preprocess"])))
+            spec = cls.of(sets, dict(stored["preprocess"]))
             _ = spec.columns
             if any(isinstance(value, str) for key, value in spec.preprocess.items() if key.endswith("_response")):
                 raise ValueError("a device response is stored as a path, not as numbers")
@@ -207,15 +212,31 @@ class FeatureSpec:
 
     def prepare(self, signal: Signal) -> Signal:
         """The signal after the preprocessing."""
-        return preprocess(signal, self._preprocess)
+        return with_content(preprocess(signal, self._preprocess), of=signal)
+
+    def usable(self, signal: Signal) -> Cut:
+        """The sound that windows and breaths are laid out on, and that sets which are `usable_only` measure."""
+        from stetho.features.usable import without_artefacts, without_silence
+        from stetho.measure.core.cut import Cut
+
+        if not self.cuts:
+            return Cut(signal, np.array([[0, signal.duration_s]]))
+        return signal.shared(without_silence if self._preprocess.get("keep_artefacts") else without_artefacts)
 
     def compute(self, signal: Signal, spans_s: ArrayLike) -> NDArray[np.float32]:
         """A row per span (start, end) of a signal that `prepare` has given, and a column per name. Infinity is NaN."""
         spans = np.asarray(spans_s, dtype=np.float64).reshape(-1, 2)
-        parts = [one.compute(signal, spans) for one in self.sets]
+        parts = [self._compute_set(one, signal, spans) for one in self.sets]
         values = np.concatenate([np.empty((len(spans), 0), np.float32), *parts], axis=1)
         values[np.isinf(values)] = np.nan
         return values
+
+    def _compute_set(self, one: SetSpec, signal: Signal, spans_s: NDArray[np.float64]) -> NDArray[np.float32]:
+        from stetho.features.usable import measure_usable
+
+        if one.feature_set.usable_only:
+            return measure_usable(one.compute, signal, self.usable(signal), spans_s)
+        return one.compute(signal, spans_s)
 
 
 def chosen_weights(settings: Mapping[str, Any]) -> dict[str, str]:

@@ -29,6 +29,8 @@ class Bands(FeatureSet):
     """Columns relative to the recording's own background or mean cancel the stethoscope's frequency response."""
 
     name = "bands"
+    version = 2
+    usable_only = True
 
     @cached_property
     def _edges(self) -> dict[str, tuple[float, ...]]:
@@ -106,4 +108,11 @@ class Bands(FeatureSet):
         return np.array(self._work_columns()[1])
 
 
-VERSIONS = (Bands,)
+class BandsV1(Bands):
+    """Silence and artefacts are measured with the rest."""
+
+    version = 1
+    usable_only = False
+
+
+VERSIONS = (BandsV1, Bands)

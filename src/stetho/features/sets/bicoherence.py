@@ -18,6 +18,8 @@ class Bicoherence(FeatureSet):
     """A raw maximum is higher in a shorter span, so models learn only from the columns corrected for that."""
 
     name = "bicoherence"
+    version = 2
+    usable_only = True
 
     def columns(self) -> tuple[Column, ...]:
         return (
@@ -63,4 +65,11 @@ class Bicoherence(FeatureSet):
         return np.array(columns).T
 
 
-VERSIONS = (Bicoherence,)
+class BicoherenceV1(Bicoherence):
+    """Silence and artefacts are measured with the rest."""
+
+    version = 1
+    usable_only = False
+
+
+VERSIONS = (BicoherenceV1, Bicoherence)

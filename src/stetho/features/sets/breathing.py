@@ -26,7 +26,8 @@ class Breathing(FeatureSet):
     """
 
     name = "breathing"
-    version = 2
+    version = 3
+    usable_only = True
     fixed_weights: ClassVar[tuple[str, ...]] = ("phase-1",)
 
     def columns(self) -> tuple[Column, ...]:
@@ -77,7 +78,14 @@ class Breathing(FeatureSet):
         return np.concatenate((rhythms.take(which, axis=0), shares), axis=1)
 
 
-class BreathingV1(Breathing):
+class BreathingV2(Breathing):
+    """Silence and artefacts are measured with the rest."""
+
+    version = 2
+    usable_only = False
+
+
+class BreathingV1(BreathingV2):
     """The rate is given however little it rests on, and the phases are named without a learned cue."""
 
     version = 1
@@ -117,4 +125,4 @@ def _around(
     ]
 
 
-VERSIONS = (BreathingV1, Breathing)
+VERSIONS = (BreathingV1, BreathingV2, Breathing)

@@ -115,8 +115,10 @@ class Crackles(FeatureSet):
     """
 
     name = "crackles"
-    version = 2
-    default_weights = "lung-1"
+    version = 3
+    usable_only = True
+    weights = "lung"
+    default_weights = "lung-2"
     fixed_weights = ("phase-1",)
 
     def columns(self) -> tuple[Column, ...]:
@@ -127,6 +129,14 @@ class Crackles(FeatureSet):
 
         values = summarise_crackles(signal, spans_s, **self.settings)
         return values.table(_JUDGED_NAMES)
+
+
+class CracklesV2(Crackles):
+    """Silence and artefacts are measured with the rest."""
+
+    version = 2
+    usable_only = False
+    default_weights = "lung-1"
 
 
 class CracklesV1(FeatureSet):
@@ -145,4 +155,4 @@ class CracklesV1(FeatureSet):
         return values.table(_NAMES)
 
 
-VERSIONS = (CracklesV1, Crackles)
+VERSIONS = (CracklesV1, CracklesV2, Crackles)

@@ -44,7 +44,10 @@ class Detector(FeatureSet):
     """
 
     name = "detector"
-    default_weights = "lung-1"
+    version = 2
+    usable_only = True
+    weights = "lung"
+    default_weights = "lung-2"
 
     def __init__(self, *, weights: str | None = None, member: int | str = "auto") -> None:
         super().__init__(weights=weights, member=member)
@@ -58,4 +61,12 @@ class Detector(FeatureSet):
         return summarise_trace(signal, spans_s, **self.settings).table(_NAMES)
 
 
-VERSIONS = (Detector,)
+class DetectorV1(Detector):
+    """Silence and artefacts are measured with the rest."""
+
+    version = 1
+    usable_only = False
+    default_weights = "lung-1"
+
+
+VERSIONS = (DetectorV1, Detector)

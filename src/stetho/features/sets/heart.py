@@ -29,6 +29,7 @@ class Heart(FeatureSet):
     """
 
     name = "heart"
+    weights = "heart"
     default_weights = "heart-1"
 
     def __init__(self, *, weights: str | None = None, member: int | str = "auto") -> None:

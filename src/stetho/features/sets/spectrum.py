@@ -20,6 +20,8 @@ class Spectrum(FeatureSet):
     """The columns of one phase are for the whole recording, or for about 30 s around the span in a long one."""
 
     name = "spectrum"
+    version = 2
+    usable_only = True
 
     def columns(self) -> tuple[Column, ...]:
         # Over a fixed floor these are levels in disguise, and move with the gain.
@@ -105,4 +107,11 @@ def _quantiles(signal: Signal, spans_s: NDArray[np.float64]) -> tuple[NDArray[np
     )
 
 
-VERSIONS = (Spectrum,)
+class SpectrumV1(Spectrum):
+    """Silence and artefacts are measured with the rest."""
+
+    version = 1
+    usable_only = False
+
+
+VERSIONS = (SpectrumV1, Spectrum)

@@ -19,6 +19,8 @@ _OCTAVES = ("62_125", "125_250", "250_500", "500_1000")
 
 class Wavelets(FeatureSet):
     name = "wavelets"
+    version = 2
+    usable_only = True
 
     def columns(self) -> tuple[Column, ...]:
         kinds = (
@@ -47,4 +49,11 @@ class Wavelets(FeatureSet):
         return np.concatenate((10 * logs, np.log10(found.kurtosis / 3), found.mean_over_rms, entropy), axis=1)
 
 
-VERSIONS = (Wavelets,)
+class WaveletsV1(Wavelets):
+    """Silence and artefacts are measured with the rest."""
+
+    version = 1
+    usable_only = False
+
+
+VERSIONS = (WaveletsV1, Wavelets)

@@ -71,8 +71,10 @@ class Wheezes(FeatureSet):
     """
 
     name = "wheezes"
-    version = 2
-    default_weights = "lung-1"
+    version = 3
+    usable_only = True
+    weights = "lung"
+    default_weights = "lung-2"
     fixed_weights = ("phase-1",)
 
     def columns(self) -> tuple[Column, ...]:
@@ -83,6 +85,14 @@ class Wheezes(FeatureSet):
 
         values = summarise_wheezes(signal, spans_s, **self.settings)
         return values.table(_JUDGED_NAMES)
+
+
+class WheezesV2(Wheezes):
+    """Silence and artefacts are measured with the rest."""
+
+    version = 2
+    usable_only = False
+    default_weights = "lung-1"
 
 
 class WheezesV1(FeatureSet):
@@ -101,4 +111,4 @@ class WheezesV1(FeatureSet):
         return values.table(_NAMES)
 
 
-VERSIONS = (WheezesV1, Wheezes)
+VERSIONS = (WheezesV1, WheezesV2, Wheezes)

@@ -1,0 +1,1 @@
+content: {} # Has no settings.

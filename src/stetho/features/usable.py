@@ -1,0 +1,61 @@
+"""Measuring on usable sound alone: without silence, handling, voices, crying, coughs, clipping or noise.
+
+The artefacts are cut out, so every measurement works on what is left as on any recording. But nothing is taken from a
+user unasked: a span of which too little is usable is measured with its artefacts, and only its silence is left out.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stetho.features.spans import SHORTEST_SPAN_S
+from stetho.measure.content.detect import find_content
+from stetho.measure.core.cut import Cut, cut_out
+from stetho.measure.core.signal import Signal
+
+#: Enough of a span is usable if this much is, which is a short breath, or else half of it.
+_ENOUGH_S = 1.5
+
+Spans = NDArray[np.float64]
+
+
+def is_enough(usable_s: NDArray[np.float64], lengths_s: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Whether spans of these lengths are measured on their usable sound alone."""
+    return usable_s >= np.clip(lengths_s / 2, SHORTEST_SPAN_S - 1e-6, _ENOUGH_S)
+
+
+def without_silence(signal: Signal) -> Cut:
+    """Use as ``signal.shared(without_silence)``."""
+    silences = [(one.start_s, one.end_s) for one in signal.shared(find_content).artefacts if one.kind == "silence"]
+    cut = cut_out(signal, silences)
+    is_sound = cut is not None and cut.signal.duration_s >= SHORTEST_SPAN_S
+    return cut if cut and is_sound else Cut(signal, np.array([[0, signal.duration_s]]))
+
+
+def without_artefacts(signal: Signal) -> Cut:
+    """Use as ``signal.shared(without_artefacts)``. If too little would be left, it is `without_silence`."""
+    artefacts, sounding = signal.shared(find_content).artefacts, signal.shared(without_silence)
+    if all(one.kind == "silence" for one in artefacts):
+        return sounding
+    cut = cut_out(signal, [(one.start_s, one.end_s) for one in artefacts])
+    return cut if cut and is_enough(np.array(cut.signal.duration_s), np.array(sounding.signal.duration_s)) else sounding
+
+
+def measure_usable(
+    compute: Callable[[Signal, Spans], NDArray[np.float32]], signal: Signal, usable: Cut, spans_s: Spans
+) -> NDArray[np.float32]:
+    """A row for each span of `signal`, which `compute` measures on the `usable` sound. Mere silence gets NaN."""
+    sounding = signal.shared(without_silence)
+    usable_s, sounding_s = usable.inward(spans_s), sounding.inward(spans_s)
+    lengths_s = sounding_s[:, 1] - sounding_s[:, 0]
+    enough = is_enough(usable_s[:, 1] - usable_s[:, 0], lengths_s)
+    rows = compute(usable.signal, usable_s[enough])
+    if enough.all():
+        return rows
+    values = np.full((len(spans_s), rows.shape[1]), np.nan, np.float32)
+    spoilt = ~enough & (lengths_s >= SHORTEST_SPAN_S - 1e-6)
+    values[enough], values[spoilt] = rows, compute(sounding.signal, sounding_s[spoilt])
+    return values
