@@ -9,23 +9,34 @@ for _variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(_variable, "1")
 
 import pytest  # noqa: E402
+import scheduling  # noqa: E402
+import skips  # noqa: E402
 from hypothesis import settings  # noqa: E402
+
+from stetho.parallel.memory import collect_seldom, keep_freed_memory  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
 
-def _missing(what):
-    if os.environ.get("CI"):
-        pytest.fail(f"CI needs {what}")
-    pytest.skip(f"needs {what}")
+def pytest_configure(config):
+    for plugin in (scheduling, skips):  # hooks in this file would not reach the doctests
+        config.pluginmanager.register(plugin)
+    collect_seldom()  # as the command does
+    keep_freed_memory()
 
 
 @pytest.fixture(scope="session", autouse=True)
 def state_home(tmp_path_factory):
-    """Keep the cache and the MLflow database out of the checkout. Tests share them unless they set their own."""
+    """Keep the cache and the MLflow database out of the checkout. Tests share them unless they set their own.
+
+    The workers of one run also share the cache, so that a recording is measured once.
+    """
     with pytest.MonkeyPatch.context() as patch:
         home = tmp_path_factory.mktemp("state")
+        if os.environ.get("PYTEST_XDIST_WORKER"):
+            (cache := tmp_path_factory.getbasetemp().parent / "cache").mkdir(exist_ok=True)
+            (home / "cache").symlink_to(cache, target_is_directory=True)
         patch.setenv("STETHO_HOME", str(home))
         patch.delenv("MLFLOW_TRACKING_URI", raising=False)
         yield home
@@ -44,7 +55,7 @@ def real_data():
     """The folder of real recordings."""
     folder = os.environ.get("STETHO_TEST_DATA")
     if not folder or not Path(folder).is_dir():
-        _missing("real recordings: set STETHO_TEST_DATA")
+        pytest.skip("needs real recordings: set STETHO_TEST_DATA")
     return Path(folder).resolve()
 
 
@@ -74,7 +85,7 @@ def browser():
     names = (os.environ.get("STETHO_TEST_CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
     executable = next(filter(None, map(shutil.which, names)), None)
     if executable is None:
-        _missing("Chromium on PATH")
+        pytest.skip("needs Chromium on PATH")
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

@@ -23,7 +23,7 @@ PCM = (8000 * np.sin(2 * np.pi * 300 * _T) + np.random.default_rng(0).normal(0, 
 BYTES = PCM.tobytes()
 SOUND = PCM / np.float32(32768)
 OTHER = np.random.default_rng(1).normal(0, 0.02, len(_T)).astype(np.float32)
-needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg") and not os.environ.get("CI"), reason="needs ffmpeg")
+needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs ffmpeg")
 
 
 def save(path, samples=SOUND, rate=RATE, **options):

@@ -91,6 +91,6 @@ def test_a_value_that_the_first_release_took_is_taken(name, setting):
     ],
 )
 def test_settings_that_trained_in_the_first_release_train(settings, tmp_path):
-    overrides = ["task=diagnosis", *COMMON, *settings.split()]
+    overrides = ["task=diagnosis", *COMMON, "evaluation.figures=false", "evaluation.cases=0", *settings.split()]
     run = stetho.train(training_cohort(tmp_path), out=tmp_path / "run", overrides=overrides)
     assert len(run.predictions) == 12

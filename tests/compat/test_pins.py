@@ -92,6 +92,7 @@ def test_the_mlflow_store_gives_its_model_and_takes_a_new_run(stored, tmp_path, 
     monkeypatch.setenv("STETHO_HOME", str(tmp_path / "state"))
     assert_scores("models:/every-set/1", stored, tmp_path)
     settings = ["task=abnormal_event", "features=wheezes", "model=lda", "evaluation.folds=2", SERIAL[0]]
+    settings += ["evaluation.figures=false", "evaluation.resamples=100"]
     new = stetho.train(sheet := new_cohort(tmp_path), out=tmp_path / "run", overrides=settings)
 
     import mlflow
@@ -113,6 +114,10 @@ def test_the_study_runs(stored, tmp_path):
     (study / "data/simulated.yaml").write_text("seed: 0\npatients: 16\nrecordings: 1\nduration_s: 4\n")
     settings = (study / "conf/config.yaml").read_text()
     (study / "conf/config.yaml").write_text(re.sub("features: (acoustic|default)", "features: wheezes", settings))
+    evaluation = study / "conf/evaluation/default.yaml"
+    evaluation.write_text(
+        evaluation.read_text().replace("folds: 5", "folds: 2").replace("figures: true", "figures: no")
+    )
     tools = Path(sys.executable).parent
     environment = os.environ | {"DVC_NO_ANALYTICS": "1", "DVC_SITE_CACHE_DIR": str(tmp_path / "site")}
     for command in (["git", "init", "--quiet"], [tools / "dvc", "repro"]):

@@ -19,7 +19,10 @@ QUICK = [
     "evaluation.folds=2",
     "evaluation.resamples=100",
     "tracking.enabled=false",
+    "evaluation.figures=false",
 ]
+#: For the tests that put awkward names into every file of a run.
+FIGURES = "evaluation.figures=true"
 SAME = ["24 bit.wav", "float.wav", "a, b=c #1 & é 肺.flac", "apple.aiff", "UPPER.WAV", "twins.wav", "one silent.wav"]
 FLAGGED = ["8 bit.wav", "phone.mp3", "vorbis.ogg", "cut.wav", "clipped.wav", "offset.wav", "hum.wav", "two.wav"]
 BROKEN = [
@@ -123,7 +126,7 @@ def command_line(command, run):
         "train": QUICK,
         "compare": [*QUICK, "features=crackles,wheezes"][1:],
         "stats": FEW,
-        "evaluate": ["evaluation.resamples=100", *SERIAL],
+        "evaluate": ["evaluation.resamples=100", QUICK[-1], *SERIAL],
         "score": SERIAL,
         "listen": ["spectrogram=false"],
     }[command], [run.folder] if command in ("score", "evaluate") else []
@@ -245,7 +248,7 @@ def test_the_form_and_order_of_a_sheet_change_nothing(call, save, table, run):
 )
 def test_any_class_name_lasts_from_training_to_scores(cli, train, table, run, tmp_path, names):
     renamed = dict(zip(["healthy", "wheeze", "fine crackles", "coarse crackles"], names, strict=True))
-    predictions = train(table.replace({"diagnosis": renamed})).predictions
+    predictions = train(table.replace({"diagnosis": renamed}), FIGURES).predictions
     assert sorted(stetho.load_model(tmp_path / "run").classes) == sorted(names)
     assert list(predictions["label"].str.lstrip("'")) == list(run.predictions["label"].map(renamed))
     assert "<b>喘息" not in (tmp_path / "run/report.html").read_text()
@@ -346,12 +349,12 @@ def test_pseudonyms_leave_no_true_name_in_outputs_or_mlflow(call, save, table, t
     rows = pd.concat([table, table[:3]]).assign(path=[*paths, "audio/quokkaempty.wav", "audio/quokkalost.wav"])
     source = save(rows.assign(patient=[f"quokkaname{n}" for n in range(len(rows))]), "audio.csv")
     for command, *more in (
-        ["train", "tracking.enabled=true"],
-        ["evaluate"],
+        ["train", "tracking.enabled=true", FIGURES],
+        ["evaluate", FIGURES],
         ["score", "--reasons"],
         ["extract"],
         ["stats"],
-        ["compare"],
+        ["compare", FIGURES],
     ):
         result = call(command, source, "pseudonyms=true", *more)
         assert (result.status, "quokka" in result.out) == (3, False), result.err

@@ -27,9 +27,14 @@ DVC = str(Path(sys.executable).with_name("dvc"))
 
 #: Records and stops every attempt to reach another process by IP, and DVC's daemon, which would escape the watch.
 GUARD = """
-import os, socket, sys
+import atexit, gc, os, socket, sys
+
+gc.set_threshold(200_000, 20, 100)  # DVC starts a quarter sooner
+atexit.register(gc.freeze)
 
 def guard(event, arguments):
+    if not event.startswith("s"):
+        return
     by_ip = event in ("socket.connect", "socket.sendto") and arguments[0].family != socket.AF_UNIX
     daemon = event == "subprocess.Popen" and "daemon" in arguments[1]
     if by_ip or daemon or event in ("socket.getaddrinfo", "socket.gethostbyname", "socket.gethostbyaddr"):
@@ -106,6 +111,7 @@ def study(cohort, tmp_path_factory):
     study.edit("conf/config.yaml", "features: default", "features: wheezes")
     study.edit("conf/config.yaml", "model: blend", "model: lda")
     study.edit("conf/evaluation/default.yaml", "folds: 5", "folds: 2")
+    study.edit("conf/evaluation/default.yaml", "figures: true", "figures: false")
     study.commit()
     study.first_commit = study.run("git", "rev-parse", "HEAD").strip()
     study.first_stages = study.stages_run("repro")

@@ -13,7 +13,8 @@ import stetho
 
 QUICK = [
     "features=bands", "model=lda", "model.shrinkage=0.5", "training.window_s=null", "evaluation.folds=3",
-    "evaluation.resamples=100", "executor.jobs=1", "tracking.enabled=false",
+    "evaluation.resamples=100", "executor.jobs=1", "tracking.enabled=false", "evaluation.figures=false",
+    "evaluation.cases=0",
 ]  # fmt: skip
 PATIENTS = {f"P{p}_L1": p % 2 for p in range(24)}
 

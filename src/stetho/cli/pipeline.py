@@ -16,6 +16,7 @@ from omegaconf import DictConfig, OmegaConf
 from stetho.cli.main import showing_messages
 from stetho.cli.options import SOME_SKIPPED
 from stetho.errors import StethoError
+from stetho.parallel.memory import collect_seldom, keep_freed_memory
 from stetho.settings import conform
 from stetho.settings.composition import resolved
 from stetho.stages.study import pipeline
@@ -31,6 +32,8 @@ def run_stage(name: str, config: DictConfig) -> float | None:
 
     An error becomes a message and an exit status. In a sweep, the other combinations still run.
     """
+    collect_seldom()
+    keep_freed_memory()
     if root := os.environ.get("DVC_ROOT"):  # a queued experiment runs in a folder that is then deleted
         os.environ.setdefault("STETHO_HOME", str(Path(root, ".stetho")))
     hydra = HydraConfig.get()

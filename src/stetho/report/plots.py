@@ -45,7 +45,7 @@ def finish(fig: Figure, name: str, caption: str, numbers: pd.DataFrame, *, for_p
     png, pdf = io.BytesIO(), io.BytesIO()
     fig.savefig(png, format="png", dpi=_DPI if for_print else _DPI / 2, pil_kwargs={"compress_level": 3})
     if for_print:
-        fig.set_layout_engine("none")  # the layout is settled
+        fig.set_layout_engine(None)  # the layout is settled; with "none", savefig would still draw twice
         fig.savefig(pdf, format="pdf", dpi=_DPI, metadata={"CreationDate": None})
     return Plot(name, caption, numbers, png.getvalue(), pdf.getvalue())
 
