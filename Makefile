@@ -1,7 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-PYTEST := PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+PIP_INSTALL := -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python $(PIP_INSTALL)
+PRINT_PACKAGES := -c 'import sysconfig; print(sysconfig.get_path("purelib"))'
+PYTEST := PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile \
+	--no-loadscope-reorder --durations 25
+#: PyTorch has an environment of its own on top of .venv, so that `make test` never sees it.
+TORCH := .venv/torch/bin
 QUICK := $(addprefix tests/,audio tables cohort raters)
 #: The folder of public recordings, for the benchmarks.
 DATA ?= $(STETHO_TEST_DATA)
@@ -17,8 +22,8 @@ quick: .venv/.test
 test: .venv/.test
 	$(PYTEST) --ignore tests/torch_extra
 
-test-torch: .venv/.test .venv/.torch
-	$(BIN)/python -m pytest tests/torch_extra
+test-torch: .venv/.torch
+	PATH="$(CURDIR)/$(TORCH):$(CURDIR)/$(BIN):$$PATH" $(TORCH)/python -m pytest --durations 5 tests/torch_extra
 
 # Stored models and training again, under the oldest scikit-learn that pyproject.toml allows.
 test-oldest: .venv/.oldest
@@ -44,10 +49,10 @@ accuracy: .venv/.bench
 	$(BIN)/python benchmarks/accuracy.py "$(DATA)"
 
 detector: .venv/.torch
-	$(BIN)/python recipes/train_detector.py "$(DATA)"
+	$(TORCH)/python recipes/train_detector.py "$(DATA)"
 
 judges: .venv/.torch
-	$(BIN)/python recipes/judges.py "$(DATA)"
+	$(TORCH)/python recipes/judges.py "$(DATA)"
 
 models: .venv/.base
 	$(BIN)/python recipes/builtin_models.py "$(DATA)"
@@ -78,6 +83,12 @@ $(BIN)/python:
 		"scikit-learn==$$(sed -n 's/.*"scikit-learn>=\([0-9.]*\),.*/\1/p' pyproject.toml).*"
 	@touch $@
 
-.venv/.test .venv/.lint .venv/.docs .venv/.bench .venv/.torch: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
+.venv/.torch: .venv/.test
+	$(BIN)/python -m venv --without-pip .venv/torch
+	echo "import site; site.addsitedir('$$($(BIN)/python $(PRINT_PACKAGES))')" > "$$($(TORCH)/python $(PRINT_PACKAGES))/base.pth"
+	$(TORCH)/python $(PIP_INSTALL) ".[torch]"
+	@touch $@
+
+.venv/.test .venv/.lint .venv/.docs .venv/.bench: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[$*]"
 	@touch $@ .venv/.base

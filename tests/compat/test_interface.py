@@ -28,6 +28,7 @@ NOT_KEPT = ("crackles_waveform.excerpts", "wavelets.dwt_step")
 def test_no_name_is_gone(part):
     assert PROMISED[part]
     found = set(LISTS[part]())
+    found |= {name.partition("=")[0] + ")" for name in found if part == "api"}  # a parameter may gain a default
     sections = {name.rpartition(".")[0] for name in found if part == "settings"}  # an empty one may have gained keys
     assert sorted(set(PROMISED[part]) - found - sections) == []
 

@@ -118,6 +118,8 @@ def test_the_study_runs(stored, tmp_path):
     evaluation.write_text(
         evaluation.read_text().replace("folds: 5", "folds: 2").replace("figures: true", "figures: no")
     )
+    for script in study.glob("pipelines/python"):
+        script.chmod(0o755)  # git keeps this mode, and unpack_archive does not
     tools = Path(sys.executable).parent
     environment = os.environ | {"DVC_NO_ANALYTICS": "1", "DVC_SITE_CACHE_DIR": str(tmp_path / "site")}
     for command in (["git", "init", "--quiet"], [tools / "dvc", "repro"]):

@@ -1,6 +1,5 @@
 """The ``stetho`` command: finds the subcommand, and turns errors into messages and exit statuses."""
 
-import gc
 import logging
 import os
 import sys
@@ -16,7 +15,7 @@ import typer
 from stetho._version import __version__
 from stetho.cli.configured import with_config_options
 from stetho.errors import StethoError
-from stetho.parallel.memory import keep_freed_memory
+from stetho.parallel.memory import collect_seldom, keep_freed_memory
 
 #: Modules of ``cli.commands``, in the order of ``--help``. Each has a `command`: a function or a Typer group.
 COMMANDS = (
@@ -105,9 +104,6 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a label in another script must not end a run
-    # Imports make many long-lived objects; sweeping them, again and again and at the exit, is a quarter of a short run.
-    gc.set_threshold(200_000, 20, 100)
+    collect_seldom()
     keep_freed_memory()
-    status = run(sys.argv[1:])
-    gc.freeze()
-    sys.exit(status)
+    sys.exit(run(sys.argv[1:]))
