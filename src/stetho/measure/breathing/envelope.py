@@ -7,7 +7,7 @@ The constants were tuned on simulated breaths, and on the events marked in a fif
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -92,8 +92,15 @@ def _without_padding(heard: NDArray[np.bool_], hop_s: float) -> slice:
 def smooth(values: NDArray[np.floating], width: float) -> NDArray[np.float64]:
     """A running mean under a triangular window `width` samples wide, shortened at the ends."""
     half = max(round(width / 2), 1)
-    window, centred = half - np.abs(np.arange(1.0 - half, half)), slice(half - 1, half - 1 + len(values))
-    return np.convolve(values, window)[centred] / np.convolve(np.ones(len(values)), window)[centred]
+    window, weights = _triangle(half, len(values))
+    return np.correlate(values, window, "full")[half - 1 : half - 1 + len(values)] / weights
+
+
+@lru_cache(maxsize=32)
+def _triangle(half: int, count: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The window, and how much of it lies within `count` values around each."""
+    window = half - np.abs(np.arange(1.0 - half, half))
+    return window, np.convolve(np.ones(count), window)[half - 1 : half - 1 + count]
 
 
 def find_period(level_db: NDArray[np.float64], hop_s: float) -> tuple[float, float]:

@@ -124,7 +124,7 @@ def band_envelopes(signal: Signal) -> Envelopes:
     """The envelopes of a recording."""
     samples, (white, shape_db) = signal.at(), whiten(signal)
     power = band_power(white[: len(samples)])
-    peak_db, mean_db = decibels(power.max(axis=0), floor=_EMPTY), decibels(power.mean(axis=0), floor=_EMPTY)
+    peak_db, mean_db = decibels(power.max(axis=0), floor=_EMPTY), decibels(power.sum(axis=0) / len(power), floor=_EMPTY)
     removed_db = (shape_db @ _KNOTS_TO_BANDS).T.repeat(_BLOCKS_PER_FRAME, axis=1)[:, : power.shape[2]].copy()
     median_db = running_median(mean_db)
     corners = clipping_corners(samples)

@@ -51,12 +51,12 @@ def span_means(values: NDArray[np.floating], ranges: NDArray[np.int64]) -> NDArr
 @compiled
 def _average_rows(values: NDArray[np.float32], ranges: NDArray[np.int64], means: NDArray[np.float64]) -> None:
     for span in range(len(ranges)):
-        first, end = ranges[span, 0], min(ranges[span, 1], len(values))
-        for row in range(first, end):
+        part = values[ranges[span, 0] : ranges[span, 1]]
+        for row in range(len(part)):
             for column in range(values.shape[1]):
-                means[span, column] += values[row, column]
+                means[span, column] += part[row, column]
         for column in range(values.shape[1]):
-            means[span, column] /= end - first
+            means[span, column] /= len(part)
 
 
 def span_moments(values: NDArray[np.float32], ranges: NDArray[np.int64]) -> NDArray[np.float64]:

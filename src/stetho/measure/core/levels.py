@@ -23,7 +23,8 @@ def decibels(power: NDArray[np.floating], *, floor: float | None = None) -> NDAr
     if floor is None:
         return 10 * np.log10(np.where(power > 0, power, np.nan), dtype=np.float64)
     levels = np.add(power, floor, dtype=np.float32, order="C")
-    levels[levels <= 0] = np.nan
+    if not floor > 0:
+        levels[levels <= 0] = np.nan
     np.log(levels, out=levels)  # several times quicker than log10 in single precision
     levels *= _DB_PER_LOG
     return levels

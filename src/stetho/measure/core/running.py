@@ -3,20 +3,14 @@
 Each window is summed afresh, so a value depends on its own window alone and not on rounding errors from before it.
 """
 
+from math import prod
+
 import numpy as np
 from numpy.typing import NDArray
 
 from stetho._kernels import compiled
 
 Values = NDArray[np.float32]
-
-
-def _mirrored(values: Values, reach: int, axis: int) -> Values:
-    """With `reach` mirrored values at each end. Where those run out, the last one repeats."""
-    last = values.shape[axis] - 1
-    inward = np.minimum(np.arange(reach), last)
-    parts = (values.take(inward[::-1], axis), values, values.take(last - inward, axis))
-    return np.concatenate(parts, axis, dtype=np.float32)
 
 
 def running_mean(values: Values, size: int, *, axis: int = 0) -> Values:
@@ -27,20 +21,35 @@ def running_mean(values: Values, size: int, *, axis: int = 0) -> Values:
     """
     if not values.size:
         return values.astype(np.float32)
-    sums, count = _mirrored(values, size // 2, axis).swapaxes(0, axis), values.shape[axis]
-    # Sums of 2, 4, 8 ... neighbours are each made from the last. The binary digits of `size` say which fill a window.
-    total, width = sums[:count].copy(order="K"), 1
-    while 2 * width < size:
-        sums, width = sums[:-width] + sums[width:], 2 * width
-        if size & width:
-            total += sums[size % width :][:count]
-    total /= size
-    return np.ascontiguousarray(total.swapaxes(0, axis))
+    rows = np.ascontiguousarray(values, np.float32).reshape(prod(values.shape[:axis]), -1)
+    sums = np.zeros(rows.shape, np.float32)
+    _add_shifted(rows, prod(values.shape[axis + 1 :]), size // 2, sums)
+    sums /= size
+    return sums.reshape(values.shape)
+
+
+@compiled
+def _add_shifted(rows: Values, width: int, reach: int, sums: Values) -> None:
+    """Add each row to `sums`, shifted by up to `reach` items to either side. An item is `width` values."""
+    last = rows.shape[1] // width - 1
+    for row in range(len(rows)):
+        for shift in range(-reach, reach + 1):
+            steps = abs(shift)
+            source = rows[row, steps * width if shift > 0 else 0 :]
+            target = sums[row, steps * width if shift < 0 else 0 :]
+            for i in range(rows.shape[1] - steps * width):
+                target[i] += source[i]
+            for item in range(steps if steps <= last else last + 1):  # those at the end get mirrored ones
+                mirrored = steps - 1 - item if steps - 1 - item < last else last
+                to, of = (item, mirrored) if shift < 0 else (last - item, last - mirrored)
+                for i in range(width):
+                    sums[row, to * width + i] += rows[row, of * width + i]
 
 
 def running_median(rows: Values, *, stride: int = 1) -> Values:
     """Along each row, the median of nine values, `stride` apart, around each."""
-    padded = _mirrored(rows, 4 * stride, axis=1)
+    inward = np.minimum(np.arange(4 * stride), rows.shape[1] - 1)
+    padded = np.concatenate((rows.take(inward[::-1], 1), rows, rows.take(-1 - inward, 1)), axis=1, dtype=np.float32)
     # The rows are taken end to end, and the windows that lie across two of them are dropped.
     flat, medians = padded.ravel(), np.empty(padded.shape, np.float32)
     _medians_of_nine(tuple(flat[k * stride :] for k in range(9)), medians.ravel())
@@ -104,7 +113,8 @@ def _slide(values: Values, ranks: NDArray[np.int64], old: Values, new: Values, f
                 below, own, above = old[place - 1, column], old[place, column], old[place + 1, column]
                 # Close the gap that the leaving value makes; the entering one then pushes the greater ones up.
                 below, own = below if below < leaving else own, own if own < leaving else above
-                new[place, column] = min(max(below, values[row, column]), own)
+                entering = values[row, column] if values[row, column] > below else below
+                new[place, column] = entering if entering < own else own
         for rank in range(len(ranks)):
             for column in range(values.shape[1]):
                 found[rank, row, column] = new[ranks[rank], column]

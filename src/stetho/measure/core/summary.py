@@ -6,112 +6,31 @@
 {'level': [2.0, 4.0], 'loud': [3.0, 4.0], 'top': [3.0, 4.0]}
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Mapping
+import math
+import statistics
+from collections.abc import Iterator, Mapping
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from stetho._kernels import compiled
 from stetho.measure.core.spans import CONTEXT_S, Array
 
 Values = NDArray[np.float32]
-#: What a sum can be divided by, other than the sum of a row. These count from the end of `_Spans.sums`.
+Indices = NDArray[np.intp]
+#: What a sum can be divided by, other than the sum of a row of weights.
 _NOTHING, _SECONDS, _POINTS = -3, -2, -1
-
-
-class _Spans:
-    """Rows of values at some times, the spans that they are reduced over, and the ways to reduce them.
-
-    Each way takes `_Group`, and gives its columns by span.
-    """
-
-    def __init__(self, times_s: Array, values: Values, edges_s: Array, least: int) -> None:
-        """`values` end in a spare point that lies in no span, since `reduceat` can only stop before a point."""
-        self.times_s, self.values, self.edges_s = times_s, values, edges_s
-        self.ranges = times_s.searchsorted(edges_s)
-        first, end = self.ranges[..., 0], self.ranges[..., 1]
-        if least:
-            np.minimum(first, len(times_s) - least, out=first)
-        np.maximum(end, first + least, out=end)
-        #: By row, reach and span.
-        self.sums = np.ones((len(values) + 3, *first.shape))
-        self.sums[_SECONDS], self.sums[_POINTS] = edges_s[..., 1] - edges_s[..., 0], end - first
-        self.sums[:_NOTHING] = self._sum(values)
-
-    def quotient(self, group: "_Group") -> Array:
-        return self.sums[group.row, group.reach] / self.sums[group.per, group.reach]
-
-    def median(self, group: "_Group") -> Array:
-        top = self._top(group, int(self.sums[_POINTS, group.reach].max(initial=1)))
-        known = (~np.isnan(top)).sum(axis=-1)
-        row, span = np.arange(len(top))[:, None], np.arange(top.shape[1])
-        return (top[row, span, (known - 1) // 2] + top[row, span, known // 2]) / 2
-
-    def highest(self, group: "_Group") -> Array:
-        top, taken = self._places(group)
-        return top.sum(axis=-1, where=taken) / taken.sum(axis=-1)
-
-    def ranked(self, group: "_Group") -> Array:
-        top, taken = self._places(group)
-        return top.sum(axis=-1, where=taken) / (group.last - group.first + 1)[:, None]
-
-    def place(self, group: "_Group") -> Array:
-        start_s, end_s = self.edges_s[group.reach].T
-        return (self._moments_of_time(group)[0] - start_s) / (end_s - start_s)
-
-    def spread(self, group: "_Group") -> Array:
-        return np.sqrt(np.abs(self._moments_of_time(group)[1])) / self.sums[_SECONDS, group.reach]
-
-    def _sum(self, values: NDArray[np.floating]) -> NDArray[np.floating]:
-        sums = np.add.reduceat(values, self.ranges.ravel(), axis=-1)[..., ::2]
-        return np.where(self.sums[_POINTS], sums.reshape(*values.shape[:-1], *self.ranges.shape[:2]), 0)
-
-    def _moments_of_time(self, group: "_Group") -> tuple[Array, Array]:
-        """The mean and the variance of the time, weighted by each row."""
-        origin_s, since_s = self.times_s[:1].sum(), np.zeros(self.values.shape[1])
-        since_s[:-1] = self.times_s - origin_s
-        weights = self.values[group.row]
-        total, linear, square = self._sum(np.array([weights, weights * since_s, weights * since_s**2]))[
-            :, :, group.reach
-        ]
-        return origin_s + linear / total, square / total - (linear / total) ** 2
-
-    def _top(self, group: "_Group", count: int) -> Array:
-        """By row and span, the `count` highest values in falling order; NaN where there are no more."""
-        negated, top = -self.values[group.row], np.full((len(group.row), self.ranges.shape[1], count), np.nan)
-        for span, (first, end) in enumerate(self.ranges[group.reach].tolist()):
-            if end > first:
-                top[:, span, : end - first] = np.sort(negated[:, first:end])[:, :count]
-        return -top
-
-    def _places(self, group: "_Group") -> tuple[Array, NDArray[np.bool_]]:
-        """The highest values, and which of them lie at the places that each column asks for."""
-        places = np.arange(1, max(group.last) + 1)
-        top, wanted = self._top(group, len(places)), (group.first[:, None] <= places) & (places <= group.last[:, None])
-        return top, wanted[:, None] & ~np.isnan(top)
-
-
-class _Group(NamedTuple):
-    """The columns of a `Summary` that are made in the same way at the same reach, and so in one step."""
-
-    way: Callable[[_Spans, "_Group"], Array]
-    reach: int
-    columns: NDArray[np.intp]
-    row: NDArray[np.intp]
-    per: NDArray[np.intp]
-    first: NDArray[np.intp]
-    last: NDArray[np.intp]
 
 
 class Reduction(NamedTuple):
     """How one column is made. The functions below make these."""
 
-    way: Callable[[_Spans, _Group], Array]
+    kind: Literal["sum", "top", "median", "place", "spread"]
     row: int
-    per: int = _NOTHING  #: a row of weights, if it is not negative
-    first: int = 1
+    per: int = _POINTS
+    first: int = 1  #: of a "top": the places that it sums, counted from the highest value
     last: int = 1
     baseline: int | None = None
     reach: int = 0
@@ -126,41 +45,41 @@ class Reduction(NamedTuple):
 
 
 def total(row: int) -> Reduction:
-    return Reduction(_Spans.quotient, row)
+    return Reduction("sum", row, per=_NOTHING)
 
 
 def per_second(row: int) -> Reduction:
-    return Reduction(_Spans.quotient, row, _SECONDS)
+    return Reduction("sum", row, per=_SECONDS)
 
 
 def mean(row: int, *, weights: int = _POINTS) -> Reduction:
     """NaN where there are no points, or none has weight."""
-    return Reduction(_Spans.quotient, row, weights)
+    return Reduction("sum", row, per=weights)
 
 
 def median(row: int) -> Reduction:
     """Leaves NaN out."""
-    return Reduction(_Spans.median, row)
+    return Reduction("median", row)
 
 
 def highest(row: int, count: int = 1) -> Reduction:
     """The mean of the `count` highest values, or of all that a short span has."""
-    return Reduction(_Spans.highest, row, last=count)
+    return Reduction("top", row, last=count)
 
 
 def ranked(row: int, first: int, last: int | None = None) -> Reduction:
     """The value at a place from the top, or the mean of those from `first` to `last`. An empty place holds 0."""
-    return Reduction(_Spans.ranked, row, first=first, last=last or first)
+    return Reduction("top", row, per=_NOTHING, first=first, last=last or first)
 
 
 def place(weights: int) -> Reduction:
     """Where the weight lies on average: 0 at the span's start, 1 at its end."""
-    return Reduction(_Spans.place, weights)
+    return Reduction("place", weights)
 
 
 def spread(weights: int) -> Reduction:
     """The standard deviation about `place`."""
-    return Reduction(_Spans.spread, weights)
+    return Reduction("spread", weights)
 
 
 def span_edges(spans_s: ArrayLike, duration_s: float) -> Array:
@@ -210,32 +129,97 @@ class Summary:
     def __init__(self, columns: Mapping[str, Reduction], *, at_least_one: bool = False) -> None:
         self._names, self._least = tuple(columns), int(at_least_one)
         self._rows = 1 + max(max(one.row, one.per, one.baseline or 0) for one in columns.values())
-        products: list[tuple[int, int]] = []  # each row times its weights becomes a further row
-        groups, baselines = defaultdict(list), []
-        for column, one in enumerate(columns.values()):
-            row = one.row
-            if one.per >= 0:
-                row = self._rows + len(products)
-                products.append((one.row, one.per))
-            groups[one.way, one.reach].append((column, row, one.per, one.first, one.last))
-            if one.baseline is not None:
-                baselines.append((column, one.baseline, one.reach))
-        self._groups = [_Group(way, reach, *np.array(members).T.copy()) for (way, reach), members in groups.items()]
-        self._products, self._baselines = np.array(products, np.intp).reshape(-1, 2).T, np.array(baselines).T
+        listed = list(enumerate(columns.values()))
+        # The mean of each baseline is one more sum, after the columns.
+        overs = [
+            (column, mean(one.baseline)._replace(reach=one.reach)) for column, one in listed if one.baseline is not None
+        ]
+        self._overs = np.array([column for column, _ in overs], np.intp)
+        listed += enumerate((baseline for _, baseline in overs), len(listed))
+        fields = np.array([(column, one.row, one.reach, one.per, one.first, one.last) for column, one in listed])
+        self._sums, self._tops = (fields[[one.kind == kind for _, one in listed]] for kind in ("sum", "top"))
+        self._others = [(column, one) for column, one in listed if one.kind not in ("sum", "top")]
+        self._places = max(one.last for one in columns.values())
 
     def __call__(self, times_s: Array, rows: ArrayLike, edges_s: Array) -> Columns:
         """A value per span of `span_edges` for each column. `rows` have a value for each time, in order of time."""
-        given, out = np.asarray(rows), np.empty((len(self._names), edges_s.shape[1]))
-        if len(given) < self._rows or given.shape[1] != len(times_s) or len(times_s) < self._least:
-            raise ValueError(f"Rows of shape {given.shape} do not fit the columns and {len(times_s)} times.")
-        values = np.empty((self._rows + self._products.shape[1], len(times_s) + 1), np.float32)
-        values[: self._rows, :-1], values[:, -1] = given[: self._rows], 0
-        with np.errstate(all="ignore"):
-            np.multiply(*values[self._products], out=values[self._rows :])
-            spans = _Spans(times_s, values, edges_s, self._least)
-            for group in self._groups:
-                out[group.columns] = group.way(spans, group)
-            if self._baselines.size:
-                columns, baselines, reaches = self._baselines
-                out[columns] -= spans.sums[baselines, reaches] / spans.sums[_POINTS, reaches]
-        return Columns(self._names, out)
+        values, count = np.ascontiguousarray(rows, np.float32), len(self._names)
+        if len(values) < self._rows or values.shape[1] != len(times_s) or len(times_s) < self._least:
+            raise ValueError(f"Rows of shape {values.shape} do not fit the columns and {len(times_s)} times.")
+        ranges, out = times_s.searchsorted(edges_s), np.full((count + len(self._overs), edges_s.shape[1]), np.nan)
+        ranges[..., 0] = np.minimum(ranges[..., 0], len(times_s) - self._least)
+        ranges[..., 1] = np.maximum(ranges[..., 1], ranges[..., 0] + self._least)
+        with np.errstate(divide="ignore", invalid="ignore"):  # for when the loops run uncompiled
+            _divide_sums(values, ranges, edges_s, self._sums, out)
+            _average_tops(values, ranges, self._tops, np.empty(self._places, np.float32), out)
+        for column, one in self._others if len(times_s) else ():
+            for span, (first, end) in enumerate(ranges[one.reach].tolist()):
+                if end > first:
+                    part = values[one.row, first:end]
+                    out[column, span] = (
+                        _median(part.tolist())
+                        if one.kind == "median"
+                        else _in_time(one.kind, part, times_s[first:end], *edges_s[one.reach, span].tolist())
+                    )
+        if len(self._overs):
+            out[self._overs] -= out[count:]
+        return Columns(self._names, out[:count])
+
+
+def _median(values: list[float]) -> float:
+    known = [value for value in values if not math.isnan(value)]
+    return statistics.median(known) if known else math.nan
+
+
+def _in_time(kind: str, weights: Values, times_s: Array, start_s: float, end_s: float) -> float:
+    """The `place` or the `spread` of the weights in one span."""
+    weight = float(weights.sum(dtype=np.float64))
+    if not (weight > 0 and end_s > start_s):
+        return math.nan
+    places = (times_s - start_s) / (end_s - start_s)
+    centre = float(places @ weights) / weight
+    return centre if kind == "place" else math.sqrt((places - centre) ** 2 @ weights / weight)
+
+
+@compiled
+def _divide_sums(values: Values, ranges: Indices, edges_s: Array, columns: Indices, out: Array) -> None:
+    """Fill the `columns` that are a sum, a rate, a mean or a weighted mean."""
+    for k in range(len(columns)):
+        column, row, reach, per = columns[k, 0], columns[k, 1], columns[k, 2], columns[k, 3]
+        for span in range(out.shape[1]):
+            first, end = ranges[reach, span, 0], ranges[reach, span, 1]
+            part, weights = values[row, first:end], values[per if per >= 0 else row, first:end]
+            plain = weighted = weight = np.float32(0)
+            for i in range(len(part)):
+                plain += part[i]
+                weighted += part[i] * weights[i]
+                weight += weights[i]
+            if per >= 0:
+                out[column, span] = np.float64(weighted) / weight
+            elif per == _SECONDS:
+                out[column, span] = plain / (edges_s[reach, span, 1] - edges_s[reach, span, 0])
+            else:
+                out[column, span] = np.float64(plain) / (len(part) if per == _POINTS else 1)
+
+
+@compiled
+def _average_tops(values: Values, ranges: Indices, columns: Indices, top: Values, out: Array) -> None:
+    """Fill the `columns` that are a mean of some of the highest values. `top` takes those, in falling order."""
+    for k in range(len(columns)):
+        column, row, reach, per = columns[k, 0], columns[k, 1], columns[k, 2], columns[k, 3]
+        first, last = columns[k, 4], columns[k, 5]
+        for span in range(out.shape[1]):
+            filled = 0
+            for point in range(ranges[reach, span, 0], ranges[reach, span, 1]):
+                value = values[row, point]
+                if value > (top[last - 1] if filled == last else -np.inf):
+                    filled += filled < last
+                    at = filled - 1
+                    while at and value > top[at - 1]:
+                        top[at] = top[at - 1]
+                        at -= 1
+                    top[at] = value
+            summed = 0.0
+            for at in range(first - 1, filled):
+                summed += top[at]
+            out[column, span] = np.float64(summed) / (filled if per == _POINTS else last - first + 1)

@@ -52,8 +52,8 @@ def _means(series: NDArray[np.floating], blocks: Indices, reach: int | Indices) 
     count = series.shape[-1]
     sums = np.zeros((*series.shape[:-1], count + 1))
     series.cumsum(axis=-1, dtype=np.float64, out=sums[..., 1:])
-    first = (blocks - reach).clip(0, count - 1)
-    stop = (blocks + reach + 1).clip(first + 1, count)
+    first = np.minimum(np.maximum(blocks - reach, 0), count - 1)
+    stop = np.minimum(np.maximum(blocks + reach + 1, first + 1), count)
     return (sums.take(stop, axis=-1) - sums.take(first, axis=-1)) / (stop - first)
 
 

@@ -4,6 +4,7 @@ The constants were tuned on the simulated crackles of ``tests/detector_trials.py
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,25 +75,29 @@ def background_db(median_db: Values) -> Values:
 def power_at(envelopes: Envelopes, bands: Indices, steps: Indices) -> Values:
     """The squared envelope in some bands at some steps, which broadcast. Beyond an end, that at the end."""
     _, band_count, block_count = envelopes.power.shape
-    steps = steps.clip(0, STEPS_PER_BLOCK * block_count - 1)
-    blocks = steps // STEPS_PER_BLOCK
-    return envelopes.power.take(
-        (steps - blocks * STEPS_PER_BLOCK) * band_count * block_count + blocks + bands * block_count
-    )
+    places = _places_of_steps(band_count, block_count).take(steps, mode="clip")
+    return envelopes.power.take(places + bands * block_count)
+
+
+@lru_cache(maxsize=4)
+def _places_of_steps(band_count: int, block_count: int) -> Indices:
+    """Where each step of the first band lies in `Envelopes.power`."""
+    return (np.arange(block_count)[:, None] + band_count * block_count * np.arange(STEPS_PER_BLOCK)).ravel()
 
 
 def _pick(envelopes: Envelopes, floor_db: Values) -> tuple[Indices, Indices, Values]:
     """The step, the band and the height of each peak; at most one a block."""
     over_db = envelopes.peak_db[1:] - floor_db[1:]
     blocks = np.flatnonzero(over_db.max(axis=0) > LOWEST_DB)
-    bands, height_db = 1 + over_db[:, blocks].argmax(axis=0), over_db[:, blocks].max(axis=0)
+    over_db = over_db.take(blocks, axis=1)
+    bands, height_db = 1 + over_db.argmax(axis=0), over_db.max(axis=0)
     steps = STEPS_PER_BLOCK * blocks
     steps += power_at(envelopes, bands, steps + np.arange(STEPS_PER_BLOCK)[:, None]).argmax(axis=0)
     around = power_at(envelopes, bands, steps + _TOP_STEPS[:, None])
     tops = around[len(around) // 2] == around.max(axis=0)  # the others are shoulders of a peak in the next block
     steps, bands, height_db = steps[tops], bands[tops], height_db[tops]
     # Of two that are close, the lower goes; but one that has gone does not take the next with it.
-    close, rising, kept = np.diff(steps) <= _APART, np.diff(height_db) > 0, np.ones(len(steps), bool)
+    close, rising, kept = steps[1:] - steps[:-1] <= _APART, height_db[1:] > height_db[:-1], np.ones(len(steps), bool)
     kept[1:] = ~close | rising
     kept[1:] |= ~kept[:-1]
     kept[:-1] &= ~(close & rising)

@@ -52,7 +52,8 @@ class TonalMap:
 def _range_means(values: Values) -> Values:
     """The mean over each whole run of `RANGE_FRAMES`, or over all if there is none."""
     runs = max(len(values) // RANGE_FRAMES, 1)
-    return values[: runs * RANGE_FRAMES].reshape(runs, -1, values.shape[1]).mean(axis=1)
+    by_run = values[: runs * RANGE_FRAMES].reshape(runs, -1, values.shape[1])
+    return np.full(by_run.shape[1], 1 / by_run.shape[1], np.float32) @ by_run
 
 
 def _per_frame(values: Values, frames: int) -> Values:
