@@ -1,6 +1,7 @@
 """How fast stetho is, beside its peers in the same run. Prints Markdown tables.
 
-    python benchmarks/speed.py DATA [--only train growth sets extract startup compiling scaling long] [--quick]
+    python benchmarks/speed.py DATA [--only train growth sets extract release startup compiling scaling long]
+                               [--quick]
 
 DATA holds ``sprsound`` and ``kauh``; for all but ``train`` and ``growth``, any folder of recordings will do. Run it on
 an idle machine.
@@ -13,8 +14,8 @@ import shutil
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -34,8 +35,8 @@ from stetho.parallel import usable_cores  # noqa: E402
 from stetho.settings import load_settings  # noqa: E402
 
 EGEMAPS = "openSMILE eGeMAPS"
-#: The commit of version 0.1.0.
-RELEASE = "e11a172"
+#: The peer for starting and extracting: stetho 0.3.0, in which nearly every step is compiled.
+RELEASE, RELEASE_NAME = "459442d", "stetho 0.3.0"
 
 
 class Bench:
@@ -53,6 +54,21 @@ class Bench:
         self.repeats = 1 if quick else 3
         self.peer_rates: dict[str, float] = {}
 
+    @cached_property
+    def clip(self) -> Path:
+        """15 s of the recordings."""
+        write_long(self.sample, path := self.scratch / "15s.wav", 15)
+        return path
+
+    @cached_property
+    def peer(self) -> dict[str, str]:
+        """The variables that run `RELEASE`, with its loops compiled; none if git does not have it."""
+        if not unpack_release(RELEASE, folder := self.scratch / "release"):
+            return {}
+        variables = {"PYTHONPATH": str(folder / "src")}
+        run(stetho("extract", self.files[0], "--out", self.scratch / "old.csv"), self.scratch / "priming", **variables)
+        return variables
+
     def train(self) -> None:
         self._opensmile(EGEMAPS, "eGeMAPSv02")
         self._train(self.data / "kauh", "priming", "task=obstructive")  # numba compiles once for each installation
@@ -60,11 +76,9 @@ class Bench:
         peer_s = _duration_s(self.files) / self.peer_rates.get(EGEMAPS, np.nan)
         rows = [("SPRSound, cold", cold, "eGeMAPS, extracting only", peer_s)]
         rows.append(("SPRSound, features cached", warm, "eGeMAPS, extracting only", peer_s))
-        if unpack_release(RELEASE, release := self.scratch / "release"):
-            kauh, old = self.data / "kauh", {"PYTHONPATH": str(release / "src")}
-            run(stetho("extract", self.files[0], "--out", self.scratch / "old.csv"), self.scratch / "priming", **old)
-            then = self._train(kauh, "kauh-release", "task=obstructive", **old)
-            rows.append(("KAUH, cold", self._train(kauh, "kauh", "task=obstructive"), "stetho 0.1.0", then.cpu_s))
+        kauh = self.data / "kauh"
+        then_s = self._train(kauh, "kauh-release", "task=obstructive", **self.peer).cpu_s if self.peer else np.nan
+        rows.append(("KAUH, cold", self._train(kauh, "kauh", "task=obstructive"), RELEASE_NAME, then_s))
         table(
             "`stetho train` with the default features and model, start-up, report and MLflow included",
             ["", "seconds", "CPU seconds", "peer", "CPU seconds", "ratio"],
@@ -87,11 +101,26 @@ class Bench:
         )
 
     def compiling(self) -> None:
-        command = stetho("extract", self.files[0], "--out", self.scratch / "first.csv", "--overwrite")
-        empty = str(self.scratch / "numba")
-        first, later = (run(command, self.scratch / f"compiling{n}", NUMBA_CACHE_DIR=empty) for n in range(2))
-        rows = [["the first after installing", f"{first.wall_s:.0f}"], ["any later one", f"{later.wall_s:.1f}"]]
-        table("`stetho extract` of one recording", ["", "seconds"], rows)
+        found = []
+        for name, variables in self._versions().items():
+            run(stetho("--help"), self.scratch, **variables)  # an installed package has its bytecode
+            variables = variables | {"NUMBA_CACHE_DIR": str(self.scratch / f"numba-{name}")}
+            command, homes = stetho("analyze", self.clip, "--json"), range(1 + self.repeats)
+            first_s, *later_s = (run(command, self.scratch / f"{name}{n}", **variables).cpu_s for n in homes)
+            found.append((first_s, min(later_s)))
+        self._beside_release("`stetho analyze --json` of 15 s", ["the first after installing", "any later one"], found)
+
+    def release(self) -> None:
+        self._extract(self.files[:1], "priming", 1)
+        rounds = [
+            [
+                self._extract(self.cohort, f"{name}-cold{n}", 1, **variables).cpu_s
+                for name, variables in self._versions().items()
+            ]
+            for n in range(self.repeats)
+        ]
+        title = f"Extracting `acoustic` from {len(self.files):,} recordings, start-up included"
+        self._beside_release(title, ["cold, 1 worker"], np.min(rounds, axis=0)[:, None].tolist())
 
     def sets(self) -> None:
         default, acoustic, spec = (
@@ -117,9 +146,11 @@ class Bench:
         self._opensmile(EGEMAPS, "eGeMAPSv02")
         sound_s = _duration_s(self.files)
         self._extract(self.files[:1], "priming", 1)  # numba compiles once for each installation
-        rounds = [[self._extract(self.cohort, f"cold{n}-{jobs}", jobs) for jobs in (1, 2)] for n in range(self.repeats)]
+        rounds = [
+            [self._extract(self.cohort, f"cold{n}-{jobs}", jobs).wall_s for jobs in (1, 2)] for n in range(self.repeats)
+        ]
         one, two = np.min(rounds, axis=0)
-        warm = min(self._extract(self.cohort, "cold0-1", 1) for _ in range(self.repeats))
+        warm = min(self._extract(self.cohort, "cold0-1", 1).wall_s for _ in range(self.repeats))
         table(
             f"Extracting `acoustic` from {len(self.files):,} recordings ({sound_s / 3600:.2f} h), start-up included",
             ["", "seconds", "times real time", "ratio"],
@@ -136,10 +167,11 @@ class Bench:
         )
 
     def startup(self) -> None:
-        write_long(self.sample, clip := self.scratch / "15s.wav", 15)
         pairs = [("`stetho --help`", stetho("--help"), "import numpy")]
         if not self.quick:
-            pairs.append(("`stetho analyze --json`, 15 s", stetho("analyze", clip, "--json"), "import sklearn, mlflow"))
+            pairs.append(
+                ("`stetho analyze --json`, 15 s", stetho("analyze", self.clip, "--json"), "import sklearn, mlflow")
+            )
         rows = []
         for name, command, peer in pairs:
             ours, theirs = (fastest(one, self.scratch, self.repeats) for one in (command, [sys.executable, "-c", peer]))
@@ -190,6 +222,21 @@ class Bench:
             )
         table(f"`stetho extract` of one recording of {long_s / 3600:.1f} h", ["", ""], rows)
 
+    def _versions(self) -> dict[str, dict[str, str]]:
+        return {"today": {}} | ({"release": self.peer} if self.peer else {})
+
+    def _beside_release(self, title: str, names: list[str], cpu_s: Sequence[Sequence[float]]) -> None:
+        """`cpu_s` is by version and name."""
+        ours, theirs = cpu_s[0], cpu_s[1] if self.peer else [np.nan] * len(names)
+        table(
+            f"{title}, in CPU seconds",
+            ["", "today", f"{RELEASE_NAME} ({RELEASE})", "ratio of times", "ratio of speeds"],
+            [
+                [name, f"{now:.1f}", f"{then:.1f}", f"{now / then:.2f}", f"{then / now:.2f}"]
+                for name, now, then in zip(names, ours, theirs, strict=True)
+            ],
+        )
+
     def _train(self, cohort: Path, home: str, *settings: str, watch_memory: bool = False, **variables: str) -> Done:
         command = stetho("train", cohort, "--out", self.scratch / f"run-{home}", "--overwrite", *settings)
         return run(command, self.scratch / home, watch_memory=watch_memory, **variables)
@@ -221,10 +268,10 @@ class Bench:
     def _over_egemaps(self, rate: float) -> str:
         return f"{rate / self.peer_rates[EGEMAPS]:.1f}x" if EGEMAPS in self.peer_rates else "(no openSMILE)"
 
-    def _extract(self, cohort: list, home: str, jobs: int) -> float:
+    def _extract(self, cohort: list[str] | list[Path], home: str, jobs: int, **variables: str) -> Done:
         out = self.scratch / "features.csv"
         settings = ["features=acoustic", f"executor.jobs={jobs}"]
-        return run(stetho("extract", *cohort, "--out", out, "--overwrite", *settings), self.scratch / home).wall_s
+        return run(stetho("extract", *cohort, "--out", out, "--overwrite", *settings), self.scratch / home, **variables)
 
 
 def _duration_s(files: list[str]) -> float:
@@ -251,7 +298,7 @@ def _processor() -> str:
 
 
 def main() -> None:
-    sections = ["train", "growth", "sets", "extract", "startup", "compiling", "scaling", "long"]
+    sections = ["train", "growth", "sets", "extract", "release", "startup", "compiling", "scaling", "long"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", metavar="DATA")
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
