@@ -90,13 +90,13 @@ def _collect(
                 )
             continue
         unread += [file.relative] if parts is None else []
-        is_only = len({marks.recording.name for marks, _ in parts or ()}) < 2
-        for marks, faults in parts or ():
+        names = [marks.recording.name for marks, _ in parts or ()]
+        is_named = namesake.is_plain or any(homes.named(names, file).values())
+        for (marks, faults), name, own in zip(parts or (), names, homes.of(names, file, namesake), strict=True):
             used.add(file.path)
-            name, events = marks.recording.name, [*((mark, "") for mark in marks), *faults]
-            own = homes.of(name, file, namesake, is_only=is_only)
+            events = [*((mark, "") for mark in marks), *faults]
             for path in wanted.intersection(own):
-                found[path].append(_Found(file, namesake.is_plain or bool(homes.named(name)), events))
+                found[path].append(_Found(file, is_named, events))
             if events and not own:
                 homeless.append(f"{file.relative} (for {name})" if name else file.relative)
     if unread:
@@ -123,7 +123,7 @@ def _is_small(file: File) -> bool:
 
 def _parts(file: File, homes: Homes, namesake: Namesake, notes: list[str]) -> list[Part] | None:
     def rate_hz(name: str) -> float | None:
-        return next(map(rate_of, homes.named(name) or namesake.nearest), None)
+        return next(map(rate_of, homes.named([name], file).get(name) or namesake.nearest), None)
 
     return read_parts(file.path, notes, rate_of=rate_hz, as_events=True)
 
@@ -147,7 +147,7 @@ def _read_stranger(file: File, homes: Homes, namesake: Namesake, notes: list[str
         is_any_text = file.suffix not in SUFFIXES or file.suffix in (".txt", *SHEET_SUFFIXES)
         notes += [f"Warning: {error}"] if not is_any_text or "Raven" in str(error) else []
         return []
-    named = {marks.recording.name for marks, _ in parts if homes.named(marks.recording.name)}
+    named = list(filter(None, homes.named((marks.recording.name for marks, _ in parts), file).values()))
     labelled = [mark for marks, _ in parts for mark in marks if re.search(r"[^\W\d_]", mark.label)]
     count = sum(len(marks) + len(faults) for marks, faults in parts)
     is_sheet = file.suffix in (".json", *SHEET_SUFFIXES) and len(named) > 1

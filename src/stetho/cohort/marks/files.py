@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -108,7 +109,7 @@ def read_parts(
         faults: list[Fault] = []
         heading, marks = native.read(text, name, faults)
         return [_part(path, marks, faults, heading)]
-    if is_text and not text.strip() and not as_events and not name.lower().endswith(".txt"):
+    if is_text and not text.strip() and not as_events and not re.search(r"(?i)(?<!selections)\.txt$", name):
         raise SheetError(f"{name} is empty. Copy or export it again.")
     rows = read_rows(path, text, remarks, as_events=as_events)
     if rows is None:

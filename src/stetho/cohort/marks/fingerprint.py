@@ -21,7 +21,8 @@ _RATE_HZ, _FRAME, _MOST_FRAMES = 2000, 128, 257
 _BAND_EDGES = (3, 7, 12, 19, 30)  # in bins of a frame's spectrum: from 47 to 470 Hz, where every stethoscope hears
 _HEAD_S = 17.0
 _MOST_CHANNELS = 16
-#: Unrelated sounds differ in half of their bits, and a lossy copy from its original in under a fifth.
+#: Unrelated sounds differ in half of their bits, and never in under 0.40 among 1,770 pairs of real recordings. Their
+#: MP3 and Ogg copies differed from them in at most 0.11.
 _MOST_DIFFERENT = 0.3
 #: Encoders pad a recording's end by up to this much.
 _PADDING_S = 0.3

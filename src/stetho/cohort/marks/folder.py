@@ -122,7 +122,7 @@ class MarksFolder:
         """Each set of marks in a file, with the recordings that it belongs to."""
 
         def rate_hz(name: str) -> float | None:
-            homes = self._homes.named(name) or [recording]
+            homes = self._homes.named([name], file).get(name) or [recording]
             return rate_of(homes[0]) if self._has_sound and homes[0] else None
 
         notes: list[str] = []
@@ -130,10 +130,9 @@ class MarksFolder:
         if parts is None:
             return None
         sets = [with_notes(marks, notes) for marks, _ in parts]
-        is_only = len({marks.recording.name for marks in sets}) < 2
         # Marks with a fingerprint are checked by it, whatever name they hold.
         names = ["" if marks.recording.fingerprints else marks.recording.name for marks in sets]
-        return [(self._homes.of(name, file, namesake, is_only=is_only), m) for name, m in zip(names, sets, strict=True)]
+        return list(zip(self._homes.of(names, file, namesake), sets, strict=True))
 
     def _by_sound(self, recording: str, strangers: Sequence[Marks], named: Sequence[Marks]) -> list[Marks]:
         """The marks whose fingerprint is nearest to the sound's, if it is the same sound."""

@@ -1,15 +1,11 @@
 """Which recording a file of marks belongs to: the one that it is named after, or the one that it names."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterable
-from itertools import takewhile
-from operator import eq
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from stetho.audio.source import file_name
-from stetho.cohort.file_matching import without_suffix
-from stetho.cohort.listing import File, make_file
+from stetho.cohort.file_matching import Matcher, files_at, without_suffix
+from stetho.cohort.listing import File, folder_of
 from stetho.cohort.values import fold
 
 #: What programs add to a recording's name.
@@ -41,47 +37,36 @@ class Homes:
     """Finds the recordings, among some `paths`, that files of marks belong to."""
 
     def __init__(self, paths: Iterable[str]) -> None:
-        self._by_stem: dict[str, list[str]] = defaultdict(list)
-        for path in dict.fromkeys(paths):
-            self._by_stem[fold(make_file(path, file_name(path)).stem)].append(path)
+        self._matcher = Matcher(files_at(paths))
 
     def named_after(self, file: File) -> Namesake:
-        stem = fold(file.stem)
-        plain = self._by_stem.get(stem) or self._by_stem.get(bare_stem(file))
-        # A number after the name more likely makes it another recording's: 'P1_2' is not 'P1'.
-        starts = (stem[: cut.start()] for cut in reversed(list(re.finditer(r"[ ._(-](?=.*[^\W\d_])", stem))))
-        paths = plain or next((self._by_stem[start] for start in starts if start in self._by_stem), [])
-        exact = [path for path in paths if stem.startswith(fold(file_name(path)))]  # a.wav.txt, beside a.flac
-        return Namesake(paths, _nearest(exact or paths, file.path), bool(plain))
+        if fold(file.stem) == "labels" and file.folders and not self._matcher.has_stem(file.stem):
+            file = file._replace(path=folder_of(file.path), stem=f"{file.folders[-1]}_labels")
+        paths, rest = self._matcher.named_after(file)
+        if rest and not re.search(r"[^\W\d_]", rest):  # 'P1_2' is more likely another recording's than P1's
+            return Namesake([], [], is_plain=False)
+        ending = _USUAL_ENDING.sub("", fold(f"a{rest}"))
+        paths = [path for path in paths if ending[1:] and path.lower().endswith(ending[1:])] or paths  # as a.wav.txt
+        return Namesake(paths, _in_one_folder(paths), bool(paths) and without_suffix(ending) == "a")
 
-    def named(self, recording: str) -> list[str]:
-        """The recordings that a name in a file of marks may mean."""
-        name = fold(re.split(r"[/\\]", recording)[-1])
-        return self._by_stem.get(without_suffix(name.removesuffix(".eaf")), [])
+    def named(self, recordings: Iterable[str], file: File) -> dict[str, list[str]]:
+        """The recordings that each of the names in a file of marks may mean."""
+        names = {name: re.sub(r"(?i)\.eaf$", "", name) for name in recordings if name}
+        found = self._matcher.match(names.values(), near=file.path) if names else {}
+        return {name: found[plain] for name, plain in names.items()}
 
-    def of(self, recording: str, file: File, namesake: Namesake, *, is_only: bool) -> list[str]:
-        """The recordings of those marks in `file` that name `recording`, or name none.
+    def of(self, recordings: Sequence[str], file: File, namesake: Namesake) -> list[list[str]]:
+        """The recordings of each set of marks in `file`, given the name that it holds, or ``""``.
 
-        If it `is_only` one that the file names, it may have been renamed since it was marked, and the file with it.
+        If the file names only one, that may have been renamed since it was marked, and the file with it.
         """
-        named = self.named(recording)
-        if namesake.nearest and is_only and (not named or (file.suffix == ".eaf" and namesake.is_plain)):
-            return namesake.nearest
-        return _nearest(named, file.path, recording)
+        named = self.named(recordings, file)
+        is_renamed = not any(named.values()) or (file.suffix == ".eaf" and namesake.is_plain)
+        if namesake.nearest and len(named) < 2 and is_renamed:
+            return [namesake.nearest] * len(recordings)
+        return [_in_one_folder(named.get(name, [])) for name in recordings]
 
 
-def _nearest(paths: list[str], annotation: str, named: str = "") -> list[str]:
-    """Of recordings with one name, those in the folder that is most like the one named, or the annotation file's."""
-    if len(paths) < 2:
-        return paths
-    folders = {path: re.split(r"[/\\]", path)[:-1] for path in paths}
-    wanted, beside = (re.split(r"[/\\]", path)[:-1] for path in (named, annotation))
-
-    def likeness(path: str) -> tuple[int, bool, int, int]:
-        own = folders[path]
-        alike_at_end = sum(1 for _ in takewhile(bool, map(eq, reversed(own), reversed(beside))))
-        return len({*own} & {*wanted}), own == beside, len({*own} & {*beside}), alike_at_end
-
-    best = max(map(likeness, paths))
-    nearest = [path for path in paths if likeness(path) == best]
-    return nearest if len({tuple(folders[path]) for path in nearest}) == 1 else []
+def _in_one_folder(paths: list[str]) -> list[str]:
+    """Copies of a recording in several formats share its marks. Namesakes in several folders are a guess."""
+    return paths if len(set(map(folder_of, paths))) == 1 else []

@@ -34,7 +34,7 @@ def read_rows(path: PathLike, text: str, notes: list[str], *, as_events: bool) -
     elif subtitles.is_subtitles(text):
         rows = subtitles.read(text, name)
     elif lowered.endswith(WORKBOOKS) or table.has_header(text):
-        rows = table.read(path, notes)
+        rows = table.read(path, text, notes)
     else:
         rows = lines.read(text, name, notes)
         if rows and not lowered.endswith((".txt", ".lab", ".segments")) and _is_signal(rows):

@@ -12,10 +12,11 @@ import csv
 import math
 import re
 from collections import Counter
+from dataclasses import replace
 from typing import NamedTuple
 
 from stetho.audio.source import AUDIO_SUFFIXES
-from stetho.cohort.marks.formats.rows import Row, flags_label, make_mark, seconds, with_band
+from stetho.cohort.marks.formats.rows import Row, band, flags_label, make_mark, seconds
 from stetho.tables.cells import trim
 
 _FRAMES = re.compile(r"\d\d:\d\d:\d\d[:;]\d\d")
@@ -24,6 +25,8 @@ _REMARK = re.compile(r'"?\\|"?#(?!N/A|[A-Z/0]+[!?])')
 _BAND = re.compile(r'"?\\"?([\t;|, ])[ "]*(.+?)"?\1[ "]*([\d.,]*\d)')
 #: What a damaged line of times still has, and a title has not.
 _DECIMAL = re.compile(r"^\d+[\t;,]|(?<![\d.])\d+[.,]\d+(?![.\d])")
+#: A line as Audacity writes it, which needs no search for its separator.
+_USUAL = re.compile(r"([0-9]+[.,][0-9]+)\t([0-9]+[.,][0-9]+)\t([A-OQ-Za-z][^\t]*)")
 _NAMED_FILES = (".eaf", *AUDIO_SUFFIXES)
 #: ELAN rounds each of its times to a millisecond.
 _ROUNDING_S = 0.0021
@@ -46,7 +49,7 @@ def read(text: str, name: str, notes: list[str]) -> list[Row] | None:
     [(0.5, 1.25, 'fine crackle'), (1.5, 2.0, 'Crackle')]
     """
     texts = {number: trim(line) for number, line in enumerate(text.split("\n"), 1)}
-    bands = {number - 1: band for number, line in texts.items() if (band := _BAND.match(line))}
+    bands = {number - 1: edges for number, line in texts.items() if (edges := _BAND.match(line))}
     texts = {n: line for n, line in texts.items() if line.strip(',;"\t') and not _REMARK.match(line)}
     split = {number: _split(line) for number, line in texts.items()}
     lines = _undamaged({number: line for number, line in split.items() if line})
@@ -61,8 +64,9 @@ def read(text: str, name: str, notes: list[str]) -> list[Row] | None:
     if rows is None:
         return None
     for number, row in rows.items():
-        if row.mark and (band := bands.get(number)):
-            rows[number] = row._replace(mark=with_band(row.mark, seconds(band[2]), seconds(band[3])))
+        if row.mark and (edges := bands.get(number)):
+            low_hz, high_hz = band(seconds(edges[2]), seconds(edges[3]))
+            rows[number] = row._replace(mark=replace(row.mark, low_hz=low_hz, high_hz=high_hz))
     for number in split.keys() - {*lines, *heading}:
         rows[number] = Row(make_mark(math.nan, math.nan, "", f"{name} line {number}"))
     return [rows[number] for number in sorted(rows)]
@@ -73,6 +77,8 @@ def _is_time(cell: str) -> bool:
 
 
 def _split(line: str) -> _Line | None:
+    if usual := _USUAL.fullmatch(line):
+        return _Line([], [usual[1], usual[2]], [usual[3]], "\t")
     for separator in "\t;| ,":
         if separator == " ":
             cells = [cell.strip('"') for cell in line.split()]
@@ -171,6 +177,8 @@ def _has_duration(line: _Line, cells: list[str]) -> bool:
 
 def _words(line: _Line) -> tuple[str, str, str]:
     """The label, the tier and the recording."""
+    if not line.before and len(line.after) == 1 and not line.after[0].lower().endswith(_NAMED_FILES):
+        return line.after[0], "", ""
     files = [cell for cell in (*line.before, *line.after) if cell.lower().endswith(_NAMED_FILES)]
     before, after = ([cell for cell in cells if cell not in files] for cells in (line.before, line.after))
     recording = files[-1] if files else ""

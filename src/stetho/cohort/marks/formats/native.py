@@ -69,11 +69,11 @@ def read(text: str, name: str, faults: list[Fault]) -> tuple[Heading, list[Mark]
         place = f" at line {error.lineno} ({error.msg})" if isinstance(error, json.JSONDecodeError) else ""
         raise SheetError(f"{name} is cut off or damaged{place}. Mend it there, or restore it from a copy.") from error
     version = content.get("version")
-    if isinstance(version, int) and version > VERSION:
+    if isinstance(version, int | float) and version > VERSION:
         raise SheetError(f"{name} holds marks of version {version}, from a newer stetho. Upgrade stetho to read it.")
     try:
         heading, records = _heading(content), _typed(content["marks"], list)
-    except (KeyError, TypeError, ValueError, AttributeError) as error:
+    except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         cause = f"it has no {error}" if isinstance(error, KeyError) else error
         raise SheetError(f"{name} is damaged: {cause}. Mend it, or restore it from a copy.") from error
     lines = [number for number, line in enumerate(text.split("\n"), 1) if '"start_s":' in line]
@@ -91,12 +91,14 @@ def from_record(record: object, origin: str) -> Mark:
     """The reverse of `to_record`. Raises `SheetError` for a record that is no mark."""
     if not isinstance(record, dict) or not record.keys() >= {"start_s", "end_s", "label"}:
         raise SheetError(f"{origin} is no mark. Give it a start_s, an end_s and a label.")
-    values: dict[str, Any] = {"start_s": math.nan, "end_s": math.nan, "label": ""}
+    values: dict[str, Any] = {"start_s": math.nan, "end_s": math.nan, "label": "", "answers": ()}
     for key, value in record.items():
         if key not in _TYPES:
-            raise SheetError(f"{origin} has the unknown field '{key}'.{did_you_mean(key, _TYPES) or ' Remove it.'}")
-        if key == "answers" and isinstance(value, dict):
-            values[key] = tuple((question, str(answer)) for question, answer in value.items())
+            if hint := did_you_mean(key, _TYPES.keys() - record.keys()):
+                raise SheetError(f"{origin} has the unknown field '{key}'.{hint}")
+            values["answers"] += ((key, str(value)),)
+        elif key == "answers" and isinstance(value, dict):
+            values[key] += tuple((question, str(answer)) for question, answer in value.items())
         elif key != "answers" and type(value) in _TYPES[key]:
             values[key] = float(value) if key in _NUMBERS else value
         elif key == "id" and isinstance(value, int):
@@ -104,7 +106,7 @@ def from_record(record: object, origin: str) -> Mark:
         elif value is not None:
             wanted = "an object" if key == "answers" else "text" if _TYPES[key] == (str,) else "a number"
             raise SheetError(f"{origin} has {_shown(value)} as its {key}. Write {wanted}.")
-    values["status"] = values.get("status", "accepted").lower()
+    values["status"] = values.get("status", "accepted").strip().lower()
     mark = Mark(**values, origin=origin)
     if problem := mark_problem(mark):
         raise SheetError(problem)
@@ -112,7 +114,7 @@ def from_record(record: object, origin: str) -> Mark:
 
 
 def _heading(content: dict[str, Any]) -> Heading:
-    _typed(content["version"], int)
+    float(content["version"])
     sound = _typed(content.get("recording") or {}, dict)
     prints, kinds = _texts(sound.get("fingerprints")), _texts(content.get("reviewed_throughout"))
     if not all(re.fullmatch("[0-9a-f]+", one) for one in prints):
@@ -122,7 +124,7 @@ def _heading(content: dict[str, Any]) -> Heading:
     duration_s = float(sound.get("duration_s") or 0)
     if not 0 <= duration_s < math.inf:
         raise ValueError(f"its recording lasts {duration_s} s")
-    channels = min(max(_typed(sound.get("channels", 1), int), 1), 1024)
+    channels = min(max(int(sound.get("channels", 1)), 1), 1024)
     author, label, note = (_typed(content.get(key) or "", str) for key in ("author", "label", "note"))
     return Heading(
         recording=Recording(_typed(sound.get("name") or "", str), duration_s or None, prints, channels),

@@ -35,8 +35,11 @@ def seconds(text: str) -> float:
     """A time as a number or a clock. Annotation programs never group thousands, so a comma is a decimal mark."""
     if text.isascii() and text.replace(".", "", 1).isdigit():
         return float(text)
-    number = to_number(text.strip().replace(",", "."))
-    return parse_time_s(text.strip()) if math.isnan(number) else number
+    if not re.search(r"\d", text):
+        return math.nan
+    text = text.strip().replace(",", ".")
+    number = to_number(text)
+    return parse_time_s(text if text.startswith("P") else text.replace(".", ",")) if math.isnan(number) else number
 
 
 def make_mark(start_s: float, end_s: float, text: str, origin: str) -> Mark:
@@ -45,10 +48,10 @@ def make_mark(start_s: float, end_s: float, text: str, origin: str) -> Mark:
     return Mark(start_s, end_s, label, status=status, origin=origin)
 
 
-def with_band(mark: Mark, low_hz: float, high_hz: float) -> Mark:
+def band(low_hz: float, high_hz: float) -> tuple[float, float] | tuple[None, None]:
     """A box from 0 Hz to 2 kHz or more holds all that a stethoscope hears, and is no band."""
     is_band = 0 <= low_hz < high_hz and (low_hz > 0 or high_hz < FULL_BAND_HZ)
-    return replace(mark, low_hz=low_hz, high_hz=high_hz) if is_band else mark
+    return (low_hz, high_hz) if is_band else (None, None)
 
 
 def flags_label(flags: Iterable[tuple[str, bool]]) -> str:

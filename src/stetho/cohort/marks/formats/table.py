@@ -11,13 +11,17 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from stetho.audio.source import file_name
 from stetho.cohort.marks.channels import CHANNEL_HEADERS, channel_numbers
-from stetho.cohort.marks.formats.rows import LABEL_NAMES, Row, flags_label, make_mark, seconds, with_band
-from stetho.cohort.marks.formats.tracks import as_track, is_untouched
+from stetho.cohort.marks.formats.rows import LABEL_NAMES, Row, band, flags_label, seconds
+from stetho.cohort.marks.formats.tracks import as_track, is_untouched, split_status
 from stetho.cohort.marks.labels import is_finding
 from stetho.cohort.marks.mark import COLUMNS, PICKS, STATUSES, Mark
+from stetho.cohort.marks.spans import Span
+from stetho.tables import raven
 from stetho.tables.cells import header_key, neutralise, to_number, trim
 from stetho.tables.codes import yes_no
+from stetho.tables.grids import collect_rows
 
 if TYPE_CHECKING:
     from stetho.cohort.marks.collection import Marks
@@ -83,20 +87,48 @@ def has_header(text: str) -> bool:
     return False
 
 
-def read(path: PathLike, notes: list[str]) -> list[Row] | None:
-    """The marks in a sheet of any format, or None if it has no columns of times."""
-    from stetho.tables.bookkeeping import bookkeeping_columns
+def read(path: PathLike, text: str, notes: list[str]) -> list[Row] | None:
+    """The marks in a sheet of any format, or None if it has no columns of times. `text` is that of a text file."""
+    name = file_name(path)
+    if tidy := _tidy_columns(text, name):
+        columns, numbers, program = tidy
+        return rows_of(columns, [f"{name} row {number}" for number in numbers], notes, program=program)
+    from stetho.tables.bookkeeping import bookkeeping_columns, summary_rows
     from stetho.tables.read import read_sheet
 
     sheet = read_sheet(path, expect=HEADERS)
     notes += [note for note in sheet.notes if note.startswith("Warning: ") and note not in notes]
+    if len(sheet.table) and sheet.table.shape[1] and header_key(first := sheet.table.columns[0]) not in LABEL_NAMES:
+        sheet = replace(sheet, table=sheet.table[~summary_rows(sheet, first)])
     columns = dict(zip(sheet.table.columns, sheet.table.to_numpy().T.tolist(), strict=True))
     for header in columns:
         if any(units.get(header_key(header), "s") != "s" for units in _TIMES.values()):  # these may group thousands
             columns[header] = list(map(repr, sheet.numbers(header, strict=False).tolist()))
-    is_own = columns.keys() <= {*COLUMNS, "sound"}
     origins = [f"{sheet.name} row {number}" for number in sheet.table.index]
-    return rows_of(columns, origins, notes, ignored=() if is_own else bookkeeping_columns(sheet), program=sheet.program)
+    return rows_of(columns, origins, notes, ignored=bookkeeping_columns(sheet), program=sheet.program)
+
+
+def _tidy_columns(text: str, name: str) -> tuple[dict[str, list[str]], list[int], str] | None:
+    """The columns, row numbers and program of a table just as stetho or Raven writes it, or else None.
+
+    Such a table needs none of the guesses of `read_sheet`, which take ten times as long as the rest.
+    """
+    delimiter = "\t" if "\t" in text.partition("\n")[0] else ","
+    try:
+        (_, headers), *rows = collect_rows(
+            csv.reader(io.StringIO(text), delimiter=delimiter, strict=True), name, escaped=True
+        )
+    except (csv.Error, ValueError):
+        return None
+    if {len(set(headers)), *(len(cells) for _, cells in rows)} != {len(headers)}:
+        return None
+    columns = {header: [cells[place] for _, cells in rows] for place, header in enumerate(headers)}
+    numbers, program = [number for number, _ in rows], ""
+    if raven.has_own_columns(headers):
+        columns, kept = raven.plain_columns(columns, name)
+        numbers, program = [numbers[place] for place in kept], raven.PROGRAM
+    labels = columns.get("label", columns.get("sound", [""]))
+    return (columns, numbers, program) if columns.keys() <= {*COLUMNS, "sound", "path"} and all(labels) else None
 
 
 def read_json(text: str, name: str, notes: list[str]) -> list[Row] | None:
@@ -142,7 +174,6 @@ def rows_of(
         by_tier = {"": labels or blank}
     cells = {name: columns[details[name]] if name in details else blank for name in _DETAILS}
     channels = channel_numbers(cells["channel"])
-    note = next((header for header in others if header_key(header) in _REMARKS), None)
     per_rater = program == "Label Studio"
     rows = []
     for tier, labels in (by_tier or {"": blank}).items():
@@ -151,13 +182,10 @@ def rows_of(
             if per_rater and math.isnan(starts[n]) and not label:
                 rows += [place] if cells["status"][n] != "suggested" and (place.rater or "status" in details) else []
             elif label or not tier:
-                mark = make_mark(starts[n], ends[n], label, origins[n])
-                answers = tuple(
-                    (header, columns[header][n]) for header in others if header != note and columns[header][n]
+                said = {header: columns[header][n] for header in others if columns[header][n]}
+                mark = _mark(
+                    (starts[n], ends[n]), label, origins[n], {k: c[n] for k, c in cells.items()}, said, channels[n]
                 )
-                mark = _described(mark, {name: column[n] for name, column in cells.items()}, answers)
-                if channels[n] or note:
-                    mark = replace(mark, channel=channels[n], note=columns[note][n] if note else "")
                 rows.append(place._replace(mark=mark, in_samples=unit == "samples"))
     return rows
 
@@ -183,19 +211,32 @@ def _details(columns: Columns, headers: Mapping[str, str]) -> dict[str, str]:
     return {name: header for name, header in found.items() if header}
 
 
-def _described(mark: Mark, cells: Mapping[str, str], answers: tuple[tuple[str, str], ...]) -> Mark:
+def _mark(
+    span: Span, text: str, origin: str, cells: Mapping[str, str], said: Mapping[str, str], channel: int | None
+) -> Mark:
+    """`cells` are the row's `_DETAILS`, and `said` its other cells that are filled in."""
+    label, status = split_status(" ".join(text.split()))
     probability = seconds(cells["probability"]) if cells["probability"] else math.nan
-    mark = replace(
-        mark,
+    note = next((header for header in said if header.lower() in _REMARKS), "")
+    low_hz, high_hz = band(seconds(cells["low_hz"]), seconds(cells["high_hz"])) if cells["high_hz"] else (None, None)
+    if status == "accepted" and cells["status"]:
+        status = cells["status"] if cells["status"] in STATUSES else header_key(cells["status"])
+    return Mark(
+        *span,
+        label,
         id=cells["id"],
         author=cells["author"],
-        reviewer=cells["reviewer"],
-        status=mark.status if mark.status != "accepted" else cells["status"].lower() or "accepted",
-        picked=cells["picked"].lower(),
+        status=status or "accepted",
         probability=None if math.isnan(probability) else probability,
-        answers=answers,
+        channel=channel,
+        low_hz=low_hz,
+        high_hz=high_hz,
+        reviewer=cells["reviewer"],
+        picked=cells["picked"].lower(),
+        note=said.get(note, ""),
+        answers=tuple(item for item in said.items() if item[0] != note),
+        origin=origin,
     )
-    return with_band(mark, seconds(cells["low_hz"]), seconds(cells["high_hz"])) if cells["high_hz"] else mark
 
 
 def _labels(columns: Columns, spare: list[str], notes: list[str], *, quietly: bool) -> tuple[Sequence[str], list[str]]:
