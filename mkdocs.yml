@@ -25,7 +25,7 @@ plugins:
 nav:
   - index.md
   - The main jobs: [training.md, scoring.md, comparing.md, extracting.md]
-  - Your files: [inputs.md, sheets.md, annotations.md]
+  - Your files: [inputs.md, sheets.md, annotations.md, marks.md]
   - Python: [python.md, examples/tour.py, api.md, extending.md]
   - Results: [models.md, detector.md, rules.md, embeddings.md, evaluation.md]
   - Recordings: [analyze.md, heart.md, separation.md, forced.md, night.md, devices.md, chest.md, simulate.md]
