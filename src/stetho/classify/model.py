@@ -56,7 +56,8 @@ class Model:
     settings : dict
         The settings that shaped it.
     about : dict
-        Where it came from: the data's hash, the numbers of patients and units, and how file names were read.
+        Where it came from: the data's hash, the numbers of patients and units, the organ that they held, and how
+        file names were read.
 
     Examples
     --------
@@ -105,6 +106,11 @@ class Model:
         """The feature sets that it reads, which are all that scoring measures."""
         used = {name.partition(".")[0] for name in self.names}
         return self.features.only(used or self.features.set_names[:1])
+
+    @property
+    def needs_breath(self) -> bool:
+        """Whether it withholds its prediction on sound that holds no breath, as the pretrained lung models do."""
+        return bool(self.about.get("needs_breath"))
 
     @property
     def covariates(self) -> tuple[str, ...]:

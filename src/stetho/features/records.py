@@ -60,7 +60,7 @@ class RecordingInfo:
         first_s = 0.0 if math.isnan(start_s) else max(start_s, 0.0)
         last_s = self.duration_s if math.isnan(end_s) else min(end_s, self.duration_s)
         spoilt_s = sum(max(min(last_s, to_s) - max(first_s, from_s), 0.0) for from_s, to_s, _ in self.artefacts)
-        return min(self.usable_s, max(last_s - first_s - spoilt_s, 0.0))
+        return max(min(self.usable_s, last_s - first_s - spoilt_s), 0.0) if self.content else math.nan
 
 
 @dataclass(frozen=True)

@@ -115,7 +115,7 @@ def evaluate_with(
 
     found = task.unit == "event" and bool(model.classes) and bool(model.settings["training"].get("found_breaths"))
     with open_executor(settings["executor"]) as executor:
-        dataset = measure_dataset(cohort, task, Plan(model.needed, model.windows_s, found=found), executor, hide, check)
+        dataset = measure_dataset(cohort, task, Plan.for_model(model, found=found), executor, hide, check)
     notes = (*dataset.notes, *_overlap(model, dataset))
     dataset = replace(dataset, classes=model.classes, normal=model.normal, notes=notes)
     scores, by_recording, breaths = score_held_out(model, dataset.units, dataset.examples)

@@ -24,6 +24,7 @@ from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike
 from stetho.parallel import Executor, open_executor
 from stetho.settings import Overrides, Settings, load_settings
+from stetho.stages.steps.content import joint_content
 from stetho.stages.steps.measuring import measure_all
 from stetho.stages.steps.opening import CohortSource, Hide, LabelsSource, open_cohort
 from stetho.tables.write import TableWriter, check_table_path
@@ -31,7 +32,7 @@ from stetho.tables.write import TableWriter, check_table_path
 log = logging.getLogger(__name__)
 
 #: The columns before the features.
-ID_COLUMNS = ("patient", "recording", "start_s", "end_s", "status", "reason", "flags", "channel")
+ID_COLUMNS = ("patient", "recording", "start_s", "end_s", "status", "reason", "flags", "channel", "content", "usable_s")
 
 #: The flag of a patient's row that lacks some of their recordings.
 PARTLY_SKIPPED = "recordings_skipped"
@@ -49,6 +50,8 @@ class Row(NamedTuple):
     flags: tuple[str, ...]
     channel: str
     values: np.ndarray
+    content: str = ""
+    usable_s: float = math.nan
 
 
 def extract(
@@ -134,7 +137,9 @@ def measure_rows(table: pd.DataFrame, spec: FeatureSpec, executor: Executor) -> 
             for row, span, reason, values in zip(
                 rows, given.spans_s.tolist(), given.reasons, given.values, strict=True
             ):
-                early[row] = Row(span[0], span[1], reason, info.flags, info.channel, values)
+                early[row] = Row(
+                    span[0], span[1], reason, info.flags, info.channel, values, info.content, info.usable_within(*span)
+                )
         yield early.pop(position)
     next(answers, None)  # lets the cache and the workers close
 
@@ -193,8 +198,9 @@ def _pooled(rows: Iterator[Row], counts: Sequence[int], hide: Hide) -> Iterator[
             log.warning("Left out of a patient's median: %s", hide(next(row.reason for row in members if row.reason)))
             flags.append(PARTLY_SKIPPED)
         channel = ";".join(dict.fromkeys(row.channel for row in usable))
+        content, usable_s = joint_content(row.content for row in usable), sum(row.usable_s for row in usable)
         values = np.ma.median(np.ma.masked_invalid([row.values for row in usable]), axis=0).filled(np.nan)
-        yield Row(math.nan, math.nan, "", tuple(dict.fromkeys(flags)), channel, values)
+        yield Row(math.nan, math.nan, "", tuple(dict.fromkeys(flags)), channel, values, content, usable_s)
     next(rows, None)
 
 
@@ -209,6 +215,8 @@ def _frame(units: pd.DataFrame, rows: list[Row], spec: FeatureSpec, hide: Hide) 
             "reason": [hide(row.reason) if row.reason else "" for row in rows],
             "flags": [";".join(row.flags) for row in rows],
             "channel": [row.channel for row in rows],
+            "content": [row.content for row in rows],
+            "usable_s": [round(row.usable_s, 3) for row in rows],
         }
     )
     values = np.array([row.values for row in rows], dtype=np.float32).reshape(len(rows), len(spec.names))

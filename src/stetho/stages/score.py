@@ -85,7 +85,8 @@ def score(
     -------
     DataFrame
         A row per unit, with ``prediction`` and a ``p_<class>`` for each class. For a number, ``low`` and ``high``
-        bound its 95% prediction interval. ``warning`` says when the sound is unlike the training data.
+        bound its 95% prediction interval. ``warning`` says when the sound is unlike the training data. ``content``
+        says whether breathing (``lung``), a ``heart``, ``both`` or ``neither`` is heard, and ``usable_s`` for how long.
 
     Examples
     --------
@@ -161,7 +162,7 @@ def _batches(
 ) -> Iterator[pd.DataFrame]:
     cohort, hide = open_for(model, source, settings, **reading)
     units, members = find_units(cohort, model.task, labelled=False)
-    plan = Plan(model.needed, model.windows_s, model.task.unit == "event", batch_units=_BATCH_UNITS[model.task.unit])
+    plan = Plan.for_model(model, breaths=model.task.unit == "event", batch_units=_BATCH_UNITS[model.task.unit])
     shown: set[str] = set()
     book = None
     if cases:

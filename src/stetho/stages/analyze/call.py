@@ -35,7 +35,7 @@ def model_call(model: Model, path: PathLike, *, with_section: bool) -> Call:
     settings = load_settings(["executor.jobs=1"])
     cohort, hide = open_for(model, path, settings)
     units, members = find_units(cohort, model.task, labelled=False)
-    plan = Plan(model.needed, model.windows_s, model.task.unit == "event", batch_units=len(units))
+    plan = Plan.for_model(model, breaths=model.task.unit == "event", batch_units=len(units))
     with open_executor(settings["executor"]) as executor:
         (batch,) = measure_units(units, members, plan, executor, hide)
     scores, _ = score_units(model, batch.units, batch.examples)

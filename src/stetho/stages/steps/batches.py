@@ -4,16 +4,19 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from itertools import islice
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from stetho.chest.layouts import side_of
 from stetho.classify.examples import FOUND, UNMARKED, Examples, Windows
+from stetho.classify.model import Model
 from stetho.classify.scorers import Array
 from stetho.features.records import Measured, RecordingInfo, Request, Rows
 from stetho.features.spec import FeatureSpec
 from stetho.parallel import Executor
+from stetho.stages.steps.content import POOR_QUALITY, content_problem, joint_content
 from stetho.stages.steps.measuring import measure_all
 from stetho.stages.steps.opening import Hide
 
@@ -27,7 +30,7 @@ class Plan:
 
     `copies` is the number of copies through other device responses. `batch_units` of None makes one batch.
     `found` adds the breaths found in each recording beside its events, as rows for training alone; in a larger cohort,
-    those of `FOUND_RECORDINGS` recordings, evenly spaced.
+    those of `FOUND_RECORDINGS` recordings, evenly spaced. With `needs_breath`, a recording that holds none is skipped.
     """
 
     spec: FeatureSpec
@@ -36,15 +39,25 @@ class Plan:
     copies: int = 0
     batch_units: int | None = None
     found: bool = False
+    needs_breath: bool = False
+
+    @classmethod
+    def for_model(
+        cls, model: Model, *, breaths: bool = False, batch_units: int | None = None, found: bool = False
+    ) -> Self:
+        """What a trained model reads. One that can say Poor Quality says that, and skips nothing."""
+        skips = model.needs_breath and POOR_QUALITY not in model.classes
+        return cls(model.needed, model.windows_s, breaths, batch_units=batch_units, found=found, needs_breath=skips)
 
 
 @dataclass(frozen=True)
 class Batch:
-    """Units with their ``status``, ``reason``, ``flags`` and ``channel``, and the examples of those that are ok.
+    """Units with their ``status``, ``reason``, ``flags``, ``channel``, ``content`` and ``usable_s``, and the
+    examples of those that are ok.
 
-    `members` has every stretch that was asked for, with its ``unit``, ``reason`` and the recording's facts. The
-    context of `examples` is the members that could be measured. A unit that is ok may still have a ``reason``: that
-    of a recording left out of it.
+    `members` has every stretch that was asked for, with its ``unit``, ``reason`` and the recording's facts, but the
+    ``usable_s`` of the stretch. The context of `examples` is the members that could be measured. A unit that is ok
+    may still have a ``reason``: that of a recording left out of it.
     """
 
     units: pd.DataFrame
@@ -119,6 +132,12 @@ def _pieces(members: pd.DataFrame, measured: list[tuple[list[int], list[Measured
     yield from (_Piece(row, text, RecordingInfo()) for row, text in enumerate(members["problem"].tolist()) if text)
     is_event = members["is_event"].to_numpy()
     for rows, (original, *copies) in measured:
+        info = original.info
+        if plan.needs_breath and (problem := content_problem("lung", info.content, info.usable_s, info.duration_s)):
+            cure = "score it with builtin:murmur" if info.content == "heart" else "listen to it, and record it again"
+            reason = f"In {members['path'].iloc[rows[0]]}, {problem}. This model knows breath sounds only: {cure}."
+            yield from (_Piece(row, reason, info) for row in rows)
+            continue
         found = [place for place, reason in enumerate(original.breaths.reasons) if not reason]
         for place, row in enumerate(rows):
             if reason := original.given.reasons[place]:
@@ -157,6 +176,8 @@ def _assemble(
     is_extra = np.array([piece.is_extra or piece.variant > 0 for piece in pieces], dtype=bool)
     if rows[FOUND].any():
         rows.loc[rows[FOUND], ["start_s", "end_s"]] = np.array([piece.found_s for piece in pieces if piece.found_s])
+    spans_s = rows[["start_s", "end_s"]].to_numpy(dtype=float).tolist()
+    rows["usable_s"] = [piece.info.usable_within(*span_s) for piece, span_s in zip(pieces, spans_s, strict=True)]
     if plan.breaths:  # every row is a unit, and found breaths have added rows
         rows["unit"] = np.arange(len(rows))
         units = rows[list(units.columns)]
@@ -198,4 +219,10 @@ def _with_status(units: pd.DataFrame, members: pd.DataFrame) -> pd.DataFrame:
         for name, items in zip(texts, ([reason], flags, [channel]), strict=True):
             texts[name][unit].update(dict.fromkeys(filter(None, items)))
     joined = {name: ["; ".join(items) for items in column] for name, column in texts.items()}
-    return units.assign(status=np.where(ok, "ok", "skipped"), **joined)
+    kinds: list[list[str]] = [[] for _ in ok]
+    for unit, kind in zip(members["unit"].tolist(), members["content"].tolist(), strict=True):
+        kinds[unit].append(kind)
+    usable_s = members.groupby("unit")["usable_s"].sum(min_count=1).reindex(range(len(ok))).round(3).to_numpy(float)
+    return units.assign(
+        status=np.where(ok, "ok", "skipped"), **joined, content=list(map(joint_content, kinds)), usable_s=usable_s
+    )

@@ -23,6 +23,7 @@ from stetho.evaluate.splits import Fold, Splits, make_folds, shuffle_labels
 from stetho.parallel import Executor
 from stetho.parallel.progress import track
 from stetho.settings import Settings
+from stetho.stages.steps.content import usual_organ
 from stetho.stages.steps.dataset import Dataset
 from stetho.stages.steps.scoring import score_held_out
 from stetho.stages.steps.training_settings import by_class, check_model_fits
@@ -54,6 +55,7 @@ def fit_model(dataset: Dataset, train: Array, settings: Settings) -> Model:
         "simulated": dataset.simulated,
         "patients": units["patient"].nunique(),
         "units": len(units),
+        "organ": usual_organ(examples.context["content"], dataset.plan.spec.networks),
         "reading": dataset.cohort.reading.for_model(),
     }
     return Model(

@@ -5,8 +5,10 @@ import pandas as pd
 
 from stetho.classify.examples import Examples
 from stetho.classify.model import Model
+from stetho.classify.predictor import Prediction
 from stetho.classify.reasons import abnormal_times, drivers
 from stetho.classify.regression import Regressor
+from stetho.stages.steps.content import POOR_QUALITY, content_problem, expected_organ
 
 
 def _figures(classes: tuple[str, ...]) -> list[str]:
@@ -19,7 +21,7 @@ def score_columns(classes: tuple[str, ...], *, reasons: int = 0) -> list[str]:
     return [
         *("patient", "recording", "start_s", "end_s", "status", "reason", "prediction"),
         *_figures(classes),
-        *("warning", "distance", "flags", "channel"),
+        *("warning", "distance", "flags", "channel", "content", "usable_s"),
         *(("drivers", "abnormal_times") if reasons else ()),
     ]
 
@@ -30,6 +32,24 @@ def unscored(units: pd.DataFrame, classes: tuple[str, ...], *, reasons: int = 0)
     numbers = [*_figures(classes), "distance"]
     (texts if classes else numbers).append("prediction")
     return units.assign(**dict.fromkeys(texts, ""), **dict.fromkeys(numbers, np.nan))
+
+
+def predict_heard(model: Model, examples: Examples) -> tuple[Prediction, list[str]]:
+    """The model's prediction, and for each unit why its sound is not one for this model, or ``""``.
+
+    A pretrained lung model then says Poor Quality. Any other keeps its scores.
+    """
+    prediction, organ = model.predict(examples), expected_organ(model)
+    context = examples.context
+    lengths_s = (context["end_s"].fillna(context["duration_s"]) - context["start_s"].fillna(0)).tolist()
+    facts = zip(context["content"].tolist(), context["usable_s"].tolist(), lengths_s, strict=True)
+    by_row = pd.Series([content_problem(organ, *row) for row in facts]).groupby(examples.unit)
+    problems = by_row.min().tolist()  # one good recording of a patient is enough, and "" sorts first
+    if model.needs_breath and POOR_QUALITY in model.classes and any(problems):
+        poor, withheld = model.classes.index(POOR_QUALITY), np.array(list(map(bool, problems)))
+        prediction.calls[withheld] = poor
+        prediction.units[withheld] = prediction.rows[withheld[examples.unit]] = np.eye(len(model.classes))[poor]
+    return prediction, problems
 
 
 def score_units(
@@ -44,7 +64,7 @@ def score_units(
     if not ok.any():
         return scores, scores.loc[ok, ["patient", "recording", *p_columns]]
     examples = examples.take(np.flatnonzero(ok)).select(model.names)
-    prediction = model.predict(examples)
+    prediction, problems = predict_heard(model, examples)
     by_row = np.column_stack([model.novelty.distance(examples.values), examples.context["bandwidth_hz"]])
     distance, bandwidth_hz = pd.DataFrame(by_row).groupby(examples.unit).median().to_numpy().T
     if isinstance(model.predictor, Regressor):
@@ -56,7 +76,8 @@ def score_units(
     else:
         scores.loc[ok, "prediction"] = [model.classes[call] for call in prediction.calls]
         scores.loc[ok, p_columns] = prediction.units.round(9)
-    scores.loc[ok, "warning"] = [model.novelty.warning(*pair) for pair in zip(distance, bandwidth_hz, strict=True)]
+    unlike = (model.novelty.warning(*pair) for pair in zip(distance, bandwidth_hz, strict=True))
+    scores.loc[ok, "warning"] = ["; ".join(filter(None, texts)) for texts in zip(problems, unlike, strict=True)]
     scores.loc[ok, "distance"] = distance.round(2)
     if reasons:
         scores.loc[ok, "drivers"] = drivers(model, examples, prediction, reasons)

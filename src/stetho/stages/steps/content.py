@@ -1,0 +1,57 @@
+"""What is heard in a model's or a table's units, and whether that is the sound that a model knows."""
+
+import math
+from collections.abc import Iterable
+
+import pandas as pd
+
+from stetho.classify.model import Model
+
+#: The class that a pretrained lung model gives to sound that it cannot judge, if it has that class.
+POOR_QUALITY = "Poor Quality"
+#: A pretrained model needs this much usable sound, which is a short breath, or else half of the recording.
+_LEAST_USABLE_S = 1.5
+_HOLDS = {"lung": ("lung", "both"), "heart": ("heart", "both")}
+_MISSING = {
+    ("lung", "heart"): "a heart is heard, but no breathing",
+    ("heart", "lung"): "breathing is heard, but no heart",
+}
+
+
+def joint_content(kinds: Iterable[str]) -> str:
+    """What several recordings hold between them; empty if none was measured.
+
+    >>> joint_content(["lung", "neither"]), joint_content(["lung", "heart"]), joint_content([""])
+    ('lung', 'both', '')
+    """
+    known = set(kinds) - {""}
+    organs = [organ for organ, holding in _HOLDS.items() if known.intersection(holding)]
+    return "both" if len(organs) > 1 else organs[0] if organs else "neither" if known else ""
+
+
+def usual_organ(kinds: pd.Series, networks: Iterable[str] = ()) -> str:
+    """``lung`` or ``heart`` if most of these recordings hold it, and else nothing, as for snores.
+
+    Where most hold both, it is the heart only if that is what the `networks` of the features listen to.
+    """
+    organs = ("heart", "lung") if "heart" in networks else ("lung", "heart")
+    return next((organ for organ in organs if kinds.isin(_HOLDS[organ]).mean() > 0.5), "")
+
+
+def expected_organ(model: Model) -> str:
+    """The organ that a model was trained on. For one stored before that was recorded, its features tell."""
+    if "organ" in model.about:
+        return str(model.about["organ"])
+    sets = set(model.needed.set_names)
+    return "" if sets & {"night", "forced"} else "heart" if "heart" in sets else "lung"
+
+
+def content_problem(organ: str, content: str, usable_s: float, duration_s: float) -> str:
+    """Why a sound is not one for a model of that organ, in a few words; ``""`` if it is."""
+    if organ not in _HOLDS or not content:
+        return ""
+    if content not in _HOLDS[organ]:
+        return _MISSING.get((organ, content), "no chest sound is heard")
+    if usable_s < min(_LEAST_USABLE_S, duration_s / 2):
+        return f"only {math.floor(10 * usable_s) / 10} s of the sound are usable"
+    return ""
