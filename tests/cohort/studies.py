@@ -1,6 +1,8 @@
 """Generates small studies whose true patients and labels are known: names of many kinds, and sheets with gaps."""
 
 import random
+import string
+import uuid
 from dataclasses import dataclass
 
 import pandas as pd
@@ -93,3 +95,36 @@ def judge(study, table, root):
         if people.setdefault(patient, person) != person:
             return f"{name} shares the patient {patient} with another person"
     return "right" if len(people) == len(set(people.values())) else "a person became several patients"
+
+
+#: Ways to write a file's name in a sheet. `{key}` is random, and `{back}` is the path with backslashes.
+SPELLINGS = [
+    "{path}.wav", "{path}", "{path}.WAV", "{path}.mp3", "/mnt/old/audio/{path}.wav", "D:\\Ward 3\\{back}.wav",
+    "\\\\server\\share\\{back}", "/data/local-files/?d=srv/{path}.wav", "https://host/bucket/{path}.wav?token={key}",
+    "/upload/{path}_{key}.wav",
+]  # fmt: skip
+#: Layouts, in which `{id}` is the patient and `{serial}` counts all recordings.
+LAYOUTS = ["{id}_{site}", "{id}/{site}", "{id}/{id}_{site}", "{site}/{id}", "{uuid}", "a{serial:04}", "{serial}"]
+FILE_HEADERS = ["path", "audio", "Sound ID", "uuid", "Aufnahme", "key"]
+
+
+def make_listing(seed):
+    """A study whose sheet names the files: in a row each, or in a column for each site, beside some bookkeeping."""
+    rng = random.Random(seed)
+    layout, spelling, header = rng.choice(LAYOUTS), rng.choice(SPELLINGS), rng.choice(FILE_HEADERS)
+    sites, is_wide = SITES[: rng.choice([1, 2, 4])], rng.random() < 0.4
+    truth, rows = {}, []
+    for n in range(1, rng.choice([5, 12]) + 1):
+        facts, cells = {"patient": f"P{n}", "diagnosis": rng.choice(["Healthy", "Asthma", "COPD"])}, {}
+        for site in sites:
+            key = "".join(rng.choices(string.ascii_letters + string.digits, k=7))
+            path = layout.format(id=f"P{n}", site=site, serial=len(truth) + 1, uuid=uuid.UUID(int=rng.getrandbits(128)))
+            truth[f"{path}.wav"] = (n, facts["diagnosis"])
+            cells[f"{header} {site}"] = spelling.format(path=path, back=path.replace("/", "\\"), key=key)
+        rows += [facts | cells] if is_wide else [facts | {header: cell} for cell in cells.values()]
+    sheet = pd.DataFrame(rng.sample(rows, len(rows)))
+    extras = {"source_file": [f"/lab/raw/{n // 3}.wav" for n in range(len(sheet))], "Unnamed: 0": range(len(sheet))}
+    for name, values in extras.items():
+        if rng.random() < 0.4:
+            sheet.insert(rng.choice([0, sheet.shape[1]]), name, values)
+    return Study(f"{layout} as {spelling} under {list(sheet)}", truth, sheet)

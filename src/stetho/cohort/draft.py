@@ -60,7 +60,11 @@ class Draft:
         """Forget that a column was guessed from the names of folders: something knows better."""
         self.reading.from_folders[:] = [name for name in self.reading.from_folders if name != column]
         said = "were read as patients" if column == "patient" else f"label '{column}'"
-        self.notes[:] = [note for note in self.notes if not (note.startswith("The folders") and said in note)]
+        self.notes[:] = [
+            note
+            for note in self.notes
+            if not (note.startswith(("The folders", "Warning: The folders")) and said in note)
+        ]
 
 
 def make_table(rows: Sequence[Mapping[str, object]] | pd.DataFrame) -> pd.DataFrame:

@@ -92,9 +92,8 @@ def _complete_rows(draft: Draft) -> None:
             known = table.loc[~blank, ["path", column]].drop_duplicates().drop_duplicates("path", keep=False)
             values = table["path"].map(known.set_index("path")[column])
             table[column] = table[column].where(~blank | values.isna(), values)
-    same = table.duplicated(
-        [column for column in table.columns if column not in ("origin", *draft.reading.bookkeeping)]
-    )
+    ignored = {"origin", *draft.reading.bookkeeping} - {"channel"}
+    same = table.duplicated([column for column in table.columns if column not in ignored])
     if same.any():
         draft.notes.append(
             f"Warning: Left out {counted(same.sum(), 'row')} that repeated another: {listed(table['origin'][same], 3)}."

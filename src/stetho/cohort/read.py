@@ -22,7 +22,7 @@ from stetho.cohort.names.pattern import apply_names
 from stetho.cohort.normalise import doubt_note, even_out, finish
 from stetho.cohort.reading import Reading
 from stetho.cohort.sheets.join import join_labels
-from stetho.cohort.sheets.times import mark_outside, stated_duration_s
+from stetho.cohort.sheets.times import settle_times, stated_duration_s
 from stetho.cohort.sources import read_sources
 from stetho.cohort.table import Cohort
 from stetho.cohort.values import fold, plain_id
@@ -102,7 +102,7 @@ def read_cohort(
     for condition in conditions:
         _select(draft, condition)
     if not published:  # their thousands of files are left to the check made while measuring
-        mark_outside(draft.table, stated_duration_s)
+        settle_times(draft.table, stated_duration_s, draft.notes)
     return finish(draft, published=published)
 
 

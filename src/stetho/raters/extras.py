@@ -9,25 +9,15 @@ import pandas as pd
 
 from stetho.errors import SheetError
 from stetho.raters.ratings import fold
-from stetho.tables.bookkeeping import SUMMARY, summary_rows
+from stetho.tables.bookkeeping import SUMMARY, is_verdict, summary_rows
 from stetho.tables.cells import header_key, to_number
 from stetho.tables.read import Sheet
 
-#: Headers, as `header_key` gives them, of a verdict that the raters' answers were merged into.
-_VERDICT = re.compile(
-    r"(expert|panel|final)?(consensus|konsens|majority|final|adjudicat(ed|ion)|agreed|mode|gold(standard)?|groundtruth)"
-    r"(label|rating|score|grade|vote|answer|decision|diagnosis)?"
-)
-#: And of what is worked out from them.
+#: Headers, as `header_key` gives them, of what is worked out from the ratings.
 _WORKED_OUT = re.compile(
     r"(abs(olute)?)?diff(erence)?|(percent|pct)?(dis)?agree(ment)?|match|concordan(t|ce)|range|min(imum)?|max(imum)?"
     r"|variance|count|n(um(ber)?(of)?)?(raters|ratings|votes)|(cohens|fleiss|weighted)?kappa|icc"
 )
-
-
-def is_verdict(name: str) -> bool:
-    """Whether a rater's name is that of a consensus."""
-    return bool(_VERDICT.fullmatch(header_key(name)))
 
 
 def derived_columns(

@@ -41,6 +41,11 @@ _SUMMARY_ROW = re.compile(
     rf"(column|overall|grand)?({_STATISTIC}|overall|count|min(imum)?|max(imum)?|variance|mode|consensus|majority)"
     rf"{_OF}(sd|cases|patients|n\d+)?"
 )
+#: A verdict that the raters' answers were merged into.
+_VERDICT = re.compile(
+    r"(expert|panel|final)?(consensus|konsens|majority|final|adjudicat(ed|ion)|agreed|mode|gold(standard)?|groundtruth)"
+    r"(label|rating|score|grade|vote|answer|decision|diagnosis)?"
+)
 
 
 def bookkeeping_columns(sheet: Sheet) -> dict[str, str]:
@@ -115,6 +120,11 @@ def _names_rows(cells: pd.Series) -> bool:
 def is_summary_name(text: str) -> bool:
     """Whether a row's name is that of a total or a statistic, as in ``Total:`` or ``Mean (SD)``."""
     return bool(_SUMMARY_ROW.fullmatch(header_key(text)))
+
+
+def is_verdict(name: str) -> bool:
+    """Whether a rater's name is that of a consensus."""
+    return bool(_VERDICT.fullmatch(header_key(name)))
 
 
 def summary_rows(sheet: Sheet, column: str) -> pd.Series:

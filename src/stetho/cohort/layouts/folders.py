@@ -64,7 +64,9 @@ def read(audio: Sequence[File]) -> Draft:
         for row, name in zip(rows, names, strict=True):
             row[role] = name
         notes.append(f"The folders {listed(distinct, 4)} were read as {roles.pop(role)}.")
-        if doubtful:
+        if role == "patient" and len(distinct) == len(names) > 2 and not all(map(PERSON.fullmatch, distinct)):
+            notes[-1] = f"Warning: {notes[-1]} Each holds one recording: if they number files, scores may be inflated."
+        elif doubtful:
             kind, field = ("classes", "finding") if role == "patient" else ("patients", "patient")
             notes[-1] += f" If they are {kind}, add --names '{{{field}}}{'/*' * max(len(rest) for _, rest in below)}'."
     table = make_table(rows)

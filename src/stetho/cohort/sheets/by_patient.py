@@ -5,6 +5,7 @@ from collections.abc import Collection
 from stetho.cohort.draft import Draft
 from stetho.cohort.names.pattern import shapes_of
 from stetho.cohort.sheets.entries import Entries, read_entries
+from stetho.cohort.sheets.file_columns import names_people
 from stetho.cohort.sheets.forms import Form
 from stetho.cohort.sheets.keys import Key, find_keys, kind_of_key, same_value
 from stetho.cohort.sheets.merging import copy_rows
@@ -81,6 +82,11 @@ def _set_patients(draft: Draft, entries: Entries, patients: Patients) -> None:
             f"Patients were found in the names, as by --names '{best.pattern}': {best.example()}{sites}. "
             "If that is wrong, give another --names."
         )
+        if len(set(known.values())) == len(known) > 2 and not names_people(entries.form, best.column):
+            notes.append(
+                f"Warning: Each id under '{best.column}' has one recording. If it numbers the files, no patients are "
+                "named, and scores may be inflated: add a 'patient' column. If these are patients, name it 'patient'."
+            )
         _withdraw_classes(
             draft, {path: best.names.parts[path][hit.part] for path, hit in best.place.items() if hit.part}
         )

@@ -9,7 +9,7 @@ from stetho.cohort.draft import Draft, make_table
 from stetho.cohort.reading import Reading, SheetReading
 from stetho.cohort.sheets.forms import Form
 from stetho.cohort.sheets.roles import ALIASES, LABEL_ROLES, spaced, unread_columns
-from stetho.cohort.sheets.times import add_times
+from stetho.cohort.sheets.times import add_times, refuse_instants
 from stetho.cohort.table import COLUMNS
 from stetho.cohort.values import YEARS, parse_age, sexes_of, split_of
 from stetho.tables.bookkeeping import ROW_NUMBERS
@@ -59,6 +59,8 @@ def read_entries(form: Form, roles: dict[str, str]) -> Entries:
     unread = _add_facts(entries)
     if "start_s" in roles or "end_s" in roles:
         add_times(entries.table, form, roles, notes)
+    else:
+        refuse_instants(form, roles)
     _add_labels(entries, unread)
     table = entries.table = make_table(entries.table)
     timed = table["start_s"].notna() | table["end_s"].notna() | (table["problem"] != "")

@@ -40,7 +40,8 @@ def with_files(form: Form, finder: Finder, *, or_patients: bool) -> Form:
     """
     named, patient = form.roles.get("path"), form.roles.get("patient")
     usable = named is not None and any(finder.find(_sample(form.table[named])).values())
-    with_endings = usable and names_audio(form.table[named])
+    sources = {column for column in form.table if _OF_A_SOURCE.search(spaced(column))}
+    with_endings = usable and named not in sources and names_audio(form.table[named])
     found = {
         column: paths
         for column, cells in form.table.items()
@@ -52,21 +53,15 @@ def with_files(form: Form, finder: Finder, *, or_patients: bool) -> Form:
     given = {named: _files_under(form.table[named], finder)} if named and usable else {}
     found = given | found
 
-    def weight(column: str) -> tuple[bool, float]:
-        return column in given and header_key(column) in ALIASES["path"], len(found[column]) * (
-            1.5 if column == patient else 1
-        )
+    def weight(column: str) -> tuple[bool, bool, float]:
+        is_headed = column in given and header_key(column) in ALIASES["path"]
+        return is_headed, column not in sources, len(found[column]) * (1.5 if column == patient else 1)
 
     first = max(found, key=weight)
     columns, taken = [first], set(found[first])
     for column in found:  # one for each site, say: each has files of its own, and each of those in one row
         cells = _filled(form.table[column])
-        if (
-            column not in (first, patient)
-            and cells.is_unique
-            and not found[column] & taken
-            and not _OF_A_SOURCE.search(spaced(column))
-        ):
+        if column not in (first, patient) and cells.is_unique and not found[column] & taken and column not in sources:
             columns.append(column)
             taken |= found[column]
     numbers = [column for column in found if column not in given and _filled(form.table[column]).str.isdecimal().all()]

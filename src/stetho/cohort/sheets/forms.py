@@ -9,11 +9,14 @@ import pandas as pd
 from stetho.cohort.file_matching import without_suffix
 from stetho.cohort.listing import folder_of
 from stetho.cohort.sheets.roles import EXPECTED, find_roles
-from stetho.tables import redcap
+from stetho.tables import label_studio, raven, redcap
 from stetho.tables.bookkeeping import bookkeeping_columns, summary_rows, without_bookkeeping_rows
 from stetho.tables.cells import header_key
 from stetho.tables.read import Sheet, SheetSource, read_sheets
 from stetho.tables.worksheets import continues, stacked
+
+#: The columns that a program adds to its export.
+_OWN = {label_studio.PROGRAM: ("annotator", "channel"), raven.PROGRAM: tuple(raven.OWN_COLUMNS)}
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,7 @@ def open_forms(sources: Sequence[SheetSource], sheets: Sequence[str], known: Cal
 def _form(group: list[Sheet]) -> Form:
     sheet = stacked(group)
     reasons = {column: why for one in group for column, why in bookkeeping_columns(one).items()}
-    reasons |= {"annotator": "Label Studio's own"} if sheet.program == "Label Studio" else {}
+    reasons |= {column: f"{sheet.program}'s own" for column in _OWN.get(sheet.program, ()) if column in sheet.table}
     # A consensus is a label: `stetho agree` writes it.
     reasons = {column: why for column, why in reasons.items() if not re.search("(?i)[ck]onsens|majority", column)}
     return Form(**vars(sheet), roles=find_roles(sheet), bookkeeping=reasons)

@@ -21,8 +21,9 @@ _STARTS, _ENDS = ("start", "onset", "begin", "tstart", "tmin"), ("end", "offset"
 
 
 def _timed(stems: Iterable[str]) -> tuple[str, ...]:
-    units = ("s", "", "sec", "secs", "seconds", "inseconds", "ms", "msec", "milliseconds", "inms")
-    forms = ("{}", "{}time", "time{}", "event{}", "segment{}", "cycle{}")
+    units: tuple[str, ...] = ("s", "", "sec", "secs", "seconds", "inseconds", "ms", "msec", "milliseconds", "inms")
+    units += ("sample", "samples", "insamples", "idx", "index")
+    forms = ("{}", "{}time", "time{}", "event{}", "segment{}", "cycle{}", "sample{}")
     return tuple(form.format(stem) + unit for unit in units for stem in stems for form in forms)
 
 
@@ -118,7 +119,7 @@ def _suits(role: str, cells: pd.Series) -> bool:
     if role == "split":
         return any(map(split_of, sample))
     if role in ("start_s", "end_s"):
-        if re.search(r"\b(samples?|frames?|min|minutes|days?|weeks?|months?|years?|h)\b", spaced(str(cells.name))):
+        if re.search(r"\b(frames?|min|minutes|days?|weeks?|months?|years?|h)\b", spaced(str(cells.name))):
             return False
         timed = sum(not math.isnan(to_number(cell)) or not math.isnan(parse_time_s(cell)) for cell in sample)
         return timed >= len(sample) / 2
