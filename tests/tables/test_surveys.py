@@ -41,3 +41,10 @@ def test_each_response_is_a_rater(tmp_path, tool):
 def test_a_clinical_sheet_is_no_survey(tmp_path):
     (tmp_path / "s.csv").write_text("ID,Status,Start date,End date,Name,Email\n1,ill,a,b,c,d\n1,well,a,b,c,d")
     assert bookkeeping_columns(read_sheet(tmp_path / "s.csv")) == {}
+
+
+def test_a_row_of_questions_or_units_is_a_second_header(tmp_path):
+    rows = [f"R{n},{n},{n % 3}" for n in range(5)]
+    for second, raters in (("Who,How loud?,How long?", 5), ("Z,unsure,unsure", 6)):
+        (tmp_path / "s.csv").write_text("\n".join(["rater,Q1,Q2", second, *rows]))
+        assert from_sheet(read_sheet(tmp_path / "s.csv")).table["rater"].nunique() == raters

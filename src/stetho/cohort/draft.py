@@ -9,8 +9,6 @@ import pandas as pd
 from stetho.audio.source import file_name
 from stetho.cohort.reading import Reading
 from stetho.cohort.table import COLUMNS
-from stetho.tables.columns import mapped  # noqa: F401
-from stetho.wording import counted, listed, quoted  # noqa: F401
 
 NUMBER_COLUMNS = ("start_s", "end_s", "age")
 #: Columns that describe a recording, and so are the same on all its rows.

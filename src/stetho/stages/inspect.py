@@ -146,12 +146,13 @@ def inspect(
         "recordings": len(files),
         "usable_recordings": len(usable),
         "events": int(table["is_event"].sum()),
-        "labels": {label: _classes(table, label) for label in cohort.labels},
+        "labels": {label: _classes(table, label, cohort.reading.normal.get(label)) for label in cohort.labels},
         **{
             name: _tally(files[column])
             for name, column in (("devices", "device"), ("sites", "site"), ("splits", "split"))
         },
         "sexes": _tally(table["sex"][~people.duplicated()]),
+        "visits": list(cohort.visits),
         "age_years": _spread(table.groupby("patient")["age"].mean()),
         "rates_hz": _tally(f"{sound.rate_hz:g}" for sound in sounds.values()),
         "channels": _tally(sound.channel for sound in sounds.values()),
@@ -220,7 +221,7 @@ def _spread(values: Iterable[float]) -> dict[str, float] | None:
     return {"min": min(known), "median": float(np.median(known)), "max": max(known)} if known else None
 
 
-def _classes(table: pd.DataFrame, label: str) -> dict[str, Any]:
+def _classes(table: pd.DataFrame, label: str, weighed: str | None) -> dict[str, Any]:
     given = table[table[label] != ""]
     values = given[label].unique().tolist()
     kind, classes = kind_of(values, label), {}
@@ -242,7 +243,7 @@ def _classes(table: pd.DataFrame, label: str) -> dict[str, Any]:
         "kind": kind,
         "order": order,
         "range": _spread(numbers),
-        "normal": normal_among(values, label) if kind != "number" else None,
+        "normal": (weighed if weighed in values else normal_among(values, label)) if kind != "number" else None,
         "classes": classes,
         "unlabelled": unlabelled,
     }

@@ -7,6 +7,7 @@ import pandas as pd
 
 from stetho.tables import redcap, surveys
 from stetho.tables.cells import header_key
+from stetho.tables.codes import is_missing_number
 from stetho.tables.columns import names_audio
 from stetho.tables.read import Sheet
 
@@ -79,7 +80,20 @@ def without_bookkeeping_rows(sheet: Sheet) -> Sheet:
     """The sheet without what a form's program wrote and nobody answered: more headers, previews, and idle zeros."""
     for why, rows in surveys.extra_rows(sheet.table).items():
         sheet = sheet.without_rows(rows[sheet.table.index], why)
-    return redcap.without_unfilled_forms(sheet)
+    return redcap.without_unfilled_forms(sheet.without_rows(_second_headers(sheet.table), "as a second header"))
+
+
+def _second_headers(table: pd.DataFrame) -> pd.Series:
+    """Rows at the top with different words, such as questions or units, above each of several columns of numbers."""
+    below = table.iloc[2:50]
+    numeric = [c for c in table if (below[c] != "").sum() > 2 and below[c].str.fullmatch(r"|-?\d+([.,]\d+)?").all()]
+    found = pd.Series(False, index=table.index)
+    for place, cells in enumerate(table[numeric].head(2).to_numpy().tolist()):
+        texts = {cell for cell in cells if not is_missing_number(cell)}
+        if len(texts) < 2 or not all(re.match(r"\W*[^\W\d]", text) for text in texts):
+            break
+        found.iloc[place] = True
+    return found
 
 
 def _holds_paths(cells: pd.Series) -> bool:
