@@ -116,3 +116,17 @@ def test_a_loop_goes_on_until_another_player_starts(page):
     assert page.evaluate("other.play(), [one.playing, other.playing]") == [False, True]
     assert page.inner_text(".player-play") == "Play"
     page.evaluate("other.pause()")
+
+
+def test_a_missing_output_is_reported(page):
+    page.evaluate(
+        """uri => {
+            Object.defineProperty(AudioContext.prototype, "state", {value: "suspended", configurable: true});
+            window.one = new Player(readWavUri(uri));
+            document.body.append(controls(one));
+            one.play();
+        }""",
+        uri(tones(2000, 100, length_s=60), 2000),
+    )
+    page.get_by_text("No sound output was found").wait_for()
+    page.evaluate("one.pause(), delete AudioContext.prototype.state")

@@ -57,7 +57,8 @@ export function controls(player) {
     loop.ariaPressed = String(player.settings.loop);
   };
   const showTime = () => {
-    clock.value = `${player.time_s.toFixed(1)} / ${endOf(player.sound).toFixed(1)} s`;
+    const time = `${player.time_s.toFixed(1)} / ${endOf(player.sound).toFixed(1)} s`;
+    clock.value = player.stalled ? "No sound output was found" : time;
   };
   player.addEventListener("change", showState);
   player.addEventListener("time", showTime);

@@ -10,6 +10,8 @@ const STARTING = "stetho-player-starting";
 /** Sound is queued this far ahead, so that a busy page does not make it stutter. */
 const AHEAD_S = 1;
 const LEAD_IN_S = 0.03;
+/** An output that has not opened after this long is taken to be missing. */
+const PATIENCE_MS = 3000;
 
 /** @type {AudioContext | undefined} */
 let sharedContext;
@@ -20,6 +22,7 @@ class Voice {
   #queued = new Set();
   #sent = 0;
   #first = 0;
+  #asked_ms = performance.now();
 
   /**
    * @param {AudioContext} context
@@ -33,6 +36,10 @@ class Voice {
     this.volume = new GainNode(context);
     this.volume.connect(context.destination);
     this.#fill();
+  }
+
+  get stalled() {
+    return this.context.state !== "running" && performance.now() - this.#asked_ms > PATIENCE_MS;
   }
 
   /** How much has been heard. */
@@ -99,6 +106,11 @@ export class Player extends EventTarget {
 
   get playing() {
     return this.#now !== null;
+  }
+
+  /** Whether it should be playing, but the browser gives it no output. */
+  get stalled() {
+    return this.#now?.voice.stalled ?? false;
   }
 
   /** The span that is being played, if any. */
