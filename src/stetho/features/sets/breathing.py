@@ -97,10 +97,11 @@ def _around(
 ) -> list[float]:
     from stetho.measure.breathing import rate as breathing_rate
     from stetho.measure.breathing.envelope import breath_envelope, find_period
+    from stetho.measure.core.cut import joints_s
     from stetho.measure.core.spectrogram import spectrogram
 
-    envelope = signal.shared(breath_envelope)
-    rhythm = breathing_rate.rhythm([each for each in peaks_s.tolist() if start_s <= each <= end_s])
+    envelope, joints = signal.shared(breath_envelope), signal.shared(joints_s).tolist()
+    rhythm = breathing_rate.rhythm([each for each in peaks_s.tolist() if start_s <= each <= end_s], joints)
     phases = [phase for phase in breathing.phases if phase.end_s > start_s and phase.start_s < end_s]
     whole = [phase for phase in phases if phase.start_s > 0 and phase.end_s < signal.duration_s] or phases
     low = breathing_rate.ei_ratio(signal, phases, end_s=end_s)

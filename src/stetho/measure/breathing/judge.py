@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from stetho.measure.breathing.detect import BLOCK_S, Breathing, breath_sounds, find_breaths, name_phases
 from stetho.measure.breathing.envelope import autocorrelation, breath_envelope, find_period
-from stetho.measure.breathing.rate import envelope_peaks, rhythm
+from stetho.measure.breathing.rate import envelope_peaks, rhythm, unbroken
+from stetho.measure.core.cut import joints_s
 from stetho.measure.core.frames import frame_ranges, span_means
 from stetho.measure.core.levels import decibels
 from stetho.measure.core.running import running_mean
@@ -69,7 +70,8 @@ def judge_breaths(signal: Signal, *, flow: Signal | ArrayLike | None = None) -> 
         breathing = find_breaths(signal, flow=flow)
         starts_s = [breath.start_s for breath in breathing.breaths]
         whole_s = [start_s for start_s in starts_s if start_s > 0]  # the recording may begin within a breath
-        return replace(breathing, rate_per_min=rhythm(whole_s if len(whole_s) > 1 else starts_s).rate_per_min)
+        found = rhythm(whole_s if len(whole_s) > 1 else starts_s, signal.shared(joints_s))
+        return replace(breathing, rate_per_min=found.rate_per_min)
     spans_s = np.array([(sound.start_s, sound.end_s) for sound in signal.shared(breath_sounds).sounds])
     if not len(spans_s):
         return Breathing()
@@ -132,10 +134,10 @@ def pooled_rate(rates_per_min: list[float]) -> float:
 
 def _block_rate(signal: Signal, peaks_s: NDArray[np.float64], start_s: float, end_s: float) -> float:
     times_s, envelope = [each for each in peaks_s.tolist() if start_s <= each <= end_s], signal.shared(breath_envelope)
-    rate = rhythm(times_s).rate_per_min
+    rate, pairs_s = rhythm(times_s, signal.shared(joints_s)).rate_per_min, unbroken(times_s, signal.shared(joints_s))
     frames = signal.shared(spectrogram).frames(start_s, end_s)
     frames = slice(max(frames.start, envelope.heard.start), min(frames.stop, envelope.heard.stop))
-    regular = sum(1 / _REGULAR_RATIO < (b - a) * rate / 60 + 1e-9 < _REGULAR_RATIO for a, b in pairwise(times_s))
+    regular = sum(1 / _REGULAR_RATIO < (b - a) * rate / 60 + 1e-9 < _REGULAR_RATIO for a, b in pairs_s)
     heard_s = (frames.stop - frames.start) * envelope.hop_s
     if regular < _FEWEST_INTERVALS - 1 or regular * 60 / rate < _LEAST_COVER * heard_s:
         return math.nan

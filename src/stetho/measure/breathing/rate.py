@@ -1,6 +1,7 @@
 """Breathing rate, its variability, and the timing and loudness of the phases (ILSA 2015)."""
 
 import math
+from bisect import bisect
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -55,22 +56,30 @@ def _peaks_s(signal: Signal, *, spans_s: tuple[tuple[float, float], ...], window
     return np.array([(first + int(envelope[first:end].argmax())) * hop_s for first, end in ranges])
 
 
-def rhythm(times_s: ArrayLike) -> Rhythm:
+def unbroken(times_s: ArrayLike, joints_s: ArrayLike = ()) -> list[tuple[float, float]]:
+    """Each time with the next, unless sound was cut out between them."""
+    times, joints = (np.asarray(each, dtype=np.float64).tolist() for each in (times_s, joints_s))
+    return [(earlier, later) for earlier, later in pairwise(times) if bisect(joints, earlier) == bisect(joints, later)]
+
+
+def rhythm(times_s: ArrayLike, joints_s: ArrayLike = ()) -> Rhythm:
     """The rhythm of breaths at these times. The rate leaves out intervals that hide a missed or a doubled breath.
 
-    >>> rhythm([0, 4, 8, 16, 20]).rate_per_min
-    15.0
+    An interval across one of the `joints_s`, where sound was cut out, counts for nothing.
+
+    >>> rhythm([0, 4, 8, 16, 20]).rate_per_min, rhythm([0, 4, 7, 11], joints_s=[5])
+    (15.0, Rhythm(rate_per_min=15.0, variability=0.0, slow_power_s2=nan))
     """
-    times = np.asarray(times_s, dtype=np.float64).tolist()
-    intervals = [later - earlier for earlier, later in pairwise(times)]
+    pairs = unbroken(times_s, joints_s)
+    intervals = [later - earlier for earlier, later in pairs]
     if not intervals:
         return Rhythm()
     usual_s = sorted(intervals)[(len(intervals) - 1) // 2]
     regular = [each for each in intervals if _SHORTEST_SHARE * usual_s <= each <= _LONGEST_SHARE * usual_s]
-    mean_s = (times[-1] - times[0]) / len(intervals)
+    mean_s = fmean(intervals)
     squares = sum((each - mean_s) ** 2 for each in intervals)
     variability = math.sqrt(squares / (len(intervals) - 1)) / mean_s if len(intervals) > 1 else math.nan
-    return Rhythm(60 / fmean(regular), variability, _slow_power(times[1:], intervals))
+    return Rhythm(60 / fmean(regular), variability, _slow_power([later for _, later in pairs], intervals))
 
 
 def _slow_power(times_s: list[float], intervals_s: list[float]) -> float:
