@@ -274,6 +274,14 @@ def test_unusable_input_gets_a_message_and_no_output(cli, tmp_path, monkeypatch,
     assert not (tmp_path / "out").exists()
 
 
+def test_an_excerpt_of_no_length_gives_a_page_without_sound(cli, tmp_path):
+    write(tmp_path / "a.wav", simulate_recording(4).samples)
+    result = cli("analyze", tmp_path / "a.wav", "--out", tmp_path / "out", "page.excerpt_s=0", "features=bands")
+    assert result.status == 0, result.err
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert ("data:image" in page, "data:audio" in page) == (True, False)
+
+
 @pytest.mark.parametrize(
     "pattern", ["sprsound/**/*_p2_1801.*a*", "sprsound/**/*_p1_373.flac", "kauh/**/BP1_*", "icbhi/**/*AKG*.flac"]
 )
