@@ -46,7 +46,7 @@ def test_a_stored_feature_table_can_be_compared(stored, training, tmp_path):
 @pytest.mark.parametrize("name", RUNS)
 def test_the_settings_of_a_stored_run_train_again(stored, name, training, tmp_path):
     settings = yaml.safe_load((stored / name / "config.yaml").read_text())
-    run = stetho.train(training, out=tmp_path, overrides=[*as_overrides(settings), "evaluation.figures=false"])
+    run = stetho.train(training, out=tmp_path, overrides=as_overrides(settings))
     expected = pd.read_csv(stored / name / "predictions.csv")
     assert list(run.predictions["label"]) == list(expected["label"])
     assert run.metrics["auroc"]["value"] > 0.7
