@@ -80,7 +80,10 @@ def _section(files: Sequence[Path], prefix: str) -> list[str]:
     lines = files[0].read_text(encoding="utf-8").splitlines() if len(files) == 1 else []
     opening = [line[2:] for line in takewhile(lambda line: line.startswith("#"), lines) if "@package" not in line]
     rows = [row for file in files for row in _settings(declared_in(file), prefix)]
-    return ["\n".join(map(_text, opening)), _table(("Setting", "Default", "Takes", "Meaning"), rows)]
+    return [
+        "\n".join(map(_text, opening)),
+        *([_table(("Setting", "Default", "Takes", "Meaning"), rows)] if rows else []),
+    ]
 
 
 def settings_page() -> str:

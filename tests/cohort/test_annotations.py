@@ -157,7 +157,7 @@ def test_each_program_gives_the_same_event(tree, form):
 
 def test_times_may_be_sample_numbers(tree):
     root = tree("a.wav")
-    rate_hz = soundfile.info(root / "a.wav").samplerate
+    soundfile.write(root / "a.wav", soundfile.read(root / "a.wav")[0], rate_hz := 4000)
     (root / "a.csv").write_text(f"start_sample,end_sample,label\n{rate_hz // 5},{rate_hz * 2},wheeze")
     assert events(read_cohort(root)) == [("a", 0.2, 2, "wheeze")]
     with pytest.raises(SheetError, match="sample numbers"):
@@ -196,7 +196,7 @@ def test_an_elan_tier_that_subdivides_another(tree, kind, links):
     [
         ("a.selections.txt", RAVEN.replace("2\tSpectrogram 1\t1", "2\tSpectrogram 1\t2"), [1, 2]),
         ("a.selections.txt", RAVEN.replace("1\tWaveform 1\t1", "1\tWaveform 1\t2"), [None, 1]),
-        ("a.csv", "start,end,label,channel\n1,2,wheeze,right\n3,4,wheeze,left", [2, 1]),
+        ("a.csv", "start,end,label,channel\n1,2,wheeze,right\n1,2,wheeze,left", [2, 1]),
         ("a.csv", "start,end,label,Ch\n1,2,wheeze,0\n3,4,wheeze,1", [1, 2]),
     ],
 )

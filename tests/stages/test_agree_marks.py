@@ -100,3 +100,17 @@ def test_three_raters_and_a_damaged_file(cli, tmp_path):
     (tmp_path / "cy/b.json").write_text("{")
     damaged = cli("agree", *(part for folder in folders for part in ("--marks", folder)))
     assert damaged.status == 3 and "b.json is cut off" in damaged.err and "ana and cy" in damaged.out
+
+
+def test_each_annotator_of_an_export_is_a_rater(tmp_path):
+    def annotation(who, *starts_s):
+        regions = [{"from_name": "label", "value": {"start": t, "end": t + 1, "labels": ["Wheeze"]}} for t in starts_s]
+        return {"id": who, "completed_by": who, "result": regions}
+
+    done = {"a": [annotation(1, 1, 4), annotation(2, 1.1)], "b": [annotation(1), annotation(2, 2)]}
+    tasks = [
+        {"data": {"audio": f"/data/upload/1/0a1b2c3d-{name}.wav"}, "annotations": own} for name, own in done.items()
+    ]
+    (tmp_path / "export.json").write_text(json.dumps(tasks))
+    wheeze = stetho.agree(marks=[tmp_path / "export.json"])["by_label"]["wheeze"]
+    assert (wheeze["recordings"], wheeze["marks"], wheeze["f1"]["value"]) == (2, {"1": 2, "2": 2}, 0.5)

@@ -106,6 +106,11 @@ def test_bad_marks_are_named_with_their_lines_and_the_others_kept(tmp_path):
         assert any(problem.startswith(f"a.txt line {line}:") and cause in problem for problem in marks.problems)
 
 
+def test_a_breath_that_overlaps_a_little_is_trimmed_and_not_lost():
+    marks = Marks([(0, 3.1, "breath"), (3, 6, "breath")]).fitted(noise(0))
+    assert [(mark.start_s, mark.end_s) for mark in marks] == [(0, 3.1), (3.1, 6)] and "overlap" in marks.problems[0]
+
+
 def test_json_holds_everything(tmp_path):
     full = Mark(
         1 / 3, 2, "rub", "a", "Zoë", "rejected", 0.25, 2, 80.0, 900.0, "Bo", "random", "so\nfaint", (("q", "y"),)

@@ -28,18 +28,33 @@ def measurable(marks: Iterable[Mark], duration_s: float | None, problems: list[s
             )
         elif mark.start_s == mark.end_s and kind in _NEED_A_SPAN:
             problems.append(f"{mark.where}: '{mark.label}' is a single point. Give it a start and an end.")
-        elif before and min(before.end_s, mark.end_s) - mark.start_s > _OVERLAP_S:
-            problems.append(
-                f"{mark.where}: '{mark.label}' starts at {mark.start_s:g} s, before the '{before.label}' from "
-                f"{before.start_s:g} s ends at {before.end_s:g} s. Move an edge, so that they do not overlap."
-            )
+        elif before and _overlap_s(before, mark) > max(_OVERLAP_S, _shorter_s(before, mark) / 4):
+            problems.append(_overlapping(before, mark, "was left out"))
         else:
+            if before and _overlap_s(before, mark) > _OVERLAP_S:
+                problems.append(_overlapping(before, mark, "counts from there"))
+                mark = replace(mark, start_s=before.end_s)
             if mark.start_s < 0 or (duration_s and mark.end_s > duration_s and kind != "crackle"):
                 mark = replace(mark, start_s=max(mark.start_s, 0.0), end_s=min(mark.end_s, duration_s or mark.end_s))
             kept.append(mark)
             if kind in _ONE_AT_A_TIME and mark.status == "accepted":
                 latest[kind, mark.channel] = mark
     return kept
+
+
+def _overlap_s(first: Mark, second: Mark) -> float:
+    return min(first.end_s, second.end_s) - second.start_s
+
+
+def _shorter_s(first: Mark, second: Mark) -> float:
+    return min(first.end_s - first.start_s, second.end_s - second.start_s)
+
+
+def _overlapping(first: Mark, second: Mark, result: str) -> str:
+    return (
+        f"{second.where}: '{second.label}' starts at {second.start_s:g} s, before the '{first.label}' ends at "
+        f"{first.end_s:g} s, and {result}. Move an edge, so that they do not overlap."
+    )
 
 
 def _is_sound(kind: str) -> bool:

@@ -33,11 +33,14 @@ class MarksFolder:
     """The marks of some `recordings`, given as paths, in a folder or in one file.
 
     It lists the folder once, and reads a recording's file when asked. Without `has_sound`, no recording is opened.
+    Of an export with several `annotators_in` it, only one `annotator`'s marks may be asked for.
     """
 
-    def __init__(self, source: PathLike, recordings: Iterable[str], *, has_sound: bool = True) -> None:
+    def __init__(
+        self, source: PathLike, recordings: Iterable[str], *, has_sound: bool = True, annotator: str = ""
+    ) -> None:
         self.source, self.recordings = locate(source), list(dict.fromkeys(recordings))
-        self._has_sound, self._homes = has_sound, Homes(self.recordings)
+        self._has_sound, self._annotator, self._homes = has_sound, annotator, Homes(self.recordings)
         self._named: dict[str, list[tuple[File, Namesake]]] = defaultdict(list)
         self._strangers: list[tuple[File, Namesake]] = []
         self._used: set[str] = set()
@@ -129,7 +132,7 @@ class MarksFolder:
         parts = read_parts(file.path, notes, rate_of=rate_hz)
         if parts is None:
             return None
-        sets = [with_notes(marks, notes) for marks, _ in parts]
+        sets = [with_notes(marks, notes) for marks, _ in parts if self._annotator in ("", marks.author)]
         # Marks with a fingerprint are checked by it, whatever name they hold.
         names = ["" if marks.recording.fingerprints else marks.recording.name for marks in sets]
         return list(zip(self._homes.of(names, file, namesake), sets, strict=True))
@@ -217,6 +220,13 @@ def file_names(recordings: Iterable[str], ending: str) -> dict[str, str]:
     return {path: stem + ending for path, stem in stems.items()}
 
 
+def annotators_in(source: PathLike) -> list[str]:
+    """The annotators of an export that has several, or else none."""
+    parts = read_parts(source, [], rate_of=lambda _: 1.0) if Path(source).is_file() else None
+    names = list(dict.fromkeys(marks.author for marks, _ in parts or () if marks.digest))
+    return names if len(names) > 1 and all(names) else []
+
+
 def recordings_named_in(sources: Iterable[PathLike]) -> list[str]:
     """Made-up paths for the recordings that files of marks are of, for when the recordings are not at hand."""
     paths: dict[str, str] = {}
@@ -230,8 +240,13 @@ def recordings_named_in(sources: Iterable[PathLike]) -> list[str]:
                 parts = []
             stem, named = bare_stem(file), {marks.recording.name for marks, _ in parts or ()}
             own = file.stem[: len(stem)] if fold(file.stem).startswith(stem) else stem
+            is_export = len(parts or ()) > 1
             folders = file.folders if counts[stem] > 1 else ()
-            names = map(without_suffix, named) if len(named) > 1 else ["/".join((*folders, own))]
+            names = (
+                map(without_suffix, named)
+                if len(named) > 1 or (is_export and all(named))
+                else ["/".join((*folders, own))]
+            )
             paths = {fold(name): f"/{name}.wav" for name in names if parts is not None} | paths
     return sorted(paths.values())
 

@@ -13,6 +13,7 @@ from stetho.wording import counted, listed
 
 #: With more raters, a figure for each pair would swamp the page.
 _MOST_FIGURES = 6
+_NOTES_ON_TOP = 2
 
 
 def marks_sections(result: Result) -> list[Section]:
@@ -34,7 +35,9 @@ def marks_report(result: Result, rates: pd.DataFrame) -> str:
         for label, one in by_label.items()
     ]
     sections = [_events(result), _rates(result)]
-    return render("raters/marks.html", notes=result["notes"][:20], protocol=sections, questions=labels)
+    first, more = result["notes"][:_NOTES_ON_TOP], result["notes"][_NOTES_ON_TOP:]
+    first += [f"{counted(len(more), 'more note')} on the files: see the end of the page."] if more else []
+    return render("raters/marks.html", notes=first, more_notes=more, protocol=sections, questions=labels)
 
 
 def _events(result: Result) -> Section:
@@ -44,6 +47,8 @@ def _events(result: Result) -> Section:
         counts = [f"{count:,}" for count in one["marks"].values()]
         rows.append([label, *counts, with_interval(one["f1"], 2), shown(one["kappa"], 2), _tolerance(one)])
     lines = ["Intervals are 95%, by patient." + " F1 is pooled over the pairs of raters." * (len(raters) > 2)]
+    if result["by_label"].keys() & {"breath", "S1", "S2"}:
+        lines.append("Breaths and heartbeats fill nearly every second, so their kappa says little.")
     if result["suggestions"]:
         lines.append(f"The marks of {listed(result['suggestions'])} are suggestions that nobody has reviewed.")
     size = f"{counted(result['n_recordings'], 'recording')} of {counted(result['n_patients'], 'patient')}"

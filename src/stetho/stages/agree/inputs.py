@@ -9,12 +9,11 @@ from stetho.errors import InputError, did_you_mean
 from stetho.files import PathLike
 from stetho.raters import study
 from stetho.raters.codes import settle_codes
-from stetho.raters.extras import is_verdict
 from stetho.raters.ratings import Ratings, fold, from_answers, no_ratings
 from stetho.raters.scores import is_scores, model_ratings, open_scores, scores_table
 from stetho.raters.sheets import EXPECTED, from_sheet, read_groups
 from stetho.tables import label_studio
-from stetho.tables.bookkeeping import is_summary_name
+from stetho.tables.bookkeeping import is_summary_name, is_verdict
 from stetho.tables.read import (
     SHEET_SUFFIXES,
     Sheet,

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from stetho.cohort.marks import LABELS, Marks, MarksFolder, Recording, kind_of
-from stetho.cohort.marks.folder import file_names, recordings_named_in
+from stetho.cohort.marks.folder import annotators_in, file_names, recordings_named_in
 from stetho.cohort.marks.formats.choice import FORMATS
 from stetho.cohort.marks.formats.tracks import is_untouched
 from stetho.cohort.marks.labels import KINDS, kinds_of_track
@@ -63,7 +63,12 @@ def agree_on_marks(
     overwrite: bool,
 ) -> MarksAgreement:
     """`merge` maps a folded label to the one that it counts as."""
-    folders = dict(sources) if isinstance(sources, Mapping) else _by_rater(sources)
+    named = dict(sources) if isinstance(sources, Mapping) else _by_rater(sources)
+    folders = {
+        f"{name}: {who}" if who and len(named) > 1 else who or name: (source, who)
+        for name, source in named.items()
+        for who in annotators_in(source) or [""]
+    }
     if len(folders) < 2:
         raise InputError("Agreement needs two raters or more. Give --marks once for each rater's folder.")
     if settings["confidence"] != 0.95:
@@ -122,18 +127,25 @@ def _by_rater(sources: Sequence[PathLike]) -> dict[str, PathLike]:
 
 
 def _gather(
-    folders: Mapping[str, PathLike], cohort: Cohort | None, merge: Mapping[str, str], notes: list[str]
+    folders: Mapping[str, tuple[PathLike, str]], cohort: Cohort | None, merge: Mapping[str, str], notes: list[str]
 ) -> tuple[list[Marked], int, set[str]]:
-    """The recordings that two raters or more have marked, how many sets were skipped, and whose are suggestions."""
+    """The recordings that two raters or more have marked, how many sets were skipped, and whose are suggestions.
+
+    `folders` gives each rater's folder or file, with their name in it if it has several annotators.
+    """
     if cohort is None:
-        listing = [(path, path.rpartition(".")[0].lstrip("/"), path) for path in recordings_named_in(folders.values())]
+        sources = [source for source, _ in folders.values()]
+        listing = [(path, path.rpartition(".")[0].lstrip("/"), path) for path in recordings_named_in(sources)]
         notes.append("No cohort was given, so each recording counts as a patient. Give one for intervals by patient.")
     else:
         rows = cohort.table.drop_duplicates("path")
         patients = [cohort.same_person.get(patient, patient) for patient in rows["patient"]]
         listing = list(zip(rows["path"], rows["recording"], patients, strict=True))
     paths = [path for path, _, _ in listing]
-    opened = {rater: MarksFolder(folder, paths, has_sound=cohort is not None) for rater, folder in folders.items()}
+    opened = {
+        rater: MarksFolder(source, paths, has_sound=cohort is not None, annotator=who)
+        for rater, (source, who) in folders.items()
+    }
     marked, alone, skipped, people = [], [], 0, set()
     for path, name, patient in listing:
         sets: dict[str, Marks] = {}

@@ -41,7 +41,7 @@ class Format:
         lost = [_OF_A_MARK[name] for name in lacking if any(getattr(mark, name) for mark in marks)]
         lost += [words for name, words in _OF_THE_WHOLE.items() if getattr(marks, name) and not self.holds_whole]
         if self.module not in ("native", "label_studio") and len(marks) and is_untouched(marks):
-            lost.append("that these are only suggestions (read back, they count as reviewed)")
+            lost.append("the status 'suggested' (read back, these marks count as reviewed)")
         return lost
 
 
