@@ -1,4 +1,4 @@
-"""Counts and lists as they read in a sentence."""
+"""Counts, lists and lengths of time as they read in a sentence."""
 
 from collections.abc import Iterable
 
@@ -22,3 +22,13 @@ def listed(items: Iterable[object], most: int = 5) -> str:
 
 def quoted(items: Iterable[object], most: int = 5) -> str:
     return listed((f"'{item}'" for item in items), most)
+
+
+def length_text(duration_s: float) -> str:
+    """Seconds, minutes or hours, whichever reads best.
+
+    >>> length_text(9.216), length_text(900), length_text(27000)
+    ('9.2 s', '15.0 min', '7.5 h')
+    """
+    size, unit = (1, "s") if duration_s < 180 else (60, "min") if duration_s < 7200 else (3600, "h")
+    return f"{duration_s / size:.1f} {unit}"

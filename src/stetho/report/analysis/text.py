@@ -9,6 +9,7 @@ from typing import Any
 
 from stetho.audio.read import FLAGS
 from stetho.features.base import Column
+from stetho.wording import length_text
 
 Values = Mapping[str, Any]
 
@@ -79,16 +80,6 @@ def crackle_text(crackle: Values) -> str:
     peak = f" Its spectrum peaks at {crackle['peak_hz']:.0f} Hz." if known(crackle["peak_hz"]) else ""
     opening = f"{name} at {crackle['time_s']:.3f} s{place}, with a probability of {crackle['probability']:.2f}"
     return f"{opening}. {', '.join(widths) or 'No widths: ' + cause}.{peak}"
-
-
-def length_text(duration_s: float) -> str:
-    """Seconds, minutes or hours, whichever reads best.
-
-    >>> length_text(9.216), length_text(900), length_text(27000)
-    ('9.2 s', '15.0 min', '7.5 h')
-    """
-    size, unit = (1, "s") if duration_s < 180 else (60, "min") if duration_s < 7200 else (3600, "h")
-    return f"{duration_s / size:.1f} {unit}"
 
 
 def is_level_db(column: Column) -> bool:

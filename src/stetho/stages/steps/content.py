@@ -1,11 +1,15 @@
 """What is heard in a model's or a table's units, and whether that is the sound that a model knows."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
-from stetho.classify.model import Model
+    from stetho.classify.model import Model
 
 #: The class that a pretrained lung model gives to sound that it cannot judge, if it has that class.
 POOR_QUALITY = "Poor Quality"
