@@ -5,6 +5,7 @@ from stetho.audio.read import AnySound
 from stetho.cohort.marks.collection import Marks
 from stetho.cohort.marks.mark import Mark
 from stetho.measure import content
+from stetho.networks.bundle import CONTENT
 
 
 def find_artefacts(sound: AnySound) -> Marks:
@@ -43,7 +44,6 @@ def find_artefacts(sound: AnySound) -> Marks:
     if found.kind == "neither" and len(found.times_s):
         spans = [(0.0, found.duration_s, "no chest")]
     marks = [
-        Mark(start_s, end_s, f"exclude: {cause}", author=content.WEIGHTS, status="suggested")
-        for start_s, end_s, cause in spans
+        Mark(start_s, end_s, f"exclude: {cause}", author=CONTENT, status="suggested") for start_s, end_s, cause in spans
     ]
     return Marks(marks, recording=sound)

@@ -10,21 +10,21 @@ CHEST, BREATH, HEART, SPOILT = range(4)
 #: The others score what a spoilt frame is spoilt by.
 CAUSES = ("handling", "voice", "crying", "cough", "noise")
 
-_CONTEXT = {f"context{number}": context_layer(48, step) for number, step in enumerate((1, 2, 4, 8, 16, 24, 3))}
+_CONTEXT = {f"context{number}": context_layer(40, step) for number, step in enumerate((1, 2, 4, 8, 16, 24))}
 LAYERS = {
-    "pitches1": Layer((2, 16), (4, 8), (2, 4), (1, 0)),
+    "pitches1": Layer((2, 16), (2, 8), (2, 4)),
     "pitches2": Layer((16, 16), (3, 3), (1, 2), (1, 0)),
     "pitches3": Layer((16, 32), (1, 6)),
-    "levels": Layer((72, 48), (3, 1), padding=(1, 0)),
-    "merge": Layer((80, 48)),
+    "levels": Layer((72, 48)),
+    "merge": Layer((80, 40)),
     **_CONTEXT,
-    "output": Layer((48, SPOILT + 1 + len(CAUSES)), linear=True),
+    "output": Layer((40, SPOILT + 1 + len(CAUSES)), linear=True),
 }
-_REACH_FRAMES = 61
+_REACH_FRAMES = 56
 
 
 def forward(network: Layers, pitches: Tensor, levels: Tensor) -> Tensor:
-    """For *n* frames, `pitches` is (2n, 56, 2) and `levels` is (n, 1, 72). A frame sees 3.9 s each way."""
+    """For *n* frames, `pitches` is (2n, 56, 2) and `levels` is (n, 1, 72). A frame sees 3.6 s each way."""
     for name in ("pitches1", "pitches2", "pitches3"):
         pitches = network(name, pitches)
     state = network("merge", network.xp.concatenate([pitches, network("levels", levels)], -1))

@@ -11,26 +11,31 @@ from stetho.measure.content.result import PROBABILITIES, Artefact, Content, Kind
 from stetho.measure.core.ensemble import members_for, training_fold
 from stetho.measure.core.signal import Signal
 from stetho.measure.core.spectrogram import spectrogram
-from stetho.networks.bundle import Bundle, Floats, Weights, load_bundle
+from stetho.networks import bundle as bundles
+from stetho.networks.bundle import CONTENT, Bundle, Floats, Weights, load_bundle
 from stetho.networks.content import BREATH, CAUSES, CHEST, HEART, SPOILT, outputs
 
-WEIGHTS = "content-1"
-
 #: The bundles whose folds the members share. The five folds of the hearts are merged into three.
-_SAME_FOLDS = ("lung-1", "heart-1")
+_SAME_FOLDS = (bundles.LUNG, bundles.HEART)
 #: Less sound than this cannot be told from anything.
 _SHORTEST_S = 0.25
 # The thresholds are log-odds, chosen on the held-out figures of benchmarks/content.py.
-_CHEST_FROM, _BREATH_FROM, _HEART_FROM = 0.0, -0.7, 0.5
+_BREATH_FROM, _HEART_FROM = -1.2, -1.0
+#: That of a chest rises between these numbers of frames (1.5 and 4 s), since a single breath gives less evidence.
+_CHEST_FRAMES, _CHEST_FROM = (24, 62), (0.8, 2.0)
 #: An artefact reaches the first of these somewhere, and lasts while it stays over the second.
-_SURELY_SPOILT, _STILL_SPOILT = 2.5, 0.0
+_SURELY_SPOILT, _STILL_SPOILT = 3.0, 0.0
+#: Less will do in the first 4 s, while the chest piece settles, for a frame with 6 times the power of the loud ones.
+_SETTLING_FRAMES, _SETTLING_SPOILT, _SETTLING_POWER = 62, -1.5, 6.0
+#: The bins from 94 to 780 Hz, in which that power is taken.
+_BAND = slice(6, 50)
 #: In frames: the margin on each side of an artefact, and the least that is worth keeping between two.
 _MARGIN, _LEAST_KEPT = 2, 6
 #: In a chest recording, this many frames (5 s) on end that are surely no chest are noise.
 _LEAST_ABSENT, _SURELY_ABSENT = 78, -2.0
 
 
-def find_content(signal: Signal, *, weights: str = WEIGHTS, member: int | str = "auto") -> Content:
+def find_content(signal: Signal, *, weights: str = CONTENT, member: int | str = "auto") -> Content:
     """Say whether a sound holds breath, heart, both or neither, and where it is spoilt.
 
     The network hears the sound without its silences, so padding moves the times and changes nothing else.
@@ -49,9 +54,9 @@ def find_content(signal: Signal, *, weights: str = WEIGHTS, member: int | str = 
     sound = signal.derived(signal.samples[first:end]) if artefacts else signal
     gaps = rules.drop_outs(sound.samples, rate_hz)
     members = _members(sound, bundle, member)
-    times_s, log_odds = _listen(sound, gaps / rate_hz, members)
-    spoilt = _spoilt_frames(log_odds[:, SPOILT])
-    kind = _kind(log_odds.mean(axis=0))
+    times_s, log_odds, power = _listen(sound, gaps / rate_hz, members)
+    spoilt = _spoilt_frames(log_odds[:, SPOILT], power)
+    kind = _kind(log_odds)
 
     for name, stretches in (("silence", gaps), ("clipping", rules.clipped(sound.samples, rate_hz))):
         for start_s, end_s in ((first + stretches) / rate_hz).tolist():
@@ -78,8 +83,8 @@ def _members(sound: Signal, bundle: Bundle, member: int | str) -> tuple[Weights,
 
 def _listen(
     sound: Signal, gaps_s: NDArray[np.float64], members: tuple[Weights, ...]
-) -> tuple[NDArray[np.float64], Floats]:
-    """The middle of each frame, and the members' mean outputs. The hops inside the gaps are left out."""
+) -> tuple[NDArray[np.float64], Floats, Floats]:
+    """Each frame's middle, the members' mean outputs, and its power. The hops inside the gaps are left out."""
     spectra = sound.shared(spectrogram)
     power, times_s = spectra.power, spectra.times_s
     heard = np.searchsorted(np.sort(gaps_s, axis=None), times_s) % 2 == 0
@@ -87,14 +92,18 @@ def _listen(
         power, times_s = power[heard], times_s[heard]
     views = network_inputs(power)
     middles_s = np.minimum(times_s[::HOPS] + (FRAME_S - spectra.hop_s) / 2, sound.duration_s)
-    return middles_s, np.mean([outputs(member, *views) for member in members], axis=0)
+    log_odds = np.mean([outputs(member, *views) for member in members], axis=0)
+    return middles_s, log_odds, np.add.reduceat(power[:, _BAND].sum(axis=1), np.arange(0, len(power), HOPS))
 
 
-def _spoilt_frames(log_odds: Floats) -> NDArray[np.bool_]:
+def _spoilt_frames(log_odds: Floats, power: Floats) -> NDArray[np.bool_]:
     """With their margins, and with what is too short to keep between them or beside an end."""
-    spoilt = np.zeros(len(log_odds), bool)
-    for start, stop in rules.runs(log_odds > _STILL_SPOILT).tolist():
-        if log_odds[start:stop].max() > _SURELY_SPOILT:
+    spoilt, sure = np.zeros(len(log_odds), bool), log_odds > _SURELY_SPOILT
+    if len(later := np.sort(power[_SETTLING_FRAMES:])) >= _SETTLING_FRAMES:
+        knocked = (log_odds > _SETTLING_SPOILT) & (power > _SETTLING_POWER * later[int(0.95 * len(later))])
+        sure[:_SETTLING_FRAMES] |= knocked[:_SETTLING_FRAMES]
+    for start, stop in rules.runs(sure | (log_odds > _STILL_SPOILT)).tolist():
+        if sure[start:stop].any():
             spoilt[max(start - _MARGIN, 0) : stop + _MARGIN] = True
     if spoilt.any():
         for start, stop in rules.runs(~spoilt).tolist():
@@ -102,9 +111,10 @@ def _spoilt_frames(log_odds: Floats) -> NDArray[np.bool_]:
     return spoilt
 
 
-def _kind(mean: Floats) -> Kind:
+def _kind(log_odds: Floats) -> Kind:
     """From the mean log-odds. A chest in which neither sound is sure gets the likelier one."""
-    if mean[CHEST] < _CHEST_FROM:
+    mean = log_odds.mean(axis=0)
+    if mean[CHEST] < np.interp(len(log_odds), _CHEST_FRAMES, _CHEST_FROM):
         return "neither"
     breath, heart = float(mean[BREATH]) - _BREATH_FROM, float(mean[HEART]) - _HEART_FROM
     return kind_of(breath=breath > min(heart, 0), heart=heart >= min(breath, 0))
@@ -114,7 +124,7 @@ def _causes(log_odds: Floats, spoilt: NDArray[np.bool_]) -> Iterator[tuple[int, 
     """The first frame, the end and the likeliest cause of each spoilt stretch."""
     for start, stop in rules.runs(spoilt).tolist():
         part = log_odds[start:stop]
-        yield start, stop, CAUSES[int(((part[:, SPOILT] > _STILL_SPOILT) @ part[:, SPOILT + 1 :]).argmax())]
+        yield start, stop, CAUSES[int(((1 + np.tanh(part[:, SPOILT] / 2)) @ part[:, SPOILT + 1 :]).argmax())]
     for start, stop in rules.runs(~spoilt & (log_odds[:, CHEST] < _SURELY_ABSENT)).tolist():
         if stop - start >= _LEAST_ABSENT:
             yield start, stop, "noise"
