@@ -11,7 +11,7 @@ QUICK := $(addprefix tests/,audio tables cohort raters)
 #: The folder of public recordings, for the benchmarks.
 DATA ?= $(STETHO_TEST_DATA)
 
-.PHONY: demo quick test test-oldest test-torch lint lint-web docs bench accuracy detector judges models reference
+.PHONY: demo quick test test-oldest test-torch lint lint-web docs bench accuracy weights models reference
 
 demo: .venv/.base
 	$(BIN)/stetho demo
@@ -48,11 +48,11 @@ bench: .venv/.bench
 accuracy: .venv/.bench
 	$(BIN)/python benchmarks/accuracy.py "$(DATA)"
 
-detector: .venv/.torch
-	$(TORCH)/python recipes/train_detector.py "$(DATA)"
-
-judges: .venv/.torch
-	$(TORCH)/python recipes/judges.py "$(DATA)"
+# New bundles go to runs/weights. Those that ship never change.
+weights: .venv/.torch
+	for name in lung heart separation phase; do \
+		$(TORCH)/python recipes/$${name}_weights.py "$(DATA)" --out runs/weights/$$name || exit; done
+	PYTHONPATH=recipes $(TORCH)/python -m content "$(DATA)" --out runs/weights/content
 
 models: .venv/.base
 	$(BIN)/python recipes/builtin_models.py "$(DATA)"

@@ -1,10 +1,11 @@
-"""Rebuild the ready lung models and their cards: ``python recipes/builtin_models.py DATA [TASK ...]``.
+"""Rebuild the pretrained lung models and their cards: ``python recipes/builtin_models.py DATA [TASK ...]``.
 
 Each learns from all the public lung sets. The figures on its card come from the same recipe, on the three folds of the
 shipped weights, with every feature from the member that never heard the tested patients.
 """
 
 import argparse
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from lung_data import FOLDS
 from measure_once import FEATURES, measure_once
 
 import stetho
-from stetho.classify.examples import MUTE, WEIGHT
+from stetho.classify.examples import MUTE, WEIGHT, Examples
 from stetho.classify.importance import importance
 from stetho.classify.model import Model
 from stetho.classify.modelfile import save_model
@@ -93,37 +94,47 @@ def taught(dataset: Dataset) -> Dataset:
     return replace(dataset, examples=replace(examples, context=examples.context.assign(**columns)))
 
 
-def fitted(dataset: Dataset, train: np.ndarray, settings: Settings, caution: float) -> Model:
+def fitted(dataset: Dataset, train: np.ndarray, settings: Settings) -> Model:
     model = fit_model(taught(dataset), train, settings)
+    return replace(model, about=model.about | {"organ": "lung", "needs_breath": True})
+
+
+def cautious(model: Model, caution: float) -> Model:
     field = "found_offsets" if model.task.unit == "event" else "offsets"
     offsets = getattr(model.predictor, field) + caution * (np.array(model.classes) == "Normal")
     return replace(model, predictor=replace(model.predictor, **{field: offsets}))
 
 
-def build(task: str, cohort: Cohort) -> None:
-    own, caution = RECIPES[task]
-    overrides = [f"task={task}", *FEATURES, *own]
-    told, found, weights = [], [], []
+def fold_models(cohort: Cohort, overrides: Sequence[str]) -> Iterator[tuple[Model, pd.DataFrame, Examples]]:
+    """For each fold, the model that learned from the others, and that fold's units and examples."""
     for fold in range(FOLDS):
         settings = pinned(overrides, fold)
         dataset = measured(cohort, settings)
         test = dataset.usable[dataset.units["fold"].to_numpy()[dataset.usable] == str(fold)]
-        model = fitted(dataset, np.setdiff1d(dataset.usable, test), settings, caution)
-        examples = dataset.examples.take(test, copies=True).select(model.names)
-        scores, _, breaths = score_held_out(model, dataset.units.iloc[test], examples)
+        model = fitted(dataset, np.setdiff1d(dataset.usable, test), settings)
+        yield model, dataset.units.iloc[test], dataset.examples.take(test, copies=True).select(model.names)
+
+
+def build(task: str, cohort: Cohort, folder: Path) -> None:
+    own, caution = RECIPES[task]
+    overrides = [f"task={task}", *FEATURES, *own]
+    told, found, weights = [], [], []
+    for model, units, examples in fold_models(cohort, overrides):
+        scores, _, breaths = score_held_out(cautious(model, caution), units, examples)
         told.append(scores)
         found.append(breaths)
-        weights.append(importance(model.predictor, examples.take(np.arange(len(test))), np.random.default_rng(0)))
+        weights.append(importance(model.predictor, examples.take(np.arange(len(units))), np.random.default_rng(0)))
 
     settings = load_settings(overrides)
     dataset = measured(cohort, settings)
-    model = fitted(dataset, dataset.usable, settings, caution)
+    model = cautious(fitted(dataset, dataset.usable, settings), caution)
     people = dataset.units.iloc[dataset.usable].drop_duplicates("patient")
     about = {key: value for key, value in model.about.items() if key != "reading"} | {"heard": whom(people)}
     model = replace(model, importance=np.mean(weights, axis=0), about=about)
-    save_model(model, BUILTIN_FOLDER / f"{task}.stetho")
+    (folder / f"{task}.stetho").unlink(missing_ok=True)
+    save_model(model, folder / f"{task}.stetho")
     breaths = None if found[0] is None else pd.concat(found)
-    print(write_card(model, pd.concat(told), breaths, overrides, caution, BUILTIN_FOLDER / f"{task}.md"), flush=True)
+    print(write_card(model, pd.concat(told), breaths, overrides, caution, folder / f"{task}.md"), flush=True)
 
 
 def whom(people: pd.DataFrame) -> str:
@@ -135,14 +146,19 @@ def whom(people: pd.DataFrame) -> str:
     )
 
 
-if __name__ == "__main__":
+def main(words: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help=f"the folder that holds {', '.join(lung_data.SOURCES)}")
     parser.add_argument("tasks", nargs="*", default=list(RECIPES))
+    parser.add_argument("--out", type=Path, default=BUILTIN_FOLDER, help="the folder for the models and their cards")
     parser.add_argument("--cache", type=Path, help="a file to keep the decoded recordings in")
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(words)
     for name in lung_data.SOURCES:
         measure_once(arguments.data / name)
     everyone = public_cohort(arguments.data, arguments.cache)
     for name in arguments.tasks:
-        build(name, everyone)
+        build(name, everyone, arguments.out)
+
+
+if __name__ == "__main__":
+    main()

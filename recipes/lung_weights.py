@@ -16,7 +16,7 @@ from candidates.examples import all_examples
 from candidates.plans import PLANS
 from candidates.training import train_member
 from command import draft_card, recipe_parser
-from detector.examples import Example, batches, prepare
+from detector.examples import Example, batches, prepare, with_tones
 from detector.mixing import mixed
 from detector.training import train_round, untrained
 from lung_data import FOLDS, Recording
@@ -29,7 +29,7 @@ from stetho.networks.recognition import training_arrays
 from stetho.networks.training.trainable import Trainable
 
 COPIES, STEPS = 8, 4100
-TUNING_COPIES, TUNING_STEPS, TUNING_RATE = 3, 1500, 7e-4
+TUNING_COPIES, TUNING_STEPS, TUNING_RATE = 3, 700, 4e-4
 
 
 def _read(paths: Iterable[str | Path]) -> list[np.ndarray]:
@@ -41,7 +41,8 @@ def examples_of(
 ) -> tuple[pd.DataFrame, list[list[Example]]]:
     """Every eighth recording of CirCor is mixed in, for its beats and knocks, and so are spoken digits."""
     hearts = _read(sorted(set(stetho.read_cohort(data / "circor").table["path"]))[::8])
-    return prepare(recordings, hearts, _read(sorted((data / "not-a-chest/speech").iterdir())), copies, seed)
+    voices = _read(sorted((data / "not-a-chest/speech").iterdir()))
+    return with_tones(*prepare(recordings, hearts, voices, copies, seed), recordings, seed)
 
 
 def new_detector(data: Path, recordings: list[Recording], steps: int | None) -> list[Weights]:

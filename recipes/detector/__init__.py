@@ -1,1 +1,1 @@
-"""Training the shipped detector: ``python recipes/train_detector.py DATA``."""
+"""Training the lung detector: its examples, their altered copies, and its loss."""

@@ -54,6 +54,24 @@ def altered(recording: Recording, backgrounds: Backgrounds, rng: np.random.Gener
     return replace(copy, samples=samples)
 
 
+def with_pure_tones(recording: Recording, rng: np.random.Generator) -> Recording:
+    """A normal recording with steady tones, up to far louder than its breaths, that may start and stop at once.
+
+    In the public sets nearly every sound so loud is a cry, so without these a network learns to ignore it.
+    """
+    samples, events, end_s = recording.samples.copy(), [], 0.0
+    level = _level(samples)
+    while (start_s := end_s + rng.uniform(1, 3)) + 1.5 < len(samples) / RATE_HZ:
+        events.append(Event(end_s + 0.2, start_s - 0.2, "Normal", False, False))
+        times_s = np.arange(round(rng.uniform(0.3, 1.3) * RATE_HZ)) / RATE_HZ
+        tone = np.sin(2 * np.pi * _between(rng, 180, 650) * times_s * (1 + rng.normal(0, 0.02) * times_s))
+        tone *= np.minimum(np.minimum(times_s, times_s[::-1]) / _between(rng, 0.0005, 0.15), 1)
+        samples[round(start_s * RATE_HZ) :][: len(tone)] += tone * level * _between(rng, 2, 40)
+        events.append(Event(start_s, end_s := start_s + times_s[-1], "Wheeze", False, True))
+    samples = random_device(Signal(samples, RATE_HZ), rng).samples if rng.random() < 0.5 else samples
+    return replace(recording, source="tones", samples=samples, events=tuple(events), wheeze=True)
+
+
 def _words(count: int, voices: Sequence[np.ndarray], rng: np.random.Generator) -> np.ndarray:
     """A few spoken words at one pitch, muffled as through a chest."""
     sound, rate_hz = np.zeros(count), round(RATE_HZ * rng.uniform(0.45, 1.15))

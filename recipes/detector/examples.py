@@ -9,13 +9,13 @@ import pandas as pd
 import torch
 from lung_data import Recording
 
-from detector.augment import Backgrounds, altered
+from detector.augment import Backgrounds, altered, with_pure_tones
 from stetho.measure.detector.inputs import FRAME_S, network_inputs
 
 UNKNOWN = -1
 BATCH, CROP_FRAMES = 24, 64
 #: Each source's share of the crops.
-SHARES = {"sprsound": 0.66, "icbhi-cycles": 0.17, "icbhi": 0.03, "kauh": 0.14}
+SHARES = {"sprsound": 0.66, "icbhi-cycles": 0.17, "icbhi": 0.03, "kauh": 0.14, "tones": 0.06}
 _MOST_BAGS = 8
 #: A healthy adult is mixed in this many times as often as a healthy child, since there are few of them.
 _ADULT_BACKGROUNDS = 10
@@ -67,6 +67,27 @@ def prepare(
         examples.append([_joined([_example(one) for one in version]) for version in versions])
         rows.append({"source": first.source, "patient": first.patient, "fold": first.fold, "abnormal": abnormal})
     return pd.DataFrame(rows).assign(frames=[len(versions[0].frames) for versions in examples]), examples
+
+
+def with_tones(
+    table: pd.DataFrame, examples: list[list[Example]], recordings: Sequence[Recording], seed: int
+) -> tuple[pd.DataFrame, list[list[Example]]]:
+    """What `prepare` gave, and pure tones over every healthy adult and over some of the healthy children."""
+    rng = np.random.default_rng([seed, 1])
+    normals = [one for one in recordings if one.finding == "Normal" and not one.disputed and one.signal.duration_s > 8]
+    chosen = [one for number, one in enumerate(normals) if one.source != "sprsound" or number % 4 == 0]
+    added = [[_example(with_pure_tones(one, rng)) for _ in range(2)] for one in chosen]
+    rows = [
+        {
+            "source": "tones",
+            "patient": f"tones/{one.patient}",
+            "fold": one.fold,
+            "abnormal": True,
+            "frames": len(own[0].frames),
+        }
+        for one, own in zip(chosen, added, strict=True)
+    ]
+    return pd.concat([table, pd.DataFrame(rows)], ignore_index=True), [*examples, *added]
 
 
 def batches(table: pd.DataFrame, examples: list[list[Example]], rng: np.random.Generator) -> Iterator[Batch]:
