@@ -22,7 +22,7 @@ _SHORTEST_S = 0.25
 # The thresholds are log-odds, chosen on the held-out figures of benchmarks/content.py.
 _BREATH_FROM, _HEART_FROM = -1.2, -1.0
 #: That of a chest rises between these numbers of frames (1.5 and 4 s), since a single breath gives less evidence.
-_CHEST_FRAMES, _CHEST_FROM = (24, 62), (0.8, 2.0)
+_CHEST_FRAMES, _CHEST_FROM = (24, 62), (0.8, 2.2)
 #: An artefact reaches the first of these somewhere, and lasts while it stays over the second.
 _SURELY_SPOILT, _STILL_SPOILT = 3.0, 0.0
 #: Less will do in the first 4 s, while the chest piece settles, for a frame with 6 times the power of the loud ones.
