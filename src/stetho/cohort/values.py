@@ -189,7 +189,11 @@ def parse_age(text: str) -> float:
 
 
 def parse_time_s(text: str) -> float:
-    """Seconds, from ``1.5 s``, ``1500 ms``, ``0:01.5``, ``0 days 00:00:01.5`` or ``PT1.5S``; else NaN."""
+    """Seconds, from ``1.5 s``, ``1500 ms``, ``0:01.5``, ``0 days 00:00:01.5`` or ``PT1.5S``; else NaN.
+
+    >>> parse_time_s("4.125 s"), parse_time_s("4,125 s"), parse_time_s("1:04.5")
+    (4.125, 4.125, 64.5)
+    """
     if days := re.fullmatch(r"(\d+) days?,?(?: (.+))?", text):
         return 86400 * int(days[1]) + (parse_time_s(days[2]) if days[2] else 0)
     if iso := re.fullmatch(r"P(?:0D)?T(?=\d)(?:(\d+)H)?(?:(\d+)M)?(?:(\d+(?:\.\d+)?)S)?", text):
@@ -197,7 +201,7 @@ def parse_time_s(text: str) -> float:
     if clock := re.fullmatch(r"(?:(\d{1,2}):)?(\d{1,3}):([0-5]?\d(?:[.,]\d+)?)", text):
         return 3600 * int(clock[1] or 0) + 60 * int(clock[2]) + float(clock[3].replace(",", "."))
     if timed := re.fullmatch(r"(.*?)\s*(ms|s|secs?|seconds?)", text):
-        return to_number(timed[1], decimal=",") / (1000 if timed[2] == "ms" else 1)
+        return to_number(timed[1], decimal="," if "," in text else ".") / (1000 if timed[2] == "ms" else 1)
     return math.nan
 
 

@@ -151,8 +151,9 @@ def _sources(draft: Draft, *, in_names: bool) -> Iterator[tuple[str, pd.Series]]
         named = all(map(is_visit_name, values)) and not re.search(r"\b(take|trial|site|lead|position)\b", text)
         if named or (_TIME_HEADER.fullmatch(text) and all(map(str.isdecimal, values))):
             yield column, table[column]
-    searched = in_names and table["patient"][(table["patient"] != "") & ~table["path"].duplicated()].duplicated().any()
-    names = Names(table["path"].unique().tolist() if searched else ())
+    paths = table["path"].unique().tolist() if in_names else []
+    likely = any(_IN_NAME.search(path) or DATE.search(path) for path in paths[:: len(paths) // 50 + 1])
+    names = Names(paths if likely else ())
     yield from _in_names(draft, names, _IN_NAME)
     yield from _date_columns(draft)
     yield from _in_names(draft, names, DATE)

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from stetho.errors import SheetError
-from stetho.raters.extras import annotated_only, derived_columns, marked_or_not, task_fields, without_summary_rows
+from stetho.raters.non_ratings import annotated_only, derived_columns, marked_or_not, task_fields, without_summary_rows
 from stetho.raters.ratings import Ratings, case_name, first_spelling, fold
 from stetho.tables import label_studio, redcap, surveys
 from stetho.tables.bookkeeping import FILES, ROW_NUMBERS, bookkeeping_columns, without_bookkeeping_rows
