@@ -23,6 +23,9 @@ _SHORTEST_S = 0.25
 _BREATH_FROM, _HEART_FROM = -1.2, -1.0
 #: That of a chest rises between these numbers of frames (1.5 and 4 s), since a single breath gives less evidence.
 _CHEST_FRAMES, _CHEST_FROM = (24, 62), (0.8, 2.2)
+#: A heart whose beats a murmur drowns, or whose pauses are muted, is a doubtful chest. Over 7 s it passes if chest and
+#: heart both reach this, and the heart leads the breath by so much. Set on CirCor's 49754_PV and on PhysioNet 2016.
+_DOUBTFUL_FRAMES, _DOUBTFUL_FROM, _DOUBTFUL_LEAD = 110, -1.25, 1.5
 #: An artefact reaches the first of these somewhere, and lasts while it stays over the second.
 _SURELY_SPOILT, _STILL_SPOILT = 3.0, 0.0
 #: Less will do in the first 4 s, while the chest piece settles, for a frame with 6 times the power of the loud ones.
@@ -115,7 +118,8 @@ def _kind(log_odds: Floats) -> Kind:
     """From the mean log-odds. A chest in which neither sound is sure gets the likelier one."""
     mean = log_odds.mean(axis=0)
     if mean[CHEST] < np.interp(len(log_odds), _CHEST_FRAMES, _CHEST_FROM):
-        return "neither"
+        likely = min(mean[CHEST], mean[HEART]) > _DOUBTFUL_FROM and mean[HEART] - mean[BREATH] > _DOUBTFUL_LEAD
+        return "heart" if likely and len(log_odds) >= _DOUBTFUL_FRAMES else "neither"
     breath, heart = float(mean[BREATH]) - _BREATH_FROM, float(mean[HEART]) - _HEART_FROM
     return kind_of(breath=breath > min(heart, 0), heart=heart >= min(breath, 0))
 

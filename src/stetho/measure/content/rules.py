@@ -1,4 +1,4 @@
-"""Silence and clipping, found by rule in the samples at their own rate. No rule depends on gain, polarity or offset.
+"""Silence and clipping, found by rule in the samples at their own rate. No rule depends on gain or polarity.
 
 Stretches are rows of (first sample, one past the last).
 """
@@ -68,10 +68,11 @@ def drop_outs(samples: Floats, rate_hz: float) -> Stretches:
 
 
 def clipped(samples: Floats, rate_hz: float) -> Stretches:
-    """The stretches that stay at the limits for much of the time. A few clipped peaks make none."""
+    """The stretches that stay at the limits for much of the time. A few clipped peaks make none. The mean is 0."""
     size, top, bottom = _block_size(rate_hz), samples.max(), samples.min()
     margin = _AT_LIMIT * (top - bottom)
-    at_limit = (samples >= top - margin) | (samples <= bottom + margin)
+    # A train of clicks in one direction rests at its other limit, near its mean of 0.
+    at_limit = (samples >= max(top - margin, 10 * margin)) | (samples <= min(bottom + margin, -10 * margin))
     least = _CLIPPED_SHARE * _CLIPPED_BLOCKS * size
     if np.count_nonzero(at_limit) < least:
         return np.empty((0, 2), np.intp)
