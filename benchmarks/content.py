@@ -51,7 +51,8 @@ def chests(data: Path, lungs: list[lung_data.Recording], every: int) -> Iterator
         events = tuple((event.label, event.start_s, event.end_s) for event in one.events if one.source == "sprsound")
         yield Trial(f"Lung: {group}", one.samples, one.fold, events)
     for path, group, fold in sources.lung_files(data):
-        yield Trial(f"Lung: {group}", read_signal(path).at(), fold)
+        samples = read_signal(path).at()
+        yield Trial(f"Lung: {group}", samples, fold, _first_knocks(samples) if group == "twelve-sites" else ())
     for path in sorted((data / "breath-phases" / "clips").glob("*.flac"))[:: 5 * every]:
         yield Trial("Lung: HF_Lung_V1, 1 s", read_signal(path).at(), "auto")
     for number, (path, group, fold, beats_s) in enumerate(sources.heart_files(data)):
@@ -60,6 +61,14 @@ def chests(data: Path, lungs: list[lung_data.Recording], every: int) -> Iterator
                 (("CirCor's marked beats", beats_s.min(), beats_s.max()),) if group == "circor" and len(beats_s) else ()
             )
             yield Trial(f"Heart: {group}", read_signal(path).at(), fold, beats)
+
+
+def _first_knocks(samples: np.ndarray) -> tuple[tuple[str, float, float], ...]:
+    """The 64 ms frames of the first 4 s that lie 12 dB over the loudest tenth of the rest, from 100 to 800 Hz."""
+    band = made.filtered(samples, (100, 800), "bandpass")
+    power = np.square(band[: len(band) // 256 * 256]).reshape(-1, 256).mean(axis=1)
+    loud = np.flatnonzero(power[:62] > 16 * np.quantile(power[62:], 0.9))
+    return tuple(("loud frames at the start of twelve-sites", 0.064 * frame, 0.064 * (frame + 1)) for frame in loud)
 
 
 def simulations(count: int) -> Iterator[Trial]:
@@ -122,7 +131,10 @@ def report(trials: Iterable[Trial]) -> None:
             {"group": one.group, **{k: found.kind == k for k in ("lung", "both", "heart", "neither")}, "cut": cut}
         )
         spans += [(name, made.share_cut(found, [span])) for name, *span in one.spans_s if span[1] > span[0]]
-    groups = pd.DataFrame(kinds).query("group != ''").groupby("group")
+    heard = pd.DataFrame(kinds).query("group != ''")
+    everyday = heard[heard["group"].str.match("No chest(?!.*(made up|household))")]
+    groups = pd.concat([heard, everyday.assign(group=everyday["group"].str.replace(": .*", ": all clips", regex=True))])
+    groups = groups.groupby("group")
     show("What is heard, and the share of time that is cut", groups.mean().assign(sounds=groups.size()))
     table = pd.DataFrame(spans, columns=["name", "cut"]).eval("over_half = cut > 0.5").eval("nearly_all = cut > 0.9")
     show(

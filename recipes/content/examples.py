@@ -24,7 +24,7 @@ _TRUST = np.array([2.0, 0.5, 0.0, 1.0], np.float32)
 #: How often each group is drawn beside the others of its role; 1 for those not named.
 _OFTEN = {"sprsound": 3, "sprsound abnormal": 3, "kauh": 4, "icbhi-cycles": 4, "twelve-sites": 1.5}
 _OFTEN |= {"simulated lung": 2.4, "manikin": 0.6, "circor heart": 6, "physionet heart": 4, "bmd-hs heart": 2.5}
-_OFTEN |= {"manikin heart": 0.5, "icbhi": 1.2, "sprsound coarse": 1.0}
+_OFTEN |= {"manikin heart": 0.5, "icbhi": 1.2, "sprsound coarse": 1.0, "idealised lung": 7, "idealised heart": 8}
 _WINDOW = np.hanning(FRAME + 1)[:-1].astype(np.float32)
 
 

@@ -8,7 +8,7 @@ from torch.nn import functional
 
 from content.examples import Example, batches
 from content.sources import UNKNOWN
-from stetho.networks.bundle import Floats
+from stetho.networks.bundle import Floats, Weights
 from stetho.networks.content import LAYERS, SPOILT, forward
 from stetho.networks.training.loop import fit
 from stetho.networks.training.trainable import Trainable
@@ -28,6 +28,15 @@ def train_member(
     for name, norm in network.norms.items():
         torch.nn.init.constant_(norm.weight, 0.3 if name.startswith("context") else 1)
     losses = fit(network, batches(folds, np.random.default_rng(seed)), loss, steps=steps, learning_rate=4e-3)
+    return network.arrays(), losses
+
+
+def refine_member(
+    member: Weights, folds: Sequence[dict[int, Example]], *, steps: int, seed: int
+) -> tuple[dict[str, Floats], list[float]]:
+    """The same, gently, from the weights of the first round."""
+    network, stream = Trainable(LAYERS, member), batches(folds, np.random.default_rng([2, seed]), size=6)
+    losses = fit(network, stream, loss, steps=steps, learning_rate=5e-4, most_gradient=5)
     return network.arrays(), losses
 
 
