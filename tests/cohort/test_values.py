@@ -58,7 +58,7 @@ def test_headers_and_cells(read, header, cells, column, values):
         ("sex", ["V", "M"], "'V' and 'M'"),
         ("DOB", ["2001-01-01", "2002-01-01"], "DOB"),
         ("start;end", ["soon;late", "a;b"], "'start'"),
-        ("Start (samples);End (samples)", ["10;900", "20;800"], "Start (samples)"),
+        ("Start (frames);End (frames)", ["10;900", "20;800"], "Start (frames)"),
         ("from;to", ["1;2", "2;3"], "'from'"),
     ],
 )
