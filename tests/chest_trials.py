@@ -6,6 +6,7 @@ A recording is anything with the attributes of ``Recording`` in recipes/lung_dat
 import numpy as np
 from scipy import stats
 
+from stetho.features.usable import without_artefacts
 from stetho.measure.breathing import judge_breaths
 from stetho.measure.breathing.judge import despite_wheezes
 from stetho.measure.core.healthy import HEALTHY_UP_TO
@@ -34,8 +35,9 @@ def _marked_rate(one):
 
 
 def measured(one):
-    """A row of what is known of a recording and what is found in it."""
-    signal = one.signal
+    """A row of what is known of a recording and what is found in its usable sound."""
+    usable = without_artefacts(one.signal)
+    signal = usable.signal
     sounds, tones = find_crackles(signal, min_probability=0), find_wheezes(signal, min_probability=0)
     crackles, wheezes, breathing = find_crackles(signal), find_wheezes(signal), signal.shared(judge_breaths)
     breathing = despite_wheezes(breathing, [(w.start_s, w.end_s) for w in wheezes], signal.duration_s)
@@ -55,7 +57,7 @@ def measured(one):
         "marked_rate": _marked_rate(one),
         "phases_named": any(phase.kind != "unknown" for phase in breathing.phases),
         "wheezing_s": {kind: sum(w.end_s - w.start_s for w in wheezes if w.phase == kind) for kind in PHASES},
-        "crackles": [vars(crackle) | {"mark": mark(crackle.time_s)} for crackle in crackles],
+        "crackles": [vars(crackle) | {"mark": mark(usable.outward(crackle.time_s))} for crackle in crackles],
     }
 
 

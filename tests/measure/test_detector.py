@@ -61,11 +61,15 @@ def test_simulated_sounds_are_told_apart_and_a_heart_is_neither():
     assert wheezes["wheeze"] > 0.5 > wheezes["crackle"]
 
 
-@pytest.mark.parametrize("pitch_hz", [250, 390, 600])
-def test_a_tone_softer_than_the_breath_is_found_where_it_is(pitch_hz):
+@pytest.mark.parametrize(
+    ("pitch_hz", "glide_hz_per_s", "level"),
+    [(330, 4, 2), (270, 0, 2), (350, 0, 2), (420, 0, 2), (300, 0, 6), (250, 0, 0.5), (390, 0, 0.5), (600, 0, 0.5)],
+)
+def test_a_tone_is_found_where_it_is(pitch_hz, glide_hz_per_s, level):
     samples = simulated().samples.copy()
     times_s = np.arange(len(samples)) / 4000
-    samples += 0.5 * samples.std() * np.sin(2 * np.pi * pitch_hz * times_s) * (abs(times_s - 7) < 0.4)
+    tone = np.sin(2 * np.pi * (pitch_hz + glide_hz_per_s * times_s) * times_s)
+    samples += level * samples.std() * tone * (abs(times_s - 7) < 0.4)
     found = trace(Signal(samples, 4000))
     assert found.wheeze.max() > 0.5
     assert np.abs(found.times_s[found.wheeze > 0.5] - 7).max() < 0.6
@@ -125,6 +129,8 @@ def test_altered_copies_are_recognised(children):
     for signal in signals:
         copy = Signal(-0.03 * soxr.resample(signal.samples, signal.rate_hz, 11025), 11025)
         assert lung_fold(copy) == lung_fold(signal)
+        assert lung_fold(Signal(signal.samples[80:-900], signal.rate_hz)) == lung_fold(signal)
+        assert lung_fold(Signal(np.pad(signal.samples, (8003, 80)), signal.rate_hz)) == lung_fold(signal)
         assert lung_fold(Signal(signal.samples[::-1], signal.rate_hz)) is None
     assert np.mean([lung_fold(random_device(signal, rng)) == lung_fold(signal) for signal in signals]) >= 0.9
 
