@@ -61,12 +61,14 @@ class Calibration:
         return cls(float(np.exp(best.x[0])), best.x[1:]), float(best.fun)
 
 
-def choose_offsets(log_p: Array, y: Array, *, normal: int | None, goal: str, sensitivity: float | None) -> Array:
+def choose_offsets(
+    log_p: Array, y: Array, *, normal: int | None, goal: str, sensitivity: float | None, unjudged: int | None = None
+) -> Array:
     """What to add to each class's log-probability before taking the largest.
 
-    With `sensitivity`, that share of the abnormal units is to be called something other than normal. Otherwise the
-    offsets serve the `goal`. For the score, the threshold starts where calibrated probabilities put it, and moves
-    as far as the held-out predictions give reason to.
+    With `sensitivity`, that share of the abnormal units is to be called abnormal, which the `unjudged` class is not.
+    Otherwise the offsets serve the `goal`. For the score, the threshold starts where calibrated probabilities put it,
+    and moves as far as the held-out predictions give reason to.
     """
     count = log_p.shape[1]
     sizes = np.bincount(y, minlength=count)
@@ -81,14 +83,15 @@ def choose_offsets(log_p: Array, y: Array, *, normal: int | None, goal: str, sen
     healthy = y == normal
     if healthy.all() or not healthy.any():
         return expected * is_normal
+    if sensitivity is not None:
+        not_ill = is_normal | (np.arange(count) == unjudged)
+        ill = log_p[~not_ill[y]]
+        margins = np.sort(ill[:, ~not_ill].max(axis=1) - ill[:, not_ill].max(axis=1))
+        # A new unit falls below the k-th of n with the chance k / (n + 1).
+        missed = int((1 - sensitivity) * (len(margins) + 1) + 1e-9)
+        return (margins[max(missed - 1, 0)] - 1e-6 if len(margins) else expected) * not_ill
     abnormal = np.where(is_normal, -np.inf, log_p)
     margin = abnormal.max(axis=1) - log_p[:, normal]
-    if sensitivity is not None:
-        margins = np.sort(margin[~healthy])
-        missed = int(
-            (1 - sensitivity) * (len(margins) + 1) + 1e-9
-        )  # a new unit falls below the k-th with chance k/(n+1)
-        return (margins[max(missed - 1, 0)] - 1e-6) * is_normal
     shifts = np.linspace(-2, 2, 81)
     called = expit((margin - (expected + shifts)[:, None]) / 0.3)
     found = (called * (abnormal.argmax(axis=1) == y))[:, ~healthy].mean(axis=1)

@@ -13,6 +13,7 @@ from stetho.classify.novelty import Novelty
 from stetho.classify.predictor import Prediction, Predictor
 from stetho.classify.regression import Regressor
 from stetho.classify.scorers import Array
+from stetho.cohort.label_kinds import unjudged_among
 from stetho.cohort.task import Task
 from stetho.features.spec import FeatureSpec
 
@@ -88,13 +89,24 @@ class Model:
     def threshold(self) -> float | None:
         """The probability of being abnormal above which a unit is called so; None where no one number decides.
 
-        With several abnormal classes it applies to ``p / (p + p_normal)`` for the likeliest of them. For grades it
-        applies to the probability of any grade above the lowest, and for two classes of which neither is normal, to
-        that of the second.
+        With several abnormal classes it applies to ``p / (p + p_normal)`` for the likeliest of them; Poor Quality is
+        not one. For grades it applies to the probability of any grade above the lowest, and for two classes of which
+        neither is normal, to that of the second.
         """
         if not isinstance(self.predictor, Predictor):
             return None
-        return self.predictor.threshold(None if self.normal is None else self.classes.index(self.normal))
+        places = {name: place for place, name in enumerate(self.classes)}
+        return self.predictor.threshold(places.get(self.normal or ""), places.get(self.unjudged or ""))
+
+    @property
+    def unjudged(self) -> str | None:
+        """The class, such as Poor Quality, that is neither normal nor ill, if there is one."""
+        return unjudged_among(self.classes, self.normal)
+
+    @property
+    def ill_classes(self) -> list[str]:
+        """The classes that count as abnormal. Without a normal class there are none."""
+        return [name for name in self.classes if name not in (self.normal, self.unjudged)] if self.normal else []
 
     @property
     def mean(self) -> float | None:

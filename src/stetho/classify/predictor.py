@@ -89,13 +89,13 @@ class Predictor:
         calls = np.argmax(log_p + offsets, axis=1) if self.cuts is None else (above(p) > self.cuts).sum(axis=1)
         return Prediction(p, softmax(log_rows, axis=1), calls, by_window)
 
-    def threshold(self, normal: int | None) -> float | None:
+    def threshold(self, normal: int | None, unjudged: int | None = None) -> float | None:
         """See `Model.threshold`."""
         if self.cuts is not None:
             return float(self.cuts[0]) if normal in (None, 0) else None
         if normal is None and len(self.offsets) > 2:
             return None
-        others = np.delete(self.offsets, normal or 0)
+        others = np.delete(self.offsets, [normal or 0, *([] if unjudged is None else [unjudged])])
         return float(expit(self.offsets[normal or 0] - others[0])) if np.ptp(others) < 1e-12 else None
 
     def single(self) -> Self:
@@ -108,6 +108,7 @@ class Classes:
     """How many classes there are, and which is `normal`. `ordered` says that they are grades.
 
     `weights` is what a right call of each is worth, and `mix` how common each is where the calls will be made.
+    The `unjudged` class, Poor Quality, is not abnormal.
     """
 
     count: int
@@ -115,6 +116,7 @@ class Classes:
     ordered: bool = False
     weights: Array | None = None
     mix: Array | None = None
+    unjudged: int | None = None
 
 
 def fit_predictor(
@@ -171,7 +173,10 @@ def _decide(
         return calibration, weighted_offsets(y, weights, classes.mix), None
     if sensitivity is None and classes.ordered and goal == "score":
         return calibration, np.zeros(classes.count), choose_cuts(log_p, y)
-    return calibration, choose_offsets(log_p, y, normal=classes.normal, goal=goal, sensitivity=sensitivity), None
+    offsets = choose_offsets(
+        log_p, y, normal=classes.normal, goal=goal, sensitivity=sensitivity, unjudged=classes.unjudged
+    )
+    return calibration, offsets, None
 
 
 def model_inputs(examples: Examples, covariates: Covariates, sites: bool) -> Array:

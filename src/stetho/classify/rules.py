@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from stetho.cohort.label_kinds import unjudged_among
 from stetho.errors import InputError, SettingsError, did_you_mean
 
 Array = NDArray[np.floating]
@@ -104,7 +105,8 @@ class Rule:
         return votes / votes.sum(axis=1, keepdims=True)
 
     def _class_for(self, call: str, classes: Sequence[str], normal: str | None) -> int:
-        words = {i: name.casefold().replace("_", " ") for i, name in enumerate(classes) if name != normal}
+        not_ill = (normal, unjudged_among(classes, normal))
+        words = {i: name.casefold().replace("_", " ") for i, name in enumerate(classes) if name not in not_ill}
         if len(words) == 1:
             return next(iter(words))
         for pattern in (*_CLASS_PATTERNS[call], _ABNORMAL):

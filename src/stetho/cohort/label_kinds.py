@@ -25,6 +25,7 @@ _HEADED_WELL = re.compile(
     rf"((is|was|are) )?(({_OF}|exam(ination)?|auscultation) )*({_WELL})( ({_WELL}|{_OF}|exam(ination)?|auscultation))*"
     r"( (flag|yn|y n|yes no|0 1|1 0|1 yes.*|0 no.*))?"
 )
+_UNJUDGED = re.compile(r"(poor|bad|low) ((signal|sound|audio|recording) )?quality|unusable|uninterpretable")
 _CONDITION = re.compile(
     r"(?i)wheez|crackl|crepit|\brales?\b|rh?onch|stridor|squawk|\brub\b|adventitious|murmur|gallop|snor|cough|asthma"
     r"|copd|pneumon|covid|tubercul|failure|regurg|effusion|infect|disease|disorder|abnormal|patholog|\b(ill|sick)"
@@ -106,6 +107,19 @@ def normal_among(classes: Iterable[str], header: str = "") -> str | None:
         if len(found) > 1:
             found = [name for name in found if narrower(name)] or found
     return found[0] if len(found) == 1 else None
+
+
+def unjudged_among(classes: Iterable[str], normal: str | None) -> str | None:
+    """The class of sound that is too poor to judge, and so is neither normal nor ill.
+
+    As the only class beside the normal one, it is what is looked for, and none is given.
+
+    >>> unjudged_among(["Normal", "Wheeze", "poor_quality"], "Normal"), unjudged_among(["ok", "Poor Quality"], "ok")
+    ('poor_quality', None)
+    """
+    others = [name for name in dict.fromkeys(classes) if name != normal]
+    found = (name for name in others if _UNJUDGED.fullmatch(words(name)))
+    return next(found, None) if normal is not None and len(others) > 1 else None
 
 
 def grade_order(labels: Iterable[str]) -> tuple[str, ...] | None:

@@ -32,7 +32,14 @@ def threshold(outcome: Outcome) -> dict[str, Any]:
     every = [model.threshold for model in (outcome.model, *outcome.fold_models.values()) if model.threshold is not None]
     lowest = outcome.normal or outcome.classes[0]
     others = [name for name in outcome.classes if name != lowest]
-    if len(others) == 1:
+    if unjudged := outcome.model.unjudged:
+        ill = outcome.model.ill_classes
+        call, whose = (ill[0], "it") if len(ill) == 1 else ("abnormal", "the likeliest abnormal class")
+        rule = (
+            f"the call is {call} when {whose}, set against {lowest} alone, has a probability above {value:.2f}, "
+            f"unless the sound is called {unjudged}."
+        )
+    elif len(others) == 1:
         rule = f"the call is {others[0]} when its probability is above {value:.2f}."
     elif outcome.kind == "grades":
         rule = f"the call is a grade above {lowest} when the probability of any such grade is above {value:.2f}."

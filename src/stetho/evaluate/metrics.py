@@ -72,10 +72,12 @@ def mean_of_defined(values: Floats, axis: int = -1) -> Floats:
     return ratio(np.nansum(values, axis=axis), np.isfinite(values).sum(axis=axis))
 
 
-def from_confusion(matrix: Floats, normal: int | None) -> dict[str, Floats]:
+def from_confusion(matrix: Floats, normal: int | None, unjudged: int | None = None) -> dict[str, Floats]:
     """Every metric of matrices of shape (..., classes, classes). ``recall`` and ``precision`` keep a class axis.
 
-    ``detection`` is the share of abnormal units called abnormal, whether or not the class is right.
+    ``detection`` is the share of ill units called ill, whether or not the class is right. The `unjudged` class, Poor
+    Quality, is not ill, so a unit can be neither found nor cleared: ``not_cleared`` is the share of ill units not
+    called normal, and ``not_alarmed`` that of normal ones not called ill. The challenges' scores know nothing of this.
     """
     right, actual, called = np.diagonal(matrix, axis1=-2, axis2=-1), matrix.sum(axis=-1), matrix.sum(axis=-2)
     total, correct = actual.sum(axis=-1), right.sum(axis=-1)
@@ -94,12 +96,16 @@ def from_confusion(matrix: Floats, normal: int | None) -> dict[str, Floats]:
     sensitivity, specificity = ratio(correct - right[..., normal], abnormal), recall[..., normal]
     mean = (sensitivity + specificity) / 2
     harmonic = np.where(mean == 0, 0, ratio(sensitivity * specificity, mean))
+    ill = np.array([place not in (normal, unjudged) for place in range(matrix.shape[-1])])
+    of_ill, ill_units = matrix[..., ill, :].sum(axis=-2), actual[..., ill].sum(axis=-1)
     return values | {
         "sensitivity": sensitivity,
         "specificity": specificity,
         "icbhi_score": mean,
         "score": (mean + harmonic) / 2,
-        "detection": 1 - ratio(called[..., normal] - right[..., normal], abnormal),
+        "detection": ratio(of_ill[..., ill].sum(axis=-1), ill_units),
+        "not_cleared": 1 - ratio(of_ill[..., normal], ill_units),
+        "not_alarmed": ratio(matrix[..., normal, :][..., ~ill].sum(axis=-1), actual[..., normal]),
     }
 
 

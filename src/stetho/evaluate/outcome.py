@@ -4,12 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from stetho.classify.examples import Examples
 from stetho.classify.model import Model
+from stetho.cohort.label_kinds import unjudged_among
 from stetho.cohort.table import Cohort
 from stetho.evaluate.splits import Splits
+from stetho.features.spec import FeatureSpec
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,8 @@ class Outcome:
 
     `recordings` has a row per recording: ``path``, ``recording``, ``patient``, ``site``, ``device``, ``label``
     (its distinct labels in this task, joined by `` | ``), ``reason``, the fields of ``RecordingInfo`` but the
-    fingerprint, and ``sound_group``, which copies of one sound share.
+    fingerprint, ``sound_group``, which copies of one sound share, and ``unusable``: why its sound is not the
+    cohort's kind of chest sound, or ``""``.
 
     `recording_scores` has the held-out ``p_<class>`` of each ``recording`` with its ``patient``, whatever the unit.
     `importance` has ``feature``, ``unit``, ``meaning`` and ``importance``, largest first.
@@ -41,7 +46,7 @@ class Outcome:
 
     `model` is the one that is saved, or that was evaluated. `fold_models` has, by the fold's name, the models that
     made the predictions of the first repeat. `examples` is numbered like `units`. `cohort` is what was read, with
-    the rows that the task leaves out.
+    the rows that the task leaves out, and `spec` what was measured.
 
     `found` is like `predictions`, for the breaths that stetho found by itself in an event task's recordings.
     ``recording_abnormal`` says whether a breath's recording has an abnormal mark.
@@ -72,3 +77,13 @@ class Outcome:
     examples: Examples | None = None
     cohort: Cohort | None = None
     found: pd.DataFrame | None = None
+    spec: FeatureSpec | None = None
+
+    @property
+    def unjudged(self) -> str | None:
+        """The class or label, such as Poor Quality, that is neither normal nor ill."""
+        return unjudged_among([*self.classes, *filter(None, self.units["label"].unique())], self.normal)
+
+    def is_ill(self, classes: pd.Series) -> NDArray[np.bool_]:
+        """Which of these labels or predictions are neither normal nor `unjudged`."""
+        return ~classes.isin([self.normal, self.unjudged]).to_numpy()

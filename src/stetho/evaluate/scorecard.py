@@ -12,7 +12,9 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from stetho.cohort.label_kinds import unjudged_among
 from stetho.evaluate import intervals, metrics
 from stetho.evaluate.card import Card
 from stetho.evaluate.intervals import Estimate, Resamples
@@ -24,9 +26,8 @@ _KAPPAS = ("kappa", "weighted_kappa")
 _ONE_CLASS = "The tested units are all of one class."
 _REASONS = {
     **dict.fromkeys(_KAPPAS, "The labels and the predictions use one and the same class only."),
-    "detection": "No tested unit is abnormal.",
-    "sensitivity": "No tested unit is abnormal.",
-    "specificity": "No tested unit is normal.",
+    **dict.fromkeys(("detection", "not_cleared", "sensitivity"), "No tested unit is abnormal."),
+    **dict.fromkeys(("specificity", "not_alarmed"), "No tested unit is normal."),
     "score": "It needs both normal and abnormal units among those tested.",
     "icbhi_score": "It needs both normal and abnormal units among those tested.",
 }
@@ -61,6 +62,9 @@ class Scorecard(Card):
         self.known = list(classes)
         self.classes = metrics.all_classes(classes, predictions["label"], predictions["prediction"])
         self.normal = self.classes.index(normal) if normal in self.classes else None
+        unjudged = unjudged_among(self.classes, normal)
+        self.unjudged = None if unjudged is None else self.classes.index(unjudged)
+        self._ill = np.array([name not in (normal, unjudged) for name in self.classes])
         self._ordered = ordered
         self._weights = np.array([MURMUR_WEIGHTS.get(name.casefold(), 1) for name in self.classes]) if murmur else None
         self._folds = pd.factorize(predictions["fold"])[0] if "fold" in predictions else np.zeros(len(predictions))
@@ -114,8 +118,10 @@ class Scorecard(Card):
             return self._proportion(draws, self._actual.sum(axis=1), reason)
         if name == "weighted_accuracy":
             return self._bounded(draws, intervals.effective_patients(self._actual @ self._weights), reason)
-        if name in ("sensitivity", "detection", "specificity"):
-            return self._proportion(draws, self._sides[:, int(name != "specificity")], reason)
+        if name in ("detection", "not_cleared"):
+            return self._proportion(draws, self._actual[:, self._ill].sum(axis=1), reason)
+        if name in ("sensitivity", "specificity", "not_alarmed"):
+            return self._proportion(draws, self._sides[:, int(name == "sensitivity")], reason)
         if name in _KAPPAS:
             return self._bounded(draws, self.patients, reason, lowest=-1)
         return self._bounded(
@@ -131,18 +137,36 @@ class Scorecard(Card):
         return with_swap_test(self.gap(other, name), len(parts), lambda s: (1 - 2 * s) @ parts, **self._limits(name))
 
     def ill_against_healthy(self) -> dict[str, Any]:
-        """The normal class against all the others as one: its figures, and the counts of units behind them."""
+        """The normal class against the ill ones as one: its figures, and the counts of units behind them.
+
+        Units labelled Poor Quality are on neither side, and one that is called so is neither found nor cleared.
+        """
         assert self.normal is not None
-        matrix, healthy = self.confusion, np.arange(len(self.classes)) == self.normal
-        return {
+        matrix, ill = self.confusion, self._ill
+        figures = {
             "sensitivity": self.estimate("detection"),
             "specificity": self.estimate("specificity"),
-            "auroc": self.of_class(self.classes[self.normal])["auroc"],
-            "found": round(float(matrix[~healthy][:, ~healthy].sum()), 2),
-            "ill": round(matrix[~healthy].sum()),
-            "cleared": round(float(matrix[healthy, healthy].sum()), 2),
-            "healthy": round(matrix[healthy].sum()),
+            "auroc": self.auroc_of_illness(),
+            "found": round(float(matrix[ill][:, ill].sum()), 2),
+            "ill": round(matrix[ill].sum()),
+            "cleared": round(float(matrix[self.normal, self.normal]), 2),
+            "healthy": round(matrix[self.normal].sum()),
         }
+        if self.unjudged is None:
+            return figures
+        called = matrix[:, self.unjudged]
+        counts = {"ill": called[ill].sum(), "healthy": called[self.normal], "labelled": matrix[self.unjudged].sum()}
+        counts = {name: round(float(number), 2) for name, number in counts.items()}
+        return figures | {"unjudged": {"class": self.classes[self.unjudged], **counts}}
+
+    def auroc_of_illness(self) -> Estimate:
+        """How well the summed probability of the ill classes tells ill units from normal ones."""
+        assert self.normal is not None
+        if self.unjudged is None:
+            return self.of_class(self.classes[self.normal])["auroc"]
+        draws = self._aurocs(self._ill[self._truth], self._probabilities @ self._ill, self._truth != self.unjudged)
+        sides = np.column_stack([self._actual[:, self.normal], self._actual[:, self._ill].sum(axis=1)])
+        return self._bounded(draws, self._balanced_patients(sides) if sides.any() else 1.0, _ONE_CLASS)
 
     def of_class(self, name: str) -> dict[str, Estimate]:
         """Precision, recall and AUROC of one class against the rest."""
@@ -179,34 +203,29 @@ class Scorecard(Card):
                 "npv": metrics.ratio(clear, clear + prevalence - hit),
             }
 
-        # Built on the rates' own intervals, so that 100% in a small cohort does not give a certain answer.
-        rates = [self.estimate(name) for name in ("detection", "specificity")]
-        if any(rate["value"] is None for rate in rates):
-            return dict.fromkeys(("ppv", "npv"), intervals.undefined(_REASONS["score"]))
-        values = bayes(*(np.array(rate["value"]) for rate in rates))
-        angles = np.linspace(0, np.pi / 2, 33)  # the two rates share the 95% margin, as independent errors do
-        limits = {
-            side: bayes(
-                *(
-                    rate["value"] + share * (rate[side] - rate["value"])
-                    for rate, share in zip(rates, (np.cos(angles), np.sin(angles)), strict=True)
-                )
+        def predictive(name: str, *of_rates: str) -> Estimate:
+            # Built on the rates' own intervals, so that 100% in a small cohort does not give a certain answer.
+            rates = [self.estimate(one) for one in of_rates]
+            if any(rate["value"] is None for rate in rates):
+                return intervals.undefined(_REASONS["score"])
+            value = float(bayes(*(np.array(rate["value"]) for rate in rates))[name])
+            if not np.isfinite(value):
+                return intervals.undefined("The model never made this call.")
+            angles = np.linspace(0, np.pi / 2, 33)  # the two rates share the 95% margin, as independent errors do
+            pairs = list(zip(rates, (np.cos(angles), np.sin(angles)), strict=True))
+            low, high = (
+                bayes(*(rate["value"] + share * (rate[side] - rate["value"]) for rate, share in pairs))[name]
+                for side in ("low", "high")
             )
-            for side in ("low", "high")
-        }
+            return {"value": value, "low": float(np.nanmin([value, *low])), "high": float(np.nanmax([value, *high]))}
+
         return {
-            name: {
-                "value": float(value),
-                "low": float(np.nanmin([value, *limits["low"][name]])),
-                "high": float(np.nanmax([value, *limits["high"][name]])),
-            }
-            if np.isfinite(value)
-            else intervals.undefined("The model never made this call.")
-            for name, value in values.items()
+            "ppv": predictive("ppv", "detection", "not_alarmed"),
+            "npv": predictive("npv", "not_cleared", "specificity"),
         }
 
     def _from_totals(self, totals: Floats) -> dict[str, Floats]:
-        values, known = metrics.from_confusion(totals, self.normal), len(self.known)
+        values, known = metrics.from_confusion(totals, self.normal, self.unjudged), len(self.known)
         if self._ordered:
             values |= metrics.from_grades(totals[:, :known, :known])
         if self._weights is not None:
@@ -238,15 +257,17 @@ class Scorecard(Card):
 
     @cached_property
     def _class_aurocs(self) -> Floats:
-        def of(k: int) -> Floats:
-            positive, scores, weights = self._truth == k, self._probabilities[:, k], self.resamples.weights
-            draws = [
-                metrics.weighted_auroc(positive[r], scores[r], self._groups[r], weights, self._folds[r])
-                for r in self._repeats
-            ]
-            return metrics.mean_of_defined(np.array(draws), 0)
+        everyone = np.ones(len(self._truth), dtype=bool)
+        places = range(len(self.known))
+        return np.column_stack([self._aurocs(self._truth == k, self._probabilities[:, k], everyone) for k in places])
 
-        return np.column_stack([of(k) for k in range(len(self.known))])
+    def _aurocs(self, positive: NDArray[np.bool_], scores: Floats, counted: NDArray[np.bool_]) -> Floats:
+        """The AUROC of the `counted` rows in each resample."""
+        draws = [
+            metrics.weighted_auroc(positive[r], scores[r], self._groups[r], self.resamples.weights, self._folds[r])
+            for r in (rows[counted[rows]] for rows in self._repeats)
+        ]
+        return metrics.mean_of_defined(np.array(draws), 0)
 
     @staticmethod
     def _balanced_patients(parts: Floats) -> float:

@@ -89,7 +89,7 @@ def _from_audio_alone(outcome: Outcome, found: pd.DataFrame, tested: pd.DataFram
     """Of the breaths found in normal recordings, the share called abnormal; and of the other recordings, the share
     in which any breath is."""
     groups = tested.drop_duplicates("patient").set_index("patient")["group"]
-    found = found.assign(group=found["patient"].map(groups), called=found["prediction"] != outcome.normal)
+    found = found.assign(group=found["patient"].map(groups), called=outcome.is_ill(found["prediction"]))
     found, resamples = found.dropna(subset="group"), card.resamples
 
     def share(rows: pd.DataFrame) -> Estimate:
@@ -151,29 +151,31 @@ def sizes(units: pd.DataFrame) -> dict[str, int]:
 
 
 def main_probability(outcome: Outcome, table: pd.DataFrame) -> tuple[str, Floats]:
-    """What the one probability that is followed stands for, and its values: that of not being normal if possible."""
+    """What the one probability that is followed stands for, and its values: that of being ill if possible."""
     if outcome.kind == "number":
         return outcome.target, table["prediction"].to_numpy(float)
     if outcome.normal not in outcome.classes:
         name = outcome.classes[-1]
         return name, table[f"p_{name}"].to_numpy(float)
-    others = [name for name in outcome.classes if name != outcome.normal]
-    name = others[0] if len(others) == 1 else f"not {outcome.normal}"
-    return name, 1 - table[f"p_{outcome.normal}"].to_numpy(float)
+    unjudged = outcome.unjudged
+    not_ill = [name for name in (outcome.normal, unjudged) if name in outcome.classes]
+    ill = [name for name in outcome.classes if name not in not_ill]
+    name = ill[0] if len(ill) == 1 else "not " + " or ".join(not_ill)
+    return name, 1 - table[[f"p_{name}" for name in not_ill]].to_numpy(float).sum(axis=1)
 
 
 def calibration_pairs(outcome: Outcome, table: pd.DataFrame) -> tuple[str, NDArray[np.bool_], Floats]:
     """What is predicted, whether it was so, and its probability."""
     if outcome.normal in outcome.classes:
-        happened = table["label"] != outcome.normal
+        happened = outcome.is_ill(table["label"])
     elif len(outcome.classes) == 2:
-        happened = table["label"] == outcome.classes[-1]
+        happened = table["label"].eq(outcome.classes[-1]).to_numpy()
     else:
         probabilities = table[[f"p_{name}" for name in outcome.classes]].to_numpy(float)
         right = np.array(outcome.classes)[probabilities.argmax(axis=1)] == table["label"].to_numpy()
         return "the likeliest class", right, probabilities.max(axis=1)
     name, probability = main_probability(outcome, table)
-    return name, happened.to_numpy(), probability
+    return name, happened, probability
 
 
 def _calibration(outcome: Outcome, tested: pd.DataFrame, units: int) -> dict[str, Any]:

@@ -5,10 +5,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from stetho.cohort.reading import Reading
+from stetho.report.analysis.content import HEARD
 from stetho.wording import counted, listed
 
 _WIDTH = 118
-_MOST_DUPLICATES = 10
+_MOST_DUPLICATES, _MOST_UNUSABLE = 10, 30
 
 
 def inspection_text(found: Mapping[str, Any]) -> str:
@@ -22,6 +23,7 @@ def inspection_text(found: Mapping[str, Any]) -> str:
         *(list(_label(name, label, found["task"])) for name, label in found["labels"].items()),
         _bullets("How it was read", [*_joins(found["reading"]), *found["notes"]]),
         _bullets("Flags (these recordings are still measured)", flags),
+        _unusable(found),
         _duplicates(found["duplicates"]),
         _bullets("Warnings", found["warnings"]),
         _bullets(
@@ -45,6 +47,7 @@ def _overview(found: Mapping[str, Any]) -> Iterator[str]:
         "Events": found["events"]
         and "; ".join(filter(None, [f"{found['events']:,}", _range(found["event_duration_s"], "s")])),
         "Durations": found["duration_s"] and f"{_range(found['duration_s'], 's')}; {total} in all",
+        "Heard": found["content"] and _heard(found),
         "Sample rates": _tally({f"{float(rate):,g} Hz": count for rate, count in found["rates_hz"].items()}),
         "Bandwidth": found["bandwidth_hz"] and f"sound reaches {_range(found['bandwidth_hz'], 'Hz')}",
         "Channels": _tally(found["channels"]) if set(found["channels"]) - {"mono"} else "",
@@ -53,6 +56,22 @@ def _overview(found: Mapping[str, Any]) -> Iterator[str]:
         "Split": _tally(found["splits"]),
     }
     return (_wrapped(text, f"{title:<14}") for title, text in rows.items() if text)
+
+
+def _heard(found: Mapping[str, Any]) -> str:
+    kinds = ", ".join(f"{HEARD[kind]} in {count:,}" for kind, count in found["content"].items())
+    return f"{kinds}; {found['total_usable_s'] / found['total_duration_s']:.0%} of the time is usable chest sound"
+
+
+def _unusable(found: Mapping[str, Any]) -> list[str]:
+    """A cohort that holds no chest has one warning instead."""
+    rows = found["unusable"] if found["organ"] else []
+    lines = [f"{row['recording']}: {row['reason']}" for row in rows[:_MOST_UNUSABLE]]
+    if len(rows) > _MOST_UNUSABLE:
+        lines.append(f"and {len(rows) - _MOST_UNUSABLE:,} more, which --json lists")
+    return _bullets(
+        f"Unusable sound ({len(rows):,}): listen to these. They are measured unless you take them out", lines
+    )
 
 
 def _joins(reading: Mapping[str, Any]) -> list[str]:

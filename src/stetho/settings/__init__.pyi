@@ -1,4 +1,4 @@
-from .compose import as_overrides, conform, load_settings, using_files
+from .compose import as_overrides, conform, given_keys, load_settings, using_files
 from .folder import Settings, conf_folder, options, study_folder
 from .overrides import Overrides, override_list
 from .plugins import FEATURE_SET_GROUP, installed_sets, load_installed_set
@@ -10,6 +10,7 @@ __all__ = [
     "as_overrides",
     "conf_folder",
     "conform",
+    "given_keys",
     "installed_sets",
     "load_installed_set",
     "load_settings",

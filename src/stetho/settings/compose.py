@@ -99,6 +99,30 @@ def load_settings(
         raise SettingsError(f"{error} The settings come from {files}." if files else str(error)) from None
 
 
+def given_keys(overrides: Overrides | None, *, name: str = "config") -> set[str]:
+    """The sections and keys that the user has set, in overrides or in a file, even if only to their defaults.
+
+    >>> sorted(given_keys(["features=default", "training.window_s=2"]))
+    ['features', 'training', 'training.window_s']
+    """
+    asked = [Override.read(argument) for argument in (*_in_use.get(), *override_list(overrides))]
+    sources = {one.key: Path(one.text).expanduser() for one in asked if one.key in _SOURCES}
+    values = {one.key: one.value if one.text.startswith("{") else None for one in asked if one.key not in _SOURCES}
+    layers: list[Mapping[str, Any]] = [values]
+    if file := sources.get("config"):
+        folder = _user_folder(sources.get("config_dir"))
+        groups = {entry.rpartition("@")[2]: entry for entry in primary_file(name, folder).groups}
+        layers += _from_file(file, name, groups, folder)
+    keys = set()
+    for key, value in (item for layer in layers for item in layer.items()):
+        keys |= {
+            key,
+            key.partition(".")[0],
+            *(f"{key}.{inner}" for inner in (value if isinstance(value, dict) else ())),
+        }
+    return keys
+
+
 def conform(settings: Settings, *, name: str = "config") -> Settings:
     """Complete and check settings that Hydra or DVC has composed, as `load_settings` does its own."""
     return schema.checked(schema.completed(schema.without_other_commands(settings, name), name), name)

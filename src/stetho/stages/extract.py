@@ -23,8 +23,9 @@ from stetho.features.records import Request
 from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike
 from stetho.parallel import Executor, open_executor
-from stetho.settings import Overrides, Settings, load_settings
-from stetho.stages.steps.content import joint_content
+from stetho.settings import Overrides, Settings, load_settings, override_list
+from stetho.stages.steps.content import joint_content, no_chest_note
+from stetho.stages.steps.hearts import for_hearts
 from stetho.stages.steps.measuring import measure_all
 from stetho.stages.steps.opening import CohortSource, Hide, LabelsSource, open_cohort
 from stetho.tables.write import TableWriter, check_table_path
@@ -84,8 +85,8 @@ def extract(
     -------
     pandas.DataFrame
         A row for each marked event, and for each recording that has none. ``patient``, ``recording``, ``start_s``,
-        ``end_s``, ``status``, ``reason``, ``flags`` and ``channel`` come before the features. A row that could not be
-        measured has the status ``skipped``, a reason, and NaN for every feature.
+        ``end_s``, ``status``, ``reason``, ``flags``, ``channel``, ``content`` and ``usable_s`` come before the
+        features. A row that could not be measured has the status ``skipped``, a reason, and NaN for every feature.
 
     Examples
     --------
@@ -127,6 +128,7 @@ def measure_rows(table: pd.DataFrame, spec: FeatureSpec, executor: Executor) -> 
     answers = zip(positions.values(), measure_all(requests, spec, executor, total=len(positions)), strict=True)
     nothing = np.full(len(spec.names), np.nan, np.float32)
     early: dict[int, Row] = {}
+    kinds = []
     for position, problem in enumerate(problems):
         if problem:
             yield Row(spans[position, 0], spans[position, 1], problem, (), "", nothing)
@@ -134,6 +136,7 @@ def measure_rows(table: pd.DataFrame, spec: FeatureSpec, executor: Executor) -> 
         if position not in early:
             rows, measured = next(answers)
             given, info = measured.given, measured.info
+            kinds.append(info.content)
             for row, span, reason, values in zip(
                 rows, given.spans_s.tolist(), given.reasons, given.values, strict=True
             ):
@@ -142,17 +145,22 @@ def measure_rows(table: pd.DataFrame, spec: FeatureSpec, executor: Executor) -> 
                 )
         yield early.pop(position)
     next(answers, None)  # lets the cache and the workers close
+    if spec.cuts and not spec.preprocess.get("keep_artefacts") and (note := no_chest_note(kinds)):
+        log.warning("%s", note)
 
 
 def _extract(
     source: CohortSource, out: PathLike | None, overrides: Overrides, overwrite: bool
 ) -> Iterator[pd.DataFrame]:
+    overrides = override_list(overrides)
     settings = load_settings(overrides, remember=True)
     spec = FeatureSpec.from_settings(settings)
     unit = _unit(settings)
     if out is not None:
         check_table_path(out, overwrite=overwrite)
     cohort, hide = open_cohort(source, settings)
+    if added := for_hearts(cohort, settings, overrides):
+        spec = FeatureSpec.from_settings(load_settings([*overrides, *added], remember=True))
     units, members = find_units(cohort, Task("extract", "", unit), labelled=False)
     with ExitStack() as stack:
         executor = stack.enter_context(open_executor(settings["executor"]))

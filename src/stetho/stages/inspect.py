@@ -26,11 +26,15 @@ from stetho.cohort.task import Task, resolve_task, several_in_a_cell
 from stetho.cohort.units import find_units
 from stetho.errors import AudioError, InputError
 from stetho.features.spans import SHORTEST_SPAN_S
+from stetho.measure.content.detect import find_content
+from stetho.measure.core.signal import Signal
 from stetho.parallel import open_executor
 from stetho.parallel.progress import track
 from stetho.report.inspection import inspection_text
 from stetho.settings import Overrides, Settings, load_settings, override_list
+from stetho.stages.steps.content import cohort_organ, no_chest_note
 from stetho.stages.steps.opening import Hide, LabelsSource, open_cohort
+from stetho.stages.steps.usable_time import unusable_recordings, usable_time_warning
 from stetho.tables.columns import mapped
 from stetho.wording import listed
 
@@ -57,13 +61,16 @@ class _Heard:
     flags: tuple[str, ...] = ()
     audio_hash: str = ""
     fingerprint: bytes = b""
+    content: str = ""
+    usable_s: float = math.nan
 
 
 class Inspection(dict[str, Any]):
     """What `inspect` found: a dictionary of plain values, as ``stetho inspect --json`` prints them.
 
     ``print`` gives the command's text. The main keys are ``patients``, ``recordings``, ``labels`` (for each, its
-    ``kind`` and ``classes``), ``reading``, ``flags``, ``duplicates``, ``warnings``, ``problems`` and ``task``.
+    ``kind`` and ``classes``), ``reading``, ``content``, ``unusable``, ``flags``, ``duplicates``, ``warnings``,
+    ``problems`` and ``task``.
 
     Examples
     --------
@@ -138,6 +145,12 @@ def inspect(
     hints = (
         several_in_a_cell(task, table[task.target].unique()) if task and not settings["task"].get("split_cells") else []
     )
+    contents = pd.DataFrame(
+        [(name, one.content, one.usable_s, one.duration_s) for name, one in sounds.items()],
+        columns=["recording", "content", "usable_s", "duration_s"],
+    )
+    kinds = contents["content"].tolist()
+    warnings += filter(None, [no_chest_note(kinds), task and usable_time_warning(contents, table, task)])
     return Inspection({
         "layout": cohort.layout,
         "patients": people.nunique(),
@@ -158,6 +171,10 @@ def inspect(
         "channels": _tally(sound.channel for sound in sounds.values()),
         "duration_s": _spread(sound.duration_s for sound in sounds.values()),
         "total_duration_s": sum(sound.duration_s for sound in sounds.values()),
+        "organ": cohort_organ(kinds),
+        "content": _tally(kinds),
+        "total_usable_s": round(float(contents["usable_s"].sum()), 3),
+        "unusable": unusable_recordings(contents),
         "event_duration_s": _spread((table["end_s"] - table["start_s"])[table["problem"] == ""]),
         "bandwidth_hz": _spread(sound.bandwidth_hz for sound in sounds.values()),
         "flags": {
@@ -190,7 +207,9 @@ def _hear(channel: str | int, path: str) -> _Heard:
     quality = assess(sound.samples, sound.rate_hz)
     flags, digest = sound.flags + quality.flags, audio_hash(sound.samples, sound.rate_hz)
     words = fingerprint(resample(sound.samples - sound.samples.mean(), sound.rate_hz, RATE_HZ)).tobytes()
-    return _Heard("", sound.rate_hz, sound.duration_s, quality.bandwidth_hz, sound.channel, flags, digest, words)
+    content = find_content(Signal(sound.samples, sound.rate_hz))
+    facts = (sound.rate_hz, sound.duration_s, quality.bandwidth_hz, sound.channel, flags)
+    return _Heard("", *facts, digest, words, content.kind, content.usable_s)
 
 
 def _crashed(path: str, cause: str) -> _Heard:

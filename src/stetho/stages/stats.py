@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from stetho.cohort.label_kinds import unjudged_among
 from stetho.cohort.table import Cohort
 from stetho.cohort.task import Task, find_target, parse_order, resolve_task
 from stetho.cohort.units import find_units
@@ -24,8 +25,9 @@ from stetho.parallel import open_executor
 from stetho.raters.ratings import fold
 from stetho.report.plots import write_plots
 from stetho.report.statistics.groups import Statistics, statistics_plots, statistics_report
-from stetho.settings import Overrides, Settings, load_settings
+from stetho.settings import Overrides, Settings, load_settings, override_list
 from stetho.stages.extract import measure_rows
+from stetho.stages.steps.hearts import for_hearts
 from stetho.stages.steps.opening import CohortSource, Hide, LabelsSource, open_cohort
 from stetho.tables.cells import MISSING
 from stetho.tables.read import Sheet
@@ -83,11 +85,14 @@ def stats(
     >>> result = stetho.stats("sounds", labels="patients.xlsx", target="GOLD", against="FEV1")  # doctest: +SKIP
     >>> result.table.query("q_value < 0.05")  # doctest: +SKIP
     """
+    overrides = override_list(overrides)
     settings = load_settings(overrides, name="stats")
     spec = FeatureSpec.from_settings(settings)
     if out is not None:
         check_output(out, overwrite=overwrite, folder=True)
     cohort, hide = open_cohort(cohort, settings, labels=labels, names=names, where=where, sheets=sheets)
+    if added := for_hearts(cohort, settings, overrides, name="stats"):
+        spec = FeatureSpec.from_settings(load_settings([*overrides, *added], name="stats"))
     order = parse_order(order or settings["task"]["order"])
     against = [against] if isinstance(against, str) else against
     task, measures = _questions(cohort, settings, target, order, against)
@@ -202,6 +207,9 @@ def _choose_groups(
     groups = list(dict.fromkeys(spelt[fold(name)] for name in order)) or list(sizes.index)
     if outside := [name for name in sizes.index if name not in groups]:
         notes.append(f"Not in --order, and left out: {listing(outside)}.")
+    if not order and (unjudged := unjudged_among(groups, task.normal_class(groups))):
+        groups.remove(unjudged)
+        notes.append(f"{unjudged} is no finding, and is left out. To compare it too, name it in --order.")
     if small := [name for name in groups if sizes[name] < fewest]:
         notes.append(f"Groups of fewer than {fewest} patients are left out: {listing(small)}.")
     groups = [name for name in groups if name not in small]

@@ -15,9 +15,10 @@ from stetho.evaluate.splits import Splits, check_settings
 from stetho.evaluate.wording import as_grouped
 from stetho.files import PathLike, atomic_folder, check_output
 from stetho.parallel import Executor, open_executor
-from stetho.settings import Overrides, Settings, load_settings
+from stetho.settings import Overrides, Settings, load_settings, override_list
 from stetho.stages.steps.dataset import Dataset, dataset_of
 from stetho.stages.steps.fitting import validate_and_fit
+from stetho.stages.steps.hearts import for_hearts
 from stetho.stages.steps.models import MODEL_FILE
 from stetho.stages.steps.opening import CohortSource, LabelsSource, open_cohort
 from stetho.stages.steps.results import RESULT_FILES, Run, write_overview, write_results
@@ -90,11 +91,12 @@ def train(
     >>> run.metrics["mae"]["value"]  # doctest: +SKIP
     >>> stetho.score(run, "new_sounds")[["patient", "prediction", "low", "high"]]  # doctest: +SKIP
     """
+    overrides = override_list(overrides)
     settings = load_settings(overrides)
     if order is not None:
         settings["task"]["order"] = parse_order(order)
     reading = {"labels": labels, "names": names, "where": where, "sheets": sheets}
-    return train_with(cohort, settings, out=out, target=target, overwrite=overwrite, **reading)
+    return train_with(cohort, settings, out=out, target=target, overwrite=overwrite, overrides=overrides, **reading)
 
 
 def train_with(
@@ -104,15 +106,22 @@ def train_with(
     out: PathLike,
     target: str | Sequence[str] | None = None,
     overwrite: bool = False,
+    overrides: Overrides | None = None,
     **reading: Any,
 ) -> Run:
-    """`train`, with settings that are already composed. `reading` goes to `open_cohort`."""
+    """`train`, with settings that are already composed. `reading` goes to `open_cohort`.
+
+    With the `overrides` that they came from, a cohort of hearts gets what suits it, where those have left it open.
+    """
     started = time.time()
     folder = check_output(out, overwrite=overwrite, folder=True)
     check_settings(settings["evaluation"])
     check_training(settings)
     feature_spec(settings)
     cohort, hide = open_cohort(source, settings, **reading)
+    if overrides is not None and (added := for_hearts(cohort, settings, overrides, trains=True)):
+        suited = load_settings([*override_list(overrides), *added])
+        settings = settings | {key: suited[key] for key in ("features", "training")}
     wanted = target or settings["task"]["target"] or ()
     targets = [str(name) for name in (wanted if isinstance(wanted, list | tuple) else [wanted])]
     each = {name: settings | {"task": own} for name, own in task_settings(cohort, settings["task"], targets).items()}

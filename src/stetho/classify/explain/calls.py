@@ -20,6 +20,9 @@ from stetho.classify.predictor import Prediction
 from stetho.classify.scorers import Array
 from stetho.cohort.label_kinds import is_normal
 
+#: The one reason for a call of Poor Quality. Whatever else was measured in such sound is no finding.
+TOO_POOR = "the sound is too poor to judge, which is neither a normal nor an abnormal finding"
+
 _TOPICS_TRIED, _MOST_REASONS, _MOST_STRETCHES = 6, 3, 3
 #: A topic is a reason if it sways the call by at least this share of what the first one does.
 _LEAST_SHARE = 0.15
@@ -96,7 +99,7 @@ def telling_stretches(model: Model, examples: Examples, prediction: Prediction) 
     elif model.normal is None:
         telling = p[np.arange(len(p)), prediction.calls[unit]]
     else:
-        telling = 1 - p[:, model.classes.index(model.normal)]
+        telling = p[:, np.isin(model.classes, model.ill_classes)].sum(axis=1)
     chosen: list[list[Stretch]] = [[] for _ in range(examples.count)]
     for place in np.argsort(-telling, kind="stable"):
         own, new = chosen[unit[place]], Stretch(int(row[place]), *map(float, spans_s[place]))

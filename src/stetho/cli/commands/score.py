@@ -47,8 +47,10 @@ def command(
     calls = ", ".join(f"{scored.calls[name]:,} {name}" for name in opened.classes)
     calls = calls or f"each has a predicted '{opened.task.target}', with its 95% interval from 'low' to 'high'"
     print(f"Scored {count(scored.calls.total(), scored.unit)}: {calls}.")
+    if opened.unjudged and scored.calls[opened.unjudged]:
+        print(f"{opened.unjudged} is neither normal nor ill: listen to those, and record them again.")
     if scored.warned:
-        print(f"Unlike the training data: {scored.warned:,}. See the column 'warning'.")
+        print(f"Unlike the training data, or no usable chest sound: {scored.warned:,}. See the column 'warning'.")
     if scored.skipped:
         print(f"Skipped, wholly or in part: {scored.skipped:,}. See the column 'reason'.")
     print(f"Scores: {out}")

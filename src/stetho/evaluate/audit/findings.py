@@ -5,7 +5,7 @@ everything that was looked at, whether or not it led to a finding.
 """
 
 from collections.abc import Collection
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,7 @@ class Audit:
     shortcuts: list[dict[str, Any]]
     subgroups: list[dict[str, Any]]
     thin_classes: list[dict[str, Any]]
+    unusable: list[dict[str, str]] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -57,7 +58,9 @@ def audit(outcome: Outcome, metrics: dict[str, Any], *, weights: Collection[str]
         *(row["finding"] for row in parts),
         *_about_classes(outcome, metrics, thin),
     ]
-    return Audit(tuple(dict.fromkeys(filter(None, findings))), copies, alone, parts, thin)
+    return Audit(
+        tuple(dict.fromkeys(filter(None, findings))), copies, alone, parts, thin, _unusable(outcome.recordings)
+    )
 
 
 def notes_by_weight(outcome: Outcome) -> tuple[list[str], list[str]]:
@@ -81,6 +84,14 @@ def duplicates(recordings: pd.DataFrame) -> list[dict[str, Any]]:
         for copies in same_audio(recordings.sort_values("recording"))
     ]
     return sorted(sets, key=lambda row: not row["conflict"])
+
+
+def _unusable(recordings: pd.DataFrame) -> list[dict[str, str]]:
+    """The recordings that were measured, but hold too little of the cohort's kind of chest sound."""
+    if "unusable" not in recordings:
+        return []
+    rows = recordings.loc[recordings["unusable"] != "", ["recording", "patient", "label", "unusable"]]
+    return rows.rename(columns={"unusable": "reason"}).to_dict("records")
 
 
 def _about_duplicates(outcome: Outcome, copies: list[dict[str, Any]]) -> list[str]:

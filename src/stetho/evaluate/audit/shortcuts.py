@@ -28,6 +28,7 @@ from stetho.evaluate.wording import METRIC_NAMES, listing, with_interval
 STRONG = {"auroc": (0.65, 0.55), "r2": (0.15, 0.02)}
 
 _FOLDS = 5
+_USABLE = "usable time"
 #: Of the user's own columns, the most predictive are kept; and the very first get a finding each.
 _MOST_COLUMNS, _MOST_SENTENCES = 10, 2
 #: Columns that say what was heard or diagnosed. That they go with the label is no shortcut.
@@ -84,6 +85,9 @@ def candidates(outcome: Outcome, units: pd.DataFrame) -> dict[str, pd.Series]:
         found["marked length"] = (units["end_s"].fillna(length_s) - units["start_s"].fillna(0)).round(3)
     else:
         found["recording length"] = length_s.round(3)
+    if "usable_s" in recordings:  # as a share, since the length is tried by itself
+        times_s = recordings.groupby(key)[["usable_s", "duration_s"]].sum()
+        found[_USABLE] = units[key].map(times_s["usable_s"] / times_s["duration_s"]).astype(float).round(2)
     folders = _folders(recordings["path"])
     if not _spells_the_label(folder := of_recordings(folders), units.get(outcome.target, units["label"])):
         found["folder"] = folder
@@ -170,10 +174,10 @@ def _finding(outcome: Outcome, name: str, is_column: bool, card: Card, model: Ca
         "predicts the label": (card.estimate(metric), model.estimate(metric))
     }
     if isinstance(card, Scorecard) and isinstance(model, Scorecard) and outcome.normal and len(card.known) > 2:
-        contrasts[f"tells '{outcome.normal}' from the rest"] = (
-            card.of_class(outcome.normal)["auroc"],
-            model.of_class(outcome.normal)["auroc"],
-        )
+        if outcome.unjudged and name == _USABLE:
+            contrasts.clear()  # that it tells Poor Quality is as it should be
+        rest = "the abnormal" if outcome.unjudged else "the rest"
+        contrasts[f"tells '{outcome.normal}' from {rest}"] = card.auroc_of_illness(), model.auroc_of_illness()
     strong, certain = STRONG[metric]
     for does, (alone, with_sound) in contrasts.items():
         if alone["low"] is None or alone["value"] < strong or alone["low"] <= certain:
@@ -186,6 +190,10 @@ def _finding(outcome: Outcome, name: str, is_column: bool, card: Card, model: Ca
             text += " The model is not shown to do better."
         if name in (outcome.settings.get("covariates") or ()):
             return f"{text} It is one of the model's covariates: judge the sound by its gain over them."
+        if name == _USABLE and not is_column:
+            return (
+                f"{text} The labels differ in their handling, voices, noise or silence, which the model may be hearing."
+            )
         if is_column:
             return f"{text} Unless it is a sign or a result of the label, the model may be hearing it instead."
         return f"{text} Whatever in the sound gives the {name} away can pass for a sign of the label."

@@ -32,6 +32,8 @@ def subgroups(outcome: Outcome, tested: pd.DataFrame, model: Card) -> list[dict[
             part, rest = tested[inside], tested[~inside]
             card = scorecard(outcome, part, model.resamples)
             figures = card.estimates(names)
+            if outcome.unjudged and "sensitivity" in figures:
+                figures["sensitivity"] = card.estimate("detection")
             rows.append({"by": by, "name": name, **sizes(part[~part.index.duplicated()]), **figures, "finding": ""})
             if _comparable(outcome, part, rest, model.headline):
                 others = scorecard(outcome, rest, model.resamples)

@@ -8,9 +8,12 @@ import pandas as pd
 
 from stetho.classify.examples import Examples
 from stetho.classify.explain import explain
+from stetho.classify.explain.calls import TOO_POOR
 from stetho.classify.model import Model
 from stetho.classify.scorers import Array
 from stetho.evaluate.wording import decimals
+from stetho.features.usable import is_enough
+from stetho.measure.content.result import Artefact, spoilt_s
 
 #: Of a patient's recordings, only those with the most telling stretches are played.
 _MOST_RECORDINGS = 2
@@ -24,6 +27,7 @@ class Excerpt:
     name: str
     duration_s: float
     spans_s: tuple[tuple[float, float], ...]
+    left_out: tuple[Artefact, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -51,20 +55,32 @@ def make_cases(
         spans_s: dict[int, list[tuple[float, float]]] = {}
         for stretch in why.stretches:
             spans_s.setdefault(stretch.row, []).append((stretch.start_s, stretch.end_s))
-        excerpts = [_excerpt(examples.context.iloc[place], spans) for place, spans in spans_s.items()]
+        excerpts = [_excerpt(model, examples.context.iloc[place], spans) for place, spans in spans_s.items()]
         verdict, is_error = _verdict(model, row)
+        reasons = (TOO_POOR,) if row["prediction"] == model.unjudged else why.reasons
         cases.append(
             Case(
-                _title(model, row), row["label"], _call(model, row), verdict, is_error, why.reasons,
+                _title(model, row), row["label"], _call(model, row), verdict, is_error, reasons,
                 row.get("warning", ""), tuple(excerpts[:_MOST_RECORDINGS]),
             )
         )  # fmt: skip
     return cases
 
 
-def _excerpt(row: pd.Series, spans_s: Sequence[tuple[float, float]]) -> Excerpt:
+def _excerpt(model: Model, row: pd.Series, spans_s: Sequence[tuple[float, float]]) -> Excerpt:
     name = f"{row['recording']} ({row['site']})" if row["site"] else row["recording"]
-    return Excerpt(row["path"], name, float(row["duration_s"]), tuple(spans_s))
+    return Excerpt(row["path"], name, float(row["duration_s"]), tuple(spans_s), _left_out(model, row))
+
+
+def _left_out(model: Model, row: pd.Series) -> tuple[Artefact, ...]:
+    """The stretches of a recording that the model did not hear."""
+    spec = model.needed
+    if not spec.cuts:
+        return ()
+    artefacts = [Artefact(*one) for one in row["artefacts"]]
+    silences = [one for one in artefacts if one.kind == "silence"]
+    left_s, sounding_s = (np.array(row["duration_s"] - spoilt_s(cut)) for cut in (artefacts, silences))
+    return tuple(artefacts if is_enough(left_s, sounding_s) and not spec.preprocess.get("keep_artefacts") else silences)
 
 
 def _title(model: Model, row: pd.Series) -> str:
@@ -92,4 +108,6 @@ def _verdict(model: Model, row: pd.Series) -> tuple[str, bool]:
         return f"{abs(error):.{decimals(error)}f} too {side}", not row["low"] <= float(label) <= row["high"]
     if label == call:
         return "Right", False
+    if model.unjudged in (label, call):
+        return "Not judged" if call == model.unjudged else "Should not have been judged", True
     return {call: "Missed", label: "False alarm"}.get(model.normal, "Wrong class"), True

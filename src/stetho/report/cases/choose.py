@@ -50,12 +50,15 @@ class Casebook:
     def __init__(self, model: Model, most: int = MOST_CASES) -> None:
         self._model, self._most = model, most
         self._kept: list[tuple[float, Case]] = []
-        self._seen = 0
+        self._seen = self._unjudged = 0
 
     def add(self, scores: pd.DataFrame, examples: Examples) -> None:
         """Take a batch: what ``score_units`` gave, and the examples, which are numbered like it."""
         scored = np.flatnonzero(scores["status"] == "ok")
         self._seen += len(scored)
+        judged = scores["prediction"].to_numpy()[scored] != self._model.unjudged
+        self._unjudged += int((~judged).sum())
+        scored = scored[judged]
         rank = _how_telling(self._model, scores.iloc[scored])
         best = np.argsort(-rank, kind="stable")[: self._most]
         if len(self._kept) == self._most:
@@ -74,7 +77,10 @@ class Casebook:
         model = self._model
         order = "most abnormal" if model.normal else "most confident" if model.classes else "furthest from the mean"
         shown = f"{len(self._kept)} of the {count(self._seen, model.task.unit)} scored"
-        return cases_page(model, self.cases, f"{shown}, the {order} first.")
+        unjudged = f" Not shown: {self._unjudged:,} called {model.unjudged}, which is no finding." * bool(
+            self._unjudged
+        )
+        return cases_page(model, self.cases, f"{shown}, the {order} first.{unjudged}")
 
 
 def case_section(model: Model, scores: pd.DataFrame, examples: Examples, sound: Signal | None = None) -> Markup:
@@ -91,7 +97,7 @@ def _how_telling(model: Model, scores: pd.DataFrame) -> Array:
     if not model.classes:
         return np.abs(scores["prediction"].to_numpy(float) - model.mean)
     if model.normal:
-        return 1 - scores[f"p_{model.normal}"].to_numpy(float)
+        return scores[[f"p_{name}" for name in model.ill_classes]].to_numpy(float).sum(axis=1)
     return scores[[f"p_{name}" for name in model.classes]].to_numpy(float).max(axis=1, initial=0)
 
 
@@ -102,7 +108,7 @@ def _errors_first(outcome: Outcome, tested: pd.DataFrame, most: int) -> tuple[pd
     confidence = p[np.arange(len(p)), classes.get_indexer(tested["prediction"])]
     ranked = tested.iloc[np.argsort(-confidence, kind="stable")]
     wrong = ranked["label"] != ranked["prediction"]
-    errors, right = (_in_turn(part, outcome.normal) for part in (ranked[wrong], ranked[~wrong]))
+    errors, right = (_in_turn(part, outcome) for part in (ranked[wrong], ranked[~wrong]))
     right = right.head(max(most // 4, most - len(errors)))
     errors = errors.head(most - len(right))
     total = count(len(tested), outcome.unit)
@@ -115,9 +121,10 @@ def _errors_first(outcome: Outcome, tested: pd.DataFrame, most: int) -> tuple[pd
     return pd.concat([errors, right]), text + (f", and then {count(len(right), 'right call')}." if len(right) else ".")
 
 
-def _in_turn(ranked: pd.DataFrame, normal: str | None) -> pd.DataFrame:
+def _in_turn(ranked: pd.DataFrame, outcome: Outcome) -> pd.DataFrame:
     """The same rows, so that neither one kind of call nor one patient fills the page."""
-    kinds = [ranked["label"].eq(normal), ranked["prediction"].eq(normal)] if normal else [ranked["label"]]
+    sides = [ranked[column].where(~outcome.is_ill(ranked[column]), "") for column in ("label", "prediction")]
+    kinds = sides if outcome.normal else [ranked["label"]]
     repeat = ranked.groupby("patient").cumcount()
     turn = ranked.groupby([repeat, *kinds]).cumcount()
     return ranked.iloc[np.lexsort((turn, repeat))]

@@ -71,6 +71,7 @@ def _clip(excerpt: Excerpt, channel: str | int, sound: Signal | None) -> dict[st
         "start_s": start_s,
         "length_s": length_s,
         "spans_s": [(start, end) for start, end in spans_s if end > start],
+        "left_out": excerpt.left_out,
         "sound": sound_uri(samples, low_rate_hz),
         "picture": data_uri(spectrogram_picture(Signal(samples, low_rate_hz), top_hz=_TOP_HZ), "image/jpeg"),
     }

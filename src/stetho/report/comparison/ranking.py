@@ -108,6 +108,7 @@ def _methods(comparison: Comparison, best: Outcome, metrics: dict[str, Any]) -> 
     )
     sentences = [
         *methods.about_the_data(best),
+        *methods.about_the_measuring(best),
         f"We compared {count(len(rows), 'combination')} of features ({features}) and models ({models}) "
         f"by {metric_name(comparison.metric)}, all on the same folds, using {split_description(best)}.",
         *([] if "rule" in best.settings["model"] else methods.about_the_training(best)),

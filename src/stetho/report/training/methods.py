@@ -25,6 +25,7 @@ _FEATURE_SETS = {
     "detector": "the log-odds of crackles and wheezes from a neural network trained on public recordings",
     "heart": "heart sounds and murmurs",
     "embedding": "the embedding of a pretrained audio network",
+    "content": "what kind of sound is heard",
     "mfcc": "mel-frequency cepstral coefficients",
 }
 _MODELS = {
@@ -86,6 +87,29 @@ def about_the_data(outcome: Outcome) -> list[str]:
     return sentences
 
 
+def about_the_measuring(outcome: Outcome) -> list[str]:
+    """What was cut out of the sound, and which learned weights measured the rest."""
+    spec = outcome.model.needed if outcome.model else outcome.spec
+    if spec is None:
+        return []
+    sentences = []
+    if spec.cuts:
+        keeps = spec.preprocess.get("keep_artefacts")
+        recordings = outcome.recordings[outcome.recordings["duration_s"].notna()]
+        artefacts = (one for own in recordings["artefacts"] for one in own if not keeps or one[2] == "silence")
+        share = sum(end_s - start_s for start_s, end_s, _ in artefacts) / recordings["duration_s"].sum()
+        what = "silence" if keeps else "handling noise, voices, crying, coughs, clipping, other noise and silence"
+        text = f"Stretches of {what} ({share:.1%} of the time) were detected automatically and cut out before measuring"
+        if whole := [one.name for one in spec.sets if not one.feature_set.usable_only]:
+            text += f" all but {listing((_FEATURE_SETS.get(name, name) for name in whole), most=_ALL)}"
+        unless = "" if keeps else ". Where too little would have been left, only silence was cut"
+        sentences.append(f"{text}{unless}.")
+    if weights := spec.weights:
+        named = listing((f"{name} (SHA-256 {digest[:8]})" for name, digest in weights.items()), most=_ALL)
+        sentences.append(f"The measurements used the pretrained weights {named}.")
+    return sentences
+
+
 def about_the_evaluation(outcome: Outcome, metrics: dict[str, Any]) -> list[str]:
     sentences, who = [], "patients" if outcome.has_patients else "recordings"
     if outcome.splits:
@@ -102,6 +126,11 @@ def about_the_evaluation(outcome: Outcome, metrics: dict[str, Any]) -> list[str]
             f"Specificity is the share of {outcome.unit}s labelled {outcome.normal} that were classified so, and "
             "sensitivity the share of the others that were given their exact class; the score is the mean of their "
             "arithmetic and harmonic means, as in the SPRSound challenge (Zhang et al., 2022)."
+        )
+    if unjudged := outcome.unjudged:
+        sentences.append(
+            f"That score counts {unjudged} among the others. In the figures of ill against healthy, {outcome.unit}s "
+            f"labelled {unjudged} were left out, and a call of {unjudged} counted as neither found nor cleared."
         )
     if len(outcome.classes) > 2:
         sentences.append("AUROC is the unweighted mean over the classes, each against the rest.")
@@ -209,7 +238,7 @@ def _about_the_model(outcome: Outcome) -> list[str]:
     if features := settings.get("features"):
         number = "" if outcome.importance is None else f", giving {count(len(outcome.importance), 'feature')}"
         measured = listing((_FEATURE_SETS.get(name, f"the feature set '{name}'") for name in features), most=_ALL)
-        sentences.append(f"We measured {measured}{number}.")
+        sentences += [f"We measured {measured}{number}.", *about_the_measuring(outcome)]
     model = settings.get("model") or {}
     if "rule" in model:
         sentences.append(f"The classifier was the fixed rule '{model['name']}', which learns nothing from the data.")

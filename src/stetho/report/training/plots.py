@@ -54,10 +54,13 @@ class _Painter:
         if not points:
             return []
         colours, labels = class_colours(outcome, list(self.names)), dict(self.names)
+        judged = tested[~tested["label"].isin([outcome.unjudged])]
+        if outcome.normal in points and len(set(outcome.is_ill(judged["label"]))) < 2:
+            del points[outcome.normal]
         if outcome.normal in points:  # the more useful way round: ill against healthy
-            ill = tested["label"].ne(outcome.normal).to_numpy()
-            points[outcome.normal] = operating_points(ill, -tested[f"p_{outcome.normal}"].to_numpy(float))
-            labels[outcome.normal], colours[outcome.normal] = f"Any but {labels[outcome.normal]}", _INK
+            points[outcome.normal] = operating_points(*calibration_pairs(outcome, judged)[1:])
+            labels[outcome.normal] = "Ill against healthy" if outcome.unjudged else f"Any but {labels[outcome.normal]}"
+            colours[outcome.normal] = _INK
         columns = ["false_positive_rate", "sensitivity", "precision"]
         numbers = pd.concat(
             pd.DataFrame(np.column_stack(curve), columns=columns).assign(curve=labels[name])[["curve", *columns]]
@@ -71,7 +74,10 @@ class _Painter:
                 axes.plot(np.r_[0, false_alarms], np.r_[0, recall], color=colours[name], linewidth=width)
             lines = axes.lines[1:]
             if sought := (outcome.normal if outcome.normal in points else None if many else next(iter(points))):
-                called, positive = (tested[column].eq(sought) ^ many for column in ("prediction", "label"))
+                called, positive = (
+                    outcome.is_ill(judged[column]) if many else tested[column].eq(sought)
+                    for column in ("prediction", "label")
+                )
                 axes.plot(called[~positive].mean(), called[positive].mean(), "o", color=colours[sought])
             axes.legend(lines, [labels[name] for name in points], loc="lower right", **_LEGEND)
             caption = "ROC curve of the held-out predictions" + (

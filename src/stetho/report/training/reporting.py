@@ -184,9 +184,8 @@ def _subgroups(metrics: dict[str, Any], audit: Audit) -> list[str]:
         (f"{row['by'].capitalize()}: {row['name']}", row["patients"], *(with_interval(row[key], 2) for key in keys))
         for row in audit.subgroups
     ]
-    names = METRIC_NAMES | (
-        {"sensitivity": "Sensitivity, exact class"} if len(metrics.get("per_class", ())) > 2 else {}
-    )
+    is_exact = len(metrics.get("per_class", ())) > 2 and "unjudged" not in metrics.get("ill_against_healthy", ())
+    names = METRIC_NAMES | ({"sensitivity": "Sensitivity, exact class"} if is_exact else {})
     return [_table(["Subgroup", "Patients", *(names[key] for key in keys)], rows)]
 
 

@@ -81,8 +81,17 @@ def opening(outcome: Outcome, metrics: dict[str, Any]) -> list[str]:
             f"{'It' if sentences else 'The model'} found {both['found']:,.0f} of {both['ill']:,} {ill} "
             f"and cleared {both['cleared']:,.0f} of {both['healthy']:,} {healthy}."
         )
-        if len(counts) > 2 and not sentences:
-            text += f" It named the right class for {right - both['cleared']:,.0f} of the {both['ill']:,}."
+        unjudged = both.get("unjudged")
+        not_ill = (outcome.normal, outcome.unjudged)
+        named = [counts[k][k] for k, name in enumerate(metrics["confusion"]["classes"]) if name not in not_ill]
+        if len(named) > 1 and not sentences:
+            text += f" It named the right class for {sum(named):,.0f} of the {both['ill']:,}."
+        if unjudged:
+            text += (
+                f" It called {unjudged['ill']:,.0f} of the former and {unjudged['healthy']:,.0f} of the latter "
+                f"{unjudged['class']}, which neither finds nor clears. The {unjudged['labelled']:,.0f} labelled so "
+                "count as neither ill nor healthy."
+            )
         sentences.append(text)
     elif not sentences:
         sentences.append(f"The model gave the right class to {right:,.0f} of {total}.")
@@ -116,10 +125,15 @@ def first_figures(outcome: Outcome, metrics: dict[str, Any]) -> list[Figure]:
         names = ("weighted_kappa", "within_one_grade") if outcome.kind == "grades" else ("balanced_accuracy", "kappa")
         return [_figure(metrics, name) for name in (*names, "accuracy", "auroc")]
     ill, healthy = _sides(outcome)
-    contrast = ("ill against healthy" if _is_about_illness(outcome) else f"{outcome.normal} against the rest") * many
+    rest = "the abnormal" if outcome.unjudged else "the rest"
+    contrast = ("ill against healthy" if _is_about_illness(outcome) else f"{outcome.normal} against {rest}") * many
     within = ". Counted within each fold" * is_cross_validated(outcome)
     figures = [
-        Figure("Sensitivity" + ", any class" * many, both["sensitivity"], f"The share of {ill} found"),
+        Figure(
+            "Sensitivity" + (", any abnormal class" if outcome.unjudged else ", any class") * many,
+            both["sensitivity"],
+            f"The share of {ill} found",
+        ),
         Figure("Specificity", both["specificity"], f"The share of {healthy} cleared"),
         Figure(", ".join(filter(None, ["AUROC", contrast])), both["auroc"], _MEANINGS["auroc"] + within),
     ]
@@ -152,7 +166,8 @@ def further_figures(outcome: Outcome, metrics: dict[str, Any]) -> list[Figure]:
         figures += [_figure(metrics, name) for name in names if name in metrics]
         if many and "sensitivity" in metrics:
             exact = f"The share of those not {outcome.normal} given their exact class, as the challenges count it"
-            figures.append(Figure("Sensitivity, exact class", metrics["sensitivity"], exact))
+            too = f", {outcome.unjudged} too" if outcome.unjudged else ""
+            figures.append(Figure(f"Sensitivity, exact class{too}", metrics["sensitivity"], exact))
             figures.append(Figure("AUROC, mean of the classes", metrics["auroc"], "Each class against the rest"))
         figures.append(Figure("Brier score", metrics["brier"], "The squared error of the probabilities: 0 is perfect"))
     figures.append(
@@ -182,11 +197,12 @@ def _is_about_illness(outcome: Outcome) -> bool:
 
 
 def _sides(outcome: Outcome) -> tuple[str, str]:
-    """What those who are not normal are called, and those who are."""
+    """What those who are ill are called, and those who are normal."""
     if _is_about_illness(outcome):
         return "ill patients", "healthy patients"
-    others, units = [name for name in outcome.classes if name != outcome.normal], f"{outcome.unit}s"
-    ill = f"{units} labelled {others[0]}" if len(others) == 1 else f"{units} not labelled {outcome.normal}"
+    not_ill = [name for name in (outcome.normal, outcome.unjudged) if name]
+    others, units = [name for name in outcome.classes if name not in not_ill], f"{outcome.unit}s"
+    ill = f"{units} labelled {others[0]}" if len(others) == 1 else f"{units} not labelled {' or '.join(not_ill)}"
     return ill, f"{units} labelled {outcome.normal}"
 
 

@@ -18,6 +18,7 @@ from stetho.parallel import open_executor
 from stetho.settings import load_settings
 from stetho.stages.score import open_for
 from stetho.stages.steps.batches import Plan, measure_units
+from stetho.stages.steps.content import content_problem, expected_organ
 from stetho.stages.steps.scoring import score_columns, score_units
 
 
@@ -40,27 +41,48 @@ def model_call(model: Model, path: PathLike, *, with_section: bool) -> Call:
         (batch,) = measure_units(units, members, plan, executor, hide)
     scores, _ = score_units(model, batch.units, batch.examples)
     scored = scores[scores["status"] == "ok"]
-    if scored.empty:
+    if scored.empty and not (plan.needs_breath and _problem(model, batch.members)):
         raise InputError(f"The model cannot score this recording: {scores['reason'].iloc[0]} Leave out --model.")
-    reasons = [list(one.reasons) for one in explain(model, batch.examples)]
-    table = scores[score_columns(model.classes)].drop(columns=["patient", "recording"]).assign(reasons=reasons)
+    table = scores[score_columns(model.classes)].drop(columns=["patient", "recording"])
+    table["reasons"] = [[] for _ in range(len(table))]
+    judged = scored[~scored["prediction"].isin([model.unjudged])]
+    if judged.empty:
+        why = _problem(model, batch.members) or "the sound is too poor to judge"
+        line = f"no prediction: {why}" if scored.empty else f"{model.unjudged}: {why}. That is neither normal nor ill"
+        return Call(table.to_dict("records"), [f"{'Model:':<19}{line}"], _paragraph(line) if with_section else None)
+    explanations = explain(model, batch.examples.take(scores.index.get_indexer(judged.index)))
+    for index, explanation in zip(judged.index, explanations, strict=True):
+        table.at[index, "reasons"] = list(explanation.reasons)
     section = None
     if with_section:
         from stetho.report.cases import case_section
 
         section = case_section(model, scores, batch.examples)
-    return Call(table.to_dict("records"), _lines(model, table[table["status"] == "ok"]), section)
+    return Call(table.to_dict("records"), _lines(model, table.loc[scored.index]), section)
+
+
+def _problem(model: Model, members: pd.DataFrame) -> str:
+    """Why the recording is not one for this model, or ``""``."""
+    first = members.iloc[0]
+    return content_problem(expected_organ(model), first["content"], first["recording_usable_s"], first["duration_s"])
+
+
+def _paragraph(line: str) -> Markup:
+    return Markup('<p class="warning">{}.</p>').format(line[0].upper() + line[1:])
 
 
 def _lines(model: Model, scored: pd.DataFrame) -> list[str]:
-    """The call in words. Of several breaths, the reasons are those of the one that sounds least normal."""
-    shown = scored.iloc[scored[f"p_{model.normal}"].argmin() if model.normal else 0]
+    """The call in words. Of several breaths, the reasons are those of the one that sounds most abnormal."""
+    judged = scored[~scored["prediction"].isin([model.unjudged])]
+    shown = judged.iloc[judged[[f"p_{name}" for name in model.ill_classes]].sum(axis=1).argmax()]
     if not model.classes:
         call = f"{shown['prediction']:.3g} (95% prediction interval {shown['low']:.3g} to {shown['high']:.3g})"
     else:
         call = f"{shown['prediction']}, with a probability of {shown['p_' + shown['prediction']]:.2f}"
     lines = [f"{'Model:':<19}{call}"]
-    if model.task.unit == "event":
+    if model.task.unit == "event" and pd.isna(shown["start_s"]):
+        lines[0] += "; no single breath was found, so this is of the whole recording"
+    elif model.task.unit == "event":
         counts = ", ".join(f"{count} {name}" for name, count in Counter(scored["prediction"]).most_common())
         which = f"from {shown['start_s']:.1f} to {shown['end_s']:.1f} s"
         lines = [f"{'Model:':<19}of {len(scored)} breath sounds, {counts}" if model.classes else "Model:"]

@@ -34,6 +34,7 @@ from stetho.stages.compare.command import train_command
 from stetho.stages.compare.running import Bench, Result, predicted_columns
 from stetho.stages.compare.tables import read_feature_table, with_table
 from stetho.stages.steps.dataset import Dataset, dataset_of
+from stetho.stages.steps.hearts import for_hearts
 from stetho.stages.steps.models import MODEL_FILE
 from stetho.stages.steps.opening import CohortSource, Hide, LabelsSource, open_cohort
 from stetho.stages.steps.training_settings import check_training
@@ -155,8 +156,14 @@ def compare(
     with using_files(given) as own:
         settings, combinations = read_combinations(own, list(sources))
     _check(settings, combinations, metric, ablate)
+    opened = open_cohort(cohort, settings, **reading)
+    if added := for_hearts(opened[0], settings, given, trains=True):
+        given += added
+        with using_files(given) as own:
+            settings, combinations = read_combinations(own, list(sources))
+        _check(settings, combinations, metric, ablate)
     with open_executor(settings["executor"]) as executor:
-        datasets = _datasets(open_cohort(cohort, settings, **reading), settings, target, sources, executor)
+        datasets = _datasets(opened, settings, target, sources, executor)
         dataset = datasets[""]
         _check_metric(metric, dataset)
         splits = make_folds(dataset.units, settings["evaluation"], settings["seed"], kind=dataset.task.kind)

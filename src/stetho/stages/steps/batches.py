@@ -56,8 +56,8 @@ class Batch:
     examples of those that are ok.
 
     `members` has every stretch that was asked for, with its ``unit``, ``reason`` and the recording's facts, but the
-    ``usable_s`` of the stretch. The context of `examples` is the members that could be measured. A unit that is ok
-    may still have a ``reason``: that of a recording left out of it.
+    ``usable_s`` of the stretch, beside ``recording_usable_s``. The context of `examples` is the members that could be
+    measured. A unit that is ok may still have a ``reason``: that of a recording left out of it.
     """
 
     units: pd.DataFrame
@@ -177,6 +177,7 @@ def _assemble(
     if rows[FOUND].any():
         rows.loc[rows[FOUND], ["start_s", "end_s"]] = np.array([piece.found_s for piece in pieces if piece.found_s])
     spans_s = rows[["start_s", "end_s"]].to_numpy(dtype=float).tolist()
+    rows["recording_usable_s"] = rows["usable_s"]
     rows["usable_s"] = [piece.info.usable_within(*span_s) for piece, span_s in zip(pieces, spans_s, strict=True)]
     if plan.breaths:  # every row is a unit, and found breaths have added rows
         rows["unit"] = np.arange(len(rows))

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
+
+from stetho.wording import counted, listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -59,3 +62,46 @@ def content_problem(organ: str, content: str, usable_s: float, duration_s: float
     if usable_s < min(_LEAST_USABLE_S, duration_s / 2):
         return f"only {math.floor(10 * usable_s) / 10} s of the sound are usable"
     return ""
+
+
+def cohort_organ(kinds: Sequence[str]) -> str:
+    """What a cohort was recorded for, by its recordings' contents: ``lung``, ``heart``, or ``""`` for no chest.
+
+    Both are often heard in a recording of either, so what tells is the recordings that hold one alone.
+
+    >>> cohort_organ(["heart", "both"]), cohort_organ(["heart", "lung"]), cohort_organ(["neither", "neither", "lung"])
+    ('heart', 'lung', '')
+    """
+    counts = Counter(filter(None, kinds))
+    if 2 * counts["neither"] > counts.total() or not counts:
+        return ""
+    return "heart" if counts["heart"] > max(2 * counts["lung"], counts["both"] / 2) else "lung"
+
+
+def cohort_problems(recordings: pd.DataFrame) -> list[str]:
+    """For each row of ``content``, ``usable_s`` and ``duration_s``, why it is unusable for the cohort's organ."""
+    organ = cohort_organ(recordings["content"].tolist())
+    facts = recordings[["content", "usable_s", "duration_s"]].itertuples(index=False)
+    return [content_problem(organ, *row) for row in facts]
+
+
+def no_chest_note(kinds: Sequence[str]) -> str:
+    """What a cohort that holds no chest is told, once for all its recordings; ``""`` for any other."""
+    known = [kind for kind in kinds if kind]
+    if not known or cohort_organ(known):
+        return ""
+    return (
+        f"No chest sound is heard in {known.count('neither'):,} of {counted(len(known), 'recording')}. All are still "
+        "used, but their crackles, wheezes and breaths are no findings of the lungs. If they are snores or coughs, "
+        "add preprocess.keep_artefacts=true, so that none is cut out as noise."
+    )
+
+
+def unusable_note(names: Sequence[str], total: int) -> str:
+    """A sentence on a cohort's unusable recordings, or ``""`` if it has none."""
+    if not names:
+        return ""
+    return (
+        f"There is too little usable chest sound in {len(names):,} of {counted(total, 'recording')}: "
+        f"{listed(names, 3)}. Nothing was removed. `stetho inspect` lists them, with the reasons."
+    )

@@ -23,6 +23,7 @@ from stetho.features.base import Column
 from stetho.parallel import Executor
 from stetho.settings import Settings
 from stetho.stages.steps.batches import FOUND_RECORDINGS, Plan, measure_units
+from stetho.stages.steps.content import cohort_problems, no_chest_note, unusable_note
 from stetho.stages.steps.marks import mark_found, mark_windows, mute_quiet_sites
 from stetho.stages.steps.opening import CohortSource, Hide, open_cohort
 from stetho.stages.steps.targets import describe_labels
@@ -79,7 +80,7 @@ class Dataset:
             self.task.name, self.task.target, self.task.unit, self.classes, self.normal, self.units, self.recordings,
             predictions, settings, self.has_patients, self.simulated, self.notes,
             provenance={"Data hash": self.data_hash, "Feature versions": versions},
-            kind=self.task.kind, examples=self.examples, cohort=self.cohort,
+            kind=self.task.kind, examples=self.examples, cohort=self.cohort, spec=self.plan.spec,
         )  # fmt: skip
 
 
@@ -146,8 +147,14 @@ def measure_dataset(
     simulated = (
         "simulated" in cohort.labels and cohort.table["simulated"].str.casefold().isin(["yes", "true", "1"]).any()
     )
+    recordings = _recordings(members)
+    kept = recordings[recordings["reason"] == ""]
+    unusable = kept["recording"][kept["unusable"] != ""].tolist()
+    if heard := no_chest_note(kept["content"].tolist()) or unusable_note(unusable, len(kept)):
+        log.warning("%s", heard)
+        notes.append(f"Warning: {heard}")
     return Dataset(
-        task, classes, normal, plan, plan.spec.columns, units, _recordings(members),
+        task, classes, normal, plan, plan.spec.columns, units, recordings,
         mark_found(batch.examples, units, normal, partial), cohort.has_patients, bool(simulated),
         (*cohort.notes, *notes), _data_hash(members), cohort,
     )  # fmt: skip
@@ -202,7 +209,10 @@ def _recordings(members: pd.DataFrame) -> pd.DataFrame:
     # A recording has a reason only if none of it could be measured.
     best = members.sort_values("reason", kind="stable").drop_duplicates("recording").sort_index()
     best = best.assign(label=[" | ".join(sorted(labels[name])) for name in best["recording"]])
+    best["usable_s"] = best["recording_usable_s"]
+    best["unusable"] = cohort_problems(best)
     facts = ["audio_hash", "sound_group", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags", "heard"]
+    facts += ["content", "usable_s", "artefacts", "unusable"]
     return best[["path", "recording", "patient", "site", "device", "label", "reason", *facts]].reset_index(drop=True)
 
 

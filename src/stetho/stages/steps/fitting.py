@@ -16,6 +16,7 @@ from stetho.classify.predictor import Classes, Predictor, fit_predictor
 from stetho.classify.regression import Regressor, fit_regressor
 from stetho.classify.scaling import column_quantiles
 from stetho.classify.scorers import Array
+from stetho.cohort.label_kinds import unjudged_among
 from stetho.errors import SettingsError
 from stetho.evaluate.metrics import headline
 from stetho.evaluate.outcome import Outcome
@@ -91,12 +92,14 @@ def _learned_from(dataset: Dataset, settings: Settings) -> tuple[str, ...]:
 def _classes(dataset: Dataset, settings: Settings) -> Classes:
     if dataset.normal is None and settings["training"]["sensitivity"] is not None:
         raise SettingsError("training.sensitivity needs a normal class. Name it with task.normal=NAME.")
+    unjudged = unjudged_among(dataset.classes, dataset.normal)
     return Classes(
         len(dataset.classes),
         None if dataset.normal is None else dataset.classes.index(dataset.normal),
         ordered=dataset.task.kind == "grades",
         weights=by_class(settings, "weights", dataset.classes, default=1.0),
         mix=by_class(settings, "prevalence", dataset.classes, default=None),
+        unjudged=None if unjudged is None else dataset.classes.index(unjudged),
     )
 
 

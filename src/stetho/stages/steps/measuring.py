@@ -2,7 +2,7 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Generator, Iterable, Iterator, Sized
 from contextlib import closing
 from functools import partial
 from itertools import islice
@@ -31,10 +31,13 @@ def measure_all(
     """
     if total is None and isinstance(requests, Sized):
         total = len(requests)
-    return track(_measure_all(iter(requests), spec, executor), "Measuring recordings", total=total)
+    return track(measure_quietly(iter(requests), spec, executor), "Measuring recordings", total=total)
 
 
-def _measure_all(requests: Iterator[Request], spec: FeatureSpec, executor: Executor) -> Iterator[Measured]:
+def measure_quietly(
+    requests: Iterator[Request], spec: FeatureSpec, executor: Executor
+) -> Generator[Measured, None, None]:
+    """`measure_all` without the progress bar."""
     with closing(FeatureCache(spec, read_files=executor.is_local)) as cache:
         under_way: deque[Lookup] = deque()
 

@@ -82,6 +82,8 @@ def score_units(
     if reasons:
         scores.loc[ok, "drivers"] = drivers(model, examples, prediction, reasons)
         scores.loc[ok, "abnormal_times"] = abnormal_times(model, examples, prediction) if model.classes else ""
+        not_judged = scores["prediction"].eq(model.unjudged) if model.unjudged else []
+        scores.loc[not_judged, ["drivers", "abnormal_times"]] = ""
     rows = examples.context[["patient", "recording"]].assign(**dict(zip(p_columns, prediction.rows.T, strict=True)))
     return scores, rows.groupby(["patient", "recording"], sort=False, as_index=False).mean()
 
@@ -100,7 +102,7 @@ def score_held_out(
     keep = examples.is_found & (examples.context["variant"].to_numpy() == 0)
     breaths, labels = examples.found_breaths().select(model.names), units["label"].to_numpy(dtype=object)
     prediction = model.predict(breaths)
-    abnormal = set(units["recording"][(labels != "") & (labels != model.normal)])
+    abnormal = set(units["recording"][~np.isin(labels, ["", model.normal or "", model.unjudged or ""])])
     found = breaths.context[["patient", "recording", "start_s", "end_s"]].assign(
         label=np.where(breaths.is_mute, "", labels[examples.unit[keep]]),
         recording_abnormal=breaths.context["recording"].isin(abnormal),

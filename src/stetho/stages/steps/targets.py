@@ -11,7 +11,7 @@ import pandas as pd
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from stetho.cohort.label_kinds import means_normal, says_which_is_well, split_findings
+from stetho.cohort.label_kinds import means_normal, says_which_is_well, split_findings, unjudged_among
 from stetho.cohort.table import Cohort
 from stetho.cohort.task import LISTS, Task, parse_order, resolve_task, several_in_a_cell, with_age_label
 from stetho.cohort.values import fold
@@ -45,11 +45,12 @@ def describe_labels(cohort: Cohort, task: Task) -> list[str]:
         return notes + [f"Warning: {note} They are no plain numbers in the column's unit." for note in left_out]
     classes = task.sorted(labels)
     normal = task.normal_class(classes) if len(classes) > 1 else None
+    roles = {normal: " (normal)", unjudged_among(classes, normal): " (neither normal nor ill)"}
     notes = []
     for name in classes[:_MOST_LISTED]:
         merged = "" if (given[labels == name] == name).all() else f", from {spellings(name)}"
         size = count(int((labels == name).sum()), task.unit)
-        notes.append(f"Class {name}{' (normal)' if name == normal else ''}: {size}{merged}.")
+        notes.append(f"Class {name}{roles.get(name, '')}: {size}{merged}.")
     if len(classes) > _MOST_LISTED:
         notes.append(f"And {len(classes) - _MOST_LISTED} more classes; cohort.csv has each file's.")
     if task.kind == "grades":
