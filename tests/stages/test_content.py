@@ -103,9 +103,9 @@ def test_snores_can_be_trained_on_and_are_told_once(cli, real_data, tmp_path):
         for path in sorted((real_data / "snoring" / name).iterdir())[::10]:
             shutil.copy(path, tmp_path / "in" / name)
     result = cli("train", tmp_path / "in", "--out", tmp_path / "run", "features=[spectrum,mfcc]", *QUICK)
-    assert (result.status, result.err.count("No chest sound is heard")) == (0, 1)
+    assert (result.status, result.err.count("No chest sound is heard")) == (3, 1)  # one file is all zeros
     metrics = json.loads((tmp_path / "run/metrics.json").read_text())
-    assert (metrics["counts"]["units"], metrics["auroc"]["value"] > 0.7) == (40, True)
+    assert (metrics["counts"]["units"], metrics["auroc"]["value"] > 0.7) == (39, True)
     assert not stetho.score(tmp_path / "run", tmp_path / "in", overrides=SERIAL)["warning"].str.contains("chest").any()
 
 

@@ -94,6 +94,8 @@ def _signature(model: Model) -> ModelSignature:
     outputs.append(ColSpec("string" if model.classes else "double", "prediction", required=False))
     figures = [f"p_{name}" for name in model.classes] or ["low", "high"]
     outputs += [ColSpec("double", name, required=False) for name in ("start_s", "end_s", *figures)]
+    outputs += [ColSpec("string", name, required=False) for name in ("warning", "content")]
+    outputs.append(ColSpec("double", "usable_s", required=False))
     return ModelSignature(outputs=Schema(outputs))
 
 
