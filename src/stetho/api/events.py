@@ -1,4 +1,7 @@
-"""Finding crackles, wheezes, breaths, heartbeats and repeats of a pattern in one sound."""
+"""Finding crackles, wheezes, breaths, heartbeats and repeats of a pattern in one sound.
+
+All but the last leave out silence and artefacts, as ``analyze`` does. Their times are those of the whole sound.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,9 +12,11 @@ from numpy.typing import ArrayLike
 from stetho.api.results import Beat, Beats, Breaths, Events
 from stetho.audio.read import AnySound, as_sound
 from stetho.errors import InputError
+from stetho.features.usable import without_artefacts
 from stetho.measure import breathing, crackles, heart, wheezes
 from stetho.measure.core.signal import Signal
 from stetho.measure.crackles import hermite
+from stetho.measure.wheezes.detect import check_ambient
 
 
 def as_signal(sound: AnySound) -> Signal:
@@ -24,7 +29,7 @@ def find_crackles(sound: AnySound, *, min_probability: float = 0.5) -> Events[cr
     """Find the crackles in a sound, and measure their waveforms.
 
     Every short sound that stands out from the breath is given a probability of being a crackle, and not a click of
-    handling or of the heart.
+    handling or of the heart. The stretches that `find_artefacts` gives are left out.
 
     Parameters
     ----------
@@ -54,14 +59,15 @@ def find_crackles(sound: AnySound, *, min_probability: float = 0.5) -> Events[cr
     True
     """
     signal = as_signal(sound)
-    found = crackles.find_crackles(signal, min_probability=_probability(min_probability))
-    return Events(found, crackles.Crackle, signal, "crackle")
+    usable = signal.shared(without_artefacts)
+    found = crackles.find_crackles(usable.signal, min_probability=_probability(min_probability))
+    return Events(usable.outward_events(found), crackles.Crackle, signal, "crackle")
 
 
 def find_wheezes(
     sound: AnySound, *, min_probability: float = 0.5, ambient: AnySound | None = None
 ) -> Events[wheezes.Wheeze]:
-    """Find the continuous sounds: wheezes, rhonchi and whistles of over 80 ms.
+    """Find the continuous sounds: wheezes, rhonchi and whistles of over 80 ms, outside any artefacts.
 
     Parameters
     ----------
@@ -91,12 +97,16 @@ def find_wheezes(
     'wheeze'
     """
     signal, room = as_signal(sound), None if ambient is None else as_signal(ambient)
-    found = wheezes.find_wheezes(signal, ambient=room, min_probability=_probability(min_probability))
-    return Events(found, wheezes.Wheeze, signal, "wheeze")
+    usable = signal.shared(without_artefacts)
+    if room is not None:
+        check_ambient(room, signal)
+        room = Signal(usable.follow(room.samples, signal.duration_s), room.rate_hz)
+    found = wheezes.find_wheezes(usable.signal, ambient=room, min_probability=_probability(min_probability))
+    return Events(usable.outward_events(found), wheezes.Wheeze, signal, "wheeze")
 
 
 def find_breaths(sound: AnySound, *, flow: Signal | ArrayLike | None = None) -> Breaths:
-    """Find the breaths in a sound, their phases, and the breathing rate.
+    """Find the breaths in a sound, their phases, and the breathing rate, outside any artefacts.
 
     Parameters
     ----------
@@ -119,8 +129,14 @@ def find_breaths(sound: AnySound, *, flow: Signal | ArrayLike | None = None) -> 
     True
     """
     signal = as_signal(sound)
-    found = breathing.judge_breaths(signal, flow=flow)
-    return Breaths(found.breaths, found.phases, found.rate_per_min, signal)
+    usable = signal.shared(without_artefacts)
+    values = flow.samples if isinstance(flow, Signal) else flow
+    if np.ndim(values) == 1:
+        values = usable.follow(np.asarray(values), signal.duration_s)
+    found = breathing.judge_breaths(usable.signal, flow=values)
+    return Breaths(
+        usable.outward_events(found.breaths), usable.outward_events(found.phases), found.rate_per_min, signal
+    )
 
 
 def find_beats(sound: AnySound) -> Beats:

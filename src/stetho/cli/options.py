@@ -39,6 +39,9 @@ Where = Annotated[list[str] | None, typer.Option(metavar="CONDITION", help="Keep
 Sheets = Annotated[
     list[str] | None, typer.Option("--sheet", metavar="NAME", help="A worksheet to read; can be repeated.")
 ]
+Marks = Annotated[
+    Path | None, typer.Option(metavar="FILE|DIR", help="Your corrected marks, which are then what is measured.")
+]
 Target = Annotated[str | None, typer.Option(metavar="COLUMN", help="The label column to predict.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

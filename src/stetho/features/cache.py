@@ -1,7 +1,7 @@
 """The feature cache.
 
-An entry's key is made of the file's content, the preprocessing, the variant and the spans. Under it, one slot
-holds the spans and the facts about the recording as JSON, and one slot for each feature set, version and settings
+An entry's key is made of the file's content, the preprocessing, the variant, any marks and the spans. Under it, one
+slot holds the spans and the facts about the recording as JSON, and one slot for each feature set, version and settings
 (with the hashes of its weights and, for a user's set, its code) holds its values as float32. So a mix of sets shares
 entries with every other mix, and a copy of a file with the original. A file is hashed once: its digest is remembered
 beside its size, times and inode.
@@ -85,7 +85,7 @@ class FeatureCache:
         lookups = [Lookup(request, _stamp(request.path)) for request in requests]
         for lookup, content in zip(lookups, self._contents(lookups), strict=True):
             if content:
-                shared = f"{self._base} {content} {lookup.request.variant}"
+                shared = f"{self._base} {content} {lookup.request.variant}{_decided(lookup.request)}"
                 lookup.keys = {part: _digest(shared, part, what) for part, what in _parts(lookup.request).items()}
         found = self._store.get([key for lookup in lookups for key in lookup.keys.values()])
         for lookup in lookups:
@@ -163,6 +163,14 @@ def _parts(request: Request) -> dict[str, str]:
     if len(request.spans_s) or not parts:
         parts["given"] = repr([(float(start), float(end)) for start, end in request.spans_s])
     return parts
+
+
+def _decided(request: Request) -> str:
+    """All that a person has said of the recording and that bears on its values."""
+    if not (marks := request.marks):
+        return repr((request.channel, request.refusal)) if request.channel or request.refusal else ""
+    left_s = [(mark.start_s, mark.end_s) for mark in marks if mark.status == "suggested" and mark.kind == "exclude"]
+    return repr((request.channel, marks.channel, marks.digest, marks.recording.fingerprints, left_s))
 
 
 def _digest(*parts: object) -> str:

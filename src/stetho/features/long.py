@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,17 +23,22 @@ from stetho.audio.limits import MIN_RATE_HZ, check_format
 from stetho.audio.quality import has_dc_offset
 from stetho.audio.read import Sound, TooLongError, audio_hash, read_sound
 from stetho.audio.source import is_url, locate, open_bytes
+from stetho.cohort.marks.spans import common
 from stetho.errors import AudioError
+from stetho.features.marked import EXCLUDED, Kept, chosen_channel, fitted, with_marks
 from stetho.features.planning import breaths_in, plan_spans, split_rows, vary
 from stetho.features.records import Measured, RecordingInfo, Request, Rows
 from stetho.features.spans import SHORTEST_SPAN_S, SILENT, fit_spans, is_silent
 from stetho.features.spec import FeatureSpec
 from stetho.features.usable import is_enough
 from stetho.files import PathLike
-from stetho.measure.content.detect import find_content
 from stetho.measure.content.result import pool_contents
 from stetho.measure.core.bandwidth import signal_quality
+from stetho.measure.core.cut import Cut
 from stetho.measure.core.signal import Signal
+
+if TYPE_CHECKING:
+    from stetho.cohort.marks.collection import Marks
 
 #: A longer recording is read in blocks, as is one with more samples than `_MOST_SAMPLES`.
 LONG_S = 600.0
@@ -54,19 +59,40 @@ Event = TypeVar("Event")
 
 @dataclass(frozen=True)
 class Block:
-    """`signal` is preprocessed and `raw` is not. Both start at `start_s`; `owned_s` is also in the file's time."""
+    """`raw` is the sound from `start_s` on, and `kept` what any marks leave of it. `signal` is that, preprocessed.
+
+    `start_s` and `owned_s` are in the file's time.
+    """
 
     signal: Signal
     raw: Signal
+    kept: Kept
     start_s: float
     owned_s: tuple[float, float]
     has_offset: bool = False
 
-    def own(self, events: Iterable[Event]) -> list[Event]:
-        """Of the crackles, wheezes, breaths or phases found in `signal`, those of this block, in the file's time."""
+    @classmethod
+    def of(
+        cls,
+        raw: Signal,
+        start_s: float,
+        owned_s: tuple[float, float],
+        spec: FeatureSpec | None,
+        marks: Marks | None,
+        *,
+        has_offset: bool,
+    ) -> Block:
+        kept = with_marks(raw, marks, start_s)
+        return cls(spec.prepare(kept.signal) if spec else kept.signal, raw, kept, start_s, owned_s, has_offset)
+
+    def own(self, events: Iterable[Event], usable: Cut | None = None) -> list[Event]:
+        """Of the crackles, wheezes, breaths or phases found in `signal`, those of this block, in the file's time.
+
+        Give the `usable` cut of `signal` if they were found in that.
+        """
         kept = []
         event: Any
-        for event in events:
+        for event in (self.kept.then(usable) if usable else self.kept).outward_events(events):
             names = [name for name in ("time_s", "start_s", "end_s", "times_s") if hasattr(event, name)]
             times = {name: getattr(event, name) + self.start_s for name in names}
             if self.owned_s[0] <= times[names[0]] < self.owned_s[1]:
@@ -87,7 +113,7 @@ def read_unless_long(path: PathLike, *, channel: str | int = "auto") -> Sound | 
     return sound if sound.duration_s <= LONG_S else None
 
 
-def blocks(stream: Stream, pick: Pick, spec: FeatureSpec | None = None) -> Iterator[Block]:
+def blocks(stream: Stream, pick: Pick, spec: FeatureSpec | None = None, marks: Marks | None = None) -> Iterator[Block]:
     """The blocks of a recording in order, each with the preprocessing of `spec`."""
     step_s = min(max(_BLOCK_SAMPLES / stream.rate_hz // GRID_S, 1) * GRID_S, _LONGEST_BLOCK_S)
     count = max(round(stream.duration_s / step_s), 1)
@@ -98,28 +124,29 @@ def blocks(stream: Stream, pick: Pick, spec: FeatureSpec | None = None) -> Itera
         if not np.isfinite(samples).all():
             raise AudioError(f"{stream.name} has NaN or infinite samples after {start_s:g} s. Export it again.")
         raw = Signal(samples, stream.rate_hz)
-        yield Block(spec.prepare(raw) if spec else raw, raw, start_s, owned_s, has_dc_offset(samples))
+        yield Block.of(raw, start_s, owned_s, spec, marks, has_offset=has_dc_offset(samples))
 
 
 def measure_long(request: Request, spec: FeatureSpec, *, each_block: Callable[[Block], None] | None = None) -> Measured:
     """Answer a request block by block. `each_block` sees each block that is not silent, before it is measured."""
     with open_stream(request.path, companions=False) as stream:
         check_format(stream.name, stream.rate_hz, len(stream.names), min_rate_hz=MIN_RATE_HZ)
-        pick = pick_channel(stream, spec.channel)
+        pick = pick_channel(stream, chosen_channel(spec.channel, request.channel, request.marks))
+        marks = fitted(request.marks, request.path, stream.duration_s, pick.label)
         parts = plan_spans(request, stream.duration_s)[:2]
         reasons = [reason for _, own in parts for reason in own]
         planned = _SpanMeans(np.concatenate([spans for spans, _ in parts]), reasons, spec, len(request.spans_s))
         breaths: list[Rows] = []
         contents = []
         digests, words, bandwidths_hz, flags = [], [], [], [IN_BLOCKS]
-        for block in blocks(stream, pick, spec):
+        for block in blocks(stream, pick, spec, marks):
             words.append(fingerprint_part(block.raw.at(), block.start_s, block.owned_s))
-            contents.append((block.raw.shared(find_content), block.start_s, block.owned_s))
-            if is_silent(block.raw.samples, stream.rate_hz, 0, block.raw.duration_s):
-                flags.append("silence")
+            contents.append((block.kept.content(), block.start_s, block.owned_s))
+            if is_silent(block.kept.signal.samples, stream.rate_hz, 0, block.raw.duration_s):
+                flags += [] if block.kept.is_empty else ["silence"]
                 continue
             digests.append(audio_hash(block.raw.samples, stream.rate_hz))
-            quality = block.raw.shared(signal_quality)
+            quality = block.kept.signal.shared(signal_quality)
             bandwidths_hz.append(quality.bandwidth_hz)
             flags += [*quality.flags, *(["dc_offset"] if block.has_offset else [])]
             block = replace(block, signal=vary(block.signal, digests[0], request.variant))
@@ -139,7 +166,7 @@ def measure_long(request: Request, spec: FeatureSpec, *, each_block: Callable[[B
             tuple(dict.fromkeys((*stream.flags, *pick.flags, *flags))),
             fingerprint=np.concatenate(words).tobytes(),
         ).with_content(pool_contents(contents))
-    every = [planned.rows(), *breaths]
+    every = [planned.rows(marks.excluded() if marks else ()), *breaths]
     rows = Rows(
         np.concatenate([one.spans_s for one in every]),
         np.concatenate([one.values for one in every]),
@@ -163,14 +190,16 @@ class _SpanMeans:
         middles_s = self._spans_s.mean(axis=1)
         cut = np.diff(self._spans_s, axis=1)[:, 0] > _LONGEST_WHOLE_SPAN_S
         pieces_s = np.where(cut[:, None], self._spans_s.clip(low_s, high_s), self._spans_s) - block.start_s
+        pieces_s = block.kept.inward(pieces_s)
         lengths_s = pieces_s[:, 1] - pieces_s[:, 0]
         here = np.where(cut, lengths_s >= SHORTEST_SPAN_S, (low_s <= middles_s) & (middles_s < high_s))
+        here &= lengths_s >= SHORTEST_SPAN_S - 1e-6
         usable_s = np.diff(self._spec.usable(block.signal).inward(pieces_s), axis=1)[:, 0]
         here[self._given :] &= is_enough(usable_s, lengths_s)[self._given :]
         rows = [
             row
             for row in np.flatnonzero(here & self._usable).tolist()
-            if not is_silent(block.raw.samples, block.raw.rate_hz, *pieces_s[row])
+            if not is_silent(block.kept.signal.samples, block.raw.rate_hz, *pieces_s[row])
         ]
         self._heard[rows] = True
         self._values[rows] = self._spec.compute(block.signal, pieces_s[rows])
@@ -178,14 +207,15 @@ class _SpanMeans:
             if cut[row]:
                 self._pieces.setdefault(row, []).append((usable_s[row], lengths_s[row], self._values[row].copy()))
 
-    def rows(self) -> Rows:
+    def rows(self, excluded_s: Sequence[tuple[float, float]] = ()) -> Rows:
         for row, pieces in self._pieces.items():
             usable_s, lengths_s, values = map(np.array, zip(*pieces, strict=True))
             if (enough := is_enough(usable_s, lengths_s)).any():
                 lengths_s, values = usable_s[enough], values[enough]
             self._values[row] = _combine(values, lengths_s, self._spec.names)
         reasons = [
-            reason or ("" if heard else SILENT) for reason, heard in zip(self._reasons, self._heard, strict=True)
+            reason or ("" if heard else EXCLUDED if common([span_s], excluded_s) else SILENT)
+            for reason, heard, span_s in zip(self._reasons, self._heard, self._spans_s.tolist(), strict=True)
         ]
         return Rows(self._spans_s, self._values, tuple(reasons))
 
@@ -208,7 +238,7 @@ def _combine(values: NDArray[np.float32], lengths_s: NDArray[np.float64], names:
 
 def _breath_rows(block: Block, spec: FeatureSpec, duration_s: float) -> Rows:
     low_s, high_s = block.owned_s
-    found_s = breaths_in(spec.usable(block.signal)) + block.start_s
+    found_s = breaths_in(block.kept.then(spec.usable(block.signal))) + block.start_s
     breaths = _SpanMeans(*fit_spans([span for span in found_s if low_s <= span.mean() < high_s], duration_s), spec)
     breaths.add(block)
     return breaths.rows()

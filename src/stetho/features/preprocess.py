@@ -56,12 +56,16 @@ def preprocess(signal: Signal, settings: Mapping[str, Any]) -> Signal:
 
 
 def with_content(copy: Signal, *, of: Signal) -> Signal:
-    """A filtered copy holds what the recording holds, and is spoilt where that is, whatever it now sounds like."""
-    if copy is not of:
-        from stetho.measure.content.detect import find_content
+    """A filtered copy holds what the recording holds, and is spoilt, cut and marked where that is."""
+    if copy is of:
+        return copy
+    from stetho.measure.content.detect import find_content
+    from stetho.measure.core.cut import joints_s
+    from stetho.measure.marks import MarkedSignal, verdicts
 
-        copy.provide(find_content, of.shared(find_content))
-    return copy
+    copy.provide(find_content, of.shared(find_content))
+    copy.provide(joints_s, of.shared(joints_s))
+    return MarkedSignal(copy, of.shared(verdicts)) if isinstance(of, MarkedSignal) else copy
 
 
 def heart_method(choice: Any, *, setting: str) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from stetho.errors import AudioError, StethoError
 from stetho.features.planning import plan_spans, split_rows, vary
 from stetho.features.records import Measured, RecordingInfo, Request, Rows
-from stetho.features.spans import SILENT, as_spans, is_silent
+from stetho.features.spans import SHORTEST_SPAN_S, SILENT, as_spans, is_silent
 from stetho.features.spec import FeatureSpec
 from stetho.networks.bundle import HEART, LUNG, load_bundle
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 def measure_request(request: Request, spec: FeatureSpec) -> Measured:
     """Read and measure a recording, without the cache. Whatever goes wrong with it becomes its `reason`."""
+    if request.refusal:
+        return unusable(request, spec, request.refusal)
     try:
         return _measure_file(request, spec)
     except AudioError as error:
@@ -48,27 +50,30 @@ def no_rows(width: int) -> Rows:
 
 
 def measure_signal(request: Request, spec: FeatureSpec, raw: Signal, info: RecordingInfo) -> Measured:
-    """Measure sound that is already in memory. `info` gains all that the sound itself tells."""
-    from stetho.measure.content.detect import find_content
+    """Measure sound that is already in memory. `info` gains all that the sound tells. Any marks are `fitted`."""
+    from stetho.features.marked import EXCLUDED, with_marks
     from stetho.measure.core.bandwidth import signal_quality
     from stetho.measure.core.ensemble import signal_fingerprint, training_fold
 
-    quality = raw.shared(signal_quality)
+    kept = with_marks(raw, request.marks)
+    quality = kept.signal.shared(signal_quality)
     flags = tuple(dict.fromkeys((*info.flags, *quality.flags)))
-    signal = vary(spec.prepare(raw), info.audio_hash, request.variant)
+    signal = vary(spec.prepare(kept.signal), info.audio_hash, request.variant)
     heard = next((one.network for one in map(load_bundle, (LUNG, HEART)) if training_fold(raw, one) is not None), "")
-    parts = plan_spans(request, raw.duration_s, spec.usable(signal))
+    parts = plan_spans(request, raw.duration_s, kept.then(spec.usable(signal)))
     spans = np.concatenate([part for part, _ in parts])
-    reasons = [reason for _, part in parts for reason in part]
-    for row, (start_s, end_s) in enumerate(spans.tolist()):
-        if not reasons[row] and is_silent(raw.samples, raw.rate_hz, start_s, end_s):
+    reasons, left_s = [reason for _, part in parts for reason in part], kept.inward(spans)
+    for row, (start_s, end_s) in enumerate(left_s.tolist()):
+        if not reasons[row] and kept.excluded and end_s - start_s < SHORTEST_SPAN_S - 1e-6:
+            reasons[row] = EXCLUDED
+        elif not reasons[row] and is_silent(kept.signal.samples, raw.rate_hz, start_s, end_s):
             reasons[row] = SILENT
     usable = np.array([not reason for reason in reasons], dtype=bool)
     values = np.full((len(spans), len(spec.names)), np.nan, np.float32)
-    values[usable] = spec.compute(signal, spans[usable])
+    values[usable] = spec.compute(signal, left_s[usable])
     words = raw.shared(signal_fingerprint).tobytes()
     info = replace(info, bandwidth_hz=float(quality.bandwidth_hz), flags=flags, heard=heard, fingerprint=words)
-    info = info.with_content(raw.shared(find_content))
+    info = info.with_content(kept.content())
     return split_rows(Rows(spans, values, tuple(reasons)), [len(part) for part, _ in parts], info)
 
 
@@ -105,6 +110,10 @@ def _measure_sound(request: Request, spec: FeatureSpec, sound: Sound) -> Measure
 
 def _measure_file(request: Request, spec: FeatureSpec) -> Measured:
     from stetho.features.long import measure_long, read_unless_long
+    from stetho.features.marked import chosen_channel, fitted
 
-    sound = read_unless_long(request.path, channel=spec.channel)
-    return measure_long(request, spec) if sound is None else _measure_sound(request, spec, sound)
+    sound = read_unless_long(request.path, channel=chosen_channel(spec.channel, request.channel, request.marks))
+    if sound is None:
+        return measure_long(request, spec)
+    marks = fitted(request.marks, request.path, sound.duration_s, sound.channel, sound)
+    return _measure_sound(replace(request, marks=marks), spec, sound)

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import numpy as np
     from numpy.typing import NDArray
 
+    from stetho.cohort.marks.collection import Marks
     from stetho.measure.content.result import Content
 
 
@@ -20,6 +21,9 @@ class Request:
     In `spans_s`, a NaN start or end stands for the start or end of the file. `windows_s` (length, step) adds
     windows that cover the file, and `breaths` adds the breath sounds found in it. A `variant` above 0 measures a
     copy passed through another device response and noise, the same copy for the same audio and number.
+
+    `channel`, counted from 1, is read unless the settings name one. `marks` are the person's, as they were saved.
+    A `refusal` says why the recording is not to be measured.
     """
 
     path: str
@@ -27,6 +31,9 @@ class Request:
     windows_s: tuple[float, float] | None = None
     breaths: bool = False
     variant: int = 0
+    channel: int | None = None
+    marks: Marks | None = None
+    refusal: str = ""
 
 
 @dataclass(frozen=True)
@@ -76,11 +83,24 @@ class Rows:
 
 
 @dataclass(frozen=True)
+class Review:
+    """The stretches of a recording that were reviewed for any kind of sound, and who did that or decided on a mark."""
+
+    spans_s: tuple[tuple[float, float], ...] = ()
+    by: str = ""
+
+    def within(self, start_s: float, end_s: float) -> float:
+        """How much of a span was reviewed. NaN stands for the start or the end of the file."""
+        first_s, last_s = 0.0 if math.isnan(start_s) else start_s, math.inf if math.isnan(end_s) else end_s
+        return sum((max(min(last_s, to_s) - max(first_s, from_s), 0.0) for from_s, to_s in self.spans_s), 0.0)
+
+
+@dataclass(frozen=True)
 class Measured:
     """The answer to a `Request`.
 
     `given` always has a row for each of the request's spans. If the recording is unusable, `reason` says why,
-    each of those rows repeats it, and `windows` and `breaths` are empty.
+    each of those rows repeats it, and `windows` and `breaths` are empty. `review` is None unless marks were looked for.
     """
 
     given: Rows
@@ -88,3 +108,4 @@ class Measured:
     breaths: Rows
     info: RecordingInfo = field(default_factory=RecordingInfo)
     reason: str = ""
+    review: Review | None = None

@@ -212,7 +212,7 @@ class FeatureSpec:
 
     def prepare(self, signal: Signal) -> Signal:
         """The signal after the preprocessing."""
-        return with_content(preprocess(signal, self._preprocess), of=signal)
+        return with_content(signal.shared(_filtered, steps_json=self.preprocess_json) or signal, of=signal)
 
     def usable(self, signal: Signal) -> Cut:
         """The sound that windows and breaths are laid out on, and that sets which are `usable_only` measure."""
@@ -220,7 +220,7 @@ class FeatureSpec:
         from stetho.measure.core.cut import Cut
 
         if not self.cuts:
-            return Cut(signal, np.array([[0, signal.duration_s]]))
+            return Cut.whole(signal)
         return signal.shared(without_silence if self._preprocess.get("keep_artefacts") else without_artefacts)
 
     def compute(self, signal: Signal, spans_s: ArrayLike) -> NDArray[np.float32]:
@@ -237,6 +237,12 @@ class FeatureSpec:
         if one.feature_set.usable_only:
             return measure_usable(one.compute, signal, self.usable(signal), spans_s)
         return one.compute(signal, spans_s)
+
+
+def _filtered(signal: Signal, *, steps_json: str) -> Signal | None:
+    """None if no step changes it."""
+    copy = preprocess(signal, json.loads(steps_json))
+    return None if copy is signal else copy
 
 
 def chosen_weights(settings: Mapping[str, Any]) -> dict[str, str]:

@@ -11,13 +11,18 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from stetho.features.spans import SHORTEST_SPAN_S
+from stetho.cohort.marks.spans import without
+from stetho.features.spans import SHORTEST_SPAN_S, is_silent
 from stetho.measure.content.detect import find_content
+from stetho.measure.content.result import Artefact
 from stetho.measure.core.cut import Cut, cut_out
 from stetho.measure.core.signal import Signal
+from stetho.measure.marks import USABLE, verdicts
 
 #: Enough of a span is usable if this much is, which is a short breath, or else half of it.
 _ENOUGH_S = 1.5
+#: An artefact gives up a mark that reaches this far into it, with this much sound on each side.
+_REACH_S, _MARGIN_S = 0.001, 0.1
 
 Spans = NDArray[np.float64]
 
@@ -27,17 +32,42 @@ def is_enough(usable_s: NDArray[np.float64], lengths_s: NDArray[np.float64]) -> 
     return usable_s >= np.clip(lengths_s / 2, SHORTEST_SPAN_S - 1e-6, _ENOUGH_S)
 
 
+def believed_artefacts(signal: Signal) -> tuple[Artefact, ...]:
+    """The artefacts that were found, less what a person has reviewed or marked a sound in. Digital silence stays."""
+    found, decided = signal.shared(find_content).artefacts, signal.shared(verdicts)
+    if not found or not decided:
+        return found
+    heard = [mark for kind in ("crackle", "wheeze", "beat") if kind in decided for mark in decided[kind].accepted]
+    phases = decided["phase"].accepted if "phase" in decided else ()
+    usable_s = [(mark.start_s, mark.end_s) for mark in decided[USABLE].accepted]
+    believed = []
+    for one in found:
+        if one.kind == "silence" and is_silent(signal.samples, signal.rate_hz, one.start_s, one.end_s):
+            believed.append(one)
+            continue
+        broken = [phase for phase in phases if phase.start_s > one.start_s or phase.end_s < one.end_s]  # not around it
+        inside = (
+            mark
+            for mark in (*heard, *broken)
+            if one.start_s + _REACH_S < mark.end_s and mark.start_s < one.end_s - _REACH_S
+        )
+        taken_s = [*usable_s, *((mark.start_s - _MARGIN_S, mark.end_s + _MARGIN_S) for mark in inside)]
+        pieces_s = without([(one.start_s, one.end_s)], taken_s)
+        believed += [Artefact(start_s, end_s, one.kind) for start_s, end_s in pieces_s if end_s - start_s > _REACH_S]
+    return tuple(believed)
+
+
 def without_silence(signal: Signal) -> Cut:
     """Use as ``signal.shared(without_silence)``."""
-    silences = [(one.start_s, one.end_s) for one in signal.shared(find_content).artefacts if one.kind == "silence"]
+    silences = [(one.start_s, one.end_s) for one in signal.shared(believed_artefacts) if one.kind == "silence"]
     cut = cut_out(signal, silences)
     is_sound = cut is not None and cut.signal.duration_s >= SHORTEST_SPAN_S
-    return cut if cut and is_sound else Cut(signal, np.array([[0, signal.duration_s]]))
+    return cut if cut and is_sound else Cut.whole(signal)
 
 
 def without_artefacts(signal: Signal) -> Cut:
     """Use as ``signal.shared(without_artefacts)``. If too little would be left, it is `without_silence`."""
-    artefacts, sounding = signal.shared(find_content).artefacts, signal.shared(without_silence)
+    artefacts, sounding = signal.shared(believed_artefacts), signal.shared(without_silence)
     if all(one.kind == "silence" for one in artefacts):
         return sounding
     cut = cut_out(signal, [(one.start_s, one.end_s) for one in artefacts])

@@ -171,13 +171,9 @@ def _suggested(cohort: Cohort, protocol: str, settings: Settings) -> Generator[O
 
 def suggest(path: PathLike, settings: Settings, protocol: str = "auto") -> Marks:
     """What `analyze` finds in a recording, with these `settings`. With ``auto``, that follows from what is heard."""
-    from stetho.stages.analyze.recording import findings_of
+    from stetho.stages.analyze.opened import OpenedRecording
 
-    findings = findings_of(path, settings, "breathing" if protocol == "auto" else protocol)
-    if protocol == "auto" and findings.get("content") in ("heart", "both"):
-        of_heart = findings_of(path, settings, "heart")
-        findings = of_heart if findings["content"] == "heart" else findings | {"beats": of_heart["beats"]}
-    return suggested_marks(findings, Recording.of(path))
+    return suggested_marks(OpenedRecording(path, settings, protocol).values(), Recording.of(path))
 
 
 def _suggest_or_say_why(settings: Settings, job: tuple[str, str]) -> Outcome:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from stetho.cli.options import Json, Overrides, Overwrite, exit_if_skipped
+from stetho.cli.options import Json, Marks, Overrides, Overwrite, exit_if_skipped
 
 
 def command(
@@ -25,6 +25,7 @@ def command(
         str | None,
         typer.Option("--model", metavar="MODEL", help="Add this model's call: a run, a model file or builtin:NAME."),
     ] = None,
+    marks: Marks = None,
     after: Annotated[
         str | None, typer.Option(metavar="RECORDING", help="The forced expirations after a bronchodilator.")
     ] = None,
@@ -62,6 +63,7 @@ def command(
         calibration=calibration,
         standard_tones=standard_tones,
         model=model,
+        marks=marks,
     )
     print(to_json(analysis.values) if as_json else analysis.summary)
     if analysis.page:

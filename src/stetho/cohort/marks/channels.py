@@ -28,6 +28,16 @@ def channel_numbers(cells: Sequence[str]) -> list[int | None]:
     return [numbers[cell] + shift if cell in numbers else _SIDES.get(cell.lower()) for cell in cells]
 
 
+def channel_number(channel: str | int) -> int | None:
+    """Counted from 1, if a choice or a label tells it.
+
+    >>> channel_number(2), channel_number("2 of 4 (loudest)"), channel_number("mono")
+    (2, 2, None)
+    """
+    found = re.fullmatch(r"([0-9]+)( of .*)?", str(channel))
+    return int(found[1]) if found else None
+
+
 def channels_of(table: pd.DataFrame) -> list[int | None]:
     """The channel that each row of a cohort's table names, if any."""
     header = next((header for header in table.columns if header_key(header) in CHANNEL_HEADERS), None)

@@ -47,6 +47,13 @@ def _events(findings: Mapping[str, Any]) -> Iterator[tuple[float, float, str, fl
     if findings.get("protocol") == "forced":
         yield from ((b["start_s"], b["end_s"], "best blow" if b["best"] else "blow", None) for b in each("blows"))
         return
+    for span in each("left_out"):
+        yield (
+            span["start_s"],
+            span["end_s"],
+            "exclude" if span["kind"] == "exclude" else f"exclude: {span['kind']}",
+            None,
+        )
     for breath in each("breaths"):
         yield breath["start_s"], breath["end_s"], "breath", None
     for phase in each("phases"):

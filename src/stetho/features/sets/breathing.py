@@ -54,12 +54,12 @@ class Breathing(FeatureSet):
         from stetho.measure.breathing.detect import find_breaths
         from stetho.measure.breathing.envelope import breath_envelope
         from stetho.measure.breathing.judge import judge_breaths, trusted_rate
-        from stetho.measure.breathing.rate import envelope_peaks
+        from stetho.measure.breathing.rate import breath_times
         from stetho.measure.core.frames import contexts, frame_ranges, span_means
 
         judged = self.version > 1
         envelope, breathing = signal.shared(breath_envelope), signal.shared(judge_breaths if judged else find_breaths)
-        peaks_s = envelope_peaks(signal, breathing=breathing)
+        peaks_s = breath_times(signal, breathing)
         count = len(envelope.level_db)
         frames = np.zeros((count, 2), np.float32)  # audible, and in a burst
         for phase in breathing.phases:
@@ -69,7 +69,7 @@ class Breathing(FeatureSet):
         rhythms = np.array([_around(signal, breathing, peaks_s, *each) for each in around_s]).reshape(
             -1, _RHYTHM_COLUMNS
         )
-        if judged:
+        if judged and breathing.given_s is None:
             whole_s = (0.0, signal.duration_s)
             rhythms[:, 0] = [
                 breathing.rate_per_min if each == whole_s else trusted_rate(signal, peaks_s, *each) for each in around_s

@@ -15,7 +15,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from statistics import median
-from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,15 +28,14 @@ from stetho.measure.breathing.envelope import (
     find_sounds,
     smooth,
 )
+from stetho.measure.breathing.marked import with_marks
+from stetho.measure.breathing.result import LONGEST_CYCLE, Breath, Breathing, Kind, Phase, breaths_of
 from stetho.measure.core.frames import span_means
 from stetho.measure.core.signal import Signal
-
-Kind = Literal["inspiration", "expiration", "unknown"]
 
 BLOCK_S = 30.0  #: the rate is taken to be steady for this long
 _USUAL_PERIOD_S = 3.0  # stands in where breathing does not repeat
 _LEAST_PERIODICITY, _LEAST_EVIDENCE = 0.3, 0.75  # both are needed to name the phases
-_LONGEST_CYCLE = 1.6  # in periods: a longer one holds a pause or a missed breath
 _TOUCHING_S = 0.15  # sounds this close are one phase
 
 # The chain of breaths. A spacing costs its squared log ratio to the period times these, when short and when long.
@@ -57,42 +55,6 @@ _STEP_DB, _LOUD_SHARE, _HELD_SHARE, _HELD_OVER_LOUD, _LONE_SHARE = 6.0, 0.5, 0.2
 _FADED_DB, _FADED_SHARE = 1.5, 0.1  # over the pauses: in dB, or as a share of the sound's height if that is more
 
 _FLOW_EDGE, _FLOW_PEAK = 0.05, 0.2  # shares of the usual peak flow
-
-
-@dataclass(frozen=True)
-class Phase:
-    start_s: float
-    end_s: float
-    kind: Kind = "unknown"
-
-
-@dataclass(frozen=True)
-class Breath:
-    start_s: float
-    end_s: float
-
-
-@dataclass(frozen=True)
-class Breathing:
-    """Breaths and phases in order of time.
-
-    `period_s` is the usual length of a cycle, NaN if breathing does not repeat. `periodicity` is how well the
-    envelope matches itself one period later, from 0 to 1. `rate_per_min` comes from `judge_breaths`, and is NaN
-    when it would rest on too little. `firm` is False where a wheeze could have decided the kinds of the phases.
-    """
-
-    breaths: tuple[Breath, ...] = ()
-    phases: tuple[Phase, ...] = ()
-    period_s: float = math.nan
-    periodicity: float = 0.0
-    rate_per_min: float = math.nan
-    firm: bool = True
-
-    def kinds_at(self, times_s: ArrayLike) -> NDArray[np.str_]:
-        """The kind of phase at each time; ``""`` in a pause."""
-        edges = [edge for phase in self.phases for edge in (phase.start_s, phase.end_s)]
-        kinds = np.array(["", *(kind for phase in self.phases for kind in (phase.kind, ""))])
-        return kinds[np.searchsorted(edges, np.asarray(times_s, dtype=np.float64), side="right")]
 
 
 @dataclass(frozen=True)
@@ -128,8 +90,10 @@ def find_breaths(signal: Signal, *, flow: Signal | ArrayLike | None = None) -> B
     (4, 4, ['inspiration', 'expiration'])
     """
     if flow is not None:
-        return _from_flow(flow.samples if isinstance(flow, Signal) else np.asarray(flow), signal.duration_s)
-    return name_phases(signal, [sound.level_db / _LOUDER_DB for sound in signal.shared(breath_sounds).sounds])
+        found = _from_flow(flow.samples if isinstance(flow, Signal) else np.asarray(flow), signal.duration_s)
+    else:
+        found = name_phases(signal, [sound.level_db / _LOUDER_DB for sound in signal.shared(breath_sounds).sounds])
+    return with_marks(signal, found)
 
 
 def breath_sounds(signal: Signal) -> BreathSounds:
@@ -243,7 +207,7 @@ def _cycles(
     for lead, following in pairwise([*leads, len(sounds)]):
         start_s, period_s = sounds[lead].start_s, periods_s[lead]
         next_s = sounds[following].start_s if following < len(sounds) else duration_s
-        joined = following < len(sounds) and next_s - start_s <= _LONGEST_CYCLE * period_s
+        joined = following < len(sounds) and next_s - start_s <= LONGEST_CYCLE * period_s
         limit_s = next_s if joined else min(start_s + period_s, next_s)
         inside = [sound for sound in sounds[lead + 1 : following] if (sound.start_s + sound.end_s) / 2 < limit_s]
         if not told[lead]:
@@ -317,10 +281,6 @@ def _from_flow(flow: NDArray, duration_s: float) -> Breathing:
         for index, phase in enumerate(phases)
         if phase.kind == "inspiration" and (index == 0 or phases[index - 1].kind == "expiration")
     ]
-    period_s = median([phases[b].start_s - phases[a].start_s for a, b in pairwise(starts)] or [math.nan])
-    breaths = []
-    for first, following in pairwise([*starts, len(phases)]):
-        start_s = phases[first].start_s
-        joined = following < len(phases) and phases[following].start_s - start_s <= _LONGEST_CYCLE * period_s
-        breaths.append(Breath(start_s, phases[following].start_s if joined else phases[following - 1].end_s))
-    return Breathing(tuple(breaths), tuple(phases), period_s, find_period(values / (peak or 1), hop_s)[1])
+    breaths, period_s = breaths_of(phases, starts)
+    given_s = tuple(breath.start_s for breath in breaths)
+    return Breathing(breaths, tuple(phases), period_s, find_period(values / (peak or 1), hop_s)[1], given_s=given_s)

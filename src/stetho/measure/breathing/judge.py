@@ -15,7 +15,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from stetho.measure.breathing.detect import BLOCK_S, Breathing, breath_sounds, find_breaths, name_phases
 from stetho.measure.breathing.envelope import autocorrelation, breath_envelope, find_period
-from stetho.measure.breathing.rate import envelope_peaks, rhythm, unbroken
+from stetho.measure.breathing.marked import with_marks
+from stetho.measure.breathing.rate import breath_times, envelope_peaks, rhythm, unbroken
 from stetho.measure.core.cut import joints_s
 from stetho.measure.core.frames import frame_ranges, span_means
 from stetho.measure.core.levels import decibels
@@ -66,12 +67,14 @@ def judge_breaths(signal: Signal, *, flow: Signal | ArrayLike | None = None) -> 
     >>> round(judge_breaths(Signal(sound, 4000)).rate_per_min), judge_breaths(Signal(sound[:28000], 4000)).rate_per_min
     (15, nan)
     """
-    if flow is not None:
-        breathing = find_breaths(signal, flow=flow)
-        starts_s = [breath.start_s for breath in breathing.breaths]
-        whole_s = [start_s for start_s in starts_s if start_s > 0]  # the recording may begin within a breath
-        found = rhythm(whole_s if len(whole_s) > 1 else starts_s, signal.shared(joints_s))
-        return replace(breathing, rate_per_min=found.rate_per_min)
+    breathing = with_marks(signal, signal.shared(_from_sound)) if flow is None else find_breaths(signal, flow=flow)
+    if breathing.given_s is None:
+        return breathing
+    found = rhythm(breath_times(signal, breathing), signal.shared(joints_s))
+    return replace(breathing, rate_per_min=found.rate_per_min)
+
+
+def _from_sound(signal: Signal) -> Breathing:
     spans_s = np.array([(sound.start_s, sound.end_s) for sound in signal.shared(breath_sounds).sounds])
     if not len(spans_s):
         return Breathing()

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from stetho.measure.breathing.detect import Breathing, Phase, find_breaths
 from stetho.measure.breathing.envelope import smooth
+from stetho.measure.core.cut import joints_s
 from stetho.measure.core.frames import frame_ranges, span_means
 from stetho.measure.core.signal import Signal
 from stetho.measure.spectrum.bands import band_power
@@ -49,6 +50,18 @@ def envelope_peaks(signal: Signal, *, breathing: Breathing | None = None) -> NDA
     return signal.shared(_peaks_s, spans_s=spans_s, window_s=breathing.period_s / 2 if breathing.period_s < 2 else 1.0)
 
 
+def breath_times(signal: Signal, breathing: Breathing) -> NDArray[np.float64]:
+    """A time for each breath: its start where that is known, and else its peak.
+
+    The sound may begin, or go on after a joint, within a breath, so a start that lies there is none.
+    """
+    if breathing.given_s is None:
+        return envelope_peaks(signal, breathing=breathing)
+    starts_s = np.array(breathing.given_s)
+    whole = (abs(starts_s[:, None] - np.append(0, signal.shared(joints_s))) > 1e-5).all(axis=1)
+    return starts_s[whole | ((starts_s == 0) & (whole.sum() < 2))]
+
+
 def _peaks_s(signal: Signal, *, spans_s: tuple[tuple[float, float], ...], window_s: float) -> NDArray[np.float64]:
     power, hop_s = band_power(signal, RATE_BAND_HZ)
     envelope = smooth(np.sqrt(power[:, 0]), window_s / hop_s)
@@ -56,21 +69,21 @@ def _peaks_s(signal: Signal, *, spans_s: tuple[tuple[float, float], ...], window
     return np.array([(first + int(envelope[first:end].argmax())) * hop_s for first, end in ranges])
 
 
-def unbroken(times_s: ArrayLike, joints_s: ArrayLike = ()) -> list[tuple[float, float]]:
+def unbroken(times_s: ArrayLike, cuts_s: ArrayLike = ()) -> list[tuple[float, float]]:
     """Each time with the next, unless sound was cut out between them."""
-    times, joints = (np.asarray(each, dtype=np.float64).tolist() for each in (times_s, joints_s))
+    times, joints = (np.asarray(each, dtype=np.float64).tolist() for each in (times_s, cuts_s))
     return [(earlier, later) for earlier, later in pairwise(times) if bisect(joints, earlier) == bisect(joints, later)]
 
 
-def rhythm(times_s: ArrayLike, joints_s: ArrayLike = ()) -> Rhythm:
+def rhythm(times_s: ArrayLike, cuts_s: ArrayLike = ()) -> Rhythm:
     """The rhythm of breaths at these times. The rate leaves out intervals that hide a missed or a doubled breath.
 
-    An interval across one of the `joints_s`, where sound was cut out, counts for nothing.
+    An interval across one of the `cuts_s`, where sound was cut out, counts for nothing.
 
-    >>> rhythm([0, 4, 8, 16, 20]).rate_per_min, rhythm([0, 4, 7, 11], joints_s=[5])
+    >>> rhythm([0, 4, 8, 16, 20]).rate_per_min, rhythm([0, 4, 7, 11], cuts_s=[5])
     (15.0, Rhythm(rate_per_min=15.0, variability=0.0, slow_power_s2=nan))
     """
-    pairs = unbroken(times_s, joints_s)
+    pairs = unbroken(times_s, cuts_s)
     intervals = [later - earlier for earlier, later in pairs]
     if not intervals:
         return Rhythm()

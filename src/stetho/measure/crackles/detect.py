@@ -18,8 +18,9 @@ from stetho.measure.core.signal import Signal
 from stetho.measure.crackles import holford
 from stetho.measure.crackles.candidates import THRESHOLD_DB, short_sounds
 from stetho.measure.crackles.inputs import crackle_inputs
+from stetho.measure.crackles.marked import Judged, with_marks
 from stetho.measure.crackles.peaks import find_peaks
-from stetho.measure.crackles.table import crackle_table
+from stetho.measure.crackles.table import CrackleTable, crackle_table
 from stetho.networks.bundle import LUNG
 
 #: The usable bandwidth that fine or coarse needs. The first deflection of Holford's shortest crackle, 0.7 ms, is half
@@ -78,6 +79,19 @@ def crackle_probabilities(
     return candidate_probabilities(members, crackle_inputs(signal, chosen), times_s)
 
 
+def judged_sounds(signal: Signal, least: float, *, threshold_db: float, weights: str, member: int | str) -> Judged:
+    """The short sounds, as the classifier and then any marks judge them, measured from the `least` probability on."""
+    probabilities = signal.shared(crackle_probabilities, threshold_db=threshold_db, weights=weights, member=member)
+    table = signal.shared(_table, least=least, threshold_db=threshold_db, weights=weights, member=member)
+    peaks_s = signal.shared(find_peaks).time_s[signal.shared(short_sounds, threshold_db=threshold_db)]
+    return with_marks(signal, table, peaks_s, probabilities)
+
+
+def _table(signal: Signal, *, least: float, threshold_db: float, weights: str, member: int | str) -> CrackleTable:
+    probabilities = signal.shared(crackle_probabilities, threshold_db=threshold_db, weights=weights, member=member)
+    return crackle_table(signal, threshold_db=threshold_db, wanted=probabilities >= least)
+
+
 def tells_kinds(signal: Signal) -> bool:
     """Whether the recording's band is wide enough to tell fine crackles from coarse ones."""
     return signal.shared(signal_quality).bandwidth_hz >= KIND_BANDWIDTH_HZ
@@ -129,8 +143,9 @@ def find_crackles(
     (1.0, 5, 'fine')
     """
     check_probability(min_probability)
-    probabilities = signal.shared(crackle_probabilities, threshold_db=threshold_db, weights=weights, member=member)
-    table = crackle_table(signal, threshold_db=threshold_db, wanted=probabilities >= min_probability)
+    options = {"threshold_db": threshold_db, "weights": weights, "member": member}
+    judged = judged_sounds(signal, min(min_probability, MIN_PROBABILITY), **options).likely(min_probability)
+    table = judged.table
     phases, places = place_in_breath(breathing or signal.shared(judge_breaths), table.time_s)
     two_cycle_ms = table.two_cycle_ms if tells_kinds(signal) else np.full(len(places), np.nan)
     return tuple(
@@ -138,7 +153,7 @@ def find_crackles(
             time_s=float(table.time_s[i]),
             idw_ms=float(table.idw_ms[i]),
             two_cycle_ms=float(table.two_cycle_ms[i]),
-            kind=holford.classify(table.idw_ms[i], two_cycle_ms[i], rule=rule),
+            kind=str(judged.kind[i]) or holford.classify(table.idw_ms[i], two_cycle_ms[i], rule=rule),
             largest_deflection_ms=float(table.largest_deflection_ms[i]),
             first_to_largest=float(table.first_to_largest[i]),
             polarity=int(table.polarity[i]),
@@ -148,7 +163,7 @@ def find_crackles(
             overlapping=bool(table.overlapping[i]),
             phase=str(phases[i]),
             place=float(places[i]),
-            probability=float(probabilities[table.candidate[i]]),
+            probability=float(judged.probability[i]),
         )
         for i in range(len(places))
     )

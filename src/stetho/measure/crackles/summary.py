@@ -10,11 +10,12 @@ from stetho.measure.core.spans import Array
 from stetho.measure.core.summary import Columns, Summary, mean, median, per_second, span_edges, total
 from stetho.measure.crackles import holford
 from stetho.measure.crackles.candidates import THRESHOLD_DB, short_sounds
-from stetho.measure.crackles.detect import crackle_probabilities, place_in_breath, tells_kinds
+from stetho.measure.crackles.detect import judged_sounds, place_in_breath, tells_kinds
 from stetho.measure.crackles.evidence import graded_evidence
+from stetho.measure.crackles.marked import Judged, with_marks
 from stetho.measure.crackles.peaks import find_peaks
 from stetho.measure.crackles.reverse_s import reverse_s_db
-from stetho.measure.crackles.table import CrackleTable, crackle_table
+from stetho.measure.crackles.table import crackle_table
 from stetho.networks.bundle import LUNG
 
 _MEDIANS = ("idw_ms", "two_cycle_ms", "largest_deflection_ms", "first_to_largest", "peak_hz", "upper_hz")
@@ -58,13 +59,10 @@ def summarise_crackles(
     A crackle lies at its onset. For the clicks and the probabilities, a short sound lies at its envelope's peak.
     """
     edges_s = span_edges(spans_s, signal.duration_s)
-    times_s = signal.shared(find_peaks).time_s[signal.shared(short_sounds, threshold_db=threshold_db)]
-    probabilities = signal.shared(crackle_probabilities, threshold_db=threshold_db, weights=weights, member=member)
-    table = crackle_table(signal, threshold_db=threshold_db, wanted=probabilities >= MIN_PROBABILITY)
-    values = _summarise(signal, table, signal.shared(judge_breaths), edges_s, rule)
-    if not tells_kinds(signal):
-        values["fine_fraction"][:] = np.nan
-    return values | _OF_SHORT_SOUNDS(times_s, [probabilities < MIN_PROBABILITY, probabilities], edges_s)
+    judged = judged_sounds(signal, MIN_PROBABILITY, threshold_db=threshold_db, weights=weights, member=member)
+    values = _summarise(signal, judged, signal.shared(judge_breaths), edges_s, rule, tells_kinds(signal))
+    probabilities = judged.peak_probabilities
+    return values | _OF_SHORT_SOUNDS(judged.peaks_s, [probabilities < MIN_PROBABILITY, probabilities], edges_s)
 
 
 def summarise_short_sounds(
@@ -72,18 +70,24 @@ def summarise_short_sounds(
 ) -> Columns:
     """Version 1 of the feature set: every short sound is counted as a crackle, and measured with its rumble."""
     table = crackle_table(signal, threshold_db=threshold_db, high_pass=False)
-    return _summarise(signal, table, signal.shared(find_breaths), span_edges(spans_s, signal.duration_s), rule)
+    peaks_s = signal.shared(find_peaks).time_s[signal.shared(short_sounds, threshold_db=threshold_db)]
+    judged = with_marks(signal, table, peaks_s, np.ones(len(peaks_s)), high_pass=False)
+    return _summarise(signal, judged, signal.shared(find_breaths), span_edges(spans_s, signal.duration_s), rule, True)
 
 
-def _summarise(signal: Signal, table: CrackleTable, breathing: Breathing, edges_s: Array, rule: str) -> Columns:
+def _summarise(
+    signal: Signal, judged: Judged, breathing: Breathing, edges_s: Array, rule: str, has_kinds: bool
+) -> Columns:
+    judged = judged.likely(MIN_PROBABILITY)
+    table, is_named = judged.table, judged.kind != ""
     rows = np.ones((_INWARD + 1, len(table.time_s)), np.float32)
     if len(table.time_s) or rule not in holford.RULES:  # `is_fine` refuses such a rule
         phases, places = place_in_breath(breathing, table.time_s)
         rows[:_ONE] = [*(getattr(table, name) for name in _MEDIANS), places]
         inward = phases == "inspiration"
         rows[_MEASURED:] = [
-            np.isfinite(table.idw_ms + table.two_cycle_ms),
-            holford.is_fine(table.idw_ms, table.two_cycle_ms, rule=rule),
+            is_named | (np.isfinite(table.idw_ms + table.two_cycle_ms) & has_kinds),
+            np.where(is_named, judged.kind == "fine", holford.is_fine(table.idw_ms, table.two_cycle_ms, rule=rule)),
             table.overlapping,
             table.polarity != 0,
             table.polarity > 0,

@@ -1,12 +1,13 @@
 """Short sounds as arrays: their onsets, Holford's widths, and two points of their spectra."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from operator import itemgetter
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ, Signal
 from stetho.measure.crackles import waveform
@@ -27,7 +28,7 @@ _NEIGHBOUR_S = 0.0605  # sounds whose peaks lie further apart cannot overlap
 
 @dataclass(frozen=True)
 class CrackleTable:
-    """The short sounds of a recording, named as in `Crackle`. `candidate` is the place in `short_sounds`."""
+    """The short sounds of a recording, named as in `Crackle`. `candidate` is the place in `short_sounds`, or -1."""
 
     time_s: NDArray[np.float64]
     idw_ms: NDArray[np.float64]
@@ -126,8 +127,34 @@ def crackle_table(
     rows, overlapping, shapes = (np.array(column) for column in zip(*_sounds(measured), strict=True))
     candidates = near[rows]
     kept = wanted[candidates]
-    onsets_s, idw_ms, two_cycle_ms, largest_ms, first_ratio, polarity, _ = shapes[kept].T.copy()
-    candidates, (peak_hz, upper_hz) = candidates[kept], _spectral_points(signal, onsets_s, high_pass)
+    heights_db = peaks.height_db[chosen[candidates[kept]]]
+    return table_of(signal, shapes[kept], overlapping[kept], heights_db, candidates[kept], high_pass)
+
+
+def without_overlaps(sounds: Sequence[Waveform], others_s: NDArray[np.float64]) -> tuple[list[Waveform], list[bool]]:
+    """The sounds, without widths where one of them or another onset comes too near; and for each, whether it does."""
+    onsets_s = np.sort([*others_s, *(sound.onset_s for sound in sounds)])
+    lengths_s = [min(_LONGEST_MS, sound.two_cycle_ms) / 1000 for sound in sounds]  # min passes over NaN
+    overlapping = [
+        not math.isnan(sound.other_s) or np.count_nonzero(abs(onsets_s - sound.onset_s) < length_s) > 1
+        for sound, length_s in zip(sounds, lengths_s, strict=True)
+    ]
+    return [
+        Waveform(one.onset_s) if spoilt else one for one, spoilt in zip(sounds, overlapping, strict=True)
+    ], overlapping
+
+
+def table_of(
+    signal: Signal,
+    shapes: ArrayLike,
+    overlapping: ArrayLike,
+    heights_db: NDArray[np.float32],
+    candidates: NDArray[np.intp],
+    high_pass: bool,
+) -> CrackleTable:
+    """`shapes` holds a `Waveform` for each sound."""
+    onsets_s, idw_ms, two_cycle_ms, largest_ms, first_ratio, polarity, _ = np.asarray(shapes, np.float64).T.copy()
+    peak_hz, upper_hz = _spectral_points(signal, onsets_s, high_pass)
     return CrackleTable(
         time_s=onsets_s,
         idw_ms=idw_ms,
@@ -137,7 +164,7 @@ def crackle_table(
         polarity=polarity,
         peak_hz=peak_hz,
         upper_hz=upper_hz,
-        height_db=peaks.height_db[chosen[candidates]],
-        overlapping=overlapping[kept],
+        height_db=heights_db,
+        overlapping=np.asarray(overlapping, bool),
         candidate=candidates,
     )

@@ -23,6 +23,7 @@ from stetho.measure.breathing.judge import despite_wheezes, judge_breaths
 from stetho.measure.core.ensemble import MIN_PROBABILITY, candidate_probabilities, check_probability, lung_members
 from stetho.measure.core.signal import Signal
 from stetho.measure.wheezes.inputs import wheeze_inputs
+from stetho.measure.wheezes.marked import MarkedTrack, with_marks
 from stetho.measure.wheezes.ridges import NOISE_DB
 from stetho.measure.wheezes.tonal import HIGHEST_HZ, LOWEST_HZ, TonalMap, tonal_map
 from stetho.measure.wheezes.tracks import PARTIALS, THRESHOLD_DB_S, Track, find_tracks
@@ -87,6 +88,22 @@ def wheeze_probabilities(
     return candidate_probabilities(members, wheeze_inputs(signal, tracks), starts_s)
 
 
+def judged_tracks(
+    signal: Signal, *, threshold_db_s: float, weights: str, member: int | str
+) -> list[tuple[Track, float]]:
+    """The tracks, each with its probability as the classifier and then any marks judge it."""
+    probabilities = signal.shared(wheeze_probabilities, threshold_db_s=threshold_db_s, weights=weights, member=member)
+    return with_marks(signal, signal.shared(find_tracks, threshold_db_s=threshold_db_s), probabilities.tolist())
+
+
+def check_ambient(ambient: Signal, signal: Signal) -> None:
+    if abs(ambient.duration_s - signal.duration_s) > _SAME_LENGTH_S:
+        raise AudioError(
+            f"The ambient channel lasts {ambient.duration_s:.1f} s, the chest channel {signal.duration_s:.1f} s. "
+            "Give two channels that were recorded together."
+        )
+
+
 def find_wheezes(
     signal: Signal,
     *,
@@ -128,24 +145,17 @@ def find_wheezes(
     (1.0, 2.0, 400.0, 'wheeze', 1)
     """
     check_probability(min_probability)
-    tonal, tracks = signal.shared(tonal_map), signal.shared(find_tracks, threshold_db_s=threshold_db_s)
-    probabilities = signal.shared(
-        wheeze_probabilities, threshold_db_s=threshold_db_s, weights=weights, member=member
-    ).tolist()
-    kinds: list[str | None] = [track.kind for track in tracks]
+    tonal = signal.shared(tonal_map)
+    judged = judged_tracks(signal, threshold_db_s=threshold_db_s, weights=weights, member=member)
+    kinds: list[str | None] = [track.kind for track, _ in judged]
     if ambient is not None:
-        if abs(ambient.duration_s - signal.duration_s) > _SAME_LENGTH_S:
-            raise AudioError(
-                f"The ambient channel lasts {ambient.duration_s:.1f} s, the chest channel {signal.duration_s:.1f} s. "
-                "Give two channels that were recorded together."
-            )
-        kinds = [_kind_with_room(track, tonal, ambient.shared(tonal_map)) for track in tracks]
-    found = [
-        (t, kind, p) for t, kind, p in zip(tracks, kinds, probabilities, strict=True) if kind and p >= min_probability
-    ]
+        check_ambient(ambient, signal)
+        room = ambient.shared(tonal_map)
+        kinds = [t.kind if isinstance(t, MarkedTrack) else _kind_with_room(t, tonal, room) for t, _ in judged]
+    found = [(track, kind, p) for (track, p), kind in zip(judged, kinds, strict=True) if kind and p >= min_probability]
     if not found:
         return ()
-    starts_s, ends_s = np.array([track.frames[[0, -1]] for track, _, _ in found]).T * tonal.hop_s
+    starts_s, ends_s = np.array([track.span_s(tonal.hop_s) for track, _, _ in found]).T
     accepted_s = [(starts_s[i], ends_s[i]) for i, (_, _, p) in enumerate(found) if p >= MIN_PROBABILITY]
     breathing = despite_wheezes(breathing or signal.shared(judge_breaths), accepted_s, signal.duration_s)
     phases = breathing.kinds_at((starts_s + ends_s) / 2)
@@ -161,8 +171,8 @@ def find_wheezes(
             ),
             excess_db=track.excess_db,
             phase=str(phases[i]) or "unknown",
-            times_s=track.frames * tonal.hop_s,
-            pitches_hz=track.pitches_hz,
+            times_s=track.frames[np.isfinite(track.pitches_hz)] * tonal.hop_s,
+            pitches_hz=track.pitches_hz[np.isfinite(track.pitches_hz)],
             probability=probability,
         )
         for i, (track, kind, probability) in enumerate(found)

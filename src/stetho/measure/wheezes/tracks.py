@@ -82,6 +82,9 @@ class Track:
             self.pitches_hz = np.concatenate((pitches_hz[before], self.pitches_hz, pitches_hz[after]))
         return True
 
+    def span_s(self, hop_s: float) -> tuple[float, float]:
+        return self.frames.item(0) * hop_s, self.frames.item(-1) * hop_s
+
     @property
     def frequency_hz(self) -> float:
         return _middle(self.pitches_hz.tolist())
@@ -112,7 +115,7 @@ def _followed(tonal: TonalMap, frames: NDArray[np.int64], pitches_hz: NDArray[np
     return hits.sum(axis=-1) / len(frames)
 
 
-def _track(tonal: TonalMap, frames: NDArray[np.int64], pitches_hz: NDArray[np.float64], excess_db: float) -> Track:
+def track_of(tonal: TonalMap, frames: NDArray[np.int64], pitches_hz: NDArray[np.float64], excess_db: float) -> Track:
     """The sound of which a ridge is one partial.
 
     The fundamental lies lower if it shows there itself, or if three partials in a row, up to the fifth at least,
@@ -187,7 +190,7 @@ def find_tracks(signal: Signal, *, threshold_db_s: float = THRESHOLD_DB_S) -> li
         core = _core(excess_db, ridges.level_db[points].tolist())
         frames, pitches_hz = ridges.frames[points][core], ridges.pitches_hz[points][core]
         if len(frames) >= 3 and not any(track.absorb(frames, pitches_hz) for track in near) and not weak:
-            tracks.append(_track(tonal, frames, pitches_hz, sum(excess_db[core]) / len(frames)))
+            tracks.append(track_of(tonal, frames, pitches_hz, sum(excess_db[core]) / len(frames)))
     joined: list[Track] = []
     for track in sorted(tracks, key=lambda track: track.frames[0]):
         if not any(earlier.absorb(track.frames, track.pitches_hz) for earlier in joined[-8:]):

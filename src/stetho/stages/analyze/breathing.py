@@ -19,14 +19,19 @@ from stetho.audio.quality import Quality, has_dc_offset
 from stetho.audio.read import AnySound, as_channels
 from stetho.audio.resample import resample
 from stetho.audio.write import write_wav
+from stetho.cohort.marks.collection import Marks
+from stetho.cohort.marks.spans import Span, common, total_s
 from stetho.errors import AudioError, SettingsError
 from stetho.features.long import Block, measure_long, read_unless_long
+from stetho.features.marked import chosen_channel, fitted
 from stetho.features.records import RecordingInfo, Request
 from stetho.features.spec import FeatureSpec, chosen_weights
 from stetho.files import PathLike
 from stetho.measure.breathing.detect import Breath, Phase, find_breaths
 from stetho.measure.breathing.judge import despite_wheezes, judge_breaths, pooled_rate
+from stetho.measure.content.result import pool_contents
 from stetho.measure.core.bandwidth import signal_quality
+from stetho.measure.core.cut import Cut
 from stetho.measure.core.ensemble import MIN_PROBABILITY
 from stetho.measure.core.healthy import HEALTHY_UP_TO
 from stetho.measure.core.signal import Signal
@@ -34,6 +39,7 @@ from stetho.measure.crackles.detect import Crackle, find_crackles, tells_kinds
 from stetho.measure.wheezes.detect import Wheeze, find_wheezes
 from stetho.networks.bundle import LUNG
 from stetho.settings import Settings
+from stetho.stages.analyze.sound import Memory
 from stetho.stages.steps.channels import assign_channels
 
 _ROLES = ("flow", "ambient")
@@ -41,7 +47,10 @@ _ROLES = ("flow", "ambient")
 
 @dataclass
 class Found:
-    """What the detectors found from `analysed_s[0]` to `analysed_s[1]`. `block` is that sound, if it is in memory."""
+    """What the detectors found from `analysed_s[0]` to `analysed_s[1]`. `block` is that sound, if it is in memory.
+
+    They listened to the stretches `measured_s`.
+    """
 
     info: RecordingInfo = field(default_factory=RecordingInfo)
     analysed_s: tuple[float, float] = (0.0, 0.0)
@@ -51,6 +60,7 @@ class Found:
     clicks: list[Crackle] = field(default_factory=list)
     wheezes: list[Wheeze] = field(default_factory=list)
     other_tones: list[Wheeze] = field(default_factory=list)
+    measured_s: list[Span] = field(default_factory=list)
     breaths: list[Breath] = field(default_factory=list)
     phases: list[Phase] = field(default_factory=list)
     rates_per_min: list[float] = field(default_factory=list)
@@ -59,14 +69,19 @@ class Found:
 
 
 class Source:
-    """A recording with the `rows` of its flow and ambient channels. Open it with `open_source`."""
+    """A recording with its `marks`, and the `rows` of its flow and ambient channels. Open it with `open_source`."""
 
-    def __init__(self, path: PathLike, stream: Stream, settings: Settings, protocol: str) -> None:
-        self.path, self.stream, self._settings = path, stream, settings
+    def __init__(
+        self, path: PathLike, stream: Stream, settings: Settings, protocol: str, marks: Marks | None = None
+    ) -> None:
+        self.path, self.stream, self.marks = path, stream, marks
+        self._settings, self._protocol = settings, protocol
         given = {role: settings[f"{role}_channel"] for role in _ROLES}
         # A channel that only the protocol reads is no sound either.
         roles = {role: settings.get(protocol, {}).get(f"{role}_channel", given[role]) for role in _ROLES}
-        preprocess = settings["preprocess"]
+        preprocess = settings["preprocess"] | {
+            "channel": chosen_channel(settings["preprocess"]["channel"], None, marks)
+        }
         self._pick, rows = assign_channels(stream, stream.name, preprocess["channel"], roles)
         if len(set(rows.values())) < len(rows):
             raise SettingsError(f"flow_channel and ambient_channel name the same channel of {stream.name}.")
@@ -75,19 +90,16 @@ class Source:
             preprocess = preprocess | {"channel": stream.names[self._pick.rows[0]]}
         self.spec = FeatureSpec.from_settings(settings | {"preprocess": preprocess})
 
-    def measure(self) -> Found:
+    def measure(self, memory: Memory) -> Found:
         """Measure the whole recording, in blocks if it is long."""
         sound = read_unless_long(self.path, channel=self.spec.channel)
         if sound is not None:
             info = RecordingInfo("", sound.rate_hz, sound.duration_s, channel=sound.channel, flags=sound.flags)
-            return self._measure_block(self._block(sound.samples, 0.0), info)
-        found = Found()
-
-        def gather(block: Block) -> None:
-            self._follow_flow(block)
-            self._gather(block, found)
-
-        measured = measure_long(Request(str(self.path), ((math.nan, math.nan),)), self.spec, each_block=gather)
+            block, self.marks = memory.block(self.path, sound, self.spec, self.marks)
+            return self._measure_block(self._follow_flow(block), info)
+        found, request = Found(), Request(str(self.path), ((math.nan, math.nan),), marks=self.marks)
+        self.marks = fitted(self.marks, request.path, self.stream.duration_s, self._pick.label)
+        measured = measure_long(request, self.spec, each_block=lambda one: self._gather(self._follow_flow(one), found))
         whole_s = (0.0, measured.info.duration_s)
         return replace(found, info=measured.info, analysed_s=whole_s, features=measured.given.values[0])
 
@@ -98,54 +110,71 @@ class Source:
         return self._measure_block(self.read(start_s, end_s), info)
 
     def read(self, start_s: float, end_s: float) -> Block:
-        """A stretch of the sound, preprocessed, with its breaths taken from any flow channel."""
-        return self._block(self._pick.read(self.stream, start_s, end_s), start_s)
-
-    def _block(self, samples: NDArray[np.float32], start_s: float) -> Block:
+        """A stretch of the sound, preprocessed, with its marks, and with its breaths taken from any flow channel."""
+        samples = self._pick.read(self.stream, start_s, end_s)
         raw = Signal(samples, self.stream.rate_hz)
-        block = Block(self.spec.prepare(raw), raw, start_s, (start_s, start_s + raw.duration_s), has_dc_offset(samples))
-        self._follow_flow(block)
-        return block
+        owned_s = start_s, start_s + raw.duration_s
+        block = Block.of(raw, start_s, owned_s, self.spec, self.marks, has_offset=has_dc_offset(samples))
+        return self._follow_flow(block)
+
+    def uncut(self, block: Block) -> Block:
+        """The block as a page plays it: with what is excluded."""
+        if not block.kept.excluded:
+            return block
+        raw = Signal(block.raw.samples, block.raw.rate_hz)
+        return Block.of(raw, block.start_s, block.owned_s, self.spec, None, has_offset=block.has_offset)
+
+    def usable(self, block: Block) -> Cut:
+        """What of a block's signal is searched for events. A forced blow or a snore would pass for an artefact."""
+        return self.spec.usable(block.signal) if self._protocol == "breathing" else Cut.whole(block.signal)
 
     def _measure_block(self, block: Block, info: RecordingInfo) -> Found:
-        flags = (*info.flags, *block.raw.shared(signal_quality).flags, *["dc_offset"] * block.has_offset)
-        features = self.spec.compute(block.signal, [(0.0, block.raw.duration_s)])[0]
-        found = Found(replace(info, flags=tuple(dict.fromkeys(flags))), block.owned_s, block, features)
+        flags = (*info.flags, *block.kept.signal.shared(signal_quality).flags, *["dc_offset"] * block.has_offset)
+        features = self.spec.compute(block.signal, [(0.0, block.signal.duration_s)])[0]
+        content = block.kept.content()
+        content = pool_contents([(content, block.start_s, block.owned_s)]) if block.start_s else content
+        found = Found(
+            replace(info, flags=tuple(dict.fromkeys(flags))).with_content(content), block.owned_s, block, features
+        )
         self._gather(block, found)
         return found
 
-    def _side(self, role: str, block: Block) -> NDArray[np.float32] | None:
+    def _side(self, role: str, block: Block, cut: Cut) -> NDArray[np.float32] | None:
+        """Another channel, over the stretches that a cut of the block's signal holds."""
         if role not in self.rows:
             return None
         samples = self.stream.read(block.start_s, block.start_s + block.raw.duration_s, channels=[self.rows[role]])[0]
         whole = block.raw.duration_s >= self.stream.duration_s
         if not np.isfinite(samples).all() or (whole and np.ptp(samples) == 0):
             raise AudioError(f"The {role} channel of {self.stream.name} is flat or holds NaN. Check {role}_channel.")
-        return samples
+        return block.kept.then(cut).follow(samples, block.raw.duration_s)
 
-    def _follow_flow(self, block: Block) -> None:
-        flow = self._side("flow", block)
-        if flow is not None:
-            breathing = judge_breaths(block.signal, flow=-flow if self._settings["invert_flow"] else flow)
-            block.signal.provide(judge_breaths, breathing)
-            block.signal.provide(find_breaths, breathing)
+    def _follow_flow(self, block: Block) -> Block:
+        for cut in (Cut.whole(block.signal), self.spec.usable(block.signal)) if "flow" in self.rows else ():
+            flow = self._side("flow", block, cut) * (-1 if self._settings["invert_flow"] else 1)
+            breathing = judge_breaths(cut.signal, flow=flow)
+            cut.signal.provide(judge_breaths, breathing)
+            cut.signal.provide(find_breaths, breathing)
+        return block
 
     def _gather(self, block: Block, found: Found) -> None:
-        signal, room = block.signal, self._side("ambient", block)
+        usable = self.usable(block)
+        signal, room = usable.signal, self._side("ambient", block, usable)
         ambient = None if room is None else Signal(room, self.stream.rate_hz)
         crackles, wheezes = (detector_settings(self._settings, name) for name in ("crackles", "wheezes"))
         tones = find_wheezes(signal, **wheezes, ambient=ambient, min_probability=0)
         wheezing_s = [(tone.start_s, tone.end_s) for tone in tones if tone.probability >= MIN_PROBABILITY]
         breathing = despite_wheezes(signal.shared(judge_breaths), wheezing_s, signal.duration_s)
-        for sound in block.own(find_crackles(signal, **crackles, breathing=breathing, min_probability=0)):
+        for sound in block.own(find_crackles(signal, **crackles, breathing=breathing, min_probability=0), usable):
             (found.crackles if sound.probability >= MIN_PROBABILITY else found.clicks).append(sound)
-        for tone in block.own(tones):
+        for tone in block.own(tones, usable):
             (found.wheezes if tone.probability >= MIN_PROBABILITY else found.other_tones).append(tone)
-        found.breaths += block.own(breathing.breaths)
-        found.phases += block.own(breathing.phases)
+        found.breaths += block.own(breathing.breaths, usable)
+        found.phases += block.own(breathing.phases, usable)
+        found.measured_s += common((block.kept.then(usable).kept_s + block.start_s).tolist(), [block.owned_s])
         found.rates_per_min.append(breathing.rate_per_min)
         found.kinds_told |= tells_kinds(signal)
-        found.qualities.append(block.raw.shared(signal_quality))
+        found.qualities.append(block.kept.signal.shared(signal_quality))
 
 
 @contextmanager
@@ -163,9 +192,9 @@ def as_file(sound: AnySound, name: str) -> Iterator[PathLike]:
 
 
 @contextmanager
-def open_source(path: PathLike, settings: Settings, protocol: str) -> Iterator[Source]:
+def open_source(path: PathLike, settings: Settings, protocol: str, marks: Marks | None = None) -> Iterator[Source]:
     with open_stream(path, companions=False) as stream:
-        yield Source(path, stream, settings, protocol)
+        yield Source(path, stream, settings, protocol, marks)
 
 
 def detector_settings(settings: Settings, name: str) -> dict[str, Any]:
@@ -179,7 +208,7 @@ def event_values(found: Found) -> dict[str, Any]:
     return {
         "quality": _quality(found),
         "breathing_rate_per_min": round(pooled_rate(found.rates_per_min), 2),
-        "crackle_rate_per_s": round(len(found.crackles) / (found.analysed_s[1] - found.analysed_s[0]), 3),
+        "crackle_rate_per_s": round(len(found.crackles) / total_s(found.measured_s), 3),
         **_wheeze_rates(found),
         "healthy_up_to": HEALTHY_UP_TO,
         "crackle_kinds_told": found.kinds_told,
@@ -210,11 +239,17 @@ def _quality(found: Found) -> dict[str, Any]:
 
 
 def _wheeze_rates(found: Found) -> dict[str, float]:
-    """The percentage of all the time, and of each phase, that holds a continuous sound."""
+    """The percentage of the time that was measured, and of each phase, that holds a continuous sound."""
+    elapsed_s = np.append(0, np.cumsum(np.diff(found.measured_s))).repeat(2)[1:-1]
+
+    def clocked(spans_s: list[Span]) -> NDArray[np.float64]:
+        """On a clock that stands still while nothing is measured."""
+        return np.interp(np.reshape(spans_s, (-1, 2)), np.ravel(found.measured_s), elapsed_s)
+
     edges_s, sounding_s, reached_s = [-1.0], [0.0], 0.0
-    for wheeze in sorted(found.wheezes, key=lambda wheeze: wheeze.start_s):
-        if wheeze.end_s > reached_s:
-            start_s, reached_s = max(wheeze.start_s, reached_s), wheeze.end_s
+    for first_s, last_s in clocked(sorted((wheeze.start_s, wheeze.end_s) for wheeze in found.wheezes)).tolist():
+        if last_s > reached_s:
+            start_s, reached_s = max(first_s, reached_s), last_s
             edges_s += [start_s, reached_s]
             sounding_s += [sounding_s[-1], sounding_s[-1] + reached_s - start_s]
     spans_s = {"wheeze_rate_percent": [found.analysed_s]}
@@ -224,7 +259,7 @@ def _wheeze_rates(found: Found) -> dict[str, float]:
         ]
     return {
         name: round(float(100 * np.diff(np.interp(spans, edges_s, sounding_s)).sum() / np.diff(spans).sum()), 2)
-        if spans
+        if np.diff(spans).any()
         else math.nan
-        for name, spans in spans_s.items()
+        for name, spans in zip(spans_s, map(clocked, spans_s.values()), strict=True)
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import logging
 import math
 import os
 from collections.abc import Callable, Sequence
@@ -17,12 +18,15 @@ import numpy as np
 from stetho._version import __version__
 from stetho.audio.calibrate import calibrate, tone_level_db
 from stetho.audio.read import AnySound, as_sound, sound_name
-from stetho.audio.source import file_name
+from stetho.audio.source import file_name, locate
+from stetho.cohort.marks.collection import Marks
 from stetho.cohort.marks.findings import label_track
+from stetho.cohort.marks.folder import marks_for
 from stetho.errors import AudioError, InputError, SettingsError, did_you_mean
 from stetho.features.long import LONG_S, Block
 from stetho.files import PathLike, atomic_folder, check_output, to_json
 from stetho.measure.breathing.judge import judge_breaths
+from stetho.measure.core.cut import Cut
 from stetho.measure.core.signal import ANALYSIS_RATE_HZ
 from stetho.measure.spectrum.average import BreathSpectrum, breath_spectrum
 from stetho.measure.spectrum.norms import CAVEAT, norm
@@ -30,6 +34,7 @@ from stetho.report.analysis.text import is_level_db, summary
 from stetho.settings import Overrides, Settings, load_settings
 from stetho.stages.analyze.analysis import Analysis
 from stetho.stages.analyze.breathing import Found, Source, as_file, detector_settings, event_values, open_source
+from stetho.stages.analyze.sound import Memory, content_values
 
 if TYPE_CHECKING:
     from markupsafe import Markup
@@ -37,6 +42,8 @@ if TYPE_CHECKING:
     from stetho.stages.analyze.call import Call
     from stetho.stages.analyze.protocol_result import ProtocolResult
     from stetho.stages.steps.models import ModelSource
+
+log = logging.getLogger(__name__)
 
 PROTOCOLS = ("breathing", "forced", "night", "heart")
 _SHEETS = (".csv", ".tsv", ".xlsx")
@@ -54,6 +61,7 @@ def analyze(
     calibration: AnySound | None = None,
     standard_tones: tuple[AnySound, AnySound] | None = None,
     model: ModelSource | None = None,
+    marks: Marks | PathLike | None = None,
 ) -> Analysis:
     """Find the breaths, crackles and wheezes of one recording, and measure its features.
 
@@ -78,6 +86,8 @@ def analyze(
         recording's.
     model : Run, Model, path or str, optional
         A trained model, such as ``"builtin:abnormal_event"``, whose call and reasons are added.
+    marks : Marks or path, optional
+        Your corrections, such as an edited ``labels.txt``, or a folder that holds them. They are what is measured.
 
     Returns
     -------
@@ -90,7 +100,7 @@ def analyze(
     >>> len(analysis.values["breaths"]), round(analysis.values["breathing_rate_per_min"])
     (3, 15)
     """
-    _check_arguments(protocol, after, calibration, standard_tones)
+    _check_arguments(protocol, after, calibration, standard_tones, marks)
     settings = load_settings(overrides, name="analyze")
     _check_settings(settings)
     if out is not None:
@@ -104,7 +114,11 @@ def analyze(
             return _cohort(path, protocol, settings, out, overwrite=overwrite, has_extras=extras)
         offset_db = None if calibration is None else _offset_db(calibration, standard_tones, settings["calibration"])
         measure = _heart if protocol == "heart" else partial(_lungs, protocol=protocol, with_page=out is not None)
-        findings, call = measure(path, settings, offset_db), _call(model, path, with_page=out is not None)
+        given = None if marks is None else marks_for(marks, locate(path))
+        findings = measure(path, settings, offset_db, given, Memory())
+        for problem in findings.marks.problems if findings.marks else ():
+            log.warning("%s", problem)
+        call = _call(model, path, given, with_page=out is not None)
         text = to_json(findings.values | ({"model": call.rows} if call else {}))
         if out is not None:
             page = findings.page(call.section if call else None)
@@ -116,11 +130,13 @@ def analyze(
     return Analysis(json.loads(text), "\n".join(lines), None if out is None else Path(out) / "report.html")
 
 
-def findings_of(path: PathLike, settings: Settings, protocol: str) -> dict[str, Any]:
+def findings_of(
+    path: PathLike, settings: Settings, protocol: str, marks: Marks | None = None, memory: Memory | None = None
+) -> dict[str, Any]:
     """The values that `analyze` gives for one recording."""
     settings = _for_protocol(settings, protocol) | {"inputs": []}
     measure = _heart if protocol == "heart" else partial(_lungs, protocol=protocol, with_page=False)
-    return measure(path, settings, None).values
+    return measure(path, settings, None, marks, memory or Memory()).values
 
 
 def _for_protocol(settings: Settings, protocol: str) -> Settings:
@@ -134,48 +150,60 @@ def _for_protocol(settings: Settings, protocol: str) -> Settings:
 
 @dataclass(frozen=True)
 class _Findings:
-    """`page` makes the report, given the part that shows a model's call."""
+    """`page` makes the report, given the part that shows a model's call. `marks` are as they fit the sound."""
 
     values: dict[str, Any]
     summary: str
     page: Callable[[Markup | None], str]
+    marks: Marks | None = None
 
 
-def _heart(path: PathLike, settings: Settings, offset_db: float | None) -> _Findings:
+def _heart(
+    path: PathLike, settings: Settings, offset_db: float | None, marks: Marks | None, memory: Memory
+) -> _Findings:
     from stetho.stages.analyze.heart import analyze_heart
 
     heart = analyze_heart(path, settings, offset_db=offset_db)
     return _Findings(heart.values, heart.summary, heart.page)
 
 
-def _lungs(path: PathLike, settings: Settings, offset_db: float | None, *, protocol: str, with_page: bool) -> _Findings:
-    with open_source(path, settings, protocol) as source:
+def _lungs(
+    path: PathLike,
+    settings: Settings,
+    offset_db: float | None,
+    marks: Marks | None,
+    memory: Memory,
+    *,
+    protocol: str,
+    with_page: bool,
+) -> _Findings:
+    with open_source(path, settings, protocol, marks) as source:
         _check_times(settings, source)
         result = _run_protocol(protocol, source, settings)
         if result and protocol == "night" and source.stream.duration_s > LONG_S:
             times_s = [start_s for start_s, _, _ in result.labels]
             found = source.measure_part(*_excerpt_s(times_s, (0.0, source.stream.duration_s), settings["page"]))
         else:
-            found = source.measure()
+            found = source.measure(memory)
         values = _values(source, found, protocol, settings, offset_db)
         if with_page or settings["sex"] is not None:
             shown_s = _excerpt_s(_event_times_s(found), found.analysed_s, settings["page"])
             block = found.block or source.read(*shown_s)
-            spectra = _spectra(block, settings["breath_hold_s"])
+            spectra = _spectra(block, source.usable(block), settings["breath_hold_s"])
             values["norms"] = _norms(spectra, settings)
     values = json.loads(to_json(values | (result.values if result else {})))
 
     def page(call: Markup | None) -> str:
         from stetho.report.analysis.recording import Shown, analysis_page
 
-        shown = Shown(block, shown_s, spectra, found.wheezes, source.spec.columns)
+        shown = Shown(source.uncut(block), shown_s, spectra, found.wheezes, source.spec.columns)
         part = (result.template, result.context(), result.labels) if result else None
         return analysis_page(values, shown, protocol=part, call=call)
 
-    return _Findings(values, summary(values, result.summary if result else ()), page)
+    return _Findings(values, summary(values, result.summary if result else ()), page, source.marks)
 
 
-def _call(model: ModelSource | None, path: PathLike, *, with_page: bool) -> Call | None:
+def _call(model: ModelSource | None, path: PathLike, marks: Marks | None, *, with_page: bool) -> Call | None:
     if model is None:
         return None
     from stetho.stages.analyze.call import model_call
@@ -184,7 +212,7 @@ def _call(model: ModelSource | None, path: PathLike, *, with_page: bool) -> Call
     return model_call(load_model(model), path, with_section=with_page)
 
 
-def _check_arguments(protocol: str, after: object, calibration: object, standard_tones: object) -> None:
+def _check_arguments(protocol: str, after: object, calibration: object, standard_tones: object, marks: object) -> None:
     if protocol not in PROTOCOLS:
         hint = did_you_mean(str(protocol), PROTOCOLS)
         raise InputError(f"There is no protocol '{protocol}'.{hint} Choose from: {', '.join(PROTOCOLS)}.")
@@ -192,6 +220,8 @@ def _check_arguments(protocol: str, after: object, calibration: object, standard
         raise InputError(
             "--after compares forced expirations before and after a bronchodilator. Add --protocol forced."
         )
+    if marks is not None and protocol in ("forced", "night"):
+        raise InputError(f"--marks goes with the protocols breathing and heart, but not {protocol}. Leave it out.")
     if standard_tones is not None and calibration is None:
         raise InputError("--standard-tones carries a calibration to another gain. Add --calibration TONE.")
 
@@ -265,13 +295,14 @@ def _values(source: Source, found: Found, protocol: str, settings: Settings, off
     features = {}
     for column, value in zip(source.spec.columns, found.features.tolist(), strict=True):
         features[column.name] = float(f"{value + (offset_db or 0) * is_level_db(column):.6g}")
-    events = event_values(found)
+    events, named = event_values(found), source.marks and source.marks.accepted("phase")
+    phases_from = "marks" if named else "flow" if "flow" in source.rows else "sound"
     wheezy = events["wheeze_rate_percent"] > events["healthy_up_to"]["wheeze_rate_percent"]
     inward, outward = (events[f"{phase}_wheeze_rate_percent"] for phase in _PHASES)
     raised = {
         "low_rate": found.info.rate_hz < ANALYSIS_RATE_HZ,
         "no_breaths": not found.breaths,
-        "phases_doubtful": wheezy and "flow" not in source.rows and inward > np.nan_to_num(outward),
+        "phases_doubtful": wheezy and phases_from == "sound" and inward > np.nan_to_num(outward),
     }
     own_flags = [flag for flag, is_raised in raised.items() if is_raised and protocol == "breathing"]
     own = {key: value for key, value in settings.items() if key == protocol or key not in (*PROTOCOLS, "inputs")}
@@ -285,7 +316,8 @@ def _values(source: Source, found: Found, protocol: str, settings: Settings, off
         "rate_hz": found.info.rate_hz,
         "channel": found.info.channel,
         "flags": [*found.info.flags, *own_flags],
-        "phases_from": "flow" if "flow" in source.rows else "sound",
+        **content_values(found.info, found.analysed_s, found.measured_s, source.marks),
+        "phases_from": phases_from,
         "crackle_rule": detector_settings(settings, "crackles").get("rule", "default"),
         "calibration_db": offset_db,
         **events,
@@ -320,12 +352,14 @@ def _excerpt_s(times_s: Sequence[float], within_s: tuple[float, float], page: Se
     return start_s, min(start_s + length_s, within_s[1])
 
 
-def _spectra(block: Block, hold_s: Sequence[float] | None) -> dict[str, BreathSpectrum]:
+def _spectra(block: Block, usable: Cut, hold_s: Sequence[float] | None) -> dict[str, BreathSpectrum]:
     """The spectrum of each phase that was found; failing that, of all the breath sound."""
     hold = None if hold_s is None else (hold_s[0] - block.start_s, hold_s[1] - block.start_s)
-    if hold and not 0 <= hold[0] < hold[1] <= block.signal.duration_s + 1e-3:
+    if hold and not 0 <= hold[0] < hold[1] <= block.raw.duration_s + 1e-3:
         raise SettingsError("In a long recording, breath_hold_s must lie in the page's excerpt. Set page.start_s.")
-    spectrum = partial(breath_spectrum, block.signal, breathing=block.signal.shared(judge_breaths), breath_hold_s=hold)
+    # A held breath may pass for silence, so with one only what is excluded is left out.
+    signal, hold = (block.signal, tuple(block.kept.inward(hold).tolist())) if hold else (usable.signal, None)
+    spectrum = partial(breath_spectrum, signal, breathing=signal.shared(judge_breaths), breath_hold_s=hold)
     for kinds in (_PHASES, (None,)):
         spectra = {kind or "all sound": spectrum(kind=kind) for kind in kinds}
         found = {name: spectrum for name, spectrum in spectra.items() if spectrum is not None}
