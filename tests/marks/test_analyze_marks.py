@@ -5,6 +5,7 @@ import pytest
 import soundfile
 
 import stetho
+from stetho.cohort.marks.findings import suggested_marks
 from stetho.errors import InputError
 from stetho.measure.crackles import detect
 from stetho.settings import load_settings
@@ -71,10 +72,10 @@ def test_untouched_marks_give_the_same_counts_and_rates_through_each_format(firs
 
 @pytest.mark.parametrize("name", ["sprsound", "kauh", "icbhi"])
 def test_untouched_marks_of_real_recordings_give_the_same_counts_and_rates(real_data, name):
-    for path in sorted(real_data(name).rglob("*.wav"))[:60:15]:
+    for path in sorted((real_data / name).rglob("*.wav"))[:60:15]:
         opened = OpenedRecording(path, load_settings(name="analyze"), "breathing")
         found = opened.values()
-        marks = stetho.cohort.marks.findings.suggested_marks(found).accept()
+        marks = suggested_marks(found).accept()
         assert counts_and_rates(opened.values(marks)) == pytest.approx(counts_and_rates(found), rel=1e-3)
 
 
@@ -88,7 +89,7 @@ def test_deleting_half_of_the_crackles_halves_the_count(first):
 
 
 def test_outside_a_review_the_detector_fills_in(first):
-    path, found, marks = first
+    path, found, _ = first
     times_s = [one["time_s"] for one in found["crackles"]]
     last = {"start_s": times_s[-1], "end_s": times_s[-1], "label": "crackle", "status": "rejected"}
     partly = values(path, stetho.Marks([(0, 8, "reviewed: crackle"), last]))
@@ -116,7 +117,8 @@ def test_true_marks_give_the_true_widths_even_where_the_detector_finds_nothing(k
     assert not values(sound, overrides=deaf)["crackles"]
     pairs = list(zip(values(sound, marks, overrides=deaf)["crackles"], sound.crackles, strict=True))
     measured = [(ours, true) for ours, true in pairs if ours["idw_ms"]]
-    assert len(measured) > 0.7 * len(pairs)
+    # Crackles that overlap have no widths, whoever finds them.
+    assert len(measured) >= 0.9 * stetho.find_crackles(sound).to_frame()["idw_ms"].count() > 5
     for name, limit in (("time_s", 0.0005), ("idw_ms", 0.15), ("two_cycle_ms", 0.6)):
         assert np.median([abs(ours[name] - getattr(true, name)) for ours, true in measured]) < limit
 
@@ -131,9 +133,13 @@ def test_the_rate_the_phases_and_the_timing_of_crackles_follow_marked_phases(fir
     other = {"inspiration": "expiration", "expiration": "inspiration"}
     swapped = values(path, stetho.Marks([(m.start_s, m.end_s, other.get(m.label, m.label)) for m in marks]).accept())
     assert swapped["features"]["breathing.ei_ratio_db"] * found["features"]["breathing.ei_ratio_db"] < 0
-    assert [one["phase"] for one in swapped["crackles"]] == [other.get(c["phase"], "unknown") for c in found["crackles"]]
+    assert [one["phase"] for one in swapped["crackles"]] == [
+        other.get(c["phase"], "unknown") for c in found["crackles"]
+    ]
 
-    phases = [(2.5 * n + at_s, 2.5 * n + at_s + 1, kind) for n in range(8) for at_s, kind in zip((0, 1.2), other, strict=True)]
+    phases = [
+        (2.5 * n + at_s, 2.5 * n + at_s + 1, kind) for n in range(8) for at_s, kind in zip((0, 1.2), other, strict=True)
+    ]
     faster = values(HEALTHY, stetho.Marks(phases).accept())
     assert faster["breathing_rate_per_min"] == faster["features"]["breathing.rate_per_min"] == 24
     assert (len(faster["breaths"]), faster["phases_from"]) == (8, "marks")

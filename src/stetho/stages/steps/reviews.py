@@ -34,7 +34,7 @@ _MESSAGES_SHOWN = 20
 
 
 class GivenMarks:
-    """The marks for some `recordings`, given as paths. Each of their faults is told once, with names as `hide` has it."""
+    """The marks for some `recordings`, given as paths. Each fault is told once, with names as `hide` has it."""
 
     def __init__(self, source: MarksSource, recordings: Iterable[str], hide: Callable[[str], str] = str) -> None:
         self._paths = list(dict.fromkeys(recordings))
