@@ -125,10 +125,11 @@ def _kind(log_odds: Floats) -> Kind:
 
 
 def _causes(log_odds: Floats, spoilt: NDArray[np.bool_]) -> Iterator[tuple[int, int, str]]:
-    """The first frame, the end and the likeliest cause of each spoilt stretch."""
+    """The first frame, the end and the likeliest cause of each spoilt stretch. One found for its power is handling."""
     for start, stop in rules.runs(spoilt).tolist():
         part = log_odds[start:stop]
-        yield start, stop, CAUSES[int(((1 + np.tanh(part[:, SPOILT] / 2)) @ part[:, SPOILT + 1 :]).argmax())]
+        likeliest = CAUSES[int(((1 + np.tanh(part[:, SPOILT] / 2)) @ part[:, SPOILT + 1 :]).argmax())]
+        yield start, stop, likeliest if part[:, SPOILT].max() > _SURELY_SPOILT else "handling"
     for start, stop in rules.runs(~spoilt & (log_odds[:, CHEST] < _SURELY_ABSENT)).tolist():
         if stop - start >= _LEAST_ABSENT:
             yield start, stop, "noise"
