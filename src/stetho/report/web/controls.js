@@ -46,8 +46,9 @@ function menu(player, name, choices) {
 /**
  * Play or pause, the clock, and how to listen: looped, slowed, filtered, louder. They follow `player.set`.
  * @param {Player} player
+ * @param {() => number | undefined} [duration_s] The recording's length, where the player holds only a part of it.
  */
-export function controls(player) {
+export function controls(player, duration_s) {
   const play = element("button", { type: "button", className: "player-play", onclick: () => player.toggle() });
   const clock = element("output", { className: "player-clock", ariaLive: "off" });
   const loop = element("button", { type: "button" }, "Loop");
@@ -57,7 +58,7 @@ export function controls(player) {
     loop.ariaPressed = String(player.settings.loop);
   };
   const showTime = () => {
-    const time = `${player.time_s.toFixed(1)} / ${endOf(player.sound).toFixed(1)} s`;
+    const time = `${player.time_s.toFixed(1)} / ${(duration_s?.() ?? endOf(player.sound)).toFixed(1)} s`;
     clock.value = player.stalled ? "No sound output was found" : time;
   };
   player.addEventListener("change", showState);

@@ -1,0 +1,4 @@
+# Settings of review. It takes those of analyze.
+defaults:
+  - analyze
+  - _self_
