@@ -66,8 +66,14 @@ def use(page: Page, ids: list[str], cpu_s: Callable[[], float]) -> dict[str, lis
     timed("Search", "search.value = 'p3'; search.dispatchEvent(new Event('input'))", "true")
     for number, id_ in enumerate(ids):
         first = " (the first)" * (number == 0)
-        timed(f"Open: waveform and sound{first}", f"editor.inert = true; location.hash = 'recording/{id_}'", "!editor.inert")
-        timed(f"...then its suggestions and measurements{first}", "", "findings.ariaBusy === 'false' && !finish.disabled")
+        timed(
+            f"Open: waveform and sound{first}",
+            f"editor.inert = true; location.hash = 'recording/{id_}'",
+            "!editor.inert",
+        )
+        timed(
+            f"...then its suggestions and measurements{first}", "", "findings.ariaBusy === 'false' && !finish.disabled"
+        )
         timed(f"Add a crackle: saved and measured{first}", f"{key('.')}; {key('1')}", IS_MEASURED)
         timed(f"Leave a stretch out: saved and measured{first}", f"{key('Escape')}; {key('x')}", IS_MEASURED)
     return times

@@ -12,6 +12,7 @@ from .errors import StethoError
 from .features.base import Column, FeatureSet
 from .features.transformer import FeatureTransformer
 from .measure.core.signal import Signal
+from .review.launch import review
 from .simulate.precordial import two_transients
 from .simulate.recording import simulate_recording
 from .stages.agree.agreement import agree
@@ -82,6 +83,7 @@ __all__ = [
     "read_cohort",
     "read_marks",
     "read_sound",
+    "review",
     "score",
     "separate",
     "simulate_cohort",

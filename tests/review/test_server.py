@@ -46,7 +46,12 @@ def test_a_bad_request_is_refused_and_saves_nothing(app):
     assert app.send(edits, b"", {"Content-Length": str(2**30)})[0] == 413
     for body in (b"{", b"[]", b'{"id": "1", "changes": [1]}', b'{"changes": []}'):
         assert app.send(edits, body)[0] == 400
-    for change in (adding(2, 1, "wheeze"), adding(1, 2, 3), ("author", None, "x"), ("reviewed_throughout", None, ["x"])):
+    for change in (
+        adding(2, 1, "wheeze"),
+        adding(1, 2, 3),
+        ("author", None, "x"),
+        ("reviewed_throughout", None, ["x"]),
+    ):
         assert app.edit(recording, change)[0] == 400
     for query in ("start_s=nan&end_s=1", "start_s=50&end_s=51", "start_s=0&end_s=9999", ""):
         assert app.send(f"recordings/{recording}/sound?{query}")[0] == 400
@@ -93,7 +98,7 @@ def test_blind_raters_see_no_names_and_are_ready_for_agree(recordings, tmp_path)
             assert app.send(f"recordings/{recording}/findings")[0] == 403
             assert app.send("export", {"what": "marks", "format": "csv"})[0] == 403
     agreement = stetho.agree(marks=[tmp_path / "Ana", tmp_path / "Ben"])
-    assert agreement.values["by_label"]["wheeze"]["f1"]["value"] == 1
+    assert agreement["by_label"]["wheeze"]["f1"]["value"] == 1
 
 
 def test_precision_comes_from_the_random_answers_alone(app):
@@ -137,7 +142,9 @@ def test_a_take_is_saved_exactly_and_overwrites_nothing(tmp_path):
     (folder := tmp_path / "new").mkdir()
     samples = np.random.default_rng(0).normal(0, 0.1, 8000).astype("<f4")
     with started(folder, marks=tmp_path / "marks") as app:
-        files = [app.ask("takes?rate_hz=8000&patient=P1&site=RLL", one.tobytes())["file"] for one in (samples, -samples)]
+        files = [
+            app.ask("takes?rate_hz=8000&patient=P1&site=RLL", one.tobytes())["file"] for one in (samples, -samples)
+        ]
         assert app.send("takes?rate_hz=8000&patient=..%2Fup&site=RLL", samples.tobytes())[0] == 400
         assert app.ask("takes/hear?rate_hz=8000", samples.tobytes())["content"] == "neither"
         assert [(row["patient"], row["site"]) for row in app.ask("recordings")] == [("P1", "RLL")] * 2

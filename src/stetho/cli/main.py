@@ -20,7 +20,7 @@ from stetho.parallel.memory import collect_seldom, keep_freed_memory
 #: Modules of ``cli.commands``, in the order of ``--help``. Each has a `command`: a function or a Typer group.
 COMMANDS = (
     "demo", "inspect", "extract", "train", "evaluate", "score", "compare", "stats", "agree", "listen",
-    "analyze", "marks", "separate", "device", "chest", "simulate", "features", "init", "log", "ui",
+    "analyze", "marks", "review", "separate", "device", "chest", "simulate", "features", "init", "log", "ui",
 )  # fmt: skip
 
 

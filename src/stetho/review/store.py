@@ -1,4 +1,4 @@
-"""One rater's folder of marks. Each edit is merged into the newest file under a lock, and is on disk when it returns."""
+"""One rater's folder of marks. An edit is merged into the newest file under a lock, and then written to the disk."""
 
 from __future__ import annotations
 
@@ -47,7 +47,9 @@ class MarksStore:
         self._looking = threading.Lock()
         raters = sorted(path.parent.name for path in folder.glob(f"*/{_RATER}"))
         if raters:
-            log.warning("%s holds the marks of %s, which are not shown. To open them, add --as.", folder, listed(raters))
+            log.warning(
+                "%s holds the marks of %s, which are not shown. To open them, add --as.", folder, listed(raters)
+            )
         self._others = MarksFolder(folder, recordings) if folder.is_dir() and not raters else None
 
     def include(self, recording: str) -> None:

@@ -157,9 +157,14 @@ def _converted(source: PathLike, paths: Sequence[str]) -> Generator[Outcome, Non
         log.warning("%s", note)
 
 
+def heart_recordings(cohort: Cohort) -> list[bool]:
+    """For each recording, whether its site or its data set says that it is of the heart."""
+    sites = cohort.table.drop_duplicates("path")["site"]
+    return (sites.str.lower().isin(_HEART_SITES) | (cohort.layout in _HEART_LAYOUTS)).tolist()
+
+
 def _suggested(cohort: Cohort, protocol: str, settings: Settings) -> Generator[Outcome, None, None]:
-    recordings = cohort.table.drop_duplicates("path")
-    of_hearts = recordings["site"].str.lower().isin(_HEART_SITES) | (cohort.layout in _HEART_LAYOUTS)
+    recordings, of_hearts = cohort.table.drop_duplicates("path"), heart_recordings(cohort)
     jobs = [
         (path, "heart" if protocol == "auto" and is_heart else protocol)
         for path, is_heart in zip(recordings["path"], of_hearts, strict=True)

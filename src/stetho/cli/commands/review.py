@@ -15,7 +15,8 @@ def command(
         typer.Option(metavar="DIR", help="The marks to open, and where to save. By default NAME-marks, here."),
     ] = None,
     model: Annotated[
-        str | None, typer.Option("--model", metavar="MODEL", help="Show this model's call, and suggest with its weights.")
+        str | None,
+        typer.Option("--model", metavar="MODEL", help="Show this model's call, and suggest with its weights."),
     ] = None,
     rater: Annotated[
         str, typer.Option("--as", metavar="NAME", help="Who is reviewing. Each rater's marks get a folder in DIR.")
