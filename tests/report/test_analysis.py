@@ -1,5 +1,7 @@
 """The page of ``stetho analyze``, in Chromium with the network off."""
 
+import re
+
 import numpy as np
 import pytest
 import soundfile
@@ -93,15 +95,26 @@ def test_the_keyboard_steps_through_the_crackles_and_the_view_follows(browser, t
         assert page.inner_text("#crackle-count") == f"{count - 1} of {count}"
 
 
-def test_the_plane_puts_each_crackle_in_the_region_of_its_kind(browser, tmp_path):
+def test_fine_and_coarse_stay_in_the_json_and_off_the_page(browser, tmp_path):
     parts = [Crackles(0.7, 5, 3, 28, window=(0.1, 0.4)), Crackles(1.5, 11, 3, 28, window=(0.6, 0.9))]
-    sound = simulate_recording(8, crackles=parts, level_dbfs=-40)
-    with opened(browser, analysed(tmp_path, sound.samples, 8000, "features=crackles").page) as page:
-        dots = page.evaluate("""() => [...document.querySelectorAll("#plane [data-index]")].map(dot => [
-            dot.getAttribute("class"),
-            document.querySelector("#plane path").isPointInFill({x: dot.cx.baseVal.value, y: dot.cy.baseVal.value}),
-        ])""")
-        assert {tuple(dot) for dot in dots} == {("fine", True), ("coarse", False)}
+    analysis = analysed(
+        tmp_path, simulate_recording(8, crackles=parts, level_dbfs=-40).samples, 8000, "features=crackles"
+    )
+    assert {"fine", "coarse"} <= {crackle["kind"] for crackle in analysis.values["crackles"]}
+    assert "crackles.kind" in analysis.values["unvalidated"]
+    with opened(browser, analysis.page) as page:
+        assert not re.search(r"(?i)\b(fine|coarse)\b", page.inner_text("main") + analysis.summary)
+        assert page.locator("#plane [data-index]").count() > 6
+
+
+def test_what_was_left_out_is_shaded_with_its_cause_and_follows_the_zoom(browser, tmp_path):
+    analysis = analysed(tmp_path, np.pad(simulate_recording(8).samples, (16000, 0)), 8000, "features=crackles")
+    with opened(browser, analysis.page) as page:
+        assert page.inner_text(".left-out") == "silence"
+        for zoomed in (1, 2):
+            track, shaded = (page.locator(name).bounding_box() for name in ("#track", ".left-out"))
+            assert shaded["width"] / track["width"] == pytest.approx(0.2 * zoomed, abs=0.01)
+            page.click("#zoom-in")
 
 
 def test_figures_features_and_sources_are_there_and_names_stay_text(browser, typical):
@@ -115,7 +128,7 @@ def test_figures_features_and_sources_are_there_and_names_stay_text(browser, typ
         assert stretch_heard(page, typical.page) == pytest.approx((first["start_s"], first["end_s"]), abs=0.02)
         click_at(page, second["start_s"] + 0.1, 12, 55)
         assert stretch_heard(page, typical.page) == pytest.approx((second["start_s"], second["end_s"]), abs=0.02)
-        assert "Holford's (1981) rule" in page.inner_text("main")
+        assert "Gavriely et al. (1995)" in page.inner_text("main")
         page.evaluate("document.querySelectorAll('details').forEach(details => { details.open = true; })")
         rows = page.evaluate("[...document.querySelectorAll('.features tbody tr')].map(r => r.lastChild.textContent)")
         assert len(rows) == len(typical.values["features"])
@@ -126,8 +139,9 @@ def test_a_very_short_file_without_crackles(browser, tmp_path):
     analysis = analysed(tmp_path, np.random.default_rng(0).normal(0, 0.05, 13_230), 44_100)
     with opened(browser, analysis.page, PHONE) as page:
         assert "Preprocessing" not in page.inner_text("main")
-        assert "None was found" in page.inner_text("main")
-        assert "No breath was found" in page.inner_text(".warning")
+        assert "withheld" in page.inner_text(".card.raised")
+        assert "No breath was found" in page.inner_text("main")
+        assert "one was found" not in page.inner_text("main")
         page.click("#zoom-in")
         click_at(page, 0.1, 0.2, 33)
         assert cursor_share(page) == pytest.approx(0.5, abs=0.02)

@@ -4,7 +4,7 @@ import { clamp, valueAt } from "../web/sound.js";
 
 /** @import { Sound } from "../web/sound.js" */
 
-/** @typedef {{time_s: number, idw_ms: number?, two_cycle_ms: number?, kind: string, text: string}} Crackle */
+/** @typedef {{time_s: number, idw_ms: number?, two_cycle_ms: number?, text: string}} Crackle */
 /** @typedef {{hz: number, share: number}} HighPass Rumble under `hz` goes if it exceeds `share` of the rest. */
 
 const ROW = 22;
@@ -73,7 +73,7 @@ export function drawCrackle(canvas, sound, crackle, highPass) {
   }
   line(pen, muted, 1, [x(0), ROW / 2], [x(0), bottom]);
   line(pen, "#aab4be", 1, [x(first_ms), y(0)], [x(last_ms), y(0)]);
-  line(pen, colour(crackle.kind), 2, ...times_ms.map((ms, i) => [x(ms), y(values[i])]));
+  line(pen, colour("crackle"), 2, ...times_ms.map((ms, i) => [x(ms), y(values[i])]));
   line(pen, ink, 1, [x(first_ms), bottom], [x(last_ms), bottom]);
   for (const ms of ticks(first_ms, last_ms, 6)) write(pen, ms, x(ms), bottom + 12, "center", ink);
   write(pen, "Time from the onset (ms)", width / 2, bottom + 30, "center", ink);

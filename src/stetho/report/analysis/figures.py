@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from stetho.measure.crackles import holford
 from stetho.measure.spectrum.average import BreathSpectrum
 from stetho.measure.spectrum.bispectrum import Bicoherence
 from stetho.measure.spectrum.norms import Norm
@@ -115,12 +114,18 @@ def draw_events(axes: Axes, values: Mapping[str, Any]) -> None:
     for lane, (name, spans_s) in enumerate(lanes.items()):
         colour = "#aab4be" if name in ("clicks", "phase unknown") else PALETTE[lane % len(PALETTE)]
         axes.broken_barh([(start_s, end_s - start_s) for start_s, end_s in spans_s], (lane - 0.35, 0.7), color=colour)
+    for one in values.get("left_out", ()):
+        axes.axvspan(one["start_s"], one["end_s"], facecolor="#e9edf1", edgecolor="#aab4be", hatch="//", lw=0, zorder=0)
+        place = ((one["start_s"] + one["end_s"]) / 2, 0.02)
+        axes.text(*place, one["kind"], transform=axes.get_xaxis_transform(), rotation=90, ha="center", fontsize=8)
+    if values.get("withheld"):
+        axes.text(0.5, 0.5, f"Withheld: {values['withheld']}", transform=axes.transAxes, ha="center", va="center")
     axes.set_yticks(range(len(lanes)), labels=list(lanes))
     axes.set(xlim=(0, values["duration_s"]), ylim=(len(lanes) - 0.5, -0.5), xlabel="Time (s)")
     axes.set_title(values["recording"], parse_math=False)
 
 
-def crackle_plane(crackles: Sequence[Mapping[str, Any]], rule: str) -> dict[str, Any]:
+def crackle_plane(crackles: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     """What the template draws the IDW-2CD plane from, in the units of its SVG. A dot's `index` is in `crackles`."""
     measured = [(index, crackle) for index, crackle in enumerate(crackles) if crackle["two_cycle_ms"] is not None]
     widths_ms = np.array([(crackle["idw_ms"], crackle["two_cycle_ms"]) for _, crackle in measured]).reshape(-1, 2)
@@ -133,20 +138,11 @@ def crackle_plane(crackles: Sequence[Mapping[str, Any]], rule: str) -> dict[str,
         x, y = np.interp(idw, (0, idw_ms), (left, right)), np.interp(two_cycle, (0, two_cycle_ms), (bottom, top))
         return round(float(x), 1), round(float(y), 1)
 
-    across, along = np.linspace(0, idw_ms, 600), np.linspace(0, two_cycle_ms, 450)
-    with figure() as fig:
-        fine = holford.is_fine(across, along[:, None], rule=rule)
-        region = fig.add_subplot().contourf(across, along, fine, levels=[0.5, 1.5]).get_paths()[0]
-    polygons = map(np.asarray, region.to_polygons())
-    outlines = (" ".join("{},{}".format(*place(*point)) for point in outline) for outline in polygons)
     return {
         "box": _PLANE,
-        "fine_region": " ".join(f"M{outline}Z" for outline in outlines),
         "x_ticks": [(place(ms, 0)[0], f"{ms:g}") for ms in np.linspace(0, idw_ms, 7)],
         "y_ticks": [(place(0, ms)[1], f"{ms:g}") for ms in np.linspace(0, two_cycle_ms, 4)],
-        "training": [("fine", place(*point)) for point in holford.FINE_POINTS_MS]
-        + [("coarse", place(*point)) for point in holford.COARSE_POINTS_MS],
-        "dots": [(i, c["kind"], place(c["idw_ms"], c["two_cycle_ms"])) for i, c in measured[:_MOST_DOTS]],
+        "dots": [(i, place(c["idw_ms"], c["two_cycle_ms"])) for i, c in measured[:_MOST_DOTS]],
         "outside": int((widths_ms > (idw_ms, two_cycle_ms)).any(axis=1).sum()),
     }
 

@@ -25,8 +25,8 @@ const timeline = byId("timeline");
 const pan = byId("pan", HTMLInputElement);
 const ridges = data.wheezes.length ? byId("ridges", HTMLInputElement) : null;
 const picture = element("img", { src: data.spectrogram, onload: draw });
-const marks = data.crackles.map(({ kind, text }) =>
-  element("button", { type: "button", className: kind, title: text, ariaLabel: text, ariaPressed: "false" }),
+const marks = data.crackles.map(({ text }) =>
+  element("button", { type: "button", title: text, ariaLabel: text, ariaPressed: "false" }),
 );
 let chosen = -1;
 
@@ -38,6 +38,10 @@ const inView = (time_s) => share(time_s) >= 0 && share(time_s) <= 1;
 function draw() {
   const shown = { view, picture, chosen_s: data.crackles[chosen]?.time_s, ridges: Boolean(ridges?.checked) };
   drawTimeline(byId("lanes", HTMLCanvasElement), sound, data, shown);
+  Object.assign(byId("shading").style, {
+    left: `${100 * share(sound.start_s)}%`,
+    width: `${(100 * length_s) / view.length_s}%`,
+  });
   for (const [index, { time_s }] of data.crackles.entries()) {
     marks[index].hidden = !inView(time_s);
     marks[index].style.left = `${100 * share(time_s)}%`;

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
@@ -72,11 +72,16 @@ def analysis_page(
 ) -> str:
     """The page as text. A `protocol` is its template, that template's variables and its labels; `call` a model's."""
     crackles = [] if protocol else [c for c in values["crackles"] if shown.holds(c["time_s"], c["time_s"])]
-    wheezes = [wheeze for wheeze in shown.wheezes if shown.holds(wheeze.start_s, wheeze.end_s)]
+    # The records have the ridges, and the values what was not withheld.
+    wheezes = [
+        replace(wheeze, phase=told["phase"])
+        for wheeze, told in zip(shown.wheezes, values["wheezes"], strict=False)
+        if shown.holds(wheeze.start_s, wheeze.end_s)
+    ]
     excerpt = shown.cut(*shown.span_s)
     data: dict[str, Any] = {"start_s": shown.span_s[0], "length_s": excerpt.duration_s}
     data |= _spectrogram(excerpt, values) | _marks(values, shown, crackles, wheezes, protocol[2] if protocol else None)
-    data["trace"] = None if protocol else _trace(shown)
+    data["trace"] = None if protocol or values["withheld"] else _trace(shown, values["left_out"])
     data["high_pass"] = {"hz": HIGH_PASS_HZ, "share": RUMBLE_SHARE}
     page = render(
         "analysis/recording.html",
@@ -85,7 +90,8 @@ def analysis_page(
         description=text.description(values),
         cautions=text.cautions(values),
         protocol=Markup(render(protocol[0], **protocol[1])) if protocol else None,
-        quiet=None if protocol else _quiet_breathing(values, shown, crackles),
+        findings=[text.heard(values)] if protocol else text.findings(values),
+        quiet=None if protocol or values["withheld"] else _quiet_breathing(values, shown, crackles),
         sound=sound_uri(*playable(excerpt.samples, excerpt.rate_hz)),
         data=data,
         span_s=shown.span_s,
@@ -104,18 +110,19 @@ def _preprocessing(values: Values, shown: Shown) -> Markup | None:
     return preprocessing_part(raw, values["settings"]["preprocess"], start_s=shown.span_s[0])
 
 
-def _trace(shown: Shown) -> dict[str, list[float]]:
-    """The learned detector's probabilities through the excerpt."""
+def _trace(shown: Shown, left_out: Sequence[Values]) -> dict[str, list[float]]:
+    """The learned detector's probabilities through the excerpt. They are 0 in what was left out."""
     found = trace(shown.block.signal)
     times_s = found.times_s + shown.block.start_s
     inside = (times_s >= shown.span_s[0]) & (times_s <= shown.span_s[1])
-    rows: dict[str, np.ndarray] = {"times_s": times_s, "crackle": found.crackle, "wheeze": found.wheeze}
+    kept = np.searchsorted([one[edge] for one in left_out for edge in ("start_s", "end_s")], times_s) % 2 == 0
+    rows: dict[str, np.ndarray] = {"times_s": times_s, "crackle": found.crackle * kept, "wheeze": found.wheeze * kept}
     return {name: row[inside].astype(float).round(3).tolist() for name, row in rows.items()}
 
 
 def _spectrogram(excerpt: Signal, values: Values) -> dict[str, Any]:
     """The picture ends where the recording's sound does."""
-    pitches_hz = [1.2 * wheeze["frequency_hz"] for wheeze in values["wheezes"]]
+    pitches_hz = [1.2 * wheeze["frequency_hz"] for wheeze in values["wheezes"] if wheeze["frequency_hz"]]
     top_hz = min(250 * math.ceil(max(values["quality"]["bandwidth_hz"] or 2000, 1000, *pitches_hz) / 250), 2000)
     return {"spectrogram": data_uri(spectrogram_picture(excerpt, top_hz=top_hz), "image/jpeg"), "top_hz": top_hz}
 
@@ -144,8 +151,7 @@ def _marks(
             if shown.holds(start_s, end_s)
         ],
         "crackles": [
-            {key: crackle[key] for key in ("time_s", "idw_ms", "two_cycle_ms", "kind")}
-            | {"text": text.crackle_text(crackle)}
+            {key: crackle[key] for key in ("time_s", "idw_ms", "two_cycle_ms")} | {"text": text.crackle_text(crackle)}
             for crackle in crackles
         ],
         "clicks_s": [c["time_s"] for c in values["clicks"] if quiet and shown.holds(c["time_s"], c["time_s"])],
@@ -154,7 +160,10 @@ def _marks(
             {
                 "start_s": wheeze.start_s,
                 "end_s": wheeze.end_s,
-                "texts": [f"{wheeze.kind} {wheeze.frequency_hz:.0f} Hz", wheeze.kind],
+                "texts": [
+                    *[f"{wheeze.kind} {wheeze.frequency_hz:.0f} Hz"] * text.known(wheeze.frequency_hz),
+                    wheeze.kind,
+                ],
                 "ridge": np.column_stack([wheeze.times_s, wheeze.pitches_hz]).astype(float).round(3).tolist(),
             }
             for wheeze in wheezes
@@ -170,9 +179,8 @@ def _quiet_breathing(values: Values, shown: Shown, crackles: list[Values]) -> di
     coupling = bicoherence(shown.block.signal)
     long = shown.span_s[1] - shown.span_s[0] < values["duration_s"] - 1e-3
     return {
-        "findings": text.findings(values),
         "overview": figures.overview_figure(values, shown.span_s) if long else None,
-        "plane": figures.crackle_plane(crackles, values["crackle_rule"]) if crackles else None,
+        "plane": figures.crackle_plane(crackles) if crackles else None,
         "spectra": shown.spectra,
         "spectrum": figures.spectrum_figure(shown.spectra, norms, values["calibration_db"]) if shown.spectra else None,
         "fit_rows": _fit_rows(shown.spectra, norms),

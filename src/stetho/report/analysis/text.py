@@ -9,21 +9,31 @@ from typing import Any
 
 from stetho.audio.read import FLAGS
 from stetho.features.base import Column
-from stetho.wording import length_text
+from stetho.report.analysis.content import HEARD, other_protocol, usable_text
+from stetho.wording import counted, length_text
 
 Values = Mapping[str, Any]
 
 _FAST_PER_MIN = 35  # about twice the rate of an adult at rest
+#: Said wherever a rate lies within the healthy range. docs/validation.md has the figure.
+INCONCLUSIVE = (
+    "Few or no findings do not mean a healthy chest: about half of adults' recordings with crackles have no more than "
+    "healthy ones do."
+)
 _FLAGS = {
     **FLAGS,
     "clipped": "The sound is clipped, which can pass for crackles and adds harmonics. Record at a lower gain.",
     "hum": "There is mains hum. It is not counted as a wheeze, but it raises the low end of the spectrum.",
     "dc_offset": "The samples have a constant offset, which was removed before measuring.",
-    "silence": "Parts of the recording are digitally silent. Rates are over its whole length.",
+    "silence": "Parts of the recording are digitally silent.",
     "in_blocks": "The recording is long and was measured in blocks. Its features are means over the blocks.",
-    "low_rate": "Under 4000 Hz, a crackle's first deflection is two samples or less. Do not rely on widths or kinds.",
+    "low_rate": "Under 4000 Hz, a crackle's first deflection is two samples or less. Do not rely on its widths.",
     "phases_doubtful": "The wheezing phase was taken for inspiration, but a loud expiratory wheeze is often mistaken "
     "for one. Only a flow channel or your own ear can settle it.",
+    "phases_withheld": "The phases are not named: the sound that seems to be expiration is the shorter, so they may be "
+    "swapped. A flow channel or your own ear can settle it.",
+    "not_breath": "This is measured as it is, because of preprocess.keep_artefacts. It is no usable breath sound, so "
+    "the counts are no findings of the lungs, and the healthy range does not apply.",
     "no_breaths": "No breath was found, so this says little about the lungs, whatever else was or was not found.",
 }
 
@@ -39,13 +49,39 @@ class Finding:
 
 
 def findings(values: Values) -> list[Finding]:
-    """Breathing, crackles, continuous sounds and quality."""
-    return [_breathing(values), _crackles(values), _wheezes(values), _quality(values["quality"])]
+    """What is heard; breathing, crackles and continuous sounds, unless they are withheld; and quality."""
+    if values["withheld"]:
+        detail = f"{values['withheld']}. Crackles and wheezes are not reported, which does not mean that there are none"
+        own = [_breathing(values)] * bool(values["breaths"]) + [
+            Finding("Lung findings", "withheld", detail, raised=True)
+        ]
+    else:
+        own = [_breathing(values), _crackles(values), _wheezes(values)]
+    return [heard(values), *_review(values), *own, _quality(values["quality"])]
+
+
+def heard(values: Values) -> Finding:
+    """The first finding of every protocol."""
+    if values["protocol"] != "breathing":
+        return Finding("Heard", HEARD[values["content"]], "this protocol measures all the sound, whatever it is")
+    is_cut = len(values["left_out"]) == len(values["artefacts"])
+    return Finding("Heard", HEARD[values["content"]], usable_text(values, is_cut=is_cut))
 
 
 def cautions(values: Values) -> list[str]:
-    """A sentence for each flag."""
-    return [_FLAGS.get(flag, flag) for flag in values["flags"]]
+    """What to do about the wrong sound, a sentence for each flag, and what few findings do not mean."""
+    cures = [other_protocol(values["content"], "lung")] if values["content"] == "heart" else []
+    if values["withheld"] and not cures:
+        cures.append(
+            "Listen to the recording, and make it again if need be. For snores or a night add --protocol night, and "
+            "for a forced blow --protocol forced; preprocess.keep_artefacts=true measures any sound as it is."
+        )
+    notes = [_FLAGS.get(flag, flag) for flag in values["flags"]]
+    if _has_range(values) and not (_crackles(values).raised and _wheezes(values).raised):
+        notes.append(INCONCLUSIVE)
+    if values["content"] == "both" and values["protocol"] == "breathing":
+        notes.append(f"Heart sounds can pass for crackles. {other_protocol('both', 'lung')}")
+    return [*cures, *notes]
 
 
 def description(values: Values) -> str:
@@ -57,7 +93,8 @@ def description(values: Values) -> str:
 
 def summary(values: Values, protocol_lines: Sequence[str] = ()) -> str:
     """What the command prints. A protocol's own lines take the place of the findings of quiet breathing."""
-    lines = list(protocol_lines) or [f"{f.topic + ':':<19}{f.headline}; {f.detail}" for f in findings(values)]
+    shown = [heard(values)] if protocol_lines else findings(values)
+    lines = [*(f"{one.topic + ':':<19}{one.headline}; {one.detail}" for one in shown), *protocol_lines]
     if norms := values["norms"]:
         lines.append("Against Gavriely's norms, which belong to another sensor:")
         for phase, scores in norms["z_scores"].items():
@@ -69,7 +106,6 @@ def summary(values: Values, protocol_lines: Sequence[str] = ()) -> str:
 
 def crackle_text(crackle: Values) -> str:
     """One crackle in a line."""
-    name = "Crackle" if crackle["kind"] == "unknown" else f"{crackle['kind'].capitalize()} crackle"
     place = "" if crackle["phase"] == "unknown" else f", {crackle['timing']} in {crackle['phase']}"
     widths = [
         f"{label} {crackle[key]:.{digits}f} ms"
@@ -78,7 +114,7 @@ def crackle_text(crackle: Values) -> str:
     ]
     cause = "it overlaps another" if crackle["overlapping"] else "they cannot be read from the waveform"
     peak = f" Its spectrum peaks at {crackle['peak_hz']:.0f} Hz." if known(crackle["peak_hz"]) else ""
-    opening = f"{name} at {crackle['time_s']:.3f} s{place}, with a probability of {crackle['probability']:.2f}"
+    opening = f"Crackle at {crackle['time_s']:.3f} s{place}, with a probability of {crackle['probability']:.2f}"
     return f"{opening}. {', '.join(widths) or 'No widths: ' + cause}.{peak}"
 
 
@@ -89,6 +125,18 @@ def is_level_db(column: Column) -> bool:
 
 def known(value: float | None) -> bool:
     return value is not None and math.isfinite(value)
+
+
+def _has_range(values: Values) -> bool:
+    """Whether rates are set against the healthy range, which is that of quiet breathing."""
+    return values["protocol"] == "breathing" and not values["withheld"] and "not_breath" not in values["flags"]
+
+
+def _review(values: Values) -> list[Finding]:
+    if not values.get("reviewed_by"):
+        return []
+    by = "" if values["reviewed_by"] == "unnamed" else f" by {values['reviewed_by']}"
+    return [Finding("Marks", f"{length_text(values['reviewed_s'])} reviewed{by}", "the findings follow these marks")]
 
 
 def _breathing(values: Values) -> Finding:
@@ -107,52 +155,44 @@ def _breathing(values: Values) -> Finding:
 
 
 def _crackles(values: Values) -> Finding:
-    crackles, rate, limit = (
-        values["crackles"],
-        values["crackle_rate_per_s"],
-        values["healthy_up_to"]["crackle_rate_per_s"],
-    )
-    usual, clicks = f"healthy recordings have up to {limit:g} a second", len(values["clicks"])
-    aside = [f"{clicks} click{'s' * (clicks != 1)} set aside"] * bool(clicks)
+    crackles, rate, clicks = values["crackles"], values["crackle_rate_per_s"], len(values["clicks"])
+    limit = values["healthy_up_to"]["crackle_rate_per_s"]
+    usual = [f"healthy recordings have up to {limit:g} a second"] * _has_range(values)
+    aside = [f"{counted(clicks, 'click')} set aside"] * bool(clicks)
     if not crackles:
-        return Finding("Crackles", "none found", "; ".join([usual, *aside]))
-    parts = [
-        f"{len(crackles)} found, {rate:.2g} a second" if rate < 10 else f"{len(crackles)} found, {rate:.0f} a second"
-    ]
-    parts.append(usual)
-    kinds = Counter(crackle["kind"] for crackle in crackles)
-    if told := [f"{kinds[kind]} {kind}" for kind in ("fine", "coarse") if kinds[kind]]:
-        parts.append(", ".join(told))
-    elif not values["crackle_kinds_told"] and rate > limit:
-        parts.append("the band is too narrow to tell fine from coarse")
+        return Finding("Crackles", "none found", "; ".join(["faint ones can be missed", *usual, *aside]))
+    parts = [f"{len(crackles)} found, {rate:{'.2g' if rate < 10 else '.0f'}} a second", *usual]
     if measured := [crackle for crackle in crackles if known(crackle["two_cycle_ms"])]:
         idw_ms, two_cycle_ms = (median(crackle[key] for crackle in measured) for key in ("idw_ms", "two_cycle_ms"))
         parts.append(f"median IDW {idw_ms:.2f} ms, 2CD {two_cycle_ms:.1f} ms")
     phase, count = Counter(crackle["phase"] for crackle in crackles).most_common(1)[0]
     if phase != "unknown" and count >= max(2 * len(crackles) / 3, 2):
         parts.append(f"mostly in {phase}")
-    return Finding("Crackles", _verdict(rate, limit), "; ".join(parts + aside), raised=rate > limit)
+    return _against_the_range(values, "Crackles", rate > limit, parts + aside)
 
 
 def _wheezes(values: Values) -> Finding:
-    wheezes, share, limit = (
-        values["wheezes"],
-        values["wheeze_rate_percent"],
-        values["healthy_up_to"]["wheeze_rate_percent"],
-    )
-    usual = f"healthy recordings have up to {limit:g}% of the time"
+    wheezes, share = values["wheezes"], values["wheeze_rate_percent"]
+    limit = values["healthy_up_to"]["wheeze_rate_percent"]
+    usual = [f"healthy recordings have up to {limit:g}% of the time"] * _has_range(values)
     if not wheezes:
-        return Finding("Continuous sounds", "none found", f"no wheeze, rhonchus, stridor or whistle; {usual}")
+        return Finding(
+            "Continuous sounds", "none found", "; ".join(["no wheeze, rhonchus, stridor or whistle", *usual])
+        )
     plural = {"rhonchus": "rhonchi"}
     kinds = Counter(wheeze["kind"] for wheeze in wheezes).most_common()
     counts = ", ".join(f"{count} {kind if count == 1 else plural.get(kind, kind + 's')}" for kind, count in kinds)
-    pitch_hz = median(wheeze["frequency_hz"] for wheeze in wheezes)
-    detail = f"{counts}, {share:.1f}% of the time; {usual.removesuffix(' of the time')}; median pitch {pitch_hz:.0f} Hz"
-    return Finding("Continuous sounds", _verdict(share, limit), detail, raised=share > limit)
+    parts = [f"{counts}, {share:.1f}% of the time", *usual]
+    if pitches_hz := [wheeze["frequency_hz"] for wheeze in wheezes if known(wheeze["frequency_hz"])]:
+        parts.append(f"median pitch {median(pitches_hz):.0f} Hz")
+    return _against_the_range(values, "Continuous sounds", share > limit, parts)
 
 
-def _verdict(rate: float, limit: float) -> str:
-    return "above the healthy range" if rate > limit else "within the healthy range"
+def _against_the_range(values: Values, topic: str, is_above: bool, parts: list[str]) -> Finding:
+    """Ill chests lie within the healthy range too, so a rate within it is never called healthy."""
+    if not _has_range(values):
+        return Finding(topic, "not judged", "; ".join(parts))
+    return Finding(topic, "above the healthy range" if is_above else "few, inconclusive", "; ".join(parts), is_above)
 
 
 def _quality(quality: Values) -> Finding:

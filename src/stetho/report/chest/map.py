@@ -48,7 +48,8 @@ def map_page(
     """`tones` are those of the first patient who has any."""
     is_whole = len(sites) * len(columns) <= _MOST_VALUES
     by_name = {column.name: column for column in columns}
-    names = list(dict.fromkeys([*headlines, *(by_name if is_whole else ())]))
+    checked = [name for name, column in by_name.items() if "unvalidated" not in column.meaning.casefold()]
+    names = list(dict.fromkeys([*headlines, *(checked if is_whole else ())]))
     patients = []
     for (patient, own), (_, compared) in zip(
         sites.groupby("patient", sort=False), sides.groupby("patient", sort=False), strict=True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, fields
 from html import escape
 from pathlib import Path
@@ -15,6 +16,8 @@ from stetho.measure.wheezes.detect import Wheeze
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+
+log = logging.getLogger(__name__)
 
 #: The record behind each table, so that an empty one still has its columns.
 _RECORDS = {
@@ -34,7 +37,8 @@ class Analysis:
     Attributes
     ----------
     values : dict
-        What ``stetho analyze --json`` prints, with None where a value cannot be measured.
+        What ``stetho analyze --json`` prints, with None where a value cannot be measured. If ``withheld`` gives a
+        reason, the empty lists of events do not mean that there are none.
     summary : str
         The findings in a few lines.
     page : Path or None
@@ -87,6 +91,8 @@ class Analysis:
             rows = [single | self.values.get("features", {})]
         else:
             rows = [self.values[table]] if table == "features" else self.values[table]
+        if not rows and self.values.get("withheld"):
+            log.warning("The table '%s' is empty because it is withheld: %s.", table, self.values["withheld"])
         if not rows and table in _RECORDS:
             return pd.DataFrame(columns=[field.name for field in fields(_RECORDS[table]) if field.repr])
         return pd.DataFrame([{key: float("nan") if v is None else v for key, v in row.items()} for row in rows])

@@ -35,6 +35,7 @@ from stetho.settings import Overrides, Settings, load_settings
 from stetho.stages.analyze.analysis import Analysis
 from stetho.stages.analyze.breathing import Found, Source, as_file, detector_settings, event_values, open_source
 from stetho.stages.analyze.sound import Memory, content_values
+from stetho.stages.analyze.withholding import withhold
 
 if TYPE_CHECKING:
     from markupsafe import Markup
@@ -185,12 +186,13 @@ def _lungs(
             found = source.measure_part(*_excerpt_s(times_s, (0.0, source.stream.duration_s), settings["page"]))
         else:
             found = source.measure(memory)
-        values = _values(source, found, protocol, settings, offset_db)
+        values = withhold(json.loads(to_json(_values(source, found, protocol, settings, offset_db))))
         if with_page or settings["sex"] is not None:
             shown_s = _excerpt_s(_event_times_s(found), found.analysed_s, settings["page"])
             block = found.block or source.read(*shown_s)
-            spectra = _spectra(block, source.usable(block), settings["breath_hold_s"])
-            values["norms"] = _norms(spectra, settings)
+            phases = () if "phases_withheld" in values["flags"] else _PHASES
+            spectra = _spectra(block, source.usable(block), settings["breath_hold_s"], phases)
+            values["norms"] = None if values["withheld"] else _norms(spectra, settings)
     values = json.loads(to_json(values | (result.values if result else {})))
 
     def page(call: Markup | None) -> str:
@@ -352,15 +354,17 @@ def _excerpt_s(times_s: Sequence[float], within_s: tuple[float, float], page: Se
     return start_s, min(start_s + length_s, within_s[1])
 
 
-def _spectra(block: Block, usable: Cut, hold_s: Sequence[float] | None) -> dict[str, BreathSpectrum]:
-    """The spectrum of each phase that was found; failing that, of all the breath sound."""
+def _spectra(
+    block: Block, usable: Cut, hold_s: Sequence[float] | None, phases: Sequence[str]
+) -> dict[str, BreathSpectrum]:
+    """The spectrum of each of the `phases` that was found; failing that, of all the breath sound."""
     hold = None if hold_s is None else (hold_s[0] - block.start_s, hold_s[1] - block.start_s)
     if hold and not 0 <= hold[0] < hold[1] <= block.raw.duration_s + 1e-3:
         raise SettingsError("In a long recording, breath_hold_s must lie in the page's excerpt. Set page.start_s.")
     # A held breath may pass for silence, so with one only what is excluded is left out.
     signal, hold = (block.signal, tuple(block.kept.inward(hold).tolist())) if hold else (usable.signal, None)
     spectrum = partial(breath_spectrum, signal, breathing=signal.shared(judge_breaths), breath_hold_s=hold)
-    for kinds in (_PHASES, (None,)):
+    for kinds in (phases, (None,)):
         spectra = {kind or "all sound": spectrum(kind=kind) for kind in kinds}
         found = {name: spectrum for name, spectrum in spectra.items() if spectrum is not None}
         if found:

@@ -133,7 +133,7 @@ def _against_healthy(sites: pd.DataFrame, limits: dict[str, float]) -> list[str]
         verdict = (
             f"above that at {len(above)} of {count(len(measured), 'site')}: {where}"
             if where
-            else "within that at every site"
+            else "above that at no site, which does not rule them out"
         )
         lines += [f"    {noun}, healthy up to {limit:g}{unit}: {verdict}"] if len(measured) else []
     return lines
