@@ -1,7 +1,8 @@
 """The recordings that the heart network learns from and is measured on, with their marks, patients and folds.
 
 Experts marked the beats and murmurs of CirCor (Oliveira et al., 2022) and the beats of PhysioNet 2016 (Liu et al.,
-2016). PhysioNet names no patients, so each of its sources lies whole in one fold.
+2016). PhysioNet names no patients, so each of its sources lies whole in one fold. BMD-HS (Ali et al., 2024) has no marks:
+it gives each adult's valve disease, by echocardiography.
 """
 
 from dataclasses import dataclass
@@ -21,11 +22,13 @@ from stetho.networks.heart import STATES
 FOLDS = 5
 FOLD_OF_SOURCE = {"a": 0, "b": 1, "c": 2, "d": 2, "e": 3, "f": 4}
 UNMARKED = -1
+#: The murmur of an adult who has aortic stenosis or mitral regurgitation: in systole, at a site that is not known.
+SOMEWHERE = "somewhere"
 
 
 @dataclass(frozen=True)
 class Recording:
-    """`marks` has rows of start, end and state. `murmur` is its timing at this site, "none", or "" if not known."""
+    """`marks` has rows of start, end and state. `murmur` is its timing here, "none", `SOMEWHERE` or "" (unknown)."""
 
     path: Path
     source: str
@@ -44,8 +47,8 @@ def read_signal(path: Path) -> Signal:
 
 
 def recordings(data: Path) -> list[Recording]:
-    """All of ``circor/`` and ``physionet-2016/`` under `data`."""
-    return circor(data / "circor") + physionet(data / "physionet-2016")
+    """All of ``circor/``, ``physionet-2016/`` and ``bmd-hs/`` under `data`."""
+    return circor(data / "circor") + physionet(data / "physionet-2016") + bmd_hs(data / "bmd-hs")
 
 
 def circor(folder: Path) -> list[Recording]:
@@ -70,6 +73,21 @@ def physionet(folder: Path) -> list[Recording]:
         for path in _audio(part, "*"):
             murmur = "none" if labels[path.stem] == -1 else ""
             found.append(Recording(path, part.name, path.stem, fold, _physionet_marks(path), murmur))
+    return found
+
+
+def adults(folder: Path) -> pd.DataFrame:
+    """The two sheets of BMD-HS, by patient in the order of their numbers, with each one's fold."""
+    sheet = pd.read_csv(folder / "train.csv").merge(pd.read_csv(folder / "additional_metadata.csv"), on="patient_id")
+    return sheet.set_index("patient_id").sort_index().assign(fold=np.arange(len(sheet)) % FOLDS)
+
+
+def bmd_hs(folder: Path) -> list[Recording]:
+    found = []
+    for patient, row in adults(folder).iterrows():
+        murmur = "none" if row["N"] else SOMEWHERE if row["AS"] or row["MR"] else ""
+        for path in _audio(folder / "train", f"*_{str(patient).removeprefix('patient_')}_*"):
+            found.append(Recording(path, "bmd-hs", str(patient), row["fold"], np.empty((0, 3)), murmur))
     return found
 
 

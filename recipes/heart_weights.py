@@ -1,112 +1,41 @@
 """Train a heart bundle: ``python recipes/heart_weights.py DATA --out FOLDER``. It needs PyTorch.
 
 Each network leaves out one fold of the patients. It learns the marked states, the marked murmurs, which stretches the
-experts marked at all, and, from made-up noise and breath sound, what no heart sounds like.
+experts marked at all, and, from made-up noise and breath sound, what no heart sounds like. With ``--parent``, that
+bundle's networks are trained further: ``heart-2`` is ``--parent heart-1``.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 import torch
 from command import draft_card, recipe_parser
-from heart_data import FOLDS, UNMARKED, Recording, recordings
-from heart_sounds import heartless_sound, simulated_heart
-from numpy.typing import NDArray
+from heart_data import FOLDS, UNMARKED, recordings
+from heart_examples import BANDS, Example, crop, examples_of, louder_murmur, other_device, slowed
 from torch.nn import functional
 
-from stetho.measure.core.signal import Signal
-from stetho.measure.heart.bands import BAND_EDGES_HZ, HOP_S, band_power
-from stetho.measure.heart.frames import CONTEXT_FRAMES, log_power
+from stetho.measure.heart.frames import CONTEXT_FRAMES, filled_in, log_power
 from stetho.networks import heart
-from stetho.networks.bundle import stacked, write_bundle
-from stetho.networks.heart import CLEAR, DIASTOLE, MURMUR, NO_HEART, SYSTOLE
+from stetho.networks.bundle import Weights, load_bundle, stacked, write_bundle
+from stetho.networks.heart import CLEAR, MURMUR, SYSTOLE
 from stetho.networks.recognition import training_arrays
 from stetho.networks.training.loop import fit
 from stetho.networks.training.trainable import Trainable
 
-BANDS = len(BAND_EDGES_HZ) - 1
-BATCH = 16
-STEPS = 1600
-#: The part of systole that each kind of murmur fills.
-TIMINGS = {"Holosystolic": (0, 1), "Early-systolic": (0, 0.6), "Mid-systolic": (0.2, 0.8), "Late-systolic": (0.4, 1)}
+BATCH, MADE_UP = 16, 240
+STEPS, RATE = 1600, 6e-3
+TUNING_STEPS, TUNING_RATE = 600, 1e-3
 #: How the crops of a batch are shared out.
-SHARES = {"murmur": 0.3, "circor": 0.42, "physionet": 0.17, "heartless": 0.08, "simulated": 0.03}
-
-
-@dataclass(frozen=True)
-class Example:
-    """Band power, and three labels by frame: the state, murmur (1 or 0) and clear sound (1 or 0), or `UNMARKED`."""
-
-    power: NDArray[np.float32]
-    labels: NDArray[np.int64]
-    kind: str
-    fold: int = -1
-
-
-def labelled(signal: Signal, marks: NDArray[np.float64], murmur: str, kind: str, fold: int = -1) -> Example:
-    power = band_power(signal)
-    times_s, labels = np.arange(len(power)) * HOP_S, np.full((len(power), 3), UNMARKED)
-    for start_s, end_s, state in marks:
-        frames = slice(*np.searchsorted(times_s, (start_s, end_s)))
-        labels[frames, 0] = state
-        if murmur == "none" or (murmur and state == DIASTOLE):
-            labels[frames, 1] = 0
-        elif murmur and state == SYSTOLE:
-            part_s = start_s + (end_s - start_s) * np.array(TIMINGS[murmur])
-            labels[slice(*np.searchsorted(times_s, part_s)), 1] = 1
-    if kind != "simulated":
-        labels[:, 2] = (labels[:, 0] != UNMARKED) & (labels[:, 0] != NO_HEART)
-    return Example(power / power.sum(axis=1).mean(), labels, kind, fold)
-
-
-def examples_of(found: list[Recording], made_up: int = 400) -> list[Example]:
-    examples = []
-    for one in found:
-        kind = "physionet" if one.source != "circor" else "murmur" if one.murmur in TIMINGS else "circor"
-        if len(one.marks):
-            examples.append(labelled(one.signal(), one.marks, one.murmur, kind, one.fold))
-    random = np.random.default_rng(0)
-    everywhere = np.array([(0, np.inf, NO_HEART)])
-    examples += [labelled(heartless_sound(random), everywhere, "none", "heartless") for _ in range(made_up)]
-    return examples + [labelled(*simulated_heart(random), "none", "simulated") for _ in range(made_up * 3 // 20)]
-
-
-def slowed(example: Example, random: np.random.Generator) -> Example:
-    """The same beats at an adult's rate, since most of the patients are children.
-
-    Systole and diastole are lengthened by playing their middles forwards and backwards, which keeps their texture.
-    """
-    states = example.labels[:, 0]
-    runs = np.split(np.arange(len(states)), np.flatnonzero(np.diff(states)) + 1)
-    cycle_s = np.exp(random.uniform(np.log(0.65), np.log(1.7)))
-    systole_s = random.uniform(0.18, 0.27) * cycle_s**0.5
-    wanted = {SYSTOLE: systole_s / HOP_S, DIASTOLE: (cycle_s - systole_s - 0.22) / HOP_S}
-    unsteadiness = random.choice([0.03, 0.08, 0.25], p=[0.5, 0.35, 0.15])
-    order = []
-    for run in runs:
-        state, middle = states[run[0]], run[2:-2]
-        length = wanted.get(state, 0) * np.exp(random.normal(0, 0.04 if state == SYSTOLE else unsteadiness))
-        extra = round(length) - len(run)
-        if extra > 0 and len(middle):
-            run = np.concatenate([run[:2], np.pad(middle, (extra // 2, extra - extra // 2), "reflect"), run[-2:]])
-        order.append(run)
-    frames = np.concatenate(order)
-    return replace(example, power=example.power[frames], labels=example.labels[frames])
-
-
-def crop(example: Example, random: np.random.Generator) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
-    """`CONTEXT_FRAMES` frames, mostly around a mark, played a little faster or slower."""
-    frames = len(example.power)
-    speed = min(np.exp(random.uniform(-0.3, 0.2)), (frames - 1) / CONTEXT_FRAMES)
-    marked = np.flatnonzero(example.labels[:, 0] != UNMARKED)
-    middle = marked[random.integers(len(marked))] if random.random() < 0.9 else random.integers(frames)
-    first = min(max(middle - speed * CONTEXT_FRAMES / 2, 0), frames - 1 - speed * CONTEXT_FRAMES)
-    at = first + speed * np.arange(CONTEXT_FRAMES)
-    below, part = at.astype(int), (at % 1).astype(np.float32)[:, None]
-    power = example.power[below] ** (1 - part) * example.power[below + 1] ** part
-    return power, example.labels[np.rint(at).astype(int)]
+SHARES = {
+    "murmur": 0.25,
+    "circor": 0.32,
+    "physionet": 0.15,
+    "adult murmur": 0.07,
+    "adult": 0.09,
+    "heartless": 0.1,
+    "simulated": 0.02,
+}
 
 
 def batch(
@@ -116,6 +45,10 @@ def batch(
     powers, labels, trust = [], [], np.ones(BATCH, np.float32)
     for row, kind in enumerate(random.choice(list(SHARES), BATCH, p=list(SHARES.values()))):
         power, label = crop(pools[kind][random.integers(len(pools[kind]))], random)
+        if random.random() < 0.25:
+            power = louder_murmur(power, label, random)
+        if random.random() < 0.5:
+            power = other_device(power, random)
         if random.random() < 0.3:  # other sound on top, about as loud as the quiet moments and tilted
             noise = crop(pools["heartless"][random.integers(len(pools["heartless"]))], random)[0]
             gain_db = random.uniform(-10, 6) + random.uniform(-4, 12) * np.linspace(-0.3, 1, BANDS)
@@ -130,7 +63,7 @@ def batch(
         powers.append(power)
         labels.append(label)
     levels = log_power(np.array(powers, np.float32))
-    levels = levels - np.median(levels, axis=1, keepdims=True)
+    levels = np.array([filled_in(one) for one in levels - np.median(levels, axis=1, keepdims=True)])
     levels *= np.exp(random.normal(0, 0.1, (BATCH, 1, 1)) + random.normal(0, 0.07, (BATCH, 1, BANDS)))
     return torch.from_numpy(levels), torch.from_numpy(np.array(labels)), torch.tensor(trust)
 
@@ -153,22 +86,32 @@ def _binary(logits: torch.Tensor, labels: torch.Tensor, weights: torch.Tensor) -
     return (losses * weights).sum() / weights.sum().clamp(min=1)
 
 
-def train(examples: list[Example], fold: int, steps: int = STEPS) -> dict[str, NDArray[np.float32]]:
-    """The weights of a network that never hears `fold`."""
+def train(examples: list[Example], fold: int, parent: Weights | None, steps: int | None = None) -> Weights:
+    """The weights of a network that never hears `fold`.
+
+    Adults with a murmur are older and have slower hearts than those without. So that neither becomes the cue, hearts
+    of every kind are slowed, and all crops are played at other speeds.
+    """
     torch.manual_seed(fold)
-    random, model = np.random.default_rng(fold), Trainable(heart.LAYERS, batch_norm=True)
+    random = np.random.default_rng([fold, parent is not None])
+    model = Trainable(heart.LAYERS, parent, batch_norm=parent is None)
     pools = {kind: [one for one in examples if one.kind == kind and one.fold != fold] for kind in SHARES}
-    for kind in ("murmur", "circor", "physionet"):
-        pools[kind] += [slowed(one, random) for one in pools[kind] if random.random() < 0.5]
-    fit(model, (batch(pools, random) for _ in count()), loss_of, steps=steps, learning_rate=6e-3)
+    for kind in ("murmur", "circor", "physionet", "adult"):
+        pools[kind] += [slowed(one, random) for one in pools[kind] if random.random() < 0.4]
+    usual_steps, rate = (STEPS, RATE) if parent is None else (TUNING_STEPS, TUNING_RATE)
+    batches = (batch(pools, random) for _ in count())
+    fit(model, batches, loss_of, steps=steps or usual_steps, learning_rate=rate, most_gradient=2)
     return model.arrays()
 
 
 def main(words: Sequence[str] | None = None) -> None:
-    arguments = recipe_parser(__doc__, "circor and physionet-2016").parse_args(words)
+    parser = recipe_parser(__doc__, "circor, physionet-2016 and bmd-hs")
+    parser.add_argument("--parent", help="a bundle to start from")
+    arguments = parser.parse_args(words)
     found = recordings(arguments.data)
-    examples = examples_of(found, 7 if arguments.steps else 400)
-    arrays = stacked("states", [train(examples, fold, arguments.steps or STEPS) for fold in range(FOLDS)])
+    examples = examples_of(found, 7 if arguments.steps else MADE_UP)
+    parents = load_bundle(arguments.parent, "heart").members("states") if arguments.parent else [None] * FOLDS
+    arrays = stacked("states", [train(examples, fold, one, arguments.steps) for fold, one in enumerate(parents)])
     arrays |= training_arrays((one.signal().at() for one in found), [one.fold for one in found])
     write_bundle(arguments.out, "heart", arrays, draft_card(arguments.out, __file__))
 

@@ -28,7 +28,7 @@ from stetho.errors import SettingsError, did_you_mean
 
 SHIPPED = Path(__file__).with_name("weights")
 #: The weights that are used unless others are named.
-LUNG, HEART, CONTENT = "lung-2", "heart-1", "content-1"
+LUNG, HEART, CONTENT = "lung-2", "heart-2", "content-1"
 PHASE, SEPARATION = "phase-1", "separation-1"
 
 Floats = NDArray[np.float32]

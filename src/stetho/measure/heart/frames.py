@@ -51,6 +51,10 @@ def relative_levels(power: Floats) -> Floats:
     firsts = np.unique(np.append(np.arange(0, len(levels) - size, round(1 / HOP_S)), len(levels) - size))
     medians = np.array([np.median(levels[first : first + size], axis=0) for first in firsts])
     usual = [np.interp(np.arange(len(levels)), firsts + size / 2, band) for band in medians.T]
-    levels = levels - np.array(usual, np.float32).T
+    return filled_in(levels - np.array(usual, np.float32).T)
+
+
+def filled_in(levels: Floats) -> Floats:
+    """Levels over their median, by frame and band, with a floor under them if their quiet is unnaturally deep."""
     floor = np.clip(-np.quantile(levels, 0.15, axis=0).mean() - _DEEPEST_QUIET, 0, 1, dtype=np.float32)
     return np.log10((10**levels + floor) / (1 + floor)) if floor else levels
