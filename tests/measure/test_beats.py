@@ -6,6 +6,7 @@ from scipy import signal as dsp
 from stetho.audio.read import read_channels, read_sound
 from stetho.cohort.layouts.heart_marks import read_heart_marks
 from stetho.features.sets.heart import Heart
+from stetho.measure.core.cut import cut_out
 from stetho.measure.core.ensemble import members_for, training_fold
 from stetho.measure.core.signal import Signal
 from stetho.measure.heart import find_beats, find_r_peaks
@@ -76,6 +77,16 @@ def test_beats_stop_where_the_stethoscope_is_lifted():
     beats = find_beats(Signal(heart(s1_s), RATE_HZ))
     assert (beats.s1_start_s + beats.s1_end_s) / 2 == pytest.approx(s1_s, abs=0.04)
     assert beats.beats_per_min == pytest.approx(75, abs=1)
+
+
+@pytest.mark.parametrize(("gap_s", "lost"), [((4.9, 7.45), 3), ((4.55, 7.0), 4)], ids=["diastole", "systole"])
+def test_no_beat_or_interval_lies_across_a_joint(gap_s, lost):
+    s1_s = np.arange(0.4, 14.4, 0.8)
+    cut = cut_out(Signal(heart(s1_s), RATE_HZ), [gap_s])
+    beats = find_beats(cut.signal).outward(cut, 15)
+    assert len(beats) == len(s1_s) - lost
+    assert np.abs((beats.s1_start_s + beats.s1_end_s)[:, None] / 2 - s1_s).min(axis=1).max() < 0.04
+    assert np.nanmax(np.abs(beats.end_s - beats.s1_start_s - 0.8)) < 0.02
 
 
 def test_the_decoder_keeps_the_order_of_the_states_against_stray_frames():

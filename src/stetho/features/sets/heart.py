@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -20,17 +21,21 @@ _PHASES = ("systole", "diastole")
 _THIRDS = ("early", "middle", "late")
 #: A shorter span is measured on the beats of this much sound around it.
 _LEAST_S = 5.0
+_UNVALIDATED = " (unvalidated)"
 
 
 class Heart(FeatureSet):
     """Medians over the beats of the span, or of the 5 s around a shorter one. NaN where no heart is heard.
 
-    The quiet is the quietest fifth of the average beat, band by band.
+    The quiet is the quietest fifth of the average beat, band by band. Columns that are marked as unvalidated did not
+    agree with listeners better than the commonest answer does, or have no labels to be checked against.
     """
 
     name = "heart"
     weights = "heart"
-    default_weights = "heart-1"
+    version = 2
+    usable_only = True
+    default_weights = "heart-2"
 
     def __init__(self, *, weights: str | None = None, member: int | str = "auto") -> None:
         super().__init__(weights=weights, member=member)
@@ -56,8 +61,10 @@ class Heart(FeatureSet):
             Column("s2_over_quiet_db", "dB", "S2 at its loudest over the quiet"),
             Column("s1_pitch_hz", "Hz", "Mean frequency of S1"),
             Column("s2_pitch_hz", "Hz", "Mean frequency of S2"),
-            Column("s2_split_fraction", "", "Share of the beats whose S2 has two parts, 20 ms or more apart"),
-            Column("s2_split_ms", "ms", "Time between those parts, if a fifth of the beats have them"),
+            Column(
+                "s2_split_fraction", "", f"Share of the beats whose S2 has two parts, 20 ms or more apart{_UNVALIDATED}"
+            ),
+            Column("s2_split_ms", "ms", f"Time between those parts, if a fifth of the beats have them{_UNVALIDATED}"),
             *(column for phase in _PHASES for column in _murmur_columns(phase)),
             *(
                 Column(f"systole_over_diastole_{low}_{high}hz_db", "dB", f"Systole over diastole, {low}-{high} Hz")
@@ -73,7 +80,7 @@ class Heart(FeatureSet):
 
 def _murmur_columns(phase: str) -> list[Column]:
     heard = "if it is 4 dB over the quiet"
-    return [
+    columns = [
         Column(f"{phase}_level_db", "dB", f"Sound in {phase} over the quiet, 85-610 Hz: the level of a murmur"),
         *(Column(f"{phase}_{third}_db", "dB", f"The same for the {third} third of {phase}") for third in _THIRDS),
         Column(f"{phase}_slope_db", "dB", f"Late less early {phase}: positive for a crescendo"),
@@ -86,6 +93,8 @@ def _murmur_columns(phase: str) -> list[Column]:
             for low, high in _BANDS_HZ
         ),
     ]
+    unchecked = ("diastole", "systole_slope", "systole_arch", "systole_pitch")
+    return [replace(one, meaning=one.meaning + _UNVALIDATED * one.name.startswith(unchecked)) for one in columns]
 
 
 def _measure(signal: Signal, start_s: float, end_s: float, **ensemble: int | str) -> dict[str, float]:
@@ -157,4 +166,12 @@ def _shape(beat: AverageBeat) -> dict[str, float]:
     return row
 
 
-VERSIONS = (Heart,)
+class HeartV1(Heart):
+    """Silence and artefacts are measured with the rest."""
+
+    version = 1
+    usable_only = False
+    default_weights = "heart-1"
+
+
+VERSIONS = (HeartV1, Heart)

@@ -1,10 +1,11 @@
 """Heartbeats from the sound alone."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
+from stetho.measure.core.cut import Cut, joints_s
 from stetho.measure.core.signal import Signal
 from stetho.measure.heart.bands import HOP_S
 from stetho.measure.heart.frames import HeartFrames, heart_frames
@@ -58,6 +59,17 @@ class Beats:
         """The attributes that have a value for each beat, by name."""
         return {field.name: getattr(self, field.name) for field in fields(Beats) if field.name != "duration_s"}
 
+    def clear_of(self, times_s: Times) -> "Beats":
+        """Without the beats that one of these ascending times falls in. One in diastole only takes the end away."""
+        start, s2_end, end = (times_s.searchsorted(at_s) for at_s in (self.s1_start_s, self.s2_end_s, self.end_s))
+        return replace(self, end_s=np.where(end == s2_end, self.end_s, np.nan))[start == s2_end]
+
+    def outward(self, cut: Cut, duration_s: float) -> "Beats":
+        """Beats of what a cut has left, in the time of the recording, which lasts `duration_s`."""
+        gaps_s = cut.outward(self.s1_start_s) - self.s1_start_s
+        moved = {name: values + gaps_s * name.endswith("_s") for name, values in self.columns().items()}
+        return Beats(**moved, duration_s=duration_s)
+
     @property
     def beats_per_min(self) -> float:
         """The heart rate, from the mean of the cycles within 40% of their median. NaN without a whole cycle."""
@@ -81,6 +93,8 @@ class Beats:
 
 def find_beats(signal: Signal, *, weights: str = HEART, member: int | str = "auto") -> Beats:
     """Find S1, systole, S2 and diastole. Where no heart is heard there are no beats.
+
+    In a signal that something was cut out of, no beat and no interval lies across a joint.
 
     Parameters
     ----------
@@ -109,7 +123,8 @@ def find_beats(signal: Signal, *, weights: str = HEART, member: int | str = "aut
     Springer, Tarassenko and Clifford (2016). Logistic regression-HSMM-based heart sound segmentation.
     IEEE Transactions on Biomedical Engineering 63(4).
     """
-    return beats_of(signal.shared(heart_frames, weights=weights, member=member), signal.duration_s)
+    frames = signal.shared(heart_frames, weights=weights, member=member)
+    return beats_of(frames, signal.duration_s).clear_of(signal.shared(joints_s))
 
 
 def beats_of(frames: HeartFrames, duration_s: float) -> Beats:
