@@ -1,41 +1,47 @@
 """The figures of docs/heart.md.
 
-python benchmarks/heart.py beats ecg murmur outcome sources --data DATA
+python benchmarks/heart.py beats ecg murmur descriptions steadiness no_chest outcome sources --data DATA
 
-DATA holds circor/, physionet-2016/ and heart-ecg/. `beats` needs BioSPPy.
+DATA holds circor/, physionet-2016/, bmd-hs/, heart-ecg/ and not-a-chest/. `beats` needs BioSPPy.
 """
 
 import argparse
 import sys
+import tempfile
 import time
-from collections.abc import Callable, Iterator
-from dataclasses import replace
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import soundfile
 from numpy.typing import NDArray
 from sklearn.metrics import roc_auc_score
+from sklearn.model_selection import PredefinedSplit, cross_val_predict
+from sklearn.tree import DecisionTreeClassifier
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "recipes"))
 import heart_data
+import murmur_model
 from heart_data import FOLDS
 
+import stetho
 from stetho.audio.read import read_channels
-from stetho.features.sets.heart import Heart
+from stetho.classify.model import Model
 from stetho.measure.core.ensemble import training_fold
 from stetho.measure.core.signal import Signal
 from stetho.measure.heart import find_beats, find_r_peaks
 from stetho.networks.bundle import HEART, load_bundle
 from stetho.networks.heart import S1
-from stetho.parallel import open_executor
-from stetho.report.analysis.heart_text import LIKELY_LOGIT, POSSIBLE_LOGIT
-from stetho.settings import Settings, load_settings
-from stetho.stages.steps.dataset import Dataset, build_dataset
+from stetho.report.analysis.heart_text import EARLY_BEFORE, has_murmur, loudest_db, murmur_verdict
+from stetho.settings import Settings
+from stetho.stages.steps.dataset import Dataset
 from stetho.stages.steps.fitting import fit_model
 
 Array = NDArray[np.float64]
+Change = Callable[[Array, int], Array]
+SERIAL = "executor.jobs=1"
 WITHIN_S = 0.06
 #: The patients of each class in the whole of CirCor's public set, and the challenge's weights.
 FULL_MIX = {"Present": 179, "Unknown": 68, "Absent": 695}
@@ -106,41 +112,50 @@ def ecg(data: Path) -> None:
         )
 
 
-@cache
-def by_network(path: str) -> NDArray[np.float32]:
-    """The features of a recording as each of the networks gives them."""
-    signal = heart_data.read_signal(Path(path))
-    whole_s = np.array([[0, signal.duration_s]])
-    return np.array([Heart(member=fold).compute(signal, whole_s)[0] for fold in range(FOLDS)], np.float32)
+def held_out(dataset: Dataset, models: Iterable[Model], tests: Iterable[NDArray[np.bool_]]) -> pd.DataFrame:
+    """The predictions of each model for the units of its test."""
+    parts = []
+    for model, test in zip(models, tests, strict=True):
+        rows = np.intersect1d(np.flatnonzero(test), dataset.usable)
+        found = model.predict(dataset.examples.take(rows))
+        parts.append(pd.DataFrame(found.units, rows, model.classes).assign(call=np.array(model.classes)[found.calls]))
+    return pd.concat(parts).join(dataset.units.reset_index(drop=True))
 
 
-def dataset_for(folder: Path, *overrides: str) -> tuple[Dataset, Settings]:
-    settings = load_settings([*overrides, "executor.jobs=1"])
-    with open_executor(settings["executor"]) as executor:
-        return build_dataset(folder, settings, executor), settings
+def cross_validated(dataset: Dataset, settings: Settings, tests: list[NDArray[np.bool_]]) -> pd.DataFrame:
+    models = (fit_model(dataset, np.setdiff1d(dataset.usable, np.flatnonzero(test)), settings) for test in tests)
+    return held_out(dataset, models, tests)
 
 
-def held_out(
-    data: Path, dataset: Dataset, settings: Settings, tests: list[NDArray[np.bool_]] | None = None
-) -> pd.DataFrame:
-    """Predict each test with a model whose features, those of its training patients too, come from the one network
-    that never heard the tested patients. The tests are the networks' folds, or parts of them."""
-    examples, paths = dataset.examples, dataset.examples.context["path"].tolist()
+def by_fold(data: Path, dataset: Dataset) -> list[NDArray[np.bool_]]:
+    """Which units lie in each fold of the heart weights."""
     fold_of = {one.path.stem: one.fold for one in recordings(data)}
-    folds = pd.Series([fold_of[Path(path).stem] for path in paths]).groupby(examples.unit).first().to_numpy()
-    names = [f"heart.{column.name}" for column in Heart().columns()]
-    values = np.array([by_network(path) for path in paths])[:, :, [names.index(name) for name in examples.names]]
+    folds = dataset.examples.context["path"].map(lambda path: fold_of[Path(path).stem])
+    folds = folds.groupby(dataset.examples.unit).first().reindex(range(len(dataset.units))).to_numpy()
+    return [folds == fold for fold in range(FOLDS)]
 
-    def parts() -> Iterator[pd.DataFrame]:
-        for test in tests or [folds == fold for fold in range(FOLDS)]:
-            (fold,) = set(folds[test])
-            own = replace(dataset, examples=replace(examples, values=values[:, fold]))
-            model = fit_model(own, np.flatnonzero(~test), settings)
-            found = model.predict(own.examples.take(np.flatnonzero(test)))
-            table = pd.DataFrame(found.units, np.flatnonzero(test), dataset.classes)
-            yield table.assign(call=np.array(dataset.classes)[found.calls])
 
-    return pd.concat(parts()).join(dataset.units[["label", "group"]].reset_index(drop=True))
+@cache
+def ready(data: Path) -> tuple[Dataset, list[Model]]:
+    """The cohort of ``builtin:murmur``, and that model as it is without each fold."""
+    dataset, settings = murmur_model.measured(murmur_model.cohort_of(data))
+    return dataset, murmur_model.fold_models(dataset, settings)
+
+
+@cache
+def by_recording(data: Path) -> pd.DataFrame:
+    """The heart features of every recording, with what is known of it."""
+    known = pd.DataFrame(map(vars, recordings(data)))
+    table = stetho.extract(pd.DataFrame({"path": known["path"].map(str)}), overrides=["features=heart", SERIAL])
+    table = table.rename(columns=lambda name: name.removeprefix("heart.")).drop(columns="patient", errors="ignore")
+    known.index, table.index = (pd.Index([Path(path).stem for path in one["path"]]) for one in (known, table))
+    return table.drop(columns="path").join(known)
+
+
+def calls(model: Model, paths: Iterable[Path]) -> pd.Series:
+    """What ``stetho score`` says of each recording alone, by its name. A skipped one gets no call."""
+    cohort = pd.DataFrame([(str(path), path.stem) for path in paths], columns=["path", "patient"])
+    return stetho.score(model, cohort, overrides=[SERIAL]).set_index("patient")["prediction"].fillna("")
 
 
 def weighted_accuracy(table: pd.DataFrame) -> float:
@@ -153,39 +168,121 @@ def with_interval(table: pd.DataFrame, figure: Callable[[pd.DataFrame], float]) 
     """A figure with its 95% interval, from resampling patients."""
     random, groups = np.random.default_rng(0), list(table.groupby("group").indices.values())
     draws = (np.concatenate([groups[k] for k in random.integers(len(groups), size=len(groups))]) for _ in range(400))
-    low, high = np.percentile([figure(table.iloc[rows]) for rows in draws], [2.5, 97.5])
+    low, high = np.nanpercentile([figure(table.iloc[rows]) for rows in draws], [2.5, 97.5])
     return f"{figure(table):.3f} ({low:.3f} to {high:.3f})"
 
 
 def murmur(data: Path) -> None:
-    mix = ",".join(f"{name}:{count}" for name, count in FULL_MIX.items())
-    dataset, settings = dataset_for(data / "circor", "task=murmur", f"task.prevalence={{{mix}}}")
-    cases = {
-        "task=murmur": (dataset, settings),
-        "calls for this sample's mix": dataset_for(data / "circor", "task=murmur"),
-        "without murmur_logit": (dataset.select([n for n in dataset.examples.names if "murmur" not in n]), settings),
+    """By patient; then each recording alone, also from devices that the model was not fitted on."""
+    dataset, models = ready(data)
+    table = held_out(dataset, models, by_fold(data, dataset))
+    for source, rows in table.groupby("source"):
+        print(source, "AUROC", with_interval(rows, lambda t: roc_auc_score(t["label"] == "Present", t["Present"])))
+        print(pd.crosstab(rows["label"], rows["call"]))
+    print("CirCor: weighted accuracy", with_interval(table[table["source"] == "circor"], weighted_accuracy))
+    _cues(data, table[table["source"] == "bmd-hs"].set_index("patient"))
+
+    found = by_recording(data).query("murmur != ''")
+    groups = [found["source"], (found["murmur"] != "none").rename("murmur")]
+    alone = pd.concat(calls(models[fold], rows["path"]) for fold, rows in found.groupby("fold"))
+    print(pd.crosstab(groups, alone[found.index]), pd.crosstab(groups, found.apply(murmur_verdict, axis=1)), sep="\n")
+
+
+def _cues(data: Path, scores: pd.DataFrame) -> None:
+    """Whether the adults' scores follow their age or their heart rate, where the disease is the same."""
+    rates = by_recording(data).groupby("patient")["rate_per_min"].median()
+    table = heart_data.adults(data / "bmd-hs").join(scores[["Present", "call"]]).join(rates)
+    ill, young = table["N"] == 0, table["Age"] <= 30
+    for name, values in (("age", table["Age"]), ("a slow heart", -table["rate_per_min"])):
+        within = [values[rows].corr(table["Present"][rows], method="spearman") for rows in (ill, ~ill)]
+        print(f"{name}: AUROC {roc_auc_score(ill, values):.2f}; with the score, ill and healthy: {np.round(within, 2)}")
+    print(f"Up to 30, {(ill & young).sum()} ill: AUROC {roc_auc_score(ill[young], table['Present'][young]):.3f}")
+    print(pd.crosstab([ill.rename("ill"), (table["AS"] | table["MR"]).rename("AS or MR")], table["call"]))
+
+
+def descriptions(data: Path) -> None:
+    """Against CirCor's columns, at the sites of a murmur where `analyze` would describe one.
+
+    Pitch and grade are read off their number by two cuts, which are fitted without the tested fold.
+    """
+    everything = by_recording(data).query("source == 'circor' and beats > 0")
+    found = everything[everything["murmur"].str.endswith("ystolic") & everything.apply(has_murmur, axis=1)]
+    found = found.dropna(subset="systole_timing").assign(id=lambda t: t.index.str.split("_").str[0].astype(int))
+    found = found.join(pd.read_csv(data / "circor/training_data.csv").set_index("Patient ID"), on="id")
+    slope, arch = found["systole_slope_db"], found["systole_arch_db"]
+    shapes = {"Diamond": arch > np.maximum(2, slope.abs() / 2), "Crescendo": slope >= 3, "Decrescendo": slope <= -3}
+    said = {
+        "timing": np.where(found["systole_timing"] < EARLY_BEFORE, "Early-systolic", "Holosystolic"),
+        "shape": np.select(list(shapes.values()), list(shapes), "Plateau"),
     }
-    for name, case in cases.items():
-        table = held_out(data, *case)
-        auroc = with_interval(table, lambda t: roc_auc_score(t["label"] == "Present", t["Present"]))
-        recalls = (table["call"] == table["label"]).groupby(table["label"]).mean().round(2).to_dict()
-        print(f"{name}: AUROC {auroc}; weighted accuracy {with_interval(table, weighted_accuracy)}; recall {recalls}")
-    column = [column.name for column in Heart().columns()].index("murmur_logit")
-    for source in ("circor", "training"):
-        known = [one for one in recordings(data) if one.source.startswith(source) and one.murmur]
-        logits = pd.Series([by_network(str(one.path))[one.fold, column] for one in known])
-        shares = pd.DataFrame({"possible or likely": logits >= POSSIBLE_LOGIT, "likely": logits >= LIKELY_LOGIT})
-        print(source, shares.groupby([["murmur", "none"][one.murmur == "none"] for one in known]).agg(["mean", "size"]))
+    for name, number in (("pitch", found["systole_pitch_hz"]), ("grading", found.apply(loudest_db, axis=1))):
+        tree, folds = DecisionTreeClassifier(max_leaf_nodes=3, random_state=0), PredefinedSplit(found["fold"])
+        said[name] = cross_val_predict(tree, number.to_frame(), found[f"Systolic murmur {name}"], cv=folds)
+    print(len(found), "recordings of", found["patient"].nunique(), "children")
+    for name, words in said.items():
+        true = found[f"Systolic murmur {name}"]
+        table = pd.DataFrame({"ours": true == words, "commonest": true == true.mode()[0], "group": found["patient"]})
+        gain = with_interval(table, lambda t: t["ours"].mean() - t["commonest"].mean())
+        print(
+            f"{name}: {table['ours'].mean():.2f} right; always {true.mode()[0]} {table['commonest'].mean():.2f}; {gain}"
+        )
+        print(pd.crosstab(true, words))
+    print("S2 in two parts:", everything["s2_split_ms"].notna().groupby(everything["murmur"]).agg(["mean", "size"]))
+
+
+def _filtered(samples: Array, rate_hz: float, gain: Callable[[Array], Array]) -> Array:
+    return np.fft.irfft(np.fft.rfft(samples) * gain(np.fft.rfftfreq(len(samples), 1 / rate_hz)), len(samples))
+
+
+def _tilt(db_per_octave: float) -> Change:
+    return lambda x, rate_hz: _filtered(x, rate_hz, lambda hz: (hz.clip(25) / 100) ** (db_per_octave / 6.02))
+
+
+def _calls_after(change: Change, model: Model, paths: Iterable[Path]) -> pd.Series:
+    with tempfile.TemporaryDirectory() as folder:
+        for path in paths:
+            samples, rate_hz = soundfile.read(path)
+            soundfile.write(f"{folder}/{path.stem}.wav", change(samples, rate_hz), rate_hz, "FLOAT")
+        return calls(model, sorted(Path(folder).iterdir()))
+
+
+def steadiness(data: Path) -> None:
+    """The share of calls on single recordings that a harmless change flips, on every twelfth recording."""
+    changes: dict[str, Change] = {
+        "silence at both ends": lambda x, rate_hz: np.pad(x, (round(1.013 * rate_hz), rate_hz)),
+        "shift": lambda x, rate_hz: x[round(0.11 * rate_hz) :],
+        "gain": lambda x, _: 0.1 * x,
+        "tilt up": _tilt(2),
+        "tilt down": _tilt(-2),
+    }
+    models, sample, pairs = ready(data)[1], by_recording(data)[::12], []
+    for fold, rows in sample.groupby("fold"):
+        before = calls(models[fold], rows["path"])
+        for name, change in changes.items():
+            after = _calls_after(change, models[fold], rows["path"])
+            pairs.append(pd.DataFrame({"change": name, "before": before, "after": after}))
+    table = pd.concat(pairs)
+    print((table["before"] != table["after"]).groupby(table["change"]).agg(["sum", "size"]))
+    print(pd.crosstab(table["before"], table["after"]))
+
+
+def no_chest(data: Path) -> None:
+    """``builtin:murmur`` on sounds that are no chest, as they are and with the highs taken away."""
+    paths = [data / "not-a-chest" / path for path in pd.read_csv(data / "not-a-chest/cohort.csv")["path"]]
+    model = stetho.load_model("builtin:murmur")
+    muffled = _calls_after(lambda x, rate_hz: _filtered(x, rate_hz, lambda hz: 1 / (1 + (hz / 250) ** 4)), model, paths)
+    print("As they are:", calls(model, paths).value_counts().to_dict(), "low-passed:", muffled.value_counts().to_dict())
 
 
 def outcome(data: Path) -> None:
-    table = held_out(data, *dataset_for(data / "circor", "task=outcome"))
+    dataset, settings = murmur_model.measured(data / "circor", ["task=outcome", SERIAL])
+    table = cross_validated(dataset, settings, by_fold(data, dataset))
     print("CirCor, task=outcome: AUROC", with_interval(table, _abnormal_auroc))
 
 
 def sources(data: Path) -> None:
     """PhysioNet's abnormal recordings, with and without others of the same source to learn from."""
-    dataset, settings = dataset_for(data / "physionet-2016", "task=outcome")
+    dataset, settings = murmur_model.measured(data / "physionet-2016", ["task=outcome", SERIAL])
     source = (
         dataset.examples.context["path"].map(lambda path: Path(path).parent.name).groupby(dataset.examples.unit).first()
     )
@@ -193,7 +290,7 @@ def sources(data: Path) -> None:
     whole = [(source == name).to_numpy() for name in sorted(set(source))]
     tests = {"source heard": [rows & (fifth == k) for rows in whole for k in range(5)], "source left out": whole}
     for name, parts in tests.items():
-        table = held_out(data, dataset, settings, [rows for rows in parts if rows.any()])
+        table = cross_validated(dataset, settings, [rows for rows in parts if rows.any()])
         each = {key: round(_abnormal_auroc(rows), 2) for key, rows in table.groupby(source)}
         print(f"{name}: AUROC {with_interval(table, _abnormal_auroc)}; within each source {each}")
 
@@ -203,7 +300,7 @@ def _abnormal_auroc(table: pd.DataFrame) -> float:
 
 
 if __name__ == "__main__":
-    named = {part.__name__: part for part in (beats, ecg, murmur, outcome, sources)}
+    named = {part.__name__: part for part in (beats, ecg, murmur, descriptions, steadiness, no_chest, outcome, sources)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("parts", nargs="+", choices=named)
     parser.add_argument("--data", type=Path, default=Path("data"), help="the folder of the real recordings")

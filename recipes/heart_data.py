@@ -1,8 +1,8 @@
 """The recordings that the heart network learns from and is measured on, with their marks, patients and folds.
 
 Experts marked the beats and murmurs of CirCor (Oliveira et al., 2022) and the beats of PhysioNet 2016 (Liu et al.,
-2016). PhysioNet names no patients, so each of its sources lies whole in one fold. BMD-HS (Ali et al., 2024) has no marks:
-it gives each adult's valve disease, by echocardiography.
+2016). PhysioNet names no patients, so each of its sources lies whole in one fold. BMD-HS (Ali et al., 2024) has no
+marks: it gives each adult's valve disease, by echocardiography.
 """
 
 from dataclasses import dataclass

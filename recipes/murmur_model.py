@@ -1,28 +1,77 @@
-"""Rebuild ``builtin:murmur``: ``python recipes/murmur_model.py DATA``, where DATA holds circor/.
+"""Rebuild ``builtin:murmur``: ``python recipes/murmur_model.py DATA``, where DATA holds circor/ and bmd-hs/.
 
 Its card, ``murmur.md``, quotes ``python benchmarks/heart.py murmur``, which tests the same settings.
 """
 
 import argparse
-import tempfile
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import stetho
+import numpy as np
+import pandas as pd
+from heart_data import FOLDS, bmd_hs, circor
+
+from stetho.classify.importance import importance
+from stetho.classify.model import Model
 from stetho.classify.modelfile import save_model
+from stetho.parallel import open_executor
+from stetho.settings import Settings, load_settings
+from stetho.stages.steps.dataset import Dataset, build_dataset
+from stetho.stages.steps.fitting import fit_model
 from stetho.stages.steps.models import BUILTIN_FOLDER
 
-#: The training sample is rich in murmurs, so the calls are made for the mix of classes in the whole public set.
-SETTINGS = ["task=murmur", "task.prevalence={Present:179,Unknown:68,Absent:695}"]
-HEARD = "children in Brazil, one kind of electronic stethoscope"
+#: The training sample is rich in murmurs, so the calls are made for the mix of classes in CirCor's whole public set.
+SETTINGS = ["task=murmur", "task.prevalence={Present:179,Unknown:68,Absent:695}", "executor.jobs=1"]
+#: Levels and pitches differ between devices, and rates and durations would tell a patient's age. These do neither.
+FEATURES = ["heart.murmur_logit", "heart.clear_logit", "heart.heard_fraction"]
+HEARD = "children in Brazil (CirCor) and adults in Bangladesh (BMD-HS), each through one kind of stethoscope"
 
-if __name__ == "__main__":
+
+def cohort_of(data: Path) -> pd.DataFrame:
+    """A row for each recording. An adult with valve disease counts as Present, though some have no murmur to hear."""
+    sheet = pd.read_csv(data / "circor/training_data.csv", dtype=str).fillna("").set_index("Patient ID")
+    rows = []
+    for one in circor(data / "circor"):
+        patient, site = one.path.stem.split("_")[:2]
+        rows.append((one, patient, site, *sheet.loc[patient, ["Murmur", "Murmur locations"]]))
+    for one in bmd_hs(data / "bmd-hs"):
+        rows.append((one, one.patient, "", "Absent" if one.murmur == "none" else "Present", ""))
+    return pd.DataFrame(
+        [(str(one.path), one.source, str(one.fold), *facts) for one, *facts in rows],
+        columns=["path", "source", "fold", "patient", "site", "Murmur", "Murmur locations"],
+    )
+
+
+def measured(cohort: pd.DataFrame | Path, overrides: Sequence[str] = SETTINGS) -> tuple[Dataset, Settings]:
+    """Each recording is measured by the member of the heart weights that never heard its patient."""
+    settings = load_settings(list(overrides))
+    with open_executor(settings["executor"]) as executor:
+        return build_dataset(cohort, settings, executor), settings
+
+
+def fitted(dataset: Dataset, train: np.ndarray, settings: Settings) -> Model:
+    return fit_model(dataset.select(FEATURES), train, settings)
+
+
+def fold_models(dataset: Dataset, settings: Settings) -> list[Model]:
+    """For each fold of the heart weights, the model that is fitted without it."""
+    folds = dataset.units["fold"].to_numpy()[dataset.usable]
+    return [fitted(dataset, dataset.usable[folds != str(fold)], settings) for fold in range(FOLDS)]
+
+
+def main(words: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path)
-    with tempfile.TemporaryDirectory() as folder:
-        overrides = [*SETTINGS, "tracking.enabled=false", "executor.jobs=1"]
-        run = stetho.train(parser.parse_args().data / "circor", out=folder, overrides=overrides)
-        model = replace(run.model, about=run.model.about | {"heard": HEARD})
-    (BUILTIN_FOLDER / "murmur.stetho").unlink(missing_ok=True)
-    save_model(model, BUILTIN_FOLDER / "murmur.stetho")
-    print(run)
+    parser.add_argument("--out", type=Path, default=BUILTIN_FOLDER / "murmur.stetho")
+    arguments = parser.parse_args(words)
+    dataset, settings = measured(cohort_of(arguments.data.resolve()))
+    model = fitted(dataset, dataset.usable, settings)
+    weights = importance(model.predictor, dataset.examples.select(model.names), np.random.default_rng(0))
+    about = {key: value for key, value in model.about.items() if key != "reading"} | {"heard": HEARD}
+    arguments.out.unlink(missing_ok=True)
+    save_model(replace(model, importance=np.asarray(weights), about=about), arguments.out)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,6 +1,7 @@
 """Heart recordings through the commands."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,38 @@ def test_analyze_says_when_it_hears_no_heart(cli, tmp_path):
     values = json.loads((tmp_path / "out/analysis.json").read_text())
     assert (done.status, values["beats"], values["beats_per_min"]) == (0, [], None)
     assert "No heartbeats" in done.out and "No heartbeats" in (tmp_path / "out/report.html").read_text()
+
+
+def test_analyze_names_the_protocol_for_a_lung_recording(real_data):
+    analysis = stetho.analyze(sorted(real_data.glob("sprsound/train2022_wav/*"))[500], protocol="heart")
+    assert (analysis.values["content"], analysis.values["beats"]) == ("lung", [])
+    assert "Heard: breath sounds" in analysis.summary and "--protocol breathing" in analysis.summary
+    assert "murmur" not in analysis.summary
+
+
+def test_a_loud_murmur_gets_its_rate_most_beats_and_no_unchecked_description(real_data):
+    analysis = stetho.analyze(circor(real_data, "49754_PV"), protocol="heart")
+    marks = np.loadtxt(circor(real_data, "49754_PV").with_suffix(".tsv"))
+    found_s = np.array([beat["s1_start_s"] for beat in analysis.values["beats"]])
+    marked_s = marks[marks[:, 2] == 1, 0]
+    assert np.mean(np.abs(marked_s[:, None] - found_s).min(axis=1) <= 0.06) > 0.7
+    assert analysis.values["beats_per_min"] == pytest.approx(60 / np.diff(marked_s).mean(), abs=2)
+    assert "murmur: likely" in analysis.summary
+    assert not re.search("split|diamond|plateau|crescendo|Hz", analysis.summary)
+
+
+def test_silence_in_front_moves_the_beats_and_is_shaded(real_data, tmp_path):
+    sound = stetho.read_sound(circor(real_data, LOUD))
+    plain, padded = (
+        stetho.analyze((np.pad(sound.samples, (count, 0)), sound.rate_hz), protocol="heart", out=tmp_path / str(count))
+        for count in (0, 2026)
+    )
+    before_s, after_s = ([beat["s1_start_s"] for beat in one.values["beats"]] for one in (plain, padded))
+    assert after_s == pytest.approx(np.add(before_s, 1.013), abs=0.002)
+    before, after = (pd.Series(one.values["features"], dtype=float).to_numpy() for one in (plain, padded))
+    assert after == pytest.approx(before, rel=0.01, abs=0.01, nan_ok=True)
+    assert padded.values["artefacts"][0] == {"start_s": 0, "end_s": pytest.approx(1.013, abs=0.01), "kind": "silence"}
+    assert "Left out from 0.0 to 1.0 s: silence" in padded.page.read_text(encoding="utf-8")
 
 
 def test_a_click_on_a_marked_beat_plays_it(browser, tmp_path):

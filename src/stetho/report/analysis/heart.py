@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from stetho.features.base import Column
 from stetho.measure.core.levels import decibels
 from stetho.measure.core.signal import Signal
-from stetho.measure.heart.average import AUDIBLE_DB, MURMUR_BAND_HZ, POINTS, AverageBeat, average_beat, inside
+from stetho.measure.heart.average import AUDIBLE_DB, MURMUR_BAND_HZ, POINTS, AverageBeat, inside
 from stetho.measure.heart.bands import BAND_EDGES_HZ, RATE_HZ, heart_band
 from stetho.report.analysis import heart_text
 from stetho.report.sound import playable, sound_uri, without_sound
@@ -25,6 +25,7 @@ def heart_page(
     signal: Signal,
     shown_s: tuple[float, float],
     columns: Sequence[Column],
+    average: AverageBeat | None,
     *,
     call: str | None = None,
 ) -> str:
@@ -32,20 +33,20 @@ def heart_page(
     (start_s, end_s), found = shown_s, heart_text.plain_features(values)
     heard = signal.samples[round(start_s * signal.rate_hz) : round(end_s * signal.rate_hz)]
     drawn = signal.shared(heart_band)[round(start_s * RATE_HZ) : round(end_s * RATE_HZ)]
-    has_murmur = found["murmur_logit"] >= heart_text.POSSIBLE_LOGIT
+    has_murmur = heart_text.has_murmur(found)
     marks = []
     for beat in values["beats"]:
         spans = [("S1", beat["s1_start_s"], beat["s1_end_s"]), ("S2", beat["s2_start_s"], beat["s2_end_s"])]
         if has_murmur and beat["murmur_probability"] >= 0.5:
             spans.append(("murmur", beat["s1_end_s"], beat["s2_start_s"]))
         marks += [(kind, a, b) for kind, a, b in spans if a >= start_s and b <= end_s]
-    average = average_beat(signal)
-    phases = ["systole"] * has_murmur + ["diastole"] * heart_text.has_diastolic_sound(found)
     picture = spectrogram_picture(Signal(drawn, RATE_HZ), top_hz=BAND_EDGES_HZ[-1], frame_s=0.032)
     page = render(
         "analysis/heart.html",
         analysis=values,
         found=found,
+        heard=heart_text.heard(values),
+        left_out=[one for one in values["artefacts"] if heart_text.is_cut(values) or one["kind"] == "silence"],
         findings=heart_text.findings(values),
         verdict=heart_text.murmur_verdict(found),
         call=call,
@@ -58,7 +59,7 @@ def heart_page(
         spectrogram=data_uri(picture, "image/jpeg"),
         marks=marks,
         average=average,
-        figures=None if average is None else (_level_figure(average, phases), _band_figure(average)),
+        figures=None if average is None else (_level_figure(average, has_murmur=has_murmur), _band_figure(average)),
         murmur_band_hz=MURMUR_BAND_HZ,
     )
     return page if values["settings"]["page"]["excerpt_s"] else without_sound(page)
@@ -74,14 +75,14 @@ def _outline(samples: np.ndarray) -> str:
     return " ".join(f"{x},{y}" for x, y in zip(places.tolist(), heights.tolist(), strict=True))
 
 
-def _level_figure(beat: AverageBeat, phases: Sequence[str]) -> str:
+def _level_figure(beat: AverageBeat, *, has_murmur: bool) -> str:
     edges_ms, excess_db = 1000 * beat.edges_s, beat.excess_db()
     times_ms = (edges_ms[1:] + edges_ms[:-1]) / 2
     with figure(4.4, 2.9) as fig:
         axes = fig.subplots()
         axes.plot(times_ms, excess_db, color="black", linewidth=1.4)
-        for phase in phases:
-            at = inside(phase)
+        if has_murmur:
+            at = inside("systole")
             least_db = min(AUDIBLE_DB, excess_db[at].max() / 2)
             axes.fill_between(times_ms[at], excess_db[at], where=excess_db[at] >= least_db, color=_MURMUR, lw=0)
         for state, colour in (("S1", _S1), ("S2", _S2)):

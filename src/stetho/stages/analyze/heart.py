@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,15 @@ import numpy as np
 from stetho._version import __version__
 from stetho.audio.read import AnySound, as_sound, sound_name
 from stetho.errors import SettingsError
-from stetho.features.preprocess import preprocess
-from stetho.features.sets.heart import Heart
-from stetho.features.spec import chosen_weights
+from stetho.features.spec import FeatureSpec
+from stetho.measure.content.detect import find_content
 from stetho.measure.core.bandwidth import signal_quality
 from stetho.measure.core.signal import Signal
+from stetho.measure.heart.average import average_beat
 from stetho.measure.heart.beats import find_beats
-from stetho.networks.bundle import HEART
 from stetho.report.analysis.heart_text import heart_summary
 from stetho.settings import Settings
+from stetho.stages.steps.content import content_problem
 
 
 @dataclass(frozen=True)
@@ -32,18 +32,22 @@ class HeartAnalysis:
 
 
 def analyze_heart(recording: AnySound, settings: Settings, *, offset_db: float | None = None) -> HeartAnalysis:
-    """Measure the heart. `offset_db` turns levels in dB re full scale into dB SPL."""
+    """Measure the heart on the usable sound. `offset_db` turns levels in dB re full scale into dB SPL."""
     name, steps = sound_name(recording), settings["preprocess"]
     if steps["remove_heart"]:
         raise SettingsError("preprocess.remove_heart would take away what --protocol heart measures. Leave it out.")
     sound = as_sound(recording, channel=steps["channel"])
     raw = Signal(sound.samples, sound.rate_hz)
-    signal = preprocess(raw, steps)
-    weights = chosen_weights(settings).get("heart", HEART)
-    heart = Heart(weights=weights)
-    beats = signal.shared(find_beats, **heart.settings)
-    signal.provide(find_beats, beats)
-    row = heart.compute(signal, np.array([[0, signal.duration_s]]))[0].tolist()
+    spec = FeatureSpec.from_settings(settings | {"features": {"heart": {}}})
+    heart, signal = spec.sets[0].feature_set, spec.prepare(raw)
+    usable = spec.usable(signal)
+    found = usable.signal.shared(find_beats, **heart.settings)
+    content = raw.shared(find_content)
+    problem = content_problem("heart", content.kind, content.usable_s, content.duration_s)
+    withheld = "" if steps.get("keep_artefacts") else problem
+    row = np.full(len(spec.names), np.nan) if withheld else spec.compute(signal, [(0, signal.duration_s)])[0]
+    found = found[:0] if withheld else found
+    beats = found.outward(usable, signal.duration_s)
     columns = {key: values.round(4).tolist() for key, values in beats.columns().items()}
     values: dict[str, Any] = {
         "recording": os.fsencode(name).decode(errors="replace"),
@@ -54,11 +58,15 @@ def analyze_heart(recording: AnySound, settings: Settings, *, offset_db: float |
         "channel": sound.channel,
         "flags": list(dict.fromkeys((*sound.flags, *raw.shared(signal_quality).flags))),
         "calibration_db": offset_db,
+        "content": content.kind,
+        "usable_s": round(content.usable_s, 3),
+        "artefacts": [asdict(artefact) for artefact in content.artefacts],
+        "withheld": withheld or None,
         "beats": [dict(zip(columns, beat, strict=True)) for beat in zip(*columns.values(), strict=True)],
         "beats_per_min": beats.beats_per_min,
         "features": {
             f"heart.{column.name}": float(f"{value + (offset_db or 0) * column.level:.6g}")
-            for column, value in zip(heart.columns(), row, strict=True)
+            for column, value in zip(heart.columns(), row.tolist(), strict=True)
         },
         "settings": {key: settings[key] for key in ("preprocess", "page")},
     }
@@ -67,7 +75,7 @@ def analyze_heart(recording: AnySound, settings: Settings, *, offset_db: float |
     def page(call: str | None = None) -> str:
         from stetho.report.analysis.heart import heart_page
 
-        return heart_page(values, signal, shown_s, heart.columns(), call=call)
+        return heart_page(values, signal, shown_s, heart.columns(), average_beat(usable.signal, beats=found), call=call)
 
     return HeartAnalysis(values, heart_summary(values), page)
 
