@@ -84,7 +84,7 @@ def test_from_the_list_to_reviewed_marks_and_their_export(browser, app, recordin
         press(page, *["ArrowUp"] * 2)  # from the bottom: past what is left out, to the wheezes
         expect(page.locator("#chosen")).to_contain_text("Suggested")
         assert page.evaluate("played") > 0
-        press(page, "r", "a", "Shift+ArrowRight", "Escape")
+        press(page, "r", "a", "Shift+ArrowRight", "Escape")  # each goes on to the next; a resized one is replaced
         drag(page, 0.02, 0.08)
         page.fill("#own-label", "<b>rub</b>")
         press(page, "Enter")
@@ -95,7 +95,7 @@ def test_from_the_list_to_reviewed_marks_and_their_export(browser, app, recordin
         page.fill("#whole-note", "=1+1")
         settled(page)
         saved = stetho.read_marks(file)
-        assert sorted(mark.status for mark in saved if mark.kind == "wheeze") == ["accepted", "rejected", "rejected"]
+        assert sorted(mark.status for mark in saved if mark.kind == "wheeze") == ["accepted"] * 2 + ["rejected"] * 2
         assert [mark.start_s for mark in saved if not mark.kind] == pytest.approx([1.2], abs=0.03)
         assert saved.excluded()[0] == pytest.approx((9, 9.5), abs=0.03)
         assert (saved.note, saved.own_labels, saved.reviewed_throughout) == ("=1+1", ("<b>rub</b>",), ())

@@ -134,9 +134,8 @@ def review(
 
 def _weights_of(model: Model) -> list[str]:
     """The setting that makes the suggestions with a model's own lung and heart weights."""
-    names = [name for name in model.needed.weights if name.startswith(("lung", "heart"))]
-    by_organ = {name.partition("-")[0]: name for name in names}
-    return [f"weights=[{','.join(by_organ.values())}]"] if names else []
+    names = {bundle.network: bundle.name for bundle in model.needed.bundles if bundle.network in ("lung", "heart")}
+    return [f"weights=[{','.join(names.values())}]"] if names else []
 
 
 def _first_path(cohort: CohortSource) -> Path | None:

@@ -6,7 +6,6 @@ import json
 import logging
 import os
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -25,11 +24,20 @@ log = logging.getLogger(__name__)
 _KEPT_OPEN = 3
 
 
-def open_recording(path: str, settings: Settings, protocol: str) -> Callable[[Marks], Values]:
-    """A function from a recording's marks to the values that ``analyze`` gives with them."""
-    from stetho.stages.analyze.opened import OpenedRecording  # slow to import, and the list must not wait
+class _Opened:
+    """Gives the values of ``analyze`` for a recording's marks. A new note or label is not measured again."""
 
-    return OpenedRecording(path, settings, protocol).values
+    def __init__(self, path: str, settings: Settings, protocol: str) -> None:
+        from stetho.stages.analyze.opened import OpenedRecording  # slow to import, and the list must not wait
+
+        self._recording, self._turn = OpenedRecording(path, settings, protocol), threading.Lock()
+        self._last: tuple[str, Values] | None = None
+
+    def values(self, marks: Marks) -> Values:
+        with self._turn:
+            if self._last is None or self._last[0] != marks.digest:
+                self._last = marks.digest, self._recording.values(marks)
+            return self._last[1]
 
 
 class Measurer:
@@ -41,9 +49,7 @@ class Measurer:
 
     def values(self, entry: Entry, marks: Marks) -> Values:
         """For the recording on screen, which is likely to be measured again with other marks."""
-        turn, measure = self._opened(entry.path, entry.protocol, _stamp(entry.path))
-        with turn:
-            return measure(marks)
+        return self._opened(entry.path, entry.protocol, _stamp(entry.path)).values(marks)
 
     def summary(self, entry: Entry, marks: Marks, values: Values | None = None) -> Summary:
         """From the `values` if they are given, else from the disk, else by measuring. A failure is its `problem`."""
@@ -53,7 +59,7 @@ class Measurer:
         if values is None and (kept := _read(file, key)):
             return kept
         try:
-            summary = summary_of(values or open_recording(entry.path, self.settings, entry.protocol)(marks), marks)
+            summary = summary_of(values or _Opened(entry.path, self.settings, entry.protocol).values(marks), marks)
         except StethoError as error:
             return Summary(problem=str(error))
         except Exception as error:
@@ -65,9 +71,9 @@ class Measurer:
             draft.write_text(json.dumps([key, line, summary.findings, found]), encoding="ascii")
         return summary
 
-    def _open(self, path: str, protocol: str, stamp: object) -> tuple[threading.Lock, Callable[[Marks], Values]]:
+    def _open(self, path: str, protocol: str, stamp: object) -> _Opened:
         """`stamp` only tells the cache that the file has changed."""
-        return threading.Lock(), open_recording(path, self.settings, protocol)
+        return _Opened(path, self.settings, protocol)
 
     @cached_property
     def _method(self) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import math
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from stetho.review.catalogue import Entry, id_of
 from stetho.review.progress import Known
 
 _BATCH = 12
+_Z = 1.959964
 
 
 class Task(NamedTuple):
@@ -77,10 +79,10 @@ def tally(task: Task, known: Mapping[str, Known]) -> dict[str, object]:
     counts = Counter(_answer(task, mark) for mark in marks if mark.picked == "random")
     result: dict[str, object] = {"answered": len(marks)} | {word: counts[word] for word in ("yes", "no", "unsure")}
     if decided := counts["yes"] + counts["no"]:
-        from scipy.stats import binomtest
-
-        low, high = binomtest(counts["yes"], decided).proportion_ci(method="wilson")
-        result["share"] = {"value": counts["yes"] / decided, "low": float(low), "high": float(high)}
+        # In closed form, since importing scipy.stats would hold up the first answer.
+        share, pull = counts["yes"] / decided, _Z**2 / decided
+        middle, reach = share + pull / 2, math.sqrt(pull * (share * (1 - share) + pull / 4))
+        result["share"] = {"value": share, "low": (middle - reach) / (1 + pull), "high": (middle + reach) / (1 + pull)}
     return result
 
 

@@ -129,6 +129,7 @@ class Workspace:
         return report_of(values) | {
             "revision": known.revision,
             "content": summary.content,
+            "bandwidth_hz": values.get("quality", {}).get("bandwidth_hz"),
             "suggestions": list(map(to_record, summary.suggestions)),
             "problems": [self.said(entry, problem) for problem in problems],
         }
@@ -139,7 +140,9 @@ class Workspace:
         if self.setup.model is None or not self.setup.suggestions:
             raise Hidden("This review shows no model's call.")
         with self._whole_cohort:
-            lines = model_call(self.setup.model, entry.path, with_section=False).lines
+            lines = model_call(
+                self.setup.model, entry.path, self.progress.look(entry.id).marks, with_section=False
+            ).lines
         return [self.said(entry, line.removeprefix("Model:").strip()) for line in lines]
 
     def questions(self, name: str, order: str, skip: Sequence[str]) -> Json:

@@ -66,6 +66,30 @@ function section(pass, corner, quality) {
   };
 }
 
+/**
+ * @param {Settings} settings
+ * @param {number} step_s The time from one sample to the next.
+ */
+function sections({ low_hz, high_hz }, step_s) {
+  const corners = /** @type {const} */ ([
+    ["high", low_hz * step_s],
+    ["low", high_hz * step_s],
+  ]);
+  return corners
+    .filter(([, corner]) => corner > 0 && corner < 0.5)
+    .flatMap(([pass, corner]) => QUALITIES.map((quality) => section(pass, corner, quality)));
+}
+
+/**
+ * A sound as the settings' filter leaves it, for drawing.
+ * @param {import("./sound.js").Sound} sound
+ * @param {Settings} settings
+ */
+export function filteredSound(sound, settings) {
+  const filters = sections(settings, 1 / sound.rate_hz);
+  return { ...sound, samples: filters.reduce((samples, filter) => samples.map(filter), sound.samples) };
+}
+
 /** @param {number} value */
 function limited(value) {
   const over = Math.abs(value) - KNEE;
@@ -84,13 +108,7 @@ export function* blocks(sound, span, settings, rate_hz, from_s = span.start_s) {
   const step_s = settings.speed / rate_hz;
   const band = Math.min(1, 1 / (step_s * sound.rate_hz));
   const gain = 10 ** (settings.gain_db / 20);
-  const corners = /** @type {const} */ ([
-    ["high", settings.low_hz * step_s],
-    ["low", settings.high_hz * step_s],
-  ]);
-  const filters = corners
-    .filter(([, corner]) => corner > 0 && corner < 0.5)
-    .flatMap(([pass, corner]) => QUALITIES.map((quality) => section(pass, corner, quality)));
+  const filters = sections(settings, step_s);
   /** @param {number} time_s */
   const filtered = (time_s) => filters.reduce((value, filter) => filter(value), valueAt(sound, time_s, band));
 

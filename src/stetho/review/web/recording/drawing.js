@@ -1,6 +1,6 @@
 // Draws the open recording: its time axis, waveform, spectrogram and lanes of marks; and the strip of the whole.
 import { colour, line, prepare, ticks, write } from "../../../report/web/canvas.js";
-import { drawWaveform } from "../shared/media.js";
+import { asHeard, drawWaveform } from "../shared/media.js";
 import { clock } from "../shared/words.js";
 import { player } from "./editor.js";
 import { laneOf } from "./labels.js";
@@ -58,7 +58,7 @@ export function drawTracks(canvas, editor) {
   pen.beginPath();
   pen.rect(left, 0, width, height);
   pen.clip();
-  drawWaveform(pen, player.sound, view, { x: left, y: AXIS, width: width - left, height: pictureTop - AXIS });
+  drawWaveform(pen, asHeard(player), view, { x: left, y: AXIS, width: width - left, height: pictureTop - AXIS });
   if (picture) {
     const x = xOf(picture.start_s);
     pen.drawImage(picture.image, x, pictureTop, xOf(picture.end_s) - x, lanesTop - pictureTop);

@@ -29,6 +29,8 @@ export class Editor extends EventTarget {
   picture = null;
   /** What stetho hears in it, once that is known. */
   content = "";
+  /** How high its sound reaches, once that is known. */
+  bandwidth_hz = 0;
   /** The lane that the arrow keys keep to; empty for all. */
   lane = "";
   isClosed = false;
@@ -76,7 +78,8 @@ export class Editor extends EventTarget {
   }
 
   get top_hz() {
-    return Math.max(Math.min(this.opened.top_hz, this.organs[0] === "heart" ? 800 : 1500), 100);
+    const lung_hz = this.bandwidth_hz ? Math.max(250 * Math.ceil(this.bandwidth_hz / 250), 750) : 1500;
+    return Math.max(Math.min(this.opened.top_hz, this.organs[0] === "heart" ? 600 : lung_hz), 100);
   }
 
   /** @param {Mark | Span | null} what */

@@ -56,6 +56,7 @@ export class Measurements {
       if (session.has_model) this.#call();
       this.isReady = true;
       editor.content = findings.content;
+      editor.bandwidth_hz ||= findings.bandwidth_hz ?? 0;
       editor.draft.suggest(findings.suggestions);
       editor.fetchMedia();
       draw(findings);

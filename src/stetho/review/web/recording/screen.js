@@ -223,6 +223,7 @@ watchTracks(tracks, current);
 watchOverview(overview, current);
 watchPanels(current);
 addEventListener("resize", redraw);
+player.addEventListener("change", redraw);
 
 player.addEventListener("time", () => {
   const { span, time_s, sound } = player;

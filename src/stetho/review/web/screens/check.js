@@ -1,12 +1,12 @@
 // The Quick check screen: one clip at a time, answered with one key.
-import { colour, prepare } from "../../../report/web/canvas.js";
-import { controls } from "../../../report/web/controls.js";
+import { prepare } from "../../../report/web/canvas.js";
+import { controls, FILTERS } from "../../../report/web/controls.js";
 import { all, byId } from "../../../report/web/dom.js";
 import { Player } from "../../../report/web/player.js";
 import { endOf } from "../../../report/web/sound.js";
 import { cohort } from "../shared/cohort.js";
 import { listeningKeys } from "../shared/keys.js";
-import { drawWaveform, fetchPicture, fetchSound } from "../shared/media.js";
+import { asHeard, drawWaveform, fetchPicture, fetchSound } from "../shared/media.js";
 import { complain } from "../shared/messages.js";
 import { outbox, reversed } from "../shared/outbox.js";
 import { address, ask, Lost, link, oneAtATime, session } from "../shared/server.js";
@@ -22,6 +22,7 @@ import { counted, percent } from "../shared/words.js";
 const [SHOWN_S, HEARD_S] = [0.6, 0.25];
 /** A second press this soon is a slip, since nothing of the new clip has been heard. */
 const SLIP_MS = 250;
+const PEAK = 0.8;
 
 if (!session.suggestions) for (const choice of all("#screen-check .suggested")) choice.remove();
 const [task, order] = ["task", "order"].map((id) => remember(byId(id, HTMLSelectElement)));
@@ -123,8 +124,9 @@ async function show(clip) {
       fetchPicture(clip.recording, span, 1000, 750),
     ]);
     if (shown !== mine) return;
-    shown = { clip, picture, since_ms: performance.now() };
     player.load(sound);
+    shown = { clip, picture, since_ms: performance.now() };
+    raiseToFullScale();
     byId("question").textContent = questionText(clip.mark);
     byId("clip-source", HTMLAnchorElement).href = `#recording/${clip.recording}`;
     drawButtons();
@@ -136,6 +138,18 @@ async function show(clip) {
     passed.add(clip.name);
     advance();
   }
+}
+
+/** Make the stretch in question as loud as it can be through the present filter, whatever lies beside it. */
+function raiseToFullScale() {
+  if (!shown?.since_ms) return;
+  const { start_s, end_s } = shown.clip.mark;
+  const { samples, rate_hz, start_s: first_s } = asHeard(player);
+  const around_s = task.value === "beat" ? Infinity : HEARD_S;
+  const [first, last] = [start_s - around_s, end_s + around_s].map((at_s) => Math.max((at_s - first_s) * rate_hz, 0));
+  const peak = samples.subarray(first, last).reduce((most, sample) => Math.max(most, Math.abs(sample)), 0);
+  if (!peak || Math.abs(peak - PEAK) < 0.01) return;
+  player.load({ ...player.sound, samples: player.sound.samples.map((sample) => (PEAK * sample) / peak) });
 }
 
 function drawButtons() {
@@ -158,12 +172,11 @@ function drawClip() {
   const view = { start_s: player.sound.start_s, end_s: endOf(player.sound) };
   const [first, last] = [shown.clip.mark.start_s, shown.clip.mark.end_s].map((time_s) => width * shareOf(time_s));
   const pad = Math.max(0, 8 - (last - first) / 2);
-  drawWaveform(pen, player.sound, view, { x: 0, y: 0, width, height: height / 2 });
+  drawWaveform(pen, asHeard(player), view, { x: 0, y: 0, width, height: height / 2 });
   pen.drawImage(shown.picture.image, 0, height / 2, width, height / 2);
-  pen.fillStyle = "#ffffff73";
-  pen.fillRect(0, 0, first - pad, height);
-  pen.fillRect(last + pad, 0, width, height);
-  Object.assign(pen, { strokeStyle: colour("accent"), lineWidth: 2 });
+  pen.fillStyle = "#56b4e926";
+  pen.fillRect(first - pad, 0, last - first + 2 * pad, height);
+  Object.assign(pen, { strokeStyle: "#2f9be0", lineWidth: 2 });
   pen.strokeRect(first - pad, 1, last - first + 2 * pad, height - 2);
 }
 
@@ -200,6 +213,8 @@ const refresh = oneAtATime(async () => {
 function restart() {
   [queue, answered] = [[], []];
   passed.clear();
+  // The heart's rumble would hide a lung sound from the ear and the eye.
+  player.set(FILTERS[["beat", "exclude"].includes(task.value) ? 0 : 2][1]);
   show();
   byId("question").textContent = "Looking for clips…";
   refresh();
@@ -213,6 +228,10 @@ outbox.addEventListener("saved", refresh);
 cohort.addEventListener("change", () => queue.length || refresh());
 link.addEventListener("change", () => isOpen && link.isUp && shown && !shown.since_ms && show(shown.clip));
 addEventListener("resize", drawClip);
+player.addEventListener("change", () => {
+  raiseToFullScale();
+  drawClip();
+});
 player.addEventListener("time", () => {
   byId("clip-cursor").hidden = !player.playing;
   byId("clip-cursor").style.left = `${100 * shareOf(player.time_s)}%`;

@@ -1,5 +1,6 @@
 // A stretch of a recording: fetching its sound and its spectrogram, and drawing its waveform.
 import { colour, line } from "../../../report/web/canvas.js";
+import { filteredSound } from "../../../report/web/playback.js";
 import { clamp, readWav, valueAt } from "../../../report/web/sound.js";
 import { address, request } from "./server.js";
 
@@ -28,6 +29,18 @@ export async function fetchPicture(id, { start_s, end_s }, top_hz, width) {
   const columns = Math.round(clamp(Math.min(width, 2000 * (end_s - start_s)), 1, 4000));
   const response = await request(address(`recordings/${id}/spectrogram`, { start_s, end_s, top_hz, columns }));
   return { start_s, end_s, top_hz, image: await createImageBitmap(await response.blob()) };
+}
+
+/** @type {{of: Sound, band: string, sound: Sound} | undefined} */
+let lastHeard;
+
+/** A player's sound through its filter. @param {import("../../../report/web/player.js").Player} player */
+export function asHeard({ sound, settings }) {
+  const band = `${settings.low_hz}-${settings.high_hz}`;
+  if (lastHeard?.of !== sound || lastHeard.band !== band) {
+    lastHeard = { of: sound, band, sound: filteredSound(sound, settings) };
+  }
+  return lastHeard.sound;
 }
 
 /**

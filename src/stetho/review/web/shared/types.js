@@ -56,6 +56,7 @@
  * @typedef {object} Findings
  * @property {string} revision Of the marks that were measured.
  * @property {string} content
+ * @property {number | null} [bandwidth_hz]
  * @property {Card[]} cards
  * @property {string[]} cautions
  * @property {string[]} problems
