@@ -29,7 +29,7 @@ nav:
   - Python: [python.md, examples/tour.py, api.md, extending.md]
   - Results: [models.md, detector.md, weights.md, rules.md, embeddings.md, evaluation.md]
   - Recordings: [analyze.md, content.md, heart.md, separation.md, forced.md, night.md, devices.md, chest.md, simulate.md]
-  - Raters: [listening.md, agreement.md]
+  - Raters: [review.md, listening.md, agreement.md]
   - Tracking and scale: [configuration.md, tracking.md, scaling.md]
   - Measured figures: [accuracy.md, validation.md, performance.md]
   - Reference: [glossary.md, features.md, settings.md, methods.md, CHANGELOG.md]

@@ -9,6 +9,7 @@ SLOW_FILES = (
     "tracking/test_tracking.py",
     "compat/test_pins.py",
     "stages/test_awkward.py",
+    "review/test_screens.py",
     "stages/test_builtin.py",
     "stages/test_compare.py",
     "stages/test_train.py",

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -169,3 +170,19 @@ def test_the_command_refuses_bad_arguments(app, cli, recordings):
 def test_the_function_and_the_folder_share_their_name():
     code = "import stetho; from stetho.review.guard import Guard; from stetho import review; assert callable(review)"
     subprocess.run([sys.executable, "-c", f"{code} and stetho.review is review"], check=True)
+
+
+def test_a_models_call_is_shown(recordings, tmp_path):
+    with started(recordings, marks=tmp_path, model="builtin:abnormal_recording") as app:
+        recording = app.id_of("P2")
+        assert app.ask(f"recordings/{recording}/findings")["suggestions"]
+        assert "with a probability of" in app.ask(f"recordings/{recording}/call")[0]
+
+
+def test_the_demo_says_how_to_review_its_cohort(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("stetho.stages.demo.train", lambda *_, **__: "")
+    monkeypatch.setattr("stetho.stages.demo.simulate_cohort", partial(stetho.simulate_cohort, patients=2, duration_s=1))
+    sheet = cli("demo", "--out", tmp_path).out.partition("stetho review ")[2].strip()
+    with started(sheet, marks=tmp_path / "marks") as app:
+        assert app.ask("session")["title"] == "simulated-cohort"
+        assert app.ask("recordings")

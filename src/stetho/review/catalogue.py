@@ -4,11 +4,16 @@ from __future__ import annotations
 
 import hashlib
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
 
 from stetho.audio.source import file_name
 from stetho.cohort.table import Cohort
 from stetho.stages.marks import heart_recordings
+
+#: Labels that are shown before any others. The first two need no name beside their value.
+_TELLING = ("diagnosis", "finding", "murmur", "outcome")
+_MOST_LABELS = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,12 +45,7 @@ def id_of(text: str) -> str:
 
 def entries_of(cohort: Cohort, *, blind: bool = False) -> list[Entry]:
     """In the cohort's order. A `blind` review numbers them in a shuffled order, which is the same for each rater."""
-    table = cohort.table
-    recordings = table.drop_duplicates("path")
-    # A label that differs between the events of one recording is no label of the recording.
-    kinds = table.groupby("path")[[name for name in cohort.outcomes if name != "visit"]].nunique()
-    columns = [name for name in kinds if kinds[name].max() == 1][:3]
-    labels = ["; ".join(dict.fromkeys(filter(None, row))) for row in recordings[columns].to_numpy().tolist()]
+    recordings = cohort.table.drop_duplicates("path")
     nothing = [""] * len(recordings)
     rows = zip(
         recordings["path"].tolist(),
@@ -53,7 +53,7 @@ def entries_of(cohort: Cohort, *, blind: bool = False) -> list[Entry]:
         recordings["patient"].tolist() if cohort.has_patients else nothing,
         recordings["visit"].tolist() if cohort.visits else nothing,
         recordings["site"].tolist(),
-        labels,
+        _labels(cohort),
         ["heart" if is_heart else "auto" for is_heart in heart_recordings(cohort)],
         strict=True,
     )
@@ -62,3 +62,19 @@ def entries_of(cohort: Cohort, *, blind: bool = False) -> list[Entry]:
         return entries
     shuffled = enumerate(sorted(entries, key=lambda entry: id_of(entry.name)), 1)
     return [replace(entry, name=f"Recording {number}", patient="", visit="", labels="") for number, entry in shuffled]
+
+
+def _labels(cohort: Cohort) -> list[str]:
+    """For each recording, its most telling labels. One that differs between its events is no label of the recording."""
+    table, recordings = cohort.table, cohort.table.drop_duplicates("path")
+    ranks = {name: rank for rank, name in enumerate(_TELLING)}
+    names = sorted(set(cohort.outcomes) - {"visit"}, key=lambda n: (ranks.get(n.lower(), 9), cohort.outcomes.index(n)))
+    whole = (name for name in names if len(table.drop_duplicates(["path", name])) == len(recordings))
+    columns = [
+        [
+            value if not value or name.lower() in _TELLING[:2] else f"{name}: {value}"
+            for value in recordings[name].tolist()
+        ]
+        for name in islice(whole, _MOST_LABELS)
+    ]
+    return ["; ".join(filter(None, row)) for row in zip(*columns, [""] * len(recordings), strict=True)]

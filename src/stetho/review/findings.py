@@ -28,17 +28,17 @@ class Summary:
 
 
 def summary_of(values: Values, marks: Marks) -> Summary:
-    findings = tuple(_in_brief(values)) if values["content"] != "neither" else ()
+    findings = () if values["withheld"] else tuple(_in_brief(values))
     return Summary(values["content"], values["duration_s"], values["usable_s"], findings, _suggestions(values, marks))
 
 
 def report_of(values: Values) -> dict[str, object]:
     """The cards of the Recording screen, its cautions, and every feature by the name that ``extract`` gives it."""
-    cards, cautions = [Finding("Heard", HEARD[values["content"]], usable_text(values))], list[str]()
     if values["protocol"] == "heart":
-        cards += _heart_cards(values)
+        usable = usable_text(values, is_cut=heart_text.is_cut(values))
+        cards, cautions = [Finding("Heard", HEARD[values["content"]], usable), *_heart_cards(values)], list[str]()
     else:
-        cards += [card for card in text.findings(values) if card.topic not in ("Heard", "Marks")]
+        cards = [card for card in text.findings(values) if card.topic != "Marks"]  # the page shows them
         if "beats" in values:
             cards.append(Finding("Heart", counted(len(values["beats"]), "beat"), "heard beside the breathing"))
         cautions = [caution for caution in text.cautions(values) if "--protocol" not in caution]
@@ -70,7 +70,8 @@ def _heart(values: Values) -> dict[str, float]:
 def _heart_cards(values: Values) -> list[Finding]:
     first, *others = heart_text.findings(values)
     if not (found := _heart(values)):
-        return [Finding("Heart", "no beats found", first)]
+        cause = first.partition(". For the")[0]  # what follows is advice for the command line
+        return [Finding("Heart", "withheld" if values["withheld"] else "no beats found", cause, raised=True)]
     murmur = [line.partition(": ")[2].partition("; ")[2] for line in others if line.startswith("Systolic murmur")]
     rest = [first, *(line for line in others if not line.startswith("Systolic murmur"))]
     verdict = heart_text.murmur_verdict(found)

@@ -13,7 +13,7 @@ from pathlib import Path
 from stetho._version import __version__
 from stetho.cohort.marks import Marks
 from stetho.errors import StethoError
-from stetho.files import atomic_file, state_folder
+from stetho.files import atomic_file, state_folder, to_json
 from stetho.report.analysis.text import Values
 from stetho.review.catalogue import Entry, id_of
 from stetho.review.findings import Summary, suggestion, summary_of
@@ -36,7 +36,7 @@ class _Opened:
     def values(self, marks: Marks) -> Values:
         with self._turn:
             if self._last is None or self._last[0] != marks.digest:
-                self._last = marks.digest, self._recording.values(marks)
+                self._last = marks.digest, json.loads(to_json(self._recording.values(marks)))  # NaN becomes None
             return self._last[1]
 
 

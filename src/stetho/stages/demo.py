@@ -12,7 +12,7 @@ from stetho.stages.train import train
 log = logging.getLogger(__name__)
 
 #: The demo keeps its cohort inside its run. That also shows that a folder is the demo's own, and may be replaced.
-_COHORT = "simulated-cohort"
+COHORT = "simulated-cohort"
 
 
 def demo(out: PathLike, *, overrides: Overrides = (), overwrite: bool = False) -> Run:
@@ -37,8 +37,8 @@ def demo(out: PathLike, *, overrides: Overrides = (), overwrite: bool = False) -
     >>> demo("demo").metrics["auroc"]  # doctest: +SKIP
     """
     folder = Path(out)
-    overwrite = overwrite or (folder / _COHORT / "cohort.csv").is_file()
+    overwrite = overwrite or (folder / COHORT / "cohort.csv").is_file()
     check_output(folder, overwrite=overwrite, folder=True)
     log.info("Simulating a cohort.")
-    sheet = simulate_cohort(folder / _COHORT, overwrite=True)
+    sheet = simulate_cohort(folder / COHORT, overwrite=True)
     return train(sheet, out=folder, overrides=["task=diagnosis", *override_list(overrides)], overwrite=True)

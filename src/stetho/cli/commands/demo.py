@@ -1,3 +1,4 @@
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +18,7 @@ def command(
 
     It needs no data, and takes the settings of train. Running it again replaces the earlier demo.
     """
-    from stetho.stages.demo import demo
+    from stetho.stages.demo import COHORT, demo
 
     print(demo(out, overrides=overrides or (), overwrite=overwrite))
+    print(f"To hear its cohort and correct the marks: stetho review {shlex.quote(str(out / COHORT / 'cohort.csv'))}")

@@ -1,6 +1,6 @@
 // One recording's marks as the user sees them: what is saved, the edits on their way, and stetho's suggestions.
 import { outbox, reversed } from "../shared/outbox.js";
-import { session } from "../shared/server.js";
+import { reviewer, session } from "../shared/server.js";
 import { isDetected, isSameEvent, kindOf, kinds } from "./labels.js";
 
 /** @import { Change, Mark, Saved, Value } from "../shared/types.js" */
@@ -135,7 +135,7 @@ export class Draft extends EventTarget {
 export const putting = (...marks) => Object.fromEntries(marks.map((mark) => [`mark:${mark.id}`, mark]));
 
 /** @type {(mark: Mark, status: "accepted" | "rejected") => Mark} */
-export const decided = (mark, status) => (mark.status === status ? mark : { ...mark, status, reviewer: session.rater });
+export const decided = (mark, status) => (mark.status === status ? mark : { ...mark, status, reviewer });
 
 /** @type {(mark: Mark) => Edit} A person's own mark is deleted. The detector's stays, or it would be found again. */
 export const rejecting = (mark) =>

@@ -150,7 +150,7 @@ function drawMark(pen, { edges, lanes, left, width, laneHeight, lanesTop }, mark
   pen.setLineDash([]);
   if (mark.status === "rejected") line(pen, ink, 1.5, [first - 3, middle], [last + 3, middle]);
   const [from, to] = [Math.max(first, left), Math.min(last, width)];
-  const text = [mark.label.replace(/^exclude: /, ""), SHORT.get(mark.label)].find(
+  const text = [mark.label.replace(/^exclude: /, "").replace(/^exclude$/, "left out"), SHORT.get(mark.label)].find(
     (one) => one && pen.measureText(one).width < to - from - 3,
   );
   if (text) write(pen, text, (from + to) / 2, middle + 0.5, "center", mark.status === "accepted" ? "#fff" : ink);

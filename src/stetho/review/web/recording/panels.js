@@ -2,7 +2,7 @@
 import { byId, element } from "../../../report/web/dom.js";
 import { cohort } from "../shared/cohort.js";
 import { complain } from "../shared/messages.js";
-import { address, ask, session } from "../shared/server.js";
+import { address, ask, reviewer, session } from "../shared/server.js";
 import { showTyping } from "../shared/status.js";
 import { keep, kept } from "../shared/storage.js";
 import { capital, percent, spanText } from "../shared/words.js";
@@ -40,8 +40,9 @@ export const offered = (editor) => [
 /** @param {Mark} mark */
 function history(mark) {
   const by = mark.reviewer || (isDetected(mark) ? "" : mark.author);
+  const credit = by && by !== reviewer ? ` by ${by}` : "";
   const sure = mark.probability === undefined ? "" : `, ${percent(mark.probability)} sure`;
-  const status = mark.status === "suggested" ? `Suggested${sure}` : `${capital(mark.status)}${by ? ` by ${by}` : ""}`;
+  const status = mark.status === "suggested" ? `Suggested${sure}` : `${capital(mark.status)}${credit}`;
   const answers = Object.entries(mark.answers ?? {}).map(([question, answer]) => `${capital(question)}: ${answer}`);
   return [status, ...answers, mark.note].filter(Boolean).join(". ");
 }
@@ -49,7 +50,9 @@ function history(mark) {
 /** @param {Editor} editor */
 function drawChosen({ mark, selection, dragged, draft }) {
   const span = dragged ?? mark ?? selection;
-  const title = span ? [element("b", {}, capital(mark?.label ?? "selection")), ` ${spanText(span)}`] : [];
+  const title = span
+    ? [element("b", {}, capital(mark?.label.replace(/^exclude/, "left out") ?? "selection")), ` ${spanText(span)}`]
+    : [];
   const hint = selection
     ? "Give it a label below, or leave it out."
     : "Choose a mark to hear it, or drag over the sound to select a stretch. Outlined marks are suggestions; filled ones are accepted.";

@@ -9,7 +9,7 @@ import { listeningKeys } from "../shared/keys.js";
 import { asHeard, drawWaveform, fetchPicture, fetchSound } from "../shared/media.js";
 import { complain } from "../shared/messages.js";
 import { outbox, reversed } from "../shared/outbox.js";
-import { address, ask, Lost, link, oneAtATime, session } from "../shared/server.js";
+import { address, ask, Lost, link, oneAtATime, reviewer, session } from "../shared/server.js";
 import { remember } from "../shared/storage.js";
 import { counted, percent } from "../shared/words.js";
 
@@ -63,7 +63,7 @@ function changesFor({ mark, is_saved }, answer) {
   const status = finding() ? mark.status : answer === "yes" ? "accepted" : answer === "no" ? "rejected" : "suggested";
   const answers = { ...mark.answers, [question]: answer };
   /** @type {Mark} */
-  const after = { ...mark, status, answers, picked: order.value, reviewer: session.rater };
+  const after = { ...mark, status, answers, picked: order.value, reviewer };
   const changes = [{ key: `mark:${mark.id}`, before: is_saved ? mark : null, after }];
   const wasClear = mark.answers?.[question] === "no";
   if (!finding() || wasClear === (answer === "no")) return changes;

@@ -24,7 +24,11 @@ function showKeys() {
       .reduce((text, [name, sign]) => text.replace(name, sign), key)
       .replace(/\b[a-z]$/, (letter) => letter.toUpperCase());
   const lines = shortcuts.flatMap((one) => [
-    element("dt", {}, ...(one.shown ? [one.shown] : one.keys).flatMap((key) => [" ", element("kbd", {}, shown(key))])),
+    element(
+      "dt",
+      {},
+      ...(one.shown ? [one.shown] : one.keys.map(shown)).flatMap((key) => [" ", element("kbd", {}, key)]),
+    ),
     element("dd", {}, one.does),
   ]);
   byId("key-list").replaceChildren(...lines);

@@ -20,6 +20,9 @@
 /** @type {Session} */
 export const session = await (await fetch("api/session")).json();
 
+/** Who decides on a suggestion. Without any name, the detector that made it would pass for its reviewer. */
+export const reviewer = session.rater || "an unnamed rater";
+
 /** The server did not answer, or is no longer this review's. */
 export class Lost extends Error {
   message = "stetho cannot be reached. Start it again, and try once more.";
