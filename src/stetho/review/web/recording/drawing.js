@@ -12,7 +12,9 @@ import { laneOf } from "./labels.js";
 
 const AXIS = 20;
 const NARROWEST_MARK = 5;
-const SHORT = new Map(Object.entries({ inspiration: "in", expiration: "out", phase: "?" }));
+const SHORT = new Map(Object.entries({ inspiration: "in", expiration: "out", phase: "?", S1: "1", S2: "2" }));
+/** The second of a pair has a colour of its own, to be told from the first where no name fits. */
+const SECOND = ["S2", "expiration"];
 
 /**
  * Where everything lies on the canvas, in CSS pixels.
@@ -138,7 +140,7 @@ function drawMark(pen, { edges, lanes, left, width, laneHeight, lanesTop }, mark
   const [first, last] = edges(mark).map((x) => Math.min(Math.max(x, -20), width + 20));
   const top = lanesTop + lanes.findIndex((lane) => lane.kind === kind) * laneHeight + 3.5;
   const [tall, middle] = [laneHeight - 7, top + (laneHeight - 7) / 2];
-  const ink = mark.status === "rejected" ? "#9aa5b0" : colour(kind);
+  const ink = mark.status === "rejected" ? "#9aa5b0" : colour(SECOND.includes(mark.label) ? `${kind}-second` : kind);
   pen.beginPath();
   pen.roundRect(first, top, last - first, tall, 3);
   pen.fillStyle = mark.status === "accepted" ? ink : `${ink}1f`;
@@ -151,7 +153,7 @@ function drawMark(pen, { edges, lanes, left, width, laneHeight, lanesTop }, mark
   if (mark.status === "rejected") line(pen, ink, 1.5, [first - 3, middle], [last + 3, middle]);
   const [from, to] = [Math.max(first, left), Math.min(last, width)];
   const text = [mark.label.replace(/^exclude: /, "").replace(/^exclude$/, "left out"), SHORT.get(mark.label)].find(
-    (one) => one && pen.measureText(one).width < to - from - 3,
+    (one) => one && pen.measureText(one).width < to - from - 2,
   );
   if (text) write(pen, text, (from + to) / 2, middle + 0.5, "center", mark.status === "accepted" ? "#fff" : ink);
 }

@@ -49,7 +49,7 @@ export class Editor extends EventTarget {
     this.opened = opened;
     this.screen = screen;
     this.duration_s = opened.duration_s;
-    this.view = { start_s: 0, end_s: Math.min(this.duration_s, FIRST_VIEW_S) };
+    this.view = { start_s: 0, end_s: Math.min(this.duration_s, opened.is_heart ? FIRST_VIEW_S / 3 : FIRST_VIEW_S) };
     this.draft = new Draft(id, opened);
     this.draft.addEventListener("change", () => this.changed());
   }
