@@ -82,6 +82,9 @@ def test_analyze_gives_a_plain_line_for_a_model_that_cannot_judge(run, sheet, tm
         analysis = stetho.analyze(sheet.with_name("r24.wav"), model=model, **options)
         assert line in analysis.summary
         assert "nan" not in analysis.summary.split()
+    own = stetho.analyze(sheet.with_name("r24.wav"), model=replace(two_classes, about={}), **options)
+    assert "Warning: no chest sound" in own.summary
+    assert not any(row["reasons"] for row in own.values["model"])
     skipped = stetho.score(two_classes, sheet.with_name("r24.wav"), overrides=SERIAL).iloc[0]
     assert (skipped["status"], skipped["prediction"], "no chest sound" in skipped["reason"]) == ("skipped", "", True)
 

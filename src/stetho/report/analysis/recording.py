@@ -138,7 +138,7 @@ def _marks(
     quiet = labels is None
     clearness = [(crackle["two_cycle_ms"] is not None, crackle["probability"]) for crackle in crackles]
     return {
-        "lanes": ["Breath", "Crackle", "Tone"] if quiet else ["", "Event", "Tone"],
+        "lanes": [] if values["withheld"] else ["Breath", "Crackle", "Tone"] if quiet else ["", "Event", "Tone"],
         "phases": [
             phase | {"texts": _SHORT_NAMES[phase["kind"]]}
             for phase in values["phases"]

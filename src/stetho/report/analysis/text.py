@@ -76,7 +76,7 @@ def cautions(values: Values) -> list[str]:
             "Listen to the recording, and make it again if need be. For snores or a night add --protocol night, and "
             "for a forced blow --protocol forced; preprocess.keep_artefacts=true measures any sound as it is."
         )
-    notes = [_FLAGS.get(flag, flag) for flag in values["flags"]]
+    notes = [_FLAGS.get(flag, flag) for flag in values["flags"] if not (flag == "low_rate" and values["withheld"])]
     if _has_range(values) and not (_crackles(values).raised and _wheezes(values).raised):
         notes.append(INCONCLUSIVE)
     if values["content"] == "both" and values["protocol"] == "breathing":

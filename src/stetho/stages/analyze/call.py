@@ -20,6 +20,7 @@ from stetho.stages.score import open_for
 from stetho.stages.steps.batches import Plan, measure_units
 from stetho.stages.steps.content import content_problem, expected_organ
 from stetho.stages.steps.scoring import score_columns, score_units
+from stetho.wording import counted
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,10 @@ def model_call(model: Model, path: PathLike, *, with_section: bool) -> Call:
         why = _problem(model, batch.members) or "the sound is too poor to judge"
         line = f"no prediction: {why}" if scored.empty else f"{model.unjudged}: {why}. That is neither normal nor ill"
         return Call(table.to_dict("records"), [f"{'Model:':<19}{line}"], _paragraph(line) if with_section else None)
+    if _problem(model, batch.members):  # its reasons would be findings in sound that has none
+        lines = _lines(model, table.loc[scored.index])
+        words = ". ".join(line.removeprefix("Model:").strip() for line in lines)
+        return Call(table.to_dict("records"), lines, _paragraph(words.lstrip(". ")) if with_section else None)
     explanations = explain(model, batch.examples.take(scores.index.get_indexer(judged.index)))
     for index, explanation in zip(judged.index, explanations, strict=True):
         table.at[index, "reasons"] = list(explanation.reasons)
@@ -85,7 +90,7 @@ def _lines(model: Model, scored: pd.DataFrame) -> list[str]:
     elif model.task.unit == "event":
         counts = ", ".join(f"{count} {name}" for name, count in Counter(scored["prediction"]).most_common())
         which = f"from {shown['start_s']:.1f} to {shown['end_s']:.1f} s"
-        lines = [f"{'Model:':<19}of {len(scored)} breath sounds, {counts}" if model.classes else "Model:"]
+        lines = [f"{'Model:':<19}of {counted(len(scored), 'breath sound')}, {counts}" if model.classes else "Model:"]
         lines.append(f"  {'Least normal' if model.normal else 'First'}, {which}: {call}")
-    warnings = dict.fromkeys(filter(None, scored["warning"]))
+    warnings = [shown["warning"]] * bool(shown["warning"])
     return [*lines, *(f"  - {reason}" for reason in shown["reasons"]), *(f"  Warning: {text}" for text in warnings)]

@@ -16,10 +16,11 @@ _PHASE_RATES = ("inspiration_wheeze_rate_percent", "expiration_wheeze_rate_perce
 _RATES = ("crackle_rate_per_s", "wheeze_rate_percent", *_PHASE_RATES)
 #: The feature sets that are findings of the lungs. The others describe any sound.
 _OF_THE_LUNGS = ("crackles", "wheezes", "detector")
+# These two limits were chosen on the twelve-site recordings and on KAUH.
 #: A breath has two sounds at most, and a few are split. With more, two breaths were probably taken for one.
 _MOST_SOUNDS_PER_BREATH = 2.5
 #: A quiet expiration fades early. One that is heard for over this share of the inspiration has not faded.
-_FADED_SHARE = 0.5
+_FADED_SHARE = 0.6
 
 
 def withhold(values: Values) -> dict[str, Any]:
@@ -58,9 +59,9 @@ def _no_findings(values: Values) -> dict[str, Any]:
 
 
 def _has_too_many_sounds(values: Values) -> bool:
-    """Whether the rate leaves breath sounds unexplained, which could not be paired into phases either."""
+    """Whether the rate leaves breath sounds unexplained."""
     rate_per_min, phases = values["breathing_rate_per_min"], values["phases"]
-    if rate_per_min is None or any(phase["kind"] != "unknown" for phase in phases):
+    if rate_per_min is None:
         return False
     return bool(len(phases) > _MOST_SOUNDS_PER_BREATH * rate_per_min * values["measured_s"] / 60)
 
