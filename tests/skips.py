@@ -8,6 +8,11 @@ import pytest
 #: The tests, what pytest says as it skips them, and why that is in order.
 ALLOWED = (
     ("src/*", "all tests skipped by +SKIP option", "An example that needs the user's own files, or starts a server."),
+    (
+        "tests/classify/test_mahalanobis.py::*check_array_api_input*",
+        "SCIPY_ARRAY_API is not set",
+        "One of scikit-learn's own checks, for arrays that are not numpy's. Its switch would change every test.",
+    ),
 )
 
 

@@ -53,6 +53,13 @@ def test_physionet_with_its_copies_and_annotations(tree):
     assert read_heart_marks(table["path"][0]).to_numpy().tolist() == [[0, 0.1, "S1"], [0.3, 0.4, "S2"]]
 
 
+def test_the_states_beside_listed_circor_recordings_are_no_events(real_data):
+    paths = sorted((real_data / "circor/training_data").glob("*.flac"))[:20]
+    assert all(path.with_suffix(".tsv").is_file() for path in paths)
+    table = read_cohort(pd.DataFrame({"path": map(str, paths)})).table
+    assert (len(table), table["is_event"].any()) == (20, False)
+
+
 @pytest.mark.parametrize("folder", ["circor", "circor/training_data"])
 def test_real_circor_agrees_with_its_table(real_data, folder):
     cohort = read_cohort(real_data / folder)

@@ -79,7 +79,7 @@ def with_marks(raw: Signal, marks: Marks | None, start_s: float = 0.0) -> Kept:
     cut = cut_out(
         MarkedSignal(raw, _verdicts(marks, start_s, raw.duration_s)), [(e.start_s, e.end_s) for e in excluded]
     )
-    kept = cut and Kept(cut.signal, cut.kept_s, raw.duration_s, excluded)
+    kept = Kept(cut.signal, cut.kept_s, raw.duration_s, excluded) if cut else None
     if not kept or kept.is_empty:
         return Kept(Signal(np.zeros_like(raw.samples), raw.rate_hz), whole_s, raw.duration_s, excluded)
     return kept

@@ -12,6 +12,7 @@ from stetho.files import PathLike
 
 #: Largest sheet or annotation file, and largest unpacked content of a workbook or Parquet file.
 MAX_BYTES = 256 * 2**20
+_BLOCK_BYTES = 2**16
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"),
@@ -35,11 +36,15 @@ _SIGNS = "°µ±²³–—‘’“”„…€£§×·«»\u00a0"
 
 def read_bytes(path: PathLike, *, may_be_empty: bool = False) -> bytes:
     """The content of a sheet or an annotation file. Refuses one that is too large, or is a stand-in for the file."""
-    data = bytearray()
     with open_bytes(path, error=SheetError) as file:
-        while len(data) <= MAX_BYTES and (block := file.read(2**16)):
+        data = bytearray(file.read(_BLOCK_BYTES))
+        size = len(data)
+        if size == _BLOCK_BYTES and file.seekable():  # a file that tells its size is refused unread
+            size = file.seek(0, 2)
+            file.seek(len(data))
+        while max(size, len(data)) <= MAX_BYTES and (block := file.read(_BLOCK_BYTES)):
             data += block
-    if len(data) > MAX_BYTES:
+    if max(size, len(data)) > MAX_BYTES:
         raise SheetError(f"{file_name(path)} is larger than the limit of {MAX_BYTES >> 20} MiB. Split it into parts.")
     if (data or not may_be_empty) and (cause := impostor(bytes(data[:512]))):
         raise SheetError(f"{file_name(path)} {cause}")

@@ -11,6 +11,7 @@ from stetho.audio.limits import MIN_DURATION_S
 from stetho.audio.source import AUDIO_SUFFIXES, file_name, is_url
 from stetho.cohort.annotations.phases import separate_phases
 from stetho.cohort.draft import Draft, make_table, stack
+from stetho.cohort.layouts import circor
 from stetho.cohort.listing import File
 from stetho.cohort.marks.files import Part, read_parts
 from stetho.cohort.marks.fingerprint import rate_of
@@ -88,6 +89,8 @@ def _collect(
                 found[path].append(
                     _Found(file, True, [(Mark(math.nan, math.nan, "", origin=file.relative), str(error))])
                 )
+            continue
+        if parts and circor.holds_states(file, (mark.label for marks, _ in parts for mark in marks)):
             continue
         unread += [file.relative] if parts is None else []
         names = [marks.recording.name for marks, _ in parts or ()]

@@ -5,6 +5,7 @@ Recordings are named ``patient_site`` or ``patient_site_number``. The labels kee
 """
 
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from stetho.cohort.draft import Draft, make_table
@@ -24,6 +25,11 @@ Facts = dict[str, str]
 def confirms(root: str, own: list[File], audio: list[File], files: list[File]) -> bool:
     """Other studies name the valves alike, so nearly all the names must fit."""
     return len(own) >= 0.9 * len(audio)
+
+
+def holds_states(file: File, labels: Iterable[str]) -> bool:
+    """Whether a file with marks of these labels is a recording's ``.tsv``, which numbers the parts of each beat."""
+    return file.suffix == ".tsv" and bool(PATTERN.fullmatch(file.stem)) and set(labels) <= set("01234")
 
 
 def read(root: str, audio: list[File], files: list[File], used: set[str]) -> Draft:

@@ -64,7 +64,7 @@ def _merged(found: Sequence[Part], marked: Sequence[Part], verdict: Verdict | No
     """In order and apart. Where two overlap, one that was found gives way to one that was marked."""
     if verdict is None:
         return tuple(found)
-    standing = [part for part in found if not verdict.overrules(part.start_s, part.end_s)]
+    standing: list[Part] = [part for part in found if not verdict.overrules(part.start_s, part.end_s)]
     parts: list[Part] = []
     for part in sorted([*standing, *marked], key=lambda part: part.start_s):
         if parts and part.start_s < parts[-1].end_s:

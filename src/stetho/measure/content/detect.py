@@ -71,7 +71,7 @@ def find_content(signal: Signal, *, weights: str = CONTENT, member: int | str = 
         for start, stop, cause in _causes(log_odds, spoilt):
             artefacts += _outside(Artefact(edges_s[start], edges_s[stop], cause), by_rule)
     usable_s = 0.0 if kind == "neither" else max(signal.duration_s - spoilt_s(artefacts), 0.0)
-    probabilities = 0.5 + 0.5 * np.tanh(log_odds[:, : len(PROBABILITIES)] / 2)
+    probabilities = (0.5 + 0.5 * np.tanh(log_odds[:, : len(PROBABILITIES)] / 2)).astype(np.float32)
     return Content(kind, tuple(sorted(artefacts)), usable_s, signal.duration_s, times_s, probabilities)
 
 

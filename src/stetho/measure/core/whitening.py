@@ -52,6 +52,6 @@ def whiten(signal: Signal) -> tuple[Values, Values]:
     gains = np.exp(shape_db * np.float32(-math.log(10) / 20))
     frames = np.fft.irfft(short.spectra[::2] * (gains @ to_bins))
     frames *= window
-    white = frames[:, _HALF:].copy()  # the first frame is centred on the first sample
+    white = frames[:, _HALF:].astype(np.float32)  # the first frame is centred on the first sample
     white[:-1] += frames[1:, :_HALF]
     return white.ravel(), shape_db

@@ -143,8 +143,9 @@ def find_crackles(
     (1.0, 5, 'fine')
     """
     check_probability(min_probability)
-    options = {"threshold_db": threshold_db, "weights": weights, "member": member}
-    judged = judged_sounds(signal, min(min_probability, MIN_PROBABILITY), **options).likely(min_probability)
+    least = min(min_probability, MIN_PROBABILITY)
+    judged = judged_sounds(signal, least, threshold_db=threshold_db, weights=weights, member=member)
+    judged = judged.likely(min_probability)
     table = judged.table
     phases, places = place_in_breath(breathing or signal.shared(judge_breaths), table.time_s)
     two_cycle_ms = table.two_cycle_ms if tells_kinds(signal) else np.full(len(places), np.nan)

@@ -7,7 +7,7 @@ the network learns through many stethoscopes.
 """
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from stetho.measure.core.envelopes import BLOCK_S, NARROW, STEP_S, STEPS_PER_BLOCK, band_envelopes
 from stetho.measure.core.levels import SILENCE, decibels
@@ -45,8 +45,8 @@ def crackle_inputs(signal: Signal, chosen: Indices) -> Values:
     top = 1 + power_at(envelopes, _OUTLINE_BANDS[:, None, None], steps)
     outline = 1 + power_at(envelopes, _OUTLINE_BANDS[:, None, None], steps + _OUTLINE_STEPS[:, None])
     breath_db, short = signal.shared(breath_levels).level_db[_COURSE_BANDS], signal.shared(spectrogram)
-    low_db = decibels(sum(short.power.T[_THUMP_BINS])[None], floor=SILENCE)
-    rows = (
+    low_db = decibels(short.power.T[_THUMP_BINS].sum(axis=0, keepdims=True), floor=SILENCE)
+    rows: tuple[ArrayLike, ...] = (
         [height_db, peaks.rise_db[chosen] - height_db, peaks.fall_db[chosen] - height_db],
         np.log([peaks.width_ms[chosen], gaps_s[:-1], gaps_s[1:], *(stop - first)]),
         peaks.heights_db[:, chosen],

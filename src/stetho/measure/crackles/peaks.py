@@ -130,7 +130,7 @@ def find_peaks(signal: Signal) -> Peaks:
     around = power_at(envelopes, np.arange(len(BANDS_HZ))[:, None, None], steps + _TOP_STEPS[:, None])
     tops_db = decibels(around.max(axis=1), floor=SILENCE)
     return Peaks(
-        time_s=steps * STEP_S,
+        time_s=steps.astype(np.float64) * STEP_S,
         band=bands,
         height_db=height_db,
         rise_db=height_db - _dip_db(relative_db, bands, blocks - _DIP_BLOCKS[:, None]),

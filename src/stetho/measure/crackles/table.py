@@ -136,7 +136,7 @@ def without_overlaps(sounds: Sequence[Waveform], others_s: NDArray[np.float64]) 
     onsets_s = np.sort([*others_s, *(sound.onset_s for sound in sounds)])
     lengths_s = [min(_LONGEST_MS, sound.two_cycle_ms) / 1000 for sound in sounds]  # min passes over NaN
     overlapping = [
-        not math.isnan(sound.other_s) or np.count_nonzero(abs(onsets_s - sound.onset_s) < length_s) > 1
+        not math.isnan(sound.other_s) or int(np.count_nonzero(abs(onsets_s - sound.onset_s) < length_s)) > 1
         for sound, length_s in zip(sounds, lengths_s, strict=True)
     ]
     return [

@@ -26,7 +26,7 @@ def with_marks(found: Rows, verdict: Verdict, murmur_log_odds: NDArray[np.float3
     Each S1 makes a beat with the next S2. Where no S2 at all is marked, those that were found serve.
     """
     rows = found.tolist()
-    sounds = [Marked(*row[at : at + 2], label) for row in rows for at, label in ((0, "S1"), (2, "S2"))]
+    sounds = [Marked(row[at], row[at + 1], label) for row in rows for at, label in ((0, "S1"), (2, "S2"))]
     marked = [_as_span(mark, sounds) for mark in verdict.accepted]
     needs_s2 = bool(marked) and all(mark.label == "S1" for mark in marked)
     standing = [one for one in sounds if (needs_s2 and one.label == "S2") or not verdict.overrules(*one[:2])]

@@ -93,7 +93,7 @@ class _Pairs:
 
     low: NDArray[np.uint32]
     high: NDArray[np.uint32]
-    hz: NDArray[np.float64]
+    hz: NDArray[np.floating]
     diagonal: NDArray[np.intp]
     regions: NDArray[np.float32]
 

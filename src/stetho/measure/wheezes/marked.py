@@ -41,7 +41,8 @@ def with_marks(signal: Signal, tracks: Sequence[Track], probabilities: Sequence[
     judged = list(zip(tracks, probabilities, strict=True))
     if not (verdict := signal.shared(verdicts).get("wheeze")):
         return judged
-    hop_s, marks, free, corrected = signal.shared(tonal_map).hop_s, list(verdict.accepted), [], []
+    hop_s, marks, free = signal.shared(tonal_map).hop_s, list(verdict.accepted), []
+    corrected: list[tuple[Track, float]] = []
     for track, probability in judged:
         start_s, end_s = track.span_s(hop_s)
         same = (mark for mark in marks if max(abs(mark.start_s - start_s), abs(mark.end_s - end_s)) < hop_s / 2)

@@ -1,5 +1,5 @@
 from .agreement import agreement_report
-from .listening import listening_page, spectrogram_png
+from .listening import listening_page
 from .text import rater_table
 
-__all__ = ["agreement_report", "listening_page", "rater_table", "spectrogram_png"]
+__all__ = ["agreement_report", "listening_page", "rater_table"]

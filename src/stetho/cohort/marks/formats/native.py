@@ -78,8 +78,8 @@ def read(text: str, name: str, faults: list[Fault]) -> tuple[Heading, list[Mark]
         raise SheetError(f"{name} is damaged: {cause}. Mend it, or restore it from a copy.") from error
     lines = [number for number, line in enumerate(text.split("\n"), 1) if '"start_s":' in line]
     marks = []
-    for place, record in enumerate(records):
-        origin = f"{name} line {lines[place]}" if len(lines) == len(records) else f"{name} mark {place + 1}"
+    for index, record in enumerate(records):
+        origin = f"{name} line {lines[index]}" if len(lines) == len(records) else f"{name} mark {index + 1}"
         try:
             marks.append(from_record(record, origin))
         except SheetError as error:
