@@ -131,7 +131,7 @@ def find_breaths(sound: AnySound, *, flow: Signal | ArrayLike | None = None) -> 
     signal = as_signal(sound)
     usable = signal.shared(without_artefacts)
     values = flow.samples if isinstance(flow, Signal) else flow
-    if np.ndim(values) == 1:
+    if values is not None and np.ndim(values) == 1:
         values = usable.follow(np.asarray(values), signal.duration_s)
     found = breathing.judge_breaths(usable.signal, flow=values)
     return Breaths(

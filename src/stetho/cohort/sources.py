@@ -44,7 +44,7 @@ def read_sources(
 ) -> Draft:
     """All the sources as one draft, with the sheets that lie among them. The `labels` are left to be joined."""
     paths = [source for source in given if not isinstance(source, pd.DataFrame)]
-    if not given or "" in map(os.fspath, paths):
+    if not given or not all(os.fspath(path) for path in paths):
         raise InputError("No cohort was given. Name a folder, a sheet or a recording.")
     kinds = {path: _kind(path) for path in map(locate, paths)}
     own_sheets = () if is_workbook(labels) else sheets

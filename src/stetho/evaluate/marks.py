@@ -106,7 +106,7 @@ def label_agreement(
             )
         f1, precision, recall = shares(pooled)
         present = rates[:, np.isfinite(rates).any(axis=0)]
-        icc = _icc(present, totals, patients_with(np.isfinite(present).all(axis=1) * 1.0))
+        icc = _icc(present, totals, patients_with(np.where(np.isfinite(present).all(axis=1), 1.0, 0.0)))
     return LabelAgreement(
         recordings=len(recordings),
         patients=len(resamples),
@@ -145,7 +145,7 @@ def _kappa(recordings: Sequence[Compared], owners: Sequence[int], raters: Sequen
 
 def _icc(rates: Floats, totals: Callable[[Floats], Floats], patients: int) -> Estimate:
     """ICC(2,1) of the recordings that all raters reviewed, from sums, so that all resamples take one step."""
-    complete = np.isfinite(rates).all(axis=1)
+    complete = np.asarray(np.isfinite(rates).all(axis=1))
     if complete.sum() < _FEWEST_FOR_RATES:
         return bounded(np.array([math.nan]), patients, _TOO_FEW)
     x, k = np.where(complete[:, None], rates - rates[complete].mean(), 0), rates.shape[1]

@@ -57,7 +57,8 @@ def reviewed_for(marks: Marks, label: str) -> tuple[Span, ...]:
 def compare(sets: Mapping[str, Marks], label: str, duration_s: float) -> Compared | None:
     """None if fewer than two raters reviewed a stretch for this label. What any of them excluded is left out."""
     reviewed = {rater: spans for rater, marks in sets.items() if (spans := reviewed_for(marks, label))}
-    scope = reduce(common, reviewed.values(), ((0.0, duration_s),))
+    whole: tuple[Span, ...] = ((0.0, duration_s),)
+    scope = reduce(common, reviewed.values(), whole)
     if label != "exclude":
         scope = without(scope, (span for marks in sets.values() for span in marks.excluded()))
     if len(reviewed) < 2 or not scope:

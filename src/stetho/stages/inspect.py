@@ -150,7 +150,7 @@ def inspect(
         columns=["recording", "content", "usable_s", "duration_s"],
     )
     kinds = contents["content"].tolist()
-    warnings += filter(None, [no_chest_note(kinds), task and usable_time_warning(contents, table, task)])
+    warnings += filter(None, [no_chest_note(kinds), usable_time_warning(contents, table, task) if task else None])
     return Inspection({
         "layout": cohort.layout,
         "patients": people.nunique(),

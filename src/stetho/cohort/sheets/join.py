@@ -89,7 +89,8 @@ def _join(draft: Draft, form: Form, protected: Collection[str], *, keep_missing:
                 raise
         else:
             listing = _as_files(form, patients)
-            if not (by_file := listing and located(draft, listing, finder)):
+            by_file = located(draft, listing, finder) if listing else None
+            if not by_file:
                 return join_patients(draft, form, roles, patients, protected)
     return join_files(draft, by_file, protected, keep_missing=keep_missing)
 

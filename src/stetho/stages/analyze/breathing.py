@@ -139,10 +139,8 @@ class Source:
         self._gather(block, found)
         return found
 
-    def _side(self, role: str, block: Block, cut: Cut) -> NDArray[np.float32] | None:
+    def _side(self, role: str, block: Block, cut: Cut) -> NDArray[np.float32]:
         """Another channel, over the stretches that a cut of the block's signal holds."""
-        if role not in self.rows:
-            return None
         samples = self.stream.read(block.start_s, block.start_s + block.raw.duration_s, channels=[self.rows[role]])[0]
         whole = block.raw.duration_s >= self.stream.duration_s
         if not np.isfinite(samples).all() or (whole and np.ptp(samples) == 0):
@@ -159,7 +157,7 @@ class Source:
 
     def _gather(self, block: Block, found: Found) -> None:
         usable = self.usable(block)
-        signal, room = usable.signal, self._side("ambient", block, usable)
+        signal, room = usable.signal, self._side("ambient", block, usable) if "ambient" in self.rows else None
         ambient = None if room is None else Signal(room, self.stream.rate_hz)
         crackles, wheezes = (detector_settings(self._settings, name) for name in ("crackles", "wheezes"))
         tones = find_wheezes(signal, **wheezes, ambient=ambient, min_probability=0)

@@ -196,8 +196,8 @@ def compare(
         "sheet": reading["sheets"],
         "target": target,
     }
-    winner = next((one.combination for one in results if one.outcome and not one.combination.table), None)
-    command = train_command(winner, cohort, options, shared_settings(given), folder) if winner else ""
+    trainable = next((one.combination for one in results if one.outcome and not one.combination.table), None)
+    command = train_command(trainable, cohort, options, shared_settings(given), folder) if trainable else ""
 
     shared = settings | {"model": {one.model: one.settings["model"] for one in combinations}}
     plots = comparison_plots(comparison, for_print=settings["evaluation"]["figures"])
