@@ -84,7 +84,7 @@ def test_from_the_list_to_reviewed_marks_and_their_export(browser, app, recordin
         press(page, *["ArrowUp"] * 2)  # from the bottom: past what is left out, to the wheezes
         expect(page.locator("#chosen")).to_contain_text("Suggested")
         assert page.evaluate("played") > 0
-        press(page, "r", "a", "Shift+ArrowRight", "Escape")  # each goes on to the next; a resized one is replaced
+        press(page, "r", "a", "Shift+ArrowLeft", "Escape")  # each goes on to the next; a resized one is replaced
         drag(page, 0.02, 0.08)
         page.fill("#own-label", "<b>rub</b>")
         press(page, "Enter")

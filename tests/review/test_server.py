@@ -181,8 +181,10 @@ def test_a_models_call_is_shown(recordings, tmp_path):
 
 def test_the_demo_says_how_to_review_its_cohort(cli, tmp_path, monkeypatch):
     monkeypatch.setattr("stetho.stages.demo.train", lambda *_, **__: "")
-    monkeypatch.setattr("stetho.stages.demo.simulate_cohort", partial(stetho.simulate_cohort, patients=2, duration_s=1))
-    sheet = cli("demo", "--out", tmp_path).out.partition("stetho review ")[2].strip()
+    monkeypatch.setattr("stetho.stages.demo.simulate_cohort", partial(stetho.simulate_cohort, patients=2, duration_s=2))
+    result = cli("demo", "--out", tmp_path)
+    assert result.status == 0, result.err
+    sheet = result.out.partition("stetho review ")[2].strip()
     with started(sheet, marks=tmp_path / "marks") as app:
         assert app.ask("session")["title"] == "simulated-cohort"
         assert app.ask("recordings")
