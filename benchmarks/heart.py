@@ -38,6 +38,7 @@ from stetho.report.analysis.heart_text import EARLY_BEFORE, has_murmur, loudest_
 from stetho.settings import Settings
 from stetho.stages.steps.dataset import Dataset
 from stetho.stages.steps.fitting import fit_model
+from stetho.stages.steps.scoring import predict_heard
 
 Array = NDArray[np.float64]
 Change = Callable[[Array, int], Array]
@@ -117,7 +118,7 @@ def held_out(dataset: Dataset, models: Iterable[Model], tests: Iterable[NDArray[
     parts = []
     for model, test in zip(models, tests, strict=True):
         rows = np.intersect1d(np.flatnonzero(test), dataset.usable)
-        found = model.predict(dataset.examples.take(rows))
+        found = predict_heard(model, dataset.examples.take(rows))[0]
         parts.append(pd.DataFrame(found.units, rows, model.classes).assign(call=np.array(model.classes)[found.calls]))
     return pd.concat(parts).join(dataset.units.reset_index(drop=True))
 
@@ -145,11 +146,14 @@ def ready(data: Path) -> tuple[Dataset, list[Model]]:
 @cache
 def by_recording(data: Path) -> pd.DataFrame:
     """The heart features of every recording, with what is known of it."""
-    known = pd.DataFrame(map(vars, recordings(data)))
-    table = stetho.extract(pd.DataFrame({"path": known["path"].map(str)}), overrides=["features=heart", SERIAL])
-    table = table.rename(columns=lambda name: name.removeprefix("heart.")).drop(columns="patient", errors="ignore")
-    known.index, table.index = (pd.Index([Path(path).stem for path in one["path"]]) for one in (known, table))
-    return table.drop(columns="path").join(known)
+    known = pd.DataFrame(map(vars, recordings(data)), [one.path.stem for one in recordings(data)])
+    others = murmur_model.measured(data / "physionet-2016", ["task=outcome", SERIAL])[0]
+    tables = [
+        pd.DataFrame(one.values, [Path(path).stem for path in one.context["path"]], one.names)
+        for one in (ready(data)[0].examples, others.examples)
+    ]
+    table = pd.concat(tables).rename(columns=lambda name: name.removeprefix("heart."))
+    return known.join(table[~table.index.duplicated()])
 
 
 def calls(model: Model, paths: Iterable[Path]) -> pd.Series:
@@ -176,7 +180,7 @@ def murmur(data: Path) -> None:
     """By patient; then each recording alone, also from devices that the model was not fitted on."""
     dataset, models = ready(data)
     table = held_out(dataset, models, by_fold(data, dataset))
-    for source, rows in table.groupby("source"):
+    for source, rows in table[table["source"].isin(["circor", "bmd-hs"])].groupby("source"):
         print(source, "AUROC", with_interval(rows, lambda t: roc_auc_score(t["label"] == "Present", t["Present"])))
         print(pd.crosstab(rows["label"], rows["call"]))
     print("CirCor: weighted accuracy", with_interval(table[table["source"] == "circor"], weighted_accuracy))
@@ -247,7 +251,7 @@ def _calls_after(change: Change, model: Model, paths: Iterable[Path]) -> pd.Seri
 
 
 def steadiness(data: Path) -> None:
-    """The share of calls on single recordings that a harmless change flips, on every twelfth recording."""
+    """The share of calls on single recordings that a harmless change flips, on every fifteenth recording."""
     changes: dict[str, Change] = {
         "silence at both ends": lambda x, rate_hz: np.pad(x, (round(1.013 * rate_hz), rate_hz)),
         "shift": lambda x, rate_hz: x[round(0.11 * rate_hz) :],
@@ -255,7 +259,7 @@ def steadiness(data: Path) -> None:
         "tilt up": _tilt(2),
         "tilt down": _tilt(-2),
     }
-    models, sample, pairs = ready(data)[1], by_recording(data)[::12], []
+    models, sample, pairs = ready(data)[1], by_recording(data)[::15], []
     for fold, rows in sample.groupby("fold"):
         before = calls(models[fold], rows["path"])
         for name, change in changes.items():

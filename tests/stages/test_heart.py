@@ -16,6 +16,7 @@ from stetho.simulate.recording import Heart
 from stetho.stages.steps.models import BUILTIN_FOLDER
 
 LOUD, NONE = "14241_PV", "2530_PV"
+SERIAL = ["executor.jobs=1"]
 
 
 def circor(real_data, name):
@@ -98,6 +99,12 @@ def test_the_ready_model_hears_a_murmur_at_one_site_of_four(real_data):
         cohort = pd.DataFrame({"path": map(str, paths), "patient": "child"})
         assert stetho.score("builtin:murmur", cohort, overrides=["executor.jobs=1"])["prediction"].tolist() == [call]
     assert "ODC-By" in (BUILTIN_FOLDER / "murmur.md").read_text(encoding="utf-8")
+
+
+def test_the_ready_model_gives_no_verdict_on_sound_that_is_no_chest(real_data):
+    paths = [real_data / "not-a-chest" / path for path in pd.read_csv(real_data / "not-a-chest/cohort.csv")["path"]]
+    scores = stetho.score("builtin:murmur", pd.DataFrame({"path": map(str, paths[::18])}), overrides=SERIAL)
+    assert len(scores) == 21 and scores["prediction"].isin(["Present", "Absent"]).mean() <= 0.05
 
 
 def test_precordial_without_an_ecg_gives_the_beat_that_the_ecg_gives(real_data):

@@ -125,6 +125,11 @@ class Model:
         return bool(self.about.get("needs_breath"))
 
     @property
+    def needs_beats(self) -> bool:
+        """Whether it says Unknown where no heartbeats are heard, as the pretrained murmur model does."""
+        return bool(self.about.get("needs_beats"))
+
+    @property
     def covariates(self) -> tuple[str, ...]:
         """The cohort columns that the model needs beside the sound."""
         return tuple(self.predictor.covariates.categories) if self.predictor else ()

@@ -7,7 +7,7 @@ from typing import Any
 from stetho.report.analysis.content import heard_line, other_protocol
 
 #: The network's log-odds from which a murmur is called possible, and likely. docs/heart.md gives their hit rates.
-POSSIBLE_LOGIT, LIKELY_LOGIT = -1.0, 1.0
+POSSIBLE_LOGIT, LIKELY_LOGIT = -0.5, 1.0
 #: Under this mean confidence, S1 and S2 are often misplaced or swapped.
 UNSURE_CONFIDENCE = 0.7
 #: A murmur whose centre lies before this share of systole is called early.

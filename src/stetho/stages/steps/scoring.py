@@ -37,16 +37,20 @@ def unscored(units: pd.DataFrame, classes: tuple[str, ...], *, reasons: int = 0)
 def predict_heard(model: Model, examples: Examples) -> tuple[Prediction, list[str]]:
     """The model's prediction, and for each unit why its sound is not one for this model, or ``""``.
 
-    A pretrained lung model then says Poor Quality. Any other keeps its scores.
+    A pretrained lung model then says Poor Quality, and the murmur model Unknown. Any other keeps its scores.
     """
     prediction, organ = model.predict(examples), expected_organ(model)
     context = examples.context
     lengths_s = (context["end_s"].fillna(context["duration_s"]) - context["start_s"].fillna(0)).tolist()
     facts = zip(context["content"].tolist(), context["usable_s"].tolist(), lengths_s, strict=True)
-    by_row = pd.Series([content_problem(organ, *row) for row in facts]).groupby(examples.unit)
-    problems = by_row.min().tolist()  # one good recording of a patient is enough, and "" sorts first
-    if model.needs_breath and POOR_QUALITY in model.classes and any(problems):
-        poor, withheld = model.classes.index(POOR_QUALITY), np.array(list(map(bool, problems)))
+    by_row = pd.Series([content_problem(organ, *row) for row in facts])
+    if model.needs_beats:
+        beatless = np.isnan(examples.select(["heart.murmur_logit"]).values[:, 0])
+        by_row[beatless & by_row.eq("")] = "no heartbeats are found"
+    problems = by_row.groupby(examples.unit).min().tolist()  # one good recording is enough, and "" sorts first
+    instead = "Unknown" if model.needs_beats else POOR_QUALITY if model.needs_breath else None
+    if instead in model.classes and any(problems):
+        poor, withheld = model.classes.index(instead), np.array(list(map(bool, problems)))
         prediction.calls[withheld] = poor
         prediction.units[withheld] = prediction.rows[withheld[examples.unit]] = np.eye(len(model.classes))[poor]
     return prediction, problems
