@@ -120,13 +120,20 @@ def sounds():
     }
 
 
+@cache
+def _signal(kind):
+    """One for all sets, which share its transforms as they do in a table."""
+    samples, rate_hz, _ = sounds()[kind]
+    return stetho.Signal(samples.astype(np.float32), rate_hz)
+
+
 def measure(name, version):
     """A row per column of a set, and a column per span of a sound."""
     spec = FeatureSpec.from_settings(load_settings([f"features={name}", f"+features.{name}.version={version}"]))
     values = {}
-    for kind, (samples, rate_hz, spans_s) in sounds().items():
+    for kind, (*_, spans_s) in sounds().items():
         if name in {"night": ("night", "breathing"), "split": ("heart",)}.get(kind, (name,)):
-            rows = spec.compute(spec.prepare(stetho.Signal(samples.astype(np.float32), rate_hz)), spans_s)
+            rows = spec.compute(spec.prepare(_signal(kind)), spans_s)
             values |= {f"{kind} {start}-{end}": row for (start, end), row in zip(spans_s, rows, strict=True)}
     return pd.DataFrame(values, index=pd.Index(spec.names, name="column"))
 

@@ -60,10 +60,20 @@ def spans_of(samples):
     return np.array([(0, len(samples) / RATE_HZ), (0.1, 1.3), (4.0, 8.0), (5.3, 6.5)])
 
 
+def kind_for(version):
+    return version.name if version.name in ("forced", "heart") else ""
+
+
+@cache
+def changed(kind, gain, rate_hz):
+    """One signal for all sets, which share its transforms as they do in a table."""
+    samples = sound(kind) if rate_hz == RATE_HZ else soxr.resample(sound(kind), RATE_HZ, rate_hz, quality="VHQ")
+    return Signal(gain * samples, rate_hz)
+
+
 def measure(version, *, gain=1.0, rate_hz=RATE_HZ):
-    samples = sound(version.name if version.name in ("forced", "heart") else "")
-    changed = gain * (samples if rate_hz == RATE_HZ else soxr.resample(samples, RATE_HZ, rate_hz, quality="VHQ"))
-    return feature_set(version).compute(Signal(changed, rate_hz), spans_of(samples))
+    kind = kind_for(version)
+    return feature_set(version).compute(changed(kind, gain, rate_hz), spans_of(sound(kind)))
 
 
 original = cache(measure)
@@ -89,12 +99,12 @@ def test_the_test_sound_exercises_most_columns(version):
     assert np.isfinite(values).any(axis=0).mean() >= 0.5
 
 
-@every_set
 @settings(max_examples=5)
 @given(gain_db=st.floats(-60, 30))
-def test_gain_moves_levels_and_nothing_else(version, gain_db):
+def test_gain_moves_levels_and_nothing_else(gain_db):
     gain = 10 ** (gain_db / 20)
-    assert not differences(version, measure(version, gain=gain), lambda *_: EXACT, gain=gain)
+    found = {one: differences(one, measure(one, gain=gain), lambda *_: EXACT, gain=gain) for one in VERSIONS}
+    assert not {version: text for version, text in found.items() if text}
 
 
 @every_set
@@ -115,6 +125,6 @@ def test_sample_rate(version, rate_hz):
 
 @every_set
 def test_a_row_does_not_depend_on_the_other_spans(version):
-    samples = sound(version.name if version.name in ("forced", "heart") else "")
+    samples = sound(kind_for(version))
     alone = feature_set(version).compute(Signal(samples, RATE_HZ), spans_of(samples)[2:3])
     np.testing.assert_allclose(alone[0], original(version)[2], rtol=1e-5, atol=1e-5)
