@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from functools import lru_cache
 
 #: What people and programs write for a missing number.
 MISSING = frozenset(
@@ -21,6 +22,7 @@ def trim(text: str) -> str:
     return (text if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE))).strip()
 
 
+@lru_cache(maxsize=4096)  # every sheet is asked for the same few thousand aliases
 def header_key(text: str) -> str:
     """What is left of a header when case, spaces and punctuation do not count.
 

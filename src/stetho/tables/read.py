@@ -87,11 +87,12 @@ class Sheet:
 
         Failing that, `loosely` passes over what a header has in brackets.
         """
+        columns = self.table.columns.tolist()
         for ignored in ("$", r"\s*[(\[].*")[: 1 + loosely]:
-            by_key = {header_key(re.sub(ignored, "", column)): column for column in reversed(self.table.columns)}
+            by_key = {header_key(re.sub(ignored, "", column)): column for column in reversed(columns)}
             for alias in aliases:
-                if alias in self.table.columns or ((key := header_key(alias)) and key in by_key):
-                    return alias if alias in self.table.columns else by_key[key]
+                if alias in columns or ((key := header_key(alias)) and key in by_key):
+                    return alias if alias in columns else by_key[key]
         return None
 
     def numbers(self, column: str, *, strict: bool = True) -> pd.Series:
