@@ -9,6 +9,7 @@ from stetho.cohort.marks.findings import suggested_marks
 from stetho.errors import InputError
 from stetho.measure.crackles import detect
 from stetho.settings import load_settings
+from stetho.simulate.recording import Crackles
 from stetho.stages.analyze.opened import OpenedRecording
 
 RATE_HZ = 8000
@@ -29,7 +30,8 @@ def values(sound, marks=None, **options):
 
 def counts_and_rates(found):
     features = {name: value for name, value in found["features"].items() if "rate" in name or "count" in name}
-    return {name: len(found[name]) for name in EVENTS} | {name: found[name] for name in RATES} | features
+    every = {name: len(found[name]) for name in EVENTS} | {name: found[name] for name in RATES} | features
+    return {name: value for name, value in every.items() if value is not None}
 
 
 @pytest.fixture(scope="module")
@@ -108,19 +110,28 @@ def test_an_added_wheeze_raises_the_rate_by_its_length_and_has_a_pitch_only_if_a
     assert found["features"]["wheezes.frequency_hz"] == pytest.approx(530, abs=3)
 
 
-@pytest.mark.parametrize("kind", ["fine", "coarse"])
+@pytest.mark.parametrize("widths_ms", [(0.7, 4.5), (1.5, 10)])
 @pytest.mark.parametrize("off_s", [-0.003, 0, 0.003])
-def test_true_marks_give_the_true_widths_even_where_the_detector_finds_nothing(kind, off_s):
-    sound = stetho.simulate_recording(12, crackles=kind, seed=5)
+def test_true_marks_give_the_true_widths_even_where_the_detector_finds_nothing(widths_ms, off_s):
+    sound = stetho.simulate_recording(12, crackles=Crackles(*widths_ms), seed=5)
     marks = stetho.Marks([(one.time_s + off_s, one.time_s + off_s, "crackle") for one in sound.crackles])
     deaf = {"features": "crackles", "features.crackles.threshold_db": 90}
     assert not values(sound, overrides=deaf)["crackles"]
     pairs = list(zip(values(sound, marks, overrides=deaf)["crackles"], sound.crackles, strict=True))
     measured = [(ours, true) for ours, true in pairs if ours["idw_ms"]]
-    # Crackles that overlap have no widths, whoever finds them.
-    assert len(measured) >= 0.9 * stetho.find_crackles(sound).to_frame()["idw_ms"].count() > 5
+    assert len(measured) > 0.7 * len(pairs)
     for name, limit in (("time_s", 0.0005), ("idw_ms", 0.15), ("two_cycle_ms", 0.6)):
         assert np.median([abs(ours[name] - getattr(true, name)) for ours, true in measured]) < limit
+
+
+def test_true_marks_on_dense_faint_crackles_give_widths_as_near_as_the_detectors():
+    """Half of these overlap, and the first deflection of many is lost in the breath sound."""
+    marks = stetho.Marks([(one.time_s, one.time_s, "crackle") for one in ILL.crackles]).accept("crackle")
+    found, marked = (values(ILL, given, overrides={"features": "crackles"})["features"] for given in (None, marks))
+    assert marked["crackles.count"] == len(ILL.crackles)
+    for name in ("idw_ms", "two_cycle_ms"):
+        true, key = np.median([getattr(one, name) for one in ILL.crackles]), f"crackles.{name}_median"
+        assert abs(marked[key] - true) < abs(found[key] - true) + 0.1 * true
 
 
 def test_a_crackle_marked_on_nothing_is_counted_but_not_measured():

@@ -3,10 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from stetho.cohort.reading import Reading
+
+if TYPE_CHECKING:
+    from stetho.cohort.marks.collection import Marks
+    from stetho.cohort.marks.folder import MarksFolder
 
 #: Columns that every cohort has. Text is ``""`` where unknown, numbers are NaN.
 #:
@@ -27,6 +32,7 @@ COLUMNS = (
 WORKING_COLUMNS = (
     "label", "left_out", "unit", "group", "status", "reason", "variant", "side",
     "audio_hash", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags", "heard", "fingerprint", "sound_group",
+    "reviewed_s", "reviewed_by",
 )  # fmt: skip
 
 
@@ -60,6 +66,8 @@ class Cohort:
         Columns that are no labels unless asked for, such as REDCap's own.
     same_person : mapping
         For each patient who has several ids, the first of them. Such ids share a side of every split.
+    marks : optional
+        The corrected marks that a command was given with the cohort.
 
     Examples
     --------
@@ -76,6 +84,7 @@ class Cohort:
     reading: Reading = field(default_factory=Reading)
     bookkeeping: tuple[str, ...] = ()
     same_person: Mapping[str, str] = field(default_factory=dict)
+    marks: "Marks | MarksFolder | None" = field(default=None, repr=False)
 
     @property
     def visits(self) -> tuple[str, ...]:

@@ -26,6 +26,7 @@ from stetho.stages.steps.dataset import Dataset, measure_dataset
 from stetho.stages.steps.models import MODEL_FILE, ModelSource, load_model
 from stetho.stages.steps.opening import CohortSource, LabelsSource
 from stetho.stages.steps.results import RESULT_FILES, Run, write_results
+from stetho.stages.steps.reviews import MarksSource
 from stetho.stages.steps.scoring import score_held_out
 from stetho.tracking.runs import log_run
 
@@ -41,6 +42,7 @@ def evaluate_model(
     names: str | None = None,
     where: str | Iterable[str] = (),
     sheets: str | Iterable[str] = (),
+    marks: MarksSource | None = None,
     overwrite: bool = False,
 ) -> Run:
     """Test a trained model on another labelled cohort, and write the figures and a report.
@@ -64,6 +66,8 @@ def evaluate_model(
         says otherwise.
     overwrite : bool, default False
         Replace an earlier result in `out`.
+    marks : path or Marks, optional
+        A folder or a file of your corrected marks, which are then what is measured; or `Marks`, for one recording.
 
     Returns
     -------
@@ -76,7 +80,7 @@ def evaluate_model(
     >>> run = stetho.evaluate_model("runs/copd", "other_hospital", out="external")  # doctest: +SKIP
     >>> run.metrics["auroc"]  # doctest: +SKIP
     """
-    reading = {"labels": labels, "names": names, "where": where, "sheets": sheets}
+    reading = {"labels": labels, "names": names, "where": where, "sheets": sheets, "marks": marks}
     settings = settings_beside_model(overrides)
     return evaluate_with(model, cohort, settings, out=out, target=target, overwrite=overwrite, **reading)
 

@@ -15,11 +15,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from stetho.cohort.marks.collection import Marks
+from stetho.cohort.marks.folder import MarksFolder
 from stetho.cohort.read import read_cohort
 from stetho.cohort.task import UNITS, Task
 from stetho.cohort.units import find_units
 from stetho.errors import SettingsError, did_you_mean
-from stetho.features.records import Request
+from stetho.features.records import Request, Review
 from stetho.features.spec import FeatureSpec
 from stetho.files import PathLike
 from stetho.parallel import Executor, open_executor
@@ -28,6 +30,7 @@ from stetho.stages.steps.content import joint_content, no_chest_note
 from stetho.stages.steps.hearts import for_hearts
 from stetho.stages.steps.measuring import measure_all
 from stetho.stages.steps.opening import CohortSource, Hide, LabelsSource, open_cohort
+from stetho.stages.steps.reviews import MarksSource, by_sound, joint_reviewers
 from stetho.tables.write import TableWriter, check_table_path
 
 log = logging.getLogger(__name__)
@@ -53,6 +56,8 @@ class Row(NamedTuple):
     values: np.ndarray
     content: str = ""
     usable_s: float = math.nan
+    reviewed_s: float = 0.0
+    reviewed_by: str = ""
 
 
 def extract(
@@ -65,6 +70,7 @@ def extract(
     names: str | None = None,
     where: str | Sequence[str] = (),
     sheets: str | Sequence[str] = (),
+    marks: MarksSource | None = None,
 ) -> pd.DataFrame:
     """Measure a cohort, and return a table of features. Results are cached.
 
@@ -80,6 +86,8 @@ def extract(
         Replace an earlier result.
     labels, names, where, sheets
         How to read the cohort, as in `read_cohort`.
+    marks : path or Marks, optional
+        A folder or a file of your corrected marks, which are then what is measured; or `Marks`, for one recording.
 
     Returns
     -------
@@ -87,6 +95,7 @@ def extract(
         A row for each marked event, and for each recording that has none. ``patient``, ``recording``, ``start_s``,
         ``end_s``, ``status``, ``reason``, ``flags``, ``channel``, ``content`` and ``usable_s`` come before the
         features. A row that could not be measured has the status ``skipped``, a reason, and NaN for every feature.
+        With `marks`, ``reviewed_s`` and ``reviewed_by`` say how much of each row was reviewed, and by whom.
 
     Examples
     --------
@@ -98,7 +107,7 @@ def extract(
     ['ok', 'ok']
     """
     cohort = read_cohort(cohort, labels=labels, names=names, where=where, sheets=sheets)
-    return pd.concat(_extract(cohort, out, overrides, overwrite), ignore_index=True)
+    return pd.concat(_extract(cohort, out, overrides, overwrite, marks), ignore_index=True)
 
 
 def extract_to_file(
@@ -107,25 +116,33 @@ def extract_to_file(
     *,
     overrides: Overrides = (),
     overwrite: bool = False,
+    marks: MarksSource | None = None,
 ) -> tuple[int, int]:
     """As `extract`, without holding the table in memory. Return the number of rows, and how many lack some input."""
     rows = skipped = 0
-    for chunk in _extract(cohort, out, overrides, overwrite):
+    for chunk in _extract(cohort, out, overrides, overwrite, marks):
         rows += len(chunk)
         skipped += int(((chunk["status"] != "ok") | chunk["flags"].str.contains(PARTLY_SKIPPED, regex=False)).sum())
     return rows, skipped
 
 
-def measure_rows(table: pd.DataFrame, spec: FeatureSpec, executor: Executor) -> Iterator[Row]:
+def measure_rows(
+    table: pd.DataFrame,
+    spec: FeatureSpec,
+    executor: Executor,
+    marks: Marks | MarksFolder | None = None,
+    hide: Hide = str,
+) -> Iterator[Row]:
     """Yield a `Row` for each row of a table with ``path``, ``start_s``, ``end_s`` and ``problem``, in order."""
     spans = table[["start_s", "end_s"]].to_numpy(dtype=float)
     problems = table["problem"].tolist()
-    positions: dict[str, list[int]] = {}
-    for position, path in enumerate(table["path"].tolist()):
-        if not problems[position]:
-            positions.setdefault(path, []).append(position)
-    requests = (Request(path, tuple(map(tuple, spans[rows].tolist()))) for path, rows in positions.items())
-    answers = zip(positions.values(), measure_all(requests, spec, executor, total=len(positions)), strict=True)
+    positions = by_sound(table)
+    requests = (
+        Request(path, tuple(map(tuple, spans[rows].tolist())), channel=channel)
+        for (path, channel), rows in positions.items()
+    )
+    each = measure_all(requests, spec, executor, total=len(positions), marks=marks, hide=hide)
+    answers = zip(positions.values(), each, strict=True)
     nothing = np.full(len(spec.names), np.nan, np.float32)
     early: dict[int, Row] = {}
     kinds = []
@@ -135,14 +152,13 @@ def measure_rows(table: pd.DataFrame, spec: FeatureSpec, executor: Executor) -> 
             continue
         if position not in early:
             rows, measured = next(answers)
-            given, info = measured.given, measured.info
+            given, info, review = measured.given, measured.info, measured.review or Review()
             kinds.append(info.content)
             for row, span, reason, values in zip(
                 rows, given.spans_s.tolist(), given.reasons, given.values, strict=True
             ):
-                early[row] = Row(
-                    span[0], span[1], reason, info.flags, info.channel, values, info.content, info.usable_within(*span)
-                )
+                heard = info.content, info.usable_within(*span), review.within(*span), review.by
+                early[row] = Row(span[0], span[1], reason, info.flags, info.channel, values, *heard)
         yield early.pop(position)
     next(answers, None)  # lets the cache and the workers close
     if spec.cuts and not spec.preprocess.get("keep_artefacts") and (note := no_chest_note(kinds)):
@@ -150,7 +166,7 @@ def measure_rows(table: pd.DataFrame, spec: FeatureSpec, executor: Executor) -> 
 
 
 def _extract(
-    source: CohortSource, out: PathLike | None, overrides: Overrides, overwrite: bool
+    source: CohortSource, out: PathLike | None, overrides: Overrides, overwrite: bool, marks: MarksSource | None
 ) -> Iterator[pd.DataFrame]:
     overrides = override_list(overrides)
     settings = load_settings(overrides, remember=True)
@@ -158,7 +174,7 @@ def _extract(
     unit = _unit(settings)
     if out is not None:
         check_table_path(out, overwrite=overwrite)
-    cohort, hide = open_cohort(source, settings)
+    cohort, hide = open_cohort(source, settings, marks=marks)
     if added := for_hearts(cohort, settings, overrides):
         spec = FeatureSpec.from_settings(load_settings([*overrides, *added], remember=True))
     units, members = find_units(cohort, Task("extract", "", unit), labelled=False)
@@ -166,13 +182,13 @@ def _extract(
         executor = stack.enter_context(open_executor(settings["executor"]))
         writer = None if out is None else stack.enter_context(TableWriter(out, overwrite=overwrite))
         members = members.sort_values("unit", kind="stable")
-        rows = measure_rows(members, spec, executor)
+        rows = measure_rows(members, spec, executor, cohort.marks, hide)
         if unit == "patient":
             rows = _pooled(rows, np.bincount(members["unit"]).tolist(), hide)
         skipped = 0
         for first in range(0, max(len(units), 1), _ROWS_PER_CHUNK):
             named = units.iloc[first : first + _ROWS_PER_CHUNK]
-            chunk = _frame(named, [next(rows) for _ in range(len(named))], spec, hide)
+            chunk = _frame(named, [next(rows) for _ in range(len(named))], spec, hide, has_marks=marks is not None)
             for position in np.flatnonzero(chunk["status"] != "ok"):
                 if (skipped := skipped + 1) <= _REASONS_SHOWN:
                     origin = named["origin"].iloc[position]
@@ -208,11 +224,12 @@ def _pooled(rows: Iterator[Row], counts: Sequence[int], hide: Hide) -> Iterator[
         channel = ";".join(dict.fromkeys(row.channel for row in usable))
         content, usable_s = joint_content(row.content for row in usable), sum(row.usable_s for row in usable)
         values = np.ma.median(np.ma.masked_invalid([row.values for row in usable]), axis=0).filled(np.nan)
-        yield Row(math.nan, math.nan, "", tuple(dict.fromkeys(flags)), channel, values, content, usable_s)
+        review = sum(row.reviewed_s for row in usable), joint_reviewers(row.reviewed_by for row in usable)
+        yield Row(math.nan, math.nan, "", tuple(dict.fromkeys(flags)), channel, values, content, usable_s, *review)
     next(rows, None)
 
 
-def _frame(units: pd.DataFrame, rows: list[Row], spec: FeatureSpec, hide: Hide) -> pd.DataFrame:
+def _frame(units: pd.DataFrame, rows: list[Row], spec: FeatureSpec, hide: Hide, *, has_marks: bool) -> pd.DataFrame:
     identity = pd.DataFrame(
         {
             "patient": units["patient"].tolist(),
@@ -227,5 +244,8 @@ def _frame(units: pd.DataFrame, rows: list[Row], spec: FeatureSpec, hide: Hide) 
             "usable_s": [round(row.usable_s, 3) for row in rows],
         }
     )
+    if has_marks:
+        identity["reviewed_s"] = [round(row.reviewed_s, 3) for row in rows]
+        identity["reviewed_by"] = [row.reviewed_by for row in rows]
     values = np.array([row.values for row in rows], dtype=np.float32).reshape(len(rows), len(spec.names))
     return pd.concat([identity, pd.DataFrame(values, columns=list(spec.names))], axis=1)

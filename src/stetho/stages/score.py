@@ -19,6 +19,7 @@ from stetho.settings import Overrides, Settings, load_settings, override_list
 from stetho.stages.steps.batches import Plan, measure_units
 from stetho.stages.steps.models import ModelSource, load_model
 from stetho.stages.steps.opening import CohortSource, Hide, LabelsSource, open_cohort
+from stetho.stages.steps.reviews import MarksSource
 from stetho.stages.steps.scoring import score_columns, score_units
 from stetho.stages.steps.training_settings import check_covariates
 from stetho.tables.write import TableWriter, write_table
@@ -54,6 +55,7 @@ def score(
     names: str | None = None,
     where: str | Iterable[str] = (),
     sheets: str | Iterable[str] = (),
+    marks: MarksSource | None = None,
     overwrite: bool = False,
 ) -> pd.DataFrame:
     """Predict for each event, recording or patient of a cohort, which needs no labels.
@@ -80,6 +82,8 @@ def score(
         says otherwise.
     overwrite : bool, default False
         Replace an earlier result.
+    marks : path or Marks, optional
+        A folder or a file of your corrected marks, which are then what is measured; or `Marks`, for one recording.
 
     Returns
     -------
@@ -96,7 +100,7 @@ def score(
     """
     for path in filter(None, (out, cases)):
         check_output(path, overwrite=overwrite)
-    reading = {"labels": labels, "names": names, "where": where, "sheets": sheets}
+    reading = {"labels": labels, "names": names, "where": where, "sheets": sheets, "marks": marks}
     batches = _batches(load_model(model), cohort, settings_beside_model(overrides), reasons, cases, reading)
     scores = pd.concat(batches, ignore_index=True)
     if out is not None:
@@ -144,6 +148,13 @@ def open_for(model: Model, source: CohortSource, settings: Settings, **reading: 
     """Open a cohort for a trained model, reading the file names as they were read in training."""
     if heard := model.about.get("heard"):
         log.info("This model has heard %s.", heard)
+    if isinstance(reviewed := model.about.get("reviewed"), dict) and reading.get("marks") is None:
+        log.warning(
+            "This model was trained on reviewed marks, in %s of its %s recordings, and these recordings are "
+            "unreviewed. Its figures may not hold for them: review them alike, and give --marks.",
+            reviewed.get("recordings"),
+            reviewed.get("of"),
+        )
     remembered = model.about.get("reading")
     cohort, hide = open_cohort(
         source, settings, remembered=remembered if isinstance(remembered, dict) else None, **reading
@@ -170,7 +181,7 @@ def _batches(
 
         book = Casebook(model)
     with open_executor(settings["executor"]) as executor, threadpool_limits(1):
-        for batch in measure_units(units, members, plan, executor, hide):
+        for batch in measure_units(units, members, plan, executor, hide, cohort.marks):
             for reason in filter(None, batch.members["reason"].tolist()):
                 if len(shown) < _SHOWN_REASONS and reason not in shown:
                     shown.add(reason)
@@ -178,7 +189,7 @@ def _batches(
             scores, _ = score_units(model, batch.units, batch.examples, reasons=reasons)
             if book is not None:
                 book.add(scores, batch.examples)
-            yield scores[score_columns(model.classes, reasons=reasons)]
+            yield scores[score_columns(model.classes, reasons=reasons, of=scores)]
         if cases and book is not None:
             with atomic_file(cases) as draft:
                 draft.write_text(book.page(), encoding="utf-8")

@@ -29,11 +29,15 @@ from stetho.settings import Overrides, Settings, load_settings, override_list
 from stetho.stages.extract import measure_rows
 from stetho.stages.steps.hearts import for_hearts
 from stetho.stages.steps.opening import CohortSource, Hide, LabelsSource, open_cohort
+from stetho.stages.steps.reviews import MarksSource, joint_reviewers
 from stetho.tables.cells import MISSING
 from stetho.tables.read import Sheet
 from stetho.tables.write import write_table
 
 log = logging.getLogger(__name__)
+
+#: Groups whose shares of reviewed recordings differ by more than this get a note.
+_UNEVEN_REVIEW = 0.25
 
 
 def stats(
@@ -48,6 +52,7 @@ def stats(
     names: str | None = None,
     where: str | Iterable[str] = (),
     sheets: str | Iterable[str] = (),
+    marks: MarksSource | None = None,
     overwrite: bool = False,
 ) -> Statistics:
     """Test each feature between groups of patients, along grades, against numbers, and from test to retest.
@@ -70,6 +75,8 @@ def stats(
         How to read the cohort, as in `stetho.read_cohort`.
     overwrite : bool, default False
         Replace an earlier result in `out`.
+    marks : path or Marks, optional
+        A folder or a file of your corrected marks, which are then what is measured; or `Marks`, for one recording.
 
     Returns
     -------
@@ -90,7 +97,7 @@ def stats(
     spec = FeatureSpec.from_settings(settings)
     if out is not None:
         check_output(out, overwrite=overwrite, folder=True)
-    cohort, hide = open_cohort(cohort, settings, labels=labels, names=names, where=where, sheets=sheets)
+    cohort, hide = open_cohort(cohort, settings, labels=labels, names=names, where=where, sheets=sheets, marks=marks)
     if added := for_hearts(cohort, settings, overrides, name="stats"):
         spec = FeatureSpec.from_settings(load_settings([*overrides, *added], name="stats"))
     order = parse_order(order or settings["task"]["order"])
@@ -106,7 +113,7 @@ def stats(
     if task.target:
         _choose_groups(members, task, order, settings["min_patients"], [])  # refuse before the long work
 
-    values, members, skipped = _measure(members, spec, settings, hide, notes)
+    values, members, skipped = _measure(members, spec, settings, cohort, hide, notes)
     groups, ordered = (
         _choose_groups(members, task, order, settings["min_patients"], notes) if task.target else ([], False)
     )
@@ -122,6 +129,7 @@ def stats(
             f"Every patient with {listing(empty)} also has a rarer '{task.target}'. Use a patient's label."
         )
 
+    reviews = pd.DataFrame() if marks is None else _reviews(used, grouped, notes)
     table = pd.DataFrame(
         [(c.unit, c.meaning) for c in spec.columns], index=list(spec.names), columns=["unit", "meaning"]
     )
@@ -150,7 +158,7 @@ def stats(
         known = pd.DataFrame(({task.target: grouped} if groups else {}) | clinical, index=patients.index)
         with atomic_folder(out, overwrite=overwrite) as draft:
             write_table(table.reset_index(), draft / "statistics.csv")
-            write_table(known.join(patients).reset_index(), draft / "patients.csv")
+            write_table(known.join(reviews).join(patients).reset_index(), draft / "patients.csv")
             write_plots(plots := statistics_plots(result), draft, Path(out))
             (draft / "report.html").write_text(statistics_report(result, plots), encoding="utf-8")
     return result
@@ -231,11 +239,11 @@ def _choose_groups(
 
 
 def _measure(
-    members: pd.DataFrame, spec: FeatureSpec, settings: Settings, hide: Hide, notes: list[str]
+    members: pd.DataFrame, spec: FeatureSpec, settings: Settings, cohort: Cohort, hide: Hide, notes: list[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame, int]:
     """The features and the members that could be measured, and how many could not."""
     with open_executor(settings["executor"]) as executor:
-        rows = list(measure_rows(members, spec, executor))
+        rows = list(measure_rows(members, spec, executor, cohort.marks, hide))
     usable = np.array([not row.reason for row in rows])
     reasons = [hide(row.reason) for row in rows if row.reason]
     if not usable.any():
@@ -246,7 +254,20 @@ def _measure(
             f"The first: {reasons[0]}"
         )
     values = pd.DataFrame(np.array([row.values for row in rows], dtype=float), columns=list(spec.names))
+    members = members.assign(reviewed_s=[row.reviewed_s for row in rows], reviewed_by=[row.reviewed_by for row in rows])
     return values[usable], members[usable], len(reasons)
+
+
+def _reviews(members: pd.DataFrame, groups: pd.Series, notes: list[str]) -> pd.DataFrame:
+    """For each patient, how much was reviewed and by whom. A note warns if that goes with their group."""
+    reviews = members.groupby("patient").agg({"reviewed_s": "sum", "reviewed_by": joint_reviewers}).round(3)
+    shares = members["reviewed_by"].ne("").groupby(members["patient"]).mean().groupby(groups).mean()
+    if shares.max() - shares.min() > _UNEVEN_REVIEW:
+        notes.append(
+            f"The groups were not reviewed alike: {shares.max():.0%} of the recordings in '{shares.idxmax()}', and "
+            f"{shares.min():.0%} in '{shares.idxmin()}'. A difference between them may come from the review."
+        )
+    return reviews
 
 
 def _group_of_patients(members: pd.DataFrame, notes: list[str]) -> pd.Series:

@@ -22,6 +22,7 @@ from stetho.stages.steps.hearts import for_hearts
 from stetho.stages.steps.models import MODEL_FILE
 from stetho.stages.steps.opening import CohortSource, LabelsSource, open_cohort
 from stetho.stages.steps.results import RESULT_FILES, Run, write_overview, write_results
+from stetho.stages.steps.reviews import MarksSource
 from stetho.stages.steps.scoring import score_columns, score_units
 from stetho.stages.steps.targets import shared_folds, task_settings
 from stetho.stages.steps.training_settings import check_model_fits, check_training, feature_spec
@@ -44,6 +45,7 @@ def train(
     names: str | None = None,
     where: str | Iterable[str] = (),
     sheets: str | Iterable[str] = (),
+    marks: MarksSource | None = None,
     overwrite: bool = False,
 ) -> Run:
     """Train a model on labelled recordings, test it on held-out patients, and write a report.
@@ -73,6 +75,8 @@ def train(
         The worksheets to read from a workbook.
     overwrite : bool, default False
         Replace an earlier result in `out`.
+    marks : path or Marks, optional
+        A folder or a file of your corrected marks, which are then what is measured; or `Marks`, for one recording.
 
     Returns
     -------
@@ -95,7 +99,7 @@ def train(
     settings = load_settings(overrides)
     if order is not None:
         settings["task"]["order"] = parse_order(order)
-    reading = {"labels": labels, "names": names, "where": where, "sheets": sheets}
+    reading = {"labels": labels, "names": names, "where": where, "sheets": sheets, "marks": marks}
     return train_with(cohort, settings, out=out, target=target, overwrite=overwrite, overrides=overrides, **reading)
 
 
@@ -162,7 +166,7 @@ def _train_one(
     run = write_results(outcome, model.classes, draft, folder)
     if len(unlabelled := np.flatnonzero(dataset.units["label"] == "")):
         scores, _ = score_units(model, dataset.units.iloc[unlabelled], dataset.examples.take(unlabelled))
-        write_table(scores[score_columns(model.classes)], draft / _UNLABELLED)
+        write_table(scores[score_columns(model.classes, of=scores)], draft / _UNLABELLED)
     return run
 
 

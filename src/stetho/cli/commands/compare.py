@@ -23,6 +23,7 @@ def command(
     order: Annotated[
         str | None, typer.Option(metavar="A,B,C", help="The grades from lowest to highest, as in I,II,III,IV.")
     ] = None,
+    marks: options.Marks = None,
     labels: options.Labels = None,
     names: options.Names = None,
     where: options.Where = None,
@@ -53,6 +54,7 @@ def command(
         names=names,
         where=where or (),
         sheets=sheets or (),
+        marks=marks,
         overwrite=overwrite,
     )
     print(compared)

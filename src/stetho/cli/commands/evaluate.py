@@ -11,6 +11,7 @@ def command(
     arguments: options.CohortArguments,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the figures and report.")],
     target: options.Target = None,
+    marks: options.Marks = None,
     labels: options.Labels = None,
     names: options.Names = None,
     where: options.Where = None,
@@ -27,6 +28,7 @@ def command(
     opened = load_model(model)
     cohort, overrides = options.split_arguments(arguments)
     reading: dict[str, Any] = {"labels": labels, "names": names, "where": where or (), "sheets": sheets or ()}
+    reading["marks"] = marks
     run = evaluate_model(opened, cohort, out=out, overrides=overrides, target=target, overwrite=overwrite, **reading)
     print(run)
     options.exit_if_skipped(run.skipped)

@@ -8,6 +8,7 @@ import typer
 from stetho.cli.options import (
     CohortArguments,
     Labels,
+    Marks,
     Names,
     Overwrite,
     Sheets,
@@ -22,6 +23,7 @@ def command(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The table: .csv, .tsv, .parquet or .xlsx.")] = Path(
         "features.csv"
     ),
+    marks: Marks = None,
     labels: Labels = None,
     names: Names = None,
     where: Where = None,
@@ -37,6 +39,6 @@ def command(
     from stetho.stages.extract import extract_to_file
 
     cohort, overrides = cohort_and_overrides(arguments, labels, names, where, sheets)
-    rows, skipped = extract_to_file(cohort, out, overrides=overrides, overwrite=overwrite)
+    rows, skipped = extract_to_file(cohort, out, overrides=overrides, overwrite=overwrite, marks=marks)
     print(f"Wrote {rows:,} row{'' if rows == 1 else 's'} to {out}" + (f"; {skipped:,} skipped." if skipped else "."))
     exit_if_skipped(skipped)

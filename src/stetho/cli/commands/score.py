@@ -21,6 +21,7 @@ def command(
         bool,
         typer.Option("--cases", help="Also write cases.html beside the scores: it plays the most abnormal calls."),
     ] = False,
+    marks: options.Marks = None,
     labels: options.Labels = None,
     names: options.Names = None,
     where: options.Where = None,
@@ -39,6 +40,7 @@ def command(
     opened = load_model(model)
     cohort, overrides = options.split_arguments(arguments)
     reading: dict[str, Any] = {"labels": labels, "names": names, "where": where or (), "sheets": sheets or ()}
+    reading["marks"] = marks
     settings = settings_beside_model(overrides)
     page = out.with_name("cases.html") if cases else None
     scored = score_to_file(

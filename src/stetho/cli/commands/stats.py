@@ -9,6 +9,7 @@ from stetho.cli.lists import comma_list
 from stetho.cli.options import (
     CohortArguments,
     Labels,
+    Marks,
     Names,
     Overwrite,
     Sheets,
@@ -32,6 +33,7 @@ def command(
     against: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="A numeric column to correlate with.")
     ] = None,
+    marks: Marks = None,
     labels: Labels = None,
     names: Names = None,
     where: Where = None,
@@ -59,6 +61,7 @@ def command(
         names=names,
         where=where or (),
         sheets=sheets or (),
+        marks=marks,
         overwrite=overwrite,
     )
     print(result)

@@ -15,6 +15,7 @@ def command(
     order: Annotated[
         str | None, typer.Option(metavar="A,B,C", help="The grades from lowest to highest, as in I,II,III,IV.")
     ] = None,
+    marks: options.Marks = None,
     labels: options.Labels = None,
     names: options.Names = None,
     where: options.Where = None,
@@ -37,6 +38,7 @@ def command(
     """
     cohort, overrides = options.split_arguments(arguments)
     reading: dict[str, Any] = {"labels": labels, "names": names, "where": where or (), "sheets": sheets or ()}
+    reading["marks"] = marks
     from stetho.stages.train import train
 
     run = train(cohort, out=out, overrides=overrides, target=target, order=order, overwrite=overwrite, **reading)

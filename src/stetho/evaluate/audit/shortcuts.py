@@ -28,7 +28,9 @@ from stetho.evaluate.wording import METRIC_NAMES, listing, with_interval
 STRONG = {"auroc": (0.65, 0.55), "r2": (0.15, 0.02)}
 
 _FOLDS = 5
-_USABLE = "usable time"
+_USABLE, _REVIEWED = "usable time", "reviewed time"
+#: A recording with single corrections, and no reviewed stretch, counts as reviewed for this share.
+_SINGLE_MARKS = 0.05
 #: Of the user's own columns, the most predictive are kept; and the very first get a finding each.
 _MOST_COLUMNS, _MOST_SENTENCES = 10, 2
 #: Columns that say what was heard or diagnosed. That they go with the label is no shortcut.
@@ -88,6 +90,10 @@ def candidates(outcome: Outcome, units: pd.DataFrame) -> dict[str, pd.Series]:
     if "usable_s" in recordings:  # as a share, since the length is tried by itself
         times_s = recordings.groupby(key)[["usable_s", "duration_s"]].sum()
         found[_USABLE] = units[key].map(times_s["usable_s"] / times_s["duration_s"]).astype(float).round(2)
+    if "reviewed_by" in recordings and recordings["reviewed_by"].any():
+        shares = recordings["reviewed_s"] / recordings["duration_s"]
+        shares = shares.clip(lower=_SINGLE_MARKS * recordings["reviewed_by"].ne(""))
+        found[_REVIEWED] = units[key].map(shares.groupby(recordings[key]).mean()).astype(float).round(2)
     folders = _folders(recordings["path"])
     if not _spells_the_label(folder := of_recordings(folders), units.get(outcome.target, units["label"])):
         found["folder"] = folder
@@ -193,6 +199,11 @@ def _finding(outcome: Outcome, name: str, is_column: bool, card: Card, model: Ca
         if name == _USABLE and not is_column:
             return (
                 f"{text} The labels differ in their handling, voices, noise or silence, which the model may be hearing."
+            )
+        if name == _REVIEWED and not is_column:
+            return (
+                f"{text} Some classes were reviewed more than others, so what the reviewer knew leaks into the "
+                "features. Review every recording alike, without seeing its label."
             )
         if is_column:
             return f"{text} Unless it is a sign or a result of the label, the model may be hearing it instead."

@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from stetho.classify.explain import explain
 from stetho.classify.model import Model
+from stetho.cohort.marks.collection import Marks
 from stetho.cohort.units import find_units
 from stetho.errors import InputError
 from stetho.files import PathLike
@@ -32,19 +33,19 @@ class Call:
     section: Markup | None
 
 
-def model_call(model: Model, path: PathLike, *, with_section: bool) -> Call:
+def model_call(model: Model, path: PathLike, marks: Marks | None = None, *, with_section: bool) -> Call:
     """Score a recording as ``stetho score`` does: with the model's own features and preprocessing."""
     settings = load_settings(["executor.jobs=1"])
-    cohort, hide = open_for(model, path, settings)
+    cohort, hide = open_for(model, path, settings, marks=marks)
     units, members = find_units(cohort, model.task, labelled=False)
     plan = Plan.for_model(model, breaths=model.task.unit == "event", batch_units=len(units))
     with open_executor(settings["executor"]) as executor:
-        (batch,) = measure_units(units, members, plan, executor, hide)
+        (batch,) = measure_units(units, members, plan, executor, hide, cohort.marks)
     scores, _ = score_units(model, batch.units, batch.examples)
     scored = scores[scores["status"] == "ok"]
     if scored.empty and not (plan.needs_breath and _problem(model, batch.members)):
         raise InputError(f"The model cannot score this recording: {scores['reason'].iloc[0]} Leave out --model.")
-    table = scores[score_columns(model.classes)].drop(columns=["patient", "recording"])
+    table = scores[score_columns(model.classes, of=scores)].drop(columns=["patient", "recording"])
     table["reasons"] = [[] for _ in range(len(table))]
     judged = scored[~scored["prediction"].isin([model.unjudged])]
     if judged.empty:

@@ -211,7 +211,7 @@ def _call(model: ModelSource | None, path: PathLike, marks: Marks | None, *, wit
     from stetho.stages.analyze.call import model_call
     from stetho.stages.steps.models import load_model
 
-    return model_call(load_model(model), path, with_section=with_page)
+    return model_call(load_model(model), path, marks, with_section=with_page)
 
 
 def _check_arguments(protocol: str, after: object, calibration: object, standard_tones: object, marks: object) -> None:

@@ -37,6 +37,7 @@ from stetho.stages.steps.dataset import Dataset, dataset_of
 from stetho.stages.steps.hearts import for_hearts
 from stetho.stages.steps.models import MODEL_FILE
 from stetho.stages.steps.opening import CohortSource, Hide, LabelsSource, open_cohort
+from stetho.stages.steps.reviews import MarksSource
 from stetho.stages.steps.training_settings import check_training
 from stetho.tables.read import SheetSource
 from stetho.tables.write import write_table
@@ -102,6 +103,7 @@ def compare(
     names: str | None = None,
     where: str | Iterable[str] = (),
     sheets: str | Iterable[str] = (),
+    marks: MarksSource | None = None,
     overwrite: bool = False,
 ) -> Compared:
     """Rank combinations of feature sets and models on the same folds, and test their differences in pairs.
@@ -132,6 +134,8 @@ def compare(
         How to read the cohort, as in `stetho.read_cohort`.
     overwrite : bool, default False
         Replace an earlier result in `out`.
+    marks : path or Marks, optional
+        A folder or a file of your corrected marks, which are then what is measured; or `Marks`, for one recording.
 
     Returns
     -------
@@ -152,6 +156,7 @@ def compare(
         raise InputError(f"{folder} holds a training run, whose report would be lost. Choose another folder.")
     sources = _named(tables)
     reading: dict[str, Any] = {"labels": labels, "names": names, "where": _listed(where), "sheets": _listed(sheets)}
+    reading["marks"] = marks
     given = [*_with_commas(overrides), *([order_override(order)] if order else [])]
     with using_files(given) as own:
         settings, combinations = read_combinations(own, list(sources))
@@ -194,6 +199,7 @@ def compare(
         "names": names,
         "where": reading["where"],
         "sheet": reading["sheets"],
+        "marks": marks,
         "target": target,
     }
     trainable = next((one.combination for one in results if one.outcome and not one.combination.table), None)

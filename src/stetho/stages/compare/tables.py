@@ -26,7 +26,20 @@ log = logging.getLogger(__name__)
 
 _KEYS = {"recording": ("recording", "path", "file", "filename"), "patient": ("patient", "subject", "patient_id")}
 _TIMES = ("start_s", "end_s")
-_NOT_FEATURES = (*COLUMNS, "label", "status", "reason", "flags", "channel", "content", "usable_s", "index", "id")
+_NOT_FEATURES = (
+    *COLUMNS,
+    "label",
+    "status",
+    "reason",
+    "flags",
+    "channel",
+    "content",
+    "usable_s",
+    "reviewed_s",
+    "reviewed_by",
+    "index",
+    "id",
+)
 _SAME_TIME_S = 0.006  # times that were rounded to hundredths still match
 
 

@@ -13,12 +13,16 @@ from stetho.chest.layouts import side_of
 from stetho.classify.examples import FOUND, UNMARKED, Examples, Windows
 from stetho.classify.model import Model
 from stetho.classify.scorers import Array
-from stetho.features.records import Measured, RecordingInfo, Request, Rows
+from stetho.cohort.marks.channels import channels_of
+from stetho.cohort.marks.collection import Marks
+from stetho.cohort.marks.folder import MarksFolder
+from stetho.features.records import Measured, RecordingInfo, Request, Review, Rows
 from stetho.features.spec import FeatureSpec
 from stetho.parallel import Executor
 from stetho.stages.steps.content import POOR_QUALITY, content_problem, joint_content
 from stetho.stages.steps.measuring import measure_all
 from stetho.stages.steps.opening import Hide
+from stetho.stages.steps.reviews import by_sound, joint_reviewers
 
 #: Some 25,000 found breaths are plenty to learn their threshold from, and each takes the memory of an event.
 FOUND_RECORDINGS = 3000
@@ -58,6 +62,7 @@ class Batch:
     `members` has every stretch that was asked for, with its ``unit``, ``reason`` and the recording's facts, but the
     ``usable_s`` of the stretch, beside ``recording_usable_s``. The context of `examples` is the members that could be
     measured. A unit that is ok may still have a ``reason``: that of a recording left out of it.
+    Both tables also have ``reviewed_s``, which is NaN if no marks were given, and ``reviewed_by``.
     """
 
     units: pd.DataFrame
@@ -66,31 +71,41 @@ class Batch:
 
 
 def measure_units(
-    units: pd.DataFrame, members: pd.DataFrame, plan: Plan, executor: Executor, hide: Hide
+    units: pd.DataFrame,
+    members: pd.DataFrame,
+    plan: Plan,
+    executor: Executor,
+    hide: Hide,
+    marks: Marks | MarksFolder | None = None,
 ) -> Iterator[Batch]:
     """Yield batches of consecutive units. Only the batches under way are held in memory."""
     edges = _batch_edges(members, len(units), plan.batch_units)
     places = members.groupby(np.searchsorted(edges, members["unit"], side="right") - 1).indices
-    total = (1 + plan.copies) * members["path"][members["problem"] == ""].nunique()
+    channels = channels_of(members)
+    total = (1 + plan.copies) * len(by_sound(members, channels))
     is_clip = members["is_event"] & members["start_s"].isna() & members["end_s"].isna()  # the file is one breath
     searched = members["path"][~is_clip].unique() if plan.found else []
     searched = set(searched[:: len(searched) // FOUND_RECORDINGS + 1])
+
+    def sounds(batch: int) -> dict[tuple[str, int | None], list[int]]:
+        return by_sound(members.iloc[places[batch]], [channels[place] for place in places[batch]])
 
     def requests() -> Iterator[Request]:
         for batch in sorted(places):
             part = members.iloc[places[batch]]
             spans_s, is_event = part[["start_s", "end_s"]].to_numpy(dtype=float), part["is_event"].to_numpy()
-            for path, rows in _by_path(part).items():
+            for (path, channel), rows in sounds(batch).items():
                 spans = tuple((float(start), float(end)) for start, end in spans_s[rows])
                 breaths = (plan.breaths and not is_event[rows].all()) or path in searched
                 for variant in range(1 + plan.copies):
-                    yield Request(path, spans, plan.windows_s, bool(breaths), variant)
+                    yield Request(path, spans, plan.windows_s, bool(breaths), variant, channel)
 
-    answers = measure_all(requests(), plan.spec, executor, total=total)
+    answers = measure_all(requests(), plan.spec, executor, total=total, marks=marks, hide=hide)
     for batch in sorted(places):
         part = members.iloc[places[batch]].reset_index(drop=True)
         part["unit"] -= edges[batch]
-        measured = [(rows, list(islice(answers, 1 + plan.copies))) for rows in _by_path(part).values()]
+        measured = [(rows, list(islice(answers, 1 + plan.copies))) for rows in sounds(batch).values()]
+        part["reviewed_s"] = np.nan if marks is None else 0.0
         yield _assemble(units.iloc[edges[batch] : edges[batch + 1]], part, measured, plan, hide)
     deque(answers, maxlen=0)  # lets the cache and the progress bar close
 
@@ -104,14 +119,6 @@ def _batch_edges(members: pd.DataFrame, units: int, size: int | None) -> list[in
         if edge == units or (size and edge - edges[-1] >= size):
             edges.append(edge)
     return edges
-
-
-def _by_path(members: pd.DataFrame) -> dict[str, list[int]]:
-    rows: dict[str, list[int]] = {}
-    for row, (path, problem) in enumerate(zip(members["path"].tolist(), members["problem"].tolist(), strict=True)):
-        if not problem:
-            rows.setdefault(path, []).append(row)
-    return rows
 
 
 @dataclass(frozen=True)
@@ -179,6 +186,12 @@ def _assemble(
     spans_s = rows[["start_s", "end_s"]].to_numpy(dtype=float).tolist()
     rows["recording_usable_s"] = rows["usable_s"]
     rows["usable_s"] = [piece.info.usable_within(*span_s) for piece, span_s in zip(pieces, spans_s, strict=True)]
+    rows["recording_reviewed_s"], rows["reviewed_by"] = rows["reviewed_s"], ""
+    if reviews := {row: answers[0].review for own, answers in measured if answers[0].review for row in own}:
+        own = [reviews.get(piece.member, Review()) for piece in pieces]
+        rows["reviewed_s"] = [review.within(*span_s) for review, span_s in zip(own, spans_s, strict=True)]
+        rows["recording_reviewed_s"] = [review.within(np.nan, np.nan) for review in own]
+        rows["reviewed_by"] = [review.by for review in own]
     if plan.breaths:  # every row is a unit, and found breaths have added rows
         rows["unit"] = np.arange(len(rows))
         units = rows[list(units.columns)]
@@ -223,7 +236,13 @@ def _with_status(units: pd.DataFrame, members: pd.DataFrame) -> pd.DataFrame:
     kinds: list[list[str]] = [[] for _ in ok]
     for unit, kind in zip(members["unit"].tolist(), members["content"].tolist(), strict=True):
         kinds[unit].append(kind)
-    usable_s = members.groupby("unit")["usable_s"].sum(min_count=1).reindex(range(len(ok))).round(3).to_numpy(float)
+    times_s = members.groupby("unit")[["usable_s", "reviewed_s"]].sum(min_count=1).reindex(range(len(ok))).round(3)
+    reviewed = members[members["reviewed_by"] != ""]
+    reviewers = reviewed.groupby("unit")["reviewed_by"].agg(joint_reviewers).reindex(range(len(ok)), fill_value="")
     return units.assign(
-        status=np.where(ok, "ok", "skipped"), **joined, content=list(map(joint_content, kinds)), usable_s=usable_s
+        status=np.where(ok, "ok", "skipped"),
+        **joined,
+        content=list(map(joint_content, kinds)),
+        **{name: column.to_numpy(float) for name, column in times_s.items()},
+        reviewed_by=reviewers.tolist(),
     )

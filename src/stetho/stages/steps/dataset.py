@@ -26,6 +26,7 @@ from stetho.stages.steps.batches import FOUND_RECORDINGS, Plan, measure_units
 from stetho.stages.steps.content import cohort_problems, no_chest_note, unusable_note
 from stetho.stages.steps.marks import mark_found, mark_windows, mute_quiet_sites
 from stetho.stages.steps.opening import CohortSource, Hide, open_cohort
+from stetho.stages.steps.reviews import joint_reviewers
 from stetho.stages.steps.targets import describe_labels
 from stetho.stages.steps.training_settings import check_covariates, feature_spec
 
@@ -132,7 +133,7 @@ def measure_dataset(
     for note in notes:
         log.log(logging.WARNING if note.startswith("Warning: ") else logging.INFO, "%s", note.removeprefix("Warning: "))
     check(units[units["label"] != ""], task)
-    (batch,) = measure_units(units, members, plan, executor, hide)
+    (batch,) = measure_units(units, members, plan, executor, hide, cohort.marks)
     for reason in list(dict.fromkeys(filter(None, batch.members["reason"])))[:10]:
         log.warning("Skipped: %s", reason)
     members = batch.members.assign(sound_group=sound_groups(batch.members["audio_hash"], batch.members["fingerprint"]))
@@ -153,6 +154,12 @@ def measure_dataset(
     if heard := no_chest_note(kept["content"].tolist()) or unusable_note(unusable, len(kept)):
         log.warning("%s", heard)
         notes.append(f"Warning: {heard}")
+    if reviewers := joint_reviewers(kept["reviewed_by"]):
+        notes.append(
+            f"The features follow the reviewed marks of {(kept['reviewed_by'] != '').sum():,} of "
+            f"{count(len(kept), 'recording')} (by {reviewers}), so the figures are for sound that is reviewed alike."
+        )
+        log.info("%s", notes[-1])
     return Dataset(
         task, classes, normal, plan, plan.spec.columns, units, recordings,
         mark_found(batch.examples, units, normal, partial), cohort.has_patients, bool(simulated),
@@ -209,10 +216,10 @@ def _recordings(members: pd.DataFrame) -> pd.DataFrame:
     # A recording has a reason only if none of it could be measured.
     best = members.sort_values("reason", kind="stable").drop_duplicates("recording").sort_index()
     best = best.assign(label=[" | ".join(sorted(labels[name])) for name in best["recording"]])
-    best["usable_s"] = best["recording_usable_s"]
+    best["usable_s"], best["reviewed_s"] = best["recording_usable_s"], best["recording_reviewed_s"]
     best["unusable"] = cohort_problems(best)
     facts = ["audio_hash", "sound_group", "rate_hz", "duration_s", "bandwidth_hz", "channel", "flags", "heard"]
-    facts += ["content", "usable_s", "artefacts", "unusable"]
+    facts += ["content", "usable_s", "artefacts", "unusable", "reviewed_s", "reviewed_by"]
     return best[["path", "recording", "patient", "site", "device", "label", "reason", *facts]].reset_index(drop=True)
 
 

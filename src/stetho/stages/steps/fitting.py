@@ -59,6 +59,9 @@ def fit_model(dataset: Dataset, train: Array, settings: Settings) -> Model:
         "organ": usual_organ(examples.context["content"], dataset.plan.spec.networks),
         "reading": dataset.cohort.reading.for_model(),
     }
+    heard = examples.context.drop_duplicates("recording")
+    if "reviewed_by" in heard and (reviewed := int((heard["reviewed_by"] != "").sum())):
+        about["reviewed"] = {"recordings": reviewed, "of": len(heard)}
     return Model(
         task=dataset.task,
         classes=dataset.classes,

@@ -2,17 +2,20 @@
 
 import os
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator, Sized
+from collections.abc import Callable, Generator, Iterable, Iterator, Sized
 from contextlib import closing
 from functools import partial
 from itertools import islice
 
+from stetho.cohort.marks.collection import Marks
+from stetho.cohort.marks.folder import MarksFolder
 from stetho.features.cache import FeatureCache, Lookup
 from stetho.features.recording import measure_request, unusable, warm_up
 from stetho.features.records import Measured, Request
 from stetho.features.spec import FeatureSpec
 from stetho.parallel import Executor, Ready
 from stetho.parallel.progress import track
+from stetho.stages.steps.reviews import GivenMarks
 
 _LOOKUPS_AT_ONCE = 64
 _CRASHED = "crashed the worker that measured it"
@@ -22,16 +25,25 @@ Job = tuple[Request, tuple[str, ...]]
 
 
 def measure_all(
-    requests: Iterable[Request], spec: FeatureSpec, executor: Executor, *, total: int | None = None
+    requests: Iterable[Request],
+    spec: FeatureSpec,
+    executor: Executor,
+    *,
+    total: int | None = None,
+    marks: Marks | MarksFolder | None = None,
+    hide: Callable[[str], str] = str,
 ) -> Iterator[Measured]:
     """Yield the answer to each request, in order, holding only a bounded number at a time.
 
     Results reach the cache as they come, so a batch that is interrupted resumes where it stopped. A recording that
     cannot be used, or that crashes its worker, has a `reason`. `total` is for the progress bar.
+    With `marks`, each recording is measured under its own; `hide` is for the names in warnings about them.
     """
     if total is None and isinstance(requests, Sized):
         total = len(requests)
-    return track(measure_quietly(iter(requests), spec, executor), "Measuring recordings", total=total)
+    measure = partial(measure_quietly, spec=spec, executor=executor)
+    answers = measure(iter(requests)) if marks is None else GivenMarks(marks, hide).measured(requests, measure)
+    return track(answers, "Measuring recordings", total=total)
 
 
 def measure_quietly(

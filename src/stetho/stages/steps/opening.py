@@ -15,6 +15,7 @@ from stetho.cohort.table import Cohort
 from stetho.errors import StethoError
 from stetho.files import PathLike, state_folder
 from stetho.settings import Settings
+from stetho.stages.steps.reviews import MarksSource, find_marks
 from stetho.tables.columns import mapped
 
 log = logging.getLogger(__name__)
@@ -33,6 +34,7 @@ def open_cohort(
     names: str | None = None,
     where: str | Iterable[str] = (),
     sheets: str | Iterable[str] = (),
+    marks: MarksSource | None = None,
     remembered: Mapping[str, Any] | None = None,
 ) -> tuple[Cohort, Hide]:
     """Read a cohort for a stage.
@@ -51,6 +53,8 @@ def open_cohort(
 
         pseudonyms = Pseudonyms(_salt())
         cohort, hide = pseudonyms.cohort(cohort), pseudonyms.text
+    if marks is not None:
+        cohort = replace(cohort, marks=find_marks(marks, cohort.table["path"]))
     return replace(cohort, table=cohort.table.assign(patient_number=numbers)), hide
 
 

@@ -168,7 +168,7 @@ def _predictions(outcome: Outcome, classes: tuple[str, ...]) -> pd.DataFrame:
     table = pd.concat([outcome.predictions, skipped]) if len(skipped) else outcome.predictions
     extra = ["label", "fold", *(["repeat"] if outcome.predictions["repeat"].nunique() > 1 else [])]
     extra += [name for name in ("threshold", "baseline") if name in table and table[name].notna().any()]
-    table = table.sort_index(kind="stable").fillna({"fold": ""})[score_columns(classes) + extra]
+    table = table.sort_index(kind="stable").fillna({"fold": ""})[score_columns(classes, of=table) + extra]
     if outcome.kind == "number":
         table["label"] = pd.to_numeric(table["label"], errors="coerce")
     return table.reset_index(drop=True)

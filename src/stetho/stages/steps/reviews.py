@@ -33,18 +33,24 @@ REVIEW_COLUMNS = ("reviewed_s", "reviewed_by")
 _MESSAGES_SHOWN = 20
 
 
-class GivenMarks:
-    """The marks for some `recordings`, given as paths. Each fault is told once, with names as `hide` has it."""
+def find_marks(source: MarksSource, recordings: Iterable[str]) -> Marks | MarksFolder:
+    """Where the marks of some recordings, given as paths, are to be had."""
+    paths = list(dict.fromkeys(recordings))
+    if not isinstance(source, Marks):
+        return MarksFolder(source, paths)
+    if len(paths) != 1:
+        raise InputError(
+            f"These marks are of one recording, but the cohort has {len(paths):,}. Save each recording's marks under "
+            "its name in a folder, and give that."
+        )
+    return source
 
-    def __init__(self, source: MarksSource, recordings: Iterable[str], hide: Callable[[str], str] = str) -> None:
-        self._paths = list(dict.fromkeys(recordings))
-        if isinstance(source, Marks) and len(self._paths) != 1:
-            raise InputError(
-                f"These marks are of one recording, but the cohort has {len(self._paths):,}. Save each recording's "
-                "marks under its name in a folder, and give that."
-            )
-        self._source = source if isinstance(source, Marks) else MarksFolder(source, self._paths)
-        self._hide, self._told = hide, set[str]()
+
+class GivenMarks:
+    """A cohort's marks while it is measured. Each fault is told once, with names as `hide` has them."""
+
+    def __init__(self, source: Marks | MarksFolder, hide: Callable[[str], str]) -> None:
+        self._source, self._hide, self._told = source, hide, set[str]()
 
     def measured(
         self, requests: Iterable[Request], measure: Callable[[Iterator[Request]], Iterator[Measured]]
@@ -87,7 +93,9 @@ class GivenMarks:
         if len(self._told) > _MESSAGES_SHOWN:
             log.warning("%s about the marks not shown.", counted(len(self._told) - _MESSAGES_SHOWN, "more warning"))
         if marked:
-            log.info("Marks were found for %s of %s.", f"{marked:,}", counted(len(self._paths), "recording"))
+            log.info(
+                "Marks were found for %s of %s.", f"{marked:,}", counted(len(self._source.recordings), "recording")
+            )
         else:
             log.warning("None of these recordings has marks, so all are unreviewed. Name each file as its recording.")
 
@@ -105,6 +113,11 @@ def review_of(marks: Marks) -> Review:
     end_s = marks.recording.duration_s or float("inf")
     within_s = tuple((start_s, min(stop_s, end_s)) for start_s, stop_s in spans_s)
     return Review(within_s, ("; ".join(marks.reviewers) or "unnamed") if is_touched else "")
+
+
+def review_columns(table: pd.DataFrame) -> list[str]:
+    """The `REVIEW_COLUMNS` if marks were given for a table of measured units, and else none."""
+    return list(REVIEW_COLUMNS) if "reviewed_s" in table and table["reviewed_s"].notna().any() else []
 
 
 def joint_reviewers(texts: Iterable[str]) -> str:

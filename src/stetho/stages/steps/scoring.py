@@ -9,6 +9,9 @@ from stetho.classify.predictor import Prediction
 from stetho.classify.reasons import abnormal_times, drivers
 from stetho.classify.regression import Regressor
 from stetho.stages.steps.content import POOR_QUALITY, content_problem, expected_organ
+from stetho.stages.steps.reviews import review_columns
+
+UNREVIEWED = "the model was trained on reviewed marks, and this sound is unreviewed"
 
 
 def _figures(classes: tuple[str, ...]) -> list[str]:
@@ -16,12 +19,13 @@ def _figures(classes: tuple[str, ...]) -> list[str]:
     return [f"p_{name}" for name in classes] or ["low", "high"]
 
 
-def score_columns(classes: tuple[str, ...], *, reasons: int = 0) -> list[str]:
-    """The columns of a table of scores. No `classes` means that a number is predicted."""
+def score_columns(classes: tuple[str, ...], *, reasons: int = 0, of: pd.DataFrame | None = None) -> list[str]:
+    """The columns of a table of scores, such as `of`. No `classes` means that a number is predicted."""
     return [
         *("patient", "recording", "start_s", "end_s", "status", "reason", "prediction"),
         *_figures(classes),
         *("warning", "distance", "flags", "channel", "content", "usable_s"),
+        *(() if of is None else review_columns(of)),
         *(("drivers", "abnormal_times") if reasons else ()),
     ]
 
@@ -81,7 +85,11 @@ def score_units(
         scores.loc[ok, "prediction"] = [model.classes[call] for call in prediction.calls]
         scores.loc[ok, p_columns] = prediction.units.round(9)
     unlike = (model.novelty.warning(*pair) for pair in zip(distance, bandwidth_hz, strict=True))
-    scores.loc[ok, "warning"] = ["; ".join(filter(None, texts)) for texts in zip(problems, unlike, strict=True)]
+    unreviewed = [""] * len(problems)
+    if model.about.get("reviewed"):
+        unreviewed = ["" if names else UNREVIEWED for names in units.loc[ok, "reviewed_by"]]
+    warnings = zip(problems, unlike, unreviewed, strict=True)
+    scores.loc[ok, "warning"] = ["; ".join(filter(None, texts)) for texts in warnings]
     scores.loc[ok, "distance"] = distance.round(2)
     if reasons:
         scores.loc[ok, "drivers"] = drivers(model, examples, prediction, reasons)
