@@ -1,6 +1,6 @@
 """How fast stetho is, beside its peers in the same run. Prints Markdown tables.
 
-    python benchmarks/speed.py DATA [--only train growth sets extract release startup compiling scaling long]
+    python benchmarks/speed.py DATA [--only train growth sets extract marks release startup compiling scaling long]
                                [--quick]
 
 DATA holds ``sprsound`` and ``kauh``; for all but ``train`` and ``growth``, any folder of recordings will do. Run it on
@@ -26,6 +26,7 @@ import numpy as np  # noqa: E402
 import soundfile  # noqa: E402
 from speed_tools import Done, fastest, run, stetho, table, unpack_release, write_clips, write_events, write_long  # noqa: E402
 
+from stetho.cohort.marks import read_marks  # noqa: E402
 from stetho.cohort.read import read_cohort  # noqa: E402
 from stetho.features.recording import measure_request  # noqa: E402
 from stetho.features.records import Request  # noqa: E402
@@ -121,6 +122,38 @@ class Bench:
         ]
         title = f"Extracting `acoustic` from {len(self.files):,} recordings, start-up included"
         self._beside_release(title, ["cold, 1 worker"], np.min(rounds, axis=0)[:, None].tolist())
+
+    def marks(self) -> None:
+        """Each recording was reviewed from end to end, and every tenth mark was deleted."""
+        count, clips, folder = 4 if self.quick else 1000, self.scratch / "marked", self.scratch / "suggested"
+        write_clips(self.sample, clips, count, duration_s=2 if self.quick else 15)
+        run(
+            stetho("marks", clips, "--out", folder, "--protocol", "breathing", "features=content"),
+            self.scratch / "priming",
+        )
+        given: dict[str, list[object]] = {"none": []}
+        for format, ending in (("audacity", "txt"), ("json", "json")):
+            (corrected := self.scratch / format).mkdir()
+            for path in folder.iterdir():
+                marks = read_marks(path)
+                marks.remove(*(mark.id for mark in marks.marks[::10])).accept().save(
+                    corrected / f"{path.stem}.{ending}"
+                )
+            given[format] = ["--marks", corrected]
+        command = stetho("extract", clips, "--out", self.scratch / "marked.csv", "--overwrite", "executor.jobs=1")
+        rounds = [
+            [run([*command, *map(str, more)], self.scratch / f"marks-{name}{n}").cpu_s for name, more in given.items()]
+            for n in range(self.repeats)
+        ]
+        times_s = np.min(rounds, axis=0)
+        table(
+            f"Cold `stetho extract --marks` of {count:,} clips, 1 worker, start-up included",
+            ["marks", "CPU seconds", "ratio"],
+            [
+                [name, f"{time_s:.1f}", f"{time_s / times_s[0]:.2f}"]
+                for name, time_s in zip(given, times_s, strict=True)
+            ],
+        )
 
     def sets(self) -> None:
         default, acoustic, spec = (
@@ -298,7 +331,7 @@ def _processor() -> str:
 
 
 def main() -> None:
-    sections = ["train", "growth", "sets", "extract", "release", "startup", "compiling", "scaling", "long"]
+    sections = ["train", "growth", "sets", "extract", "marks", "release", "startup", "compiling", "scaling", "long"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", metavar="DATA")
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)

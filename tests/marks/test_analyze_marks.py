@@ -72,7 +72,7 @@ def test_untouched_marks_give_the_same_counts_and_rates_through_each_format(firs
     assert (again["left_out"], again["reviewed_s"]) == (found["left_out"], found["duration_s"])
 
 
-@pytest.mark.parametrize("name", ["sprsound", "kauh", "icbhi"])
+@pytest.mark.parametrize("name", ["sprsound", "kauh", "icbhi", "circor"])
 def test_untouched_marks_of_real_recordings_give_the_same_counts_and_rates(real_data, name):
     for path in sorted((real_data / name).rglob("*.wav"))[:60:15]:
         opened = OpenedRecording(path, load_settings(name="analyze"), "breathing")

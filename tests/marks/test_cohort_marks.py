@@ -173,3 +173,14 @@ def test_stats_and_compare_take_marks(study, cli, tmp_path):
     assert patients["reviewed_s"].sum() == 30
     assert patients["crackles.count"].sum() == stetho.extract(sheet, marks=marks, overrides=FEW)["crackles.count"].sum()
     assert f"--marks {marks}" in cli("compare", *given, "--out", tmp_path / "ranks", *QUICK).out
+
+
+def test_a_map_follows_the_marks_of_each_file_and_of_each_channel(study, cli, tmp_path):
+    sheet, marks = study
+    assert cli("chest", "map", sheet, "--marks", marks, "--out", tmp_path / "map", QUICK[0], QUICK[2]).status == 0
+    assert pd.read_csv(tmp_path / "map/sites.csv")["reviewed_s"].tolist() == [0, 5] * 6
+    own = stetho.Marks([{"start_s": 1, "end_s": 4, "label": "wheeze", "channel": 3}]).accept("wheeze")
+    sites = stetho.analyze_chest("map", (np.tile(ILL.samples, (4, 1)), RATE_HZ), marks=own, overrides=FEW).tables[
+        "sites"
+    ]
+    assert sites["wheezes.rate_percent"].tolist() == pytest.approx([0, 0, 25, 0], abs=0.2)

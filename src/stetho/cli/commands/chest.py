@@ -30,6 +30,7 @@ def map_(
     layout: Layout = None,
     out: Out = None,
     as_json: Json = False,
+    marks: options.Marks = None,
     labels: Labels = None,
     names: Names = None,
     where: Where = None,
@@ -48,7 +49,7 @@ def map_(
     paths, overrides = options.split_arguments(arguments)
     source = paths[0] if len(paths) == 1 else paths
     cohort = {"labels": labels, "names": names, "where": where or (), "sheets": sheets or ()}
-    _run("map", source, overrides, as_json, layout=layout, out=out, overwrite=overwrite, **cohort)
+    _run("map", source, overrides, as_json, layout=layout, out=out, overwrite=overwrite, marks=marks, **cohort)
 
 
 def _add(method: str, description: str) -> None:

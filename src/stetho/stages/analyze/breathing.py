@@ -64,6 +64,7 @@ class Found:
     breaths: list[Breath] = field(default_factory=list)
     phases: list[Phase] = field(default_factory=list)
     rates_per_min: list[float] = field(default_factory=list)
+    breaths_given: bool = False  #: by a flow channel or by corrections, and not by the sound
     kinds_told: bool = False
     qualities: list[Quality] = field(default_factory=list)
 
@@ -171,6 +172,7 @@ class Source:
         found.phases += block.own(breathing.phases, usable)
         found.measured_s += common((block.kept.then(usable).kept_s + block.start_s).tolist(), [block.owned_s])
         found.rates_per_min.append(breathing.rate_per_min)
+        found.breaths_given |= breathing.given_s is not None
         found.kinds_told |= tells_kinds(signal)
         found.qualities.append(block.kept.signal.shared(signal_quality))
 

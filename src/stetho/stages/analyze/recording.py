@@ -297,8 +297,9 @@ def _values(source: Source, found: Found, protocol: str, settings: Settings, off
     features = {}
     for column, value in zip(source.spec.columns, found.features.tolist(), strict=True):
         features[column.name] = float(f"{value + (offset_db or 0) * is_level_db(column):.6g}")
-    events, named = event_values(found), source.marks and source.marks.accepted("phase")
-    phases_from = "marks" if named else "flow" if "flow" in source.rows else "sound"
+    events, marked = event_values(found), source.marks.accepted("phase") if source.marks else ()
+    phases_from = "flow" if "flow" in source.rows else "marks" if found.breaths_given else "sound"
+    phases_from = "marks" if any(mark.standard_label != "phase" for mark in marked) else phases_from
     wheezy = events["wheeze_rate_percent"] > events["healthy_up_to"]["wheeze_rate_percent"]
     inward, outward = (events[f"{phase}_wheeze_rate_percent"] for phase in _PHASES)
     raised = {

@@ -26,14 +26,15 @@ _FADED_SHARE = 0.6
 def withhold(values: Values) -> dict[str, Any]:
     """The values of quiet breathing, with ``withheld``: why there are no findings, or None.
 
-    What a person has reviewed or a flow channel has measured is never withheld, and with
+    What a person has marked or a flow channel has measured is never withheld, and with
     ``preprocess.keep_artefacts`` the findings are given whatever the sound.
     """
     kept = {**values, "withheld": None, "unvalidated": list(UNVALIDATED)}
-    if values["protocol"] != "breathing" or values.get("reviewed_by"):
+    if values["protocol"] != "breathing":
         return kept
     problem = content_problem("lung", values["content"], values["usable_s"], values["duration_s"])
-    if problem:
+    is_marked = values.get("reviewed_by") and any(values[key] for key in ("crackles", "wheezes", "breaths", "phases"))
+    if problem and not is_marked:
         if not values["settings"]["preprocess"].get("keep_artefacts"):
             return kept | _no_findings(values) | {"withheld": problem}
         kept["flags"] = [*kept["flags"], "not_breath"]

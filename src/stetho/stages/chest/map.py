@@ -1,6 +1,7 @@
 """``stetho chest map``: every feature at each site of each patient, left against right, and regional ventilation."""
 
 import logging
+import os
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
@@ -11,15 +12,21 @@ import numpy as np
 import pandas as pd
 
 from stetho.audio.limits import MIN_RATE_HZ, check_format
-from stetho.audio.read import as_channels, read_sound, sound_name
+from stetho.audio.read import AnySound, as_channels, read_sound, sound_name
+from stetho.audio.source import locate
 from stetho.chest.layouts import LAYOUTS, Site, find_site, side_of
 from stetho.chest.sides import compare_sides
 from stetho.chest.ventilation import Pulmophonogram, demodulate
+from stetho.cohort.marks.collection import Marks
+from stetho.cohort.marks.fingerprint import Recording
+from stetho.cohort.marks.folder import marks_for
 from stetho.cohort.task import Task
 from stetho.cohort.units import find_units
 from stetho.errors import AudioError, InputError, SettingsError, SheetError, did_you_mean
 from stetho.evaluate.wording import count, listing
 from stetho.features.base import Column
+from stetho.features.marked import EXCLUDED, chosen_channel, fitted, with_marks
+from stetho.features.records import Review
 from stetho.features.spec import FeatureSpec
 from stetho.measure.core.healthy import FEATURES, HEALTHY_UP_TO
 from stetho.measure.core.signal import Signal
@@ -30,6 +37,7 @@ from stetho.stages.chest.result import Result
 from stetho.stages.chest.sensors import Layout, flag_notes, is_collection, sensors_of
 from stetho.stages.extract import measure_rows
 from stetho.stages.steps.opening import open_cohort
+from stetho.stages.steps.reviews import MarksSource, joint_reviewers, marks_of, review_of
 
 log = logging.getLogger(__name__)
 
@@ -58,14 +66,16 @@ class _Heard:
     tone: Pulmophonogram | None
     reason: str = ""
     flags: tuple[str, ...] = ()
+    reviewed_s: float = 0.0
+    reviewed_by: str = ""
 
 
-def measure(source: Any, layout: Layout | None, settings: Settings) -> Result:
+def measure(source: Any, layout: Layout | None, settings: Settings, marks: MarksSource | None = None) -> Result:
     spec = FeatureSpec.from_settings(settings)
     notes: list[str] = []
     chosen = _chosen(settings["map"]["feature"], spec)
     read = _from_cohort if is_collection(source) else _from_channels
-    heard = list(read(source, layout, spec, settings, notes))
+    heard = list(read(source, layout, spec, settings, notes, marks))
     skipped = [one for one in heard if one.reason]
     if len(skipped) == len(heard):
         raise InputError(f"No site could be measured. The first reason: {skipped[0].reason}")
@@ -81,7 +91,7 @@ def measure(source: Any, layout: Layout | None, settings: Settings) -> Result:
     columns = (*spec.columns, *(VENTILATION if has_tone else ()))
     if chosen not in (names := [column.name for column in columns]):
         raise InputError(f"No recording holds a tone near {settings['map']['tone_hz']} Hz, so there is no {chosen}.")
-    sites = _site_table(heard, places, spec, has_tone)
+    sites = _site_table(heard, places, spec, has_tone, has_marks=marks is not None)
     sides = _side_table(sites, names)
     notes.append("Levels compare across sites only if the sensor, its gain and the depth of breathing were the same.")
     if has_tone:
@@ -157,17 +167,24 @@ def _place(one: _Heard) -> Site | None:
     return site and replace(site, name=one.site)
 
 
-def _tone_in_file(path: str, *, channel: Any, tone_hz: float) -> Pulmophonogram | None:
+def _tone_in_file(job: tuple[str, Marks | None], *, channel: Any, tone_hz: float) -> Pulmophonogram | None:
+    path, marks = job
     with suppress(AudioError):
-        sound = read_sound(path, channel=channel)
-        return demodulate(Signal(sound.samples, sound.rate_hz), tone_hz=tone_hz)
+        sound = read_sound(path, channel=chosen_channel(channel, None, marks))
+        marks = fitted(marks, path, sound.duration_s, sound.channel, sound)
+        return demodulate(with_marks(Signal(sound.samples, sound.rate_hz), marks).signal, tone_hz=tone_hz)
     return None
 
 
 def _from_cohort(
-    source: Any, layout: Layout | None, spec: FeatureSpec, settings: Settings, notes: list[str]
+    source: Any,
+    layout: Layout | None,
+    spec: FeatureSpec,
+    settings: Settings,
+    notes: list[str],
+    marks: MarksSource | None,
 ) -> Iterator[_Heard]:
-    cohort, hide = open_cohort(source, settings)
+    cohort, hide = open_cohort(source, settings, marks=marks)
     table = find_units(cohort, Task("map", "", "recording"), labelled=False)[1]
     if (table["site"] == "").all():
         raise InputError(
@@ -186,18 +203,25 @@ def _from_cohort(
         notes.append("L1-L4 and R1-R4 were drawn down the back, and 5 to 7 down the front. A --layout can move them.")
     tone_hz = settings["map"]["tone_hz"]
     with open_executor(settings["executor"]) as executor:
-        rows = list(measure_rows(table, spec, executor))
+        rows = list(measure_rows(table, spec, executor, cohort.marks, hide))
         paths = [path for path, row in zip(table["path"], rows, strict=True) if tone_hz and not row.reason]
+        jobs = [(path, cohort.marks and marks_of(cohort.marks, path)) for path in paths]
         find = partial(_tone_in_file, channel=spec.channel, tone_hz=tone_hz)
-        tones = dict(zip(paths, executor.map(find, paths), strict=True))
+        tones = dict(zip(paths, executor.map(find, jobs), strict=True))
     for unit, row in zip(table.to_dict("records"), rows, strict=True):
         labels, place = {label: unit[label] for label in cohort.labels}, places.get(unit["site"].casefold(), "")
         tone = tones.get(unit["path"])
-        yield _Heard(unit["patient"], unit["site"], place, labels, row.values, tone, hide(row.reason), row.flags)
+        facts = hide(row.reason), row.flags, row.reviewed_s, row.reviewed_by
+        yield _Heard(unit["patient"], unit["site"], place, labels, row.values, tone, *facts)
 
 
 def _from_channels(
-    source: Any, layout: Layout | None, spec: FeatureSpec, settings: Settings, notes: list[str]
+    source: Any,
+    layout: Layout | None,
+    spec: FeatureSpec,
+    settings: Settings,
+    notes: list[str],
+    marks: MarksSource | None,
 ) -> Iterator[_Heard]:
     name, held = sound_name(source), as_channels(source)
     size, names = len(held.names), list(held.names)
@@ -221,19 +245,42 @@ def _from_channels(
         )
     notes += flag_notes(name, held.flags)
     patient, tone_hz = name.rpartition(".")[0] or name, settings["map"]["tone_hz"]
-    for samples, site, place in zip(held.samples, sensors["site"], sensors["place"], strict=True):
-        if not np.ptp(samples):
-            nothing = np.full(len(spec.names), np.nan)
-            yield _Heard(patient, site, place, {}, nothing, None, "The channel is silent. Check its sensor.")
+    given = (
+        None if marks is None else marks_for(marks, locate(source) if isinstance(source, str | os.PathLike) else name)
+    )
+    for samples, site, place, own in zip(
+        held.samples, sensors["site"], sensors["place"], _by_channel(given, source, size), strict=True
+    ):
+        kept = with_marks(Signal(samples, held.rate_hz), own)
+        if kept.is_empty or not np.ptp(samples):
+            reason = EXCLUDED if kept.is_empty else "The channel is silent. Check its sensor."
+            yield _Heard(patient, site, place, {}, np.full(len(spec.names), np.nan), None, reason)
             continue
-        signal = Signal(samples, held.rate_hz)
+        signal, review = kept.signal, review_of(own) if own else Review()
         values = spec.compute(spec.prepare(signal), [(0, signal.duration_s)])[0]
-        yield _Heard(
-            patient, site, place, {}, values, demodulate(signal, tone_hz=tone_hz) if tone_hz else None, "", held.flags
-        )
+        tone = demodulate(signal, tone_hz=tone_hz) if tone_hz else None
+        yield _Heard(patient, site, place, {}, values, tone, "", held.flags, review.within(0, np.nan), review.by)
 
 
-def _site_table(heard: list[_Heard], places: dict[str, Site | None], spec: FeatureSpec, has_tone: bool) -> pd.DataFrame:
+def _by_channel(marks: Marks | None, source: AnySound, size: int) -> list[Marks | None]:
+    """The marks of each channel: its own, and those that name none."""
+    if marks is None:
+        return [None] * size
+    recording = Recording.of(source)
+    each: list[Marks | None] = []
+    problems: dict[str, None] = {}
+    for channel in range(1, size + 1):
+        own = replace(marks, marks=tuple(mark for mark in marks if mark.channel in (None, channel))).fitted(recording)
+        problems |= dict.fromkeys(own.problems)
+        each.append(own)
+    for problem in problems:
+        log.warning("%s", problem)
+    return each
+
+
+def _site_table(
+    heard: list[_Heard], places: dict[str, Site | None], spec: FeatureSpec, has_tone: bool, *, has_marks: bool
+) -> pd.DataFrame:
     """A row per patient and site, with the median of its usable recordings."""
     groups: dict[tuple[str, str], list[_Heard]] = {}
     for one in heard:
@@ -251,6 +298,9 @@ def _site_table(heard: list[_Heard], places: dict[str, Site | None], spec: Featu
         row |= {"recordings": len(usable), "status": "ok" if usable else "skipped"}
         row["reason"] = next((one.reason for one in members if one.reason), "")
         row["flags"] = ";".join(dict.fromkeys(flag for one in usable for flag in one.flags))
+        if has_marks:
+            row["reviewed_s"] = round(sum(one.reviewed_s for one in usable), 3)
+            row["reviewed_by"] = joint_reviewers(one.reviewed_by for one in usable)
         labels = {
             key: ";".join(dict.fromkeys(filter(None, (one.labels[key] for one in members)))) for key in heard[0].labels
         }

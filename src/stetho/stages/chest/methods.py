@@ -16,6 +16,7 @@ from stetho.stages.chest.result import ChestResult
 if TYPE_CHECKING:
     from stetho.audio.read import AnySound
     from stetho.stages.steps.opening import CohortSource, LabelsSource
+    from stetho.stages.steps.reviews import MarksSource
     from stetho.tables.read import SheetSource
 
 log = logging.getLogger(__name__)
@@ -38,6 +39,7 @@ def analyze_chest(
     names: str | None = None,
     where: str | Iterable[str] = (),
     sheets: str | Iterable[str] = (),
+    marks: MarksSource | None = None,
 ) -> ChestResult:
     """Measure with several sensors on the chest, as ``stetho chest`` does.
 
@@ -61,6 +63,8 @@ def analyze_chest(
         For the ``map`` of a cohort, as in `read_cohort`.
     sheets : str or list of str, optional
         The worksheets to read: of `source` or `labels` if one is a workbook, and otherwise of `layout`.
+    marks : path or Marks, optional
+        For ``map``, your corrected marks, which are then what is measured.
 
     Returns
     -------
@@ -97,7 +101,9 @@ def analyze_chest(
         given = read_cohort(given, labels=labels, names=names, where=where, sheets=sheets)
     elif selects:
         raise InputError(f"labels, names and where choose the recordings of a map. Leave them out for {method}.")
-    more = {"sheets": sheets} if method == "precordial" else {}
+    if marks is not None and method != "map":
+        raise InputError(f"marks go with a map. Leave them out for {method}.")
+    more = {"precordial": {"sheets": sheets}, "map": {"marks": marks}}.get(method, {})
     result: ChestResult = import_module(f"stetho.stages.chest.{method}").measure(given, sensors, settings, **more)
     if _is_example(source):
         result.values["simulated"] = True

@@ -46,6 +46,11 @@ def find_marks(source: MarksSource, recordings: Iterable[str]) -> Marks | MarksF
     return source
 
 
+def marks_of(source: Marks | MarksFolder, path: str) -> Marks | None:
+    """One recording's marks as they were saved. Raises `SheetError` if they are damaged or ambiguous."""
+    return source if isinstance(source, Marks) else source.find(path)
+
+
 class GivenMarks:
     """A cohort's marks while it is measured. Each fault is told once, with names as `hide` has them."""
 
@@ -82,7 +87,7 @@ class GivenMarks:
 
     def _find(self, path: str) -> Request:
         try:
-            return Request(path, marks=self._source if isinstance(self._source, Marks) else self._source.find(path))
+            return Request(path, marks=marks_of(self._source, path))
         except SheetError as error:
             return Request(path, refusal=str(error))
 
