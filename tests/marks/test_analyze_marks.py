@@ -7,9 +7,10 @@ import soundfile
 import stetho
 from stetho.cohort.marks.findings import suggested_marks
 from stetho.errors import InputError
+from stetho.files import to_json
 from stetho.measure.crackles import detect
 from stetho.settings import load_settings
-from stetho.simulate.recording import Crackles
+from stetho.simulate.recording import Crackles, Heart
 from stetho.stages.analyze.opened import OpenedRecording
 
 RATE_HZ = 8000
@@ -186,3 +187,33 @@ def test_faults_are_named_and_the_other_marks_kept(first, tmp_path, caplog):
         values(path, stetho.Marks(recording=HEALTHY))
     with pytest.raises(InputError, match="exclude all"):
         values(path, stetho.Marks([(0, 99, "exclude")]))
+
+
+def test_heartbeats_follow_their_marks(tmp_path):
+    sound = stetho.simulate_recording(12, heart=Heart(rate_bpm=80, level_db=18))
+    path = saved(tmp_path / "a.wav", np.pad(sound.samples, (RATE_HZ, 0)))
+    found = values(path, protocol="heart", out=tmp_path / "out")
+    marks = stetho.read_marks(tmp_path / "out/labels.txt")
+    again = values(path, marks, protocol="heart")
+    assert (again["beats"], again["features"]) == (found["beats"], found["features"])
+    assert [beat.s1_start_s for beat in stetho.find_beats(path)] == pytest.approx(
+        [b["s1_start_s"] for b in found["beats"]], abs=1e-3
+    )
+
+    sounds = marks.accepted("beat")
+    halved = marks.remove(*(mark.id for mark in (*sounds[::4], *sounds[1::4])))
+    assert values(path, halved, protocol="heart")["beats_per_min"] == pytest.approx(40, abs=1)
+    assert stetho.extract(path, marks=halved, overrides={"features": "heart"})[
+        "heart.rate_per_min"
+    ].item() == pytest.approx(40, abs=1)
+    points = [(n + at_s, n + at_s, label) for n in range(2, 12) for at_s, label in ((0, "S1"), (0.33, "S2"))]
+    moved = stetho.Marks([*points, (6.5, 7.5, "exclude")]).accept()
+    slow = values(path, moved, protocol="heart", out=tmp_path / "slow")
+    assert (len(slow["beats"]), slow["beats_per_min"]) == (9, pytest.approx(60, abs=1))
+
+
+def test_untouched_marks_of_real_hearts_give_the_same_beats(real_data):
+    for path in sorted((real_data / "circor").rglob("*.wav"))[:60:12]:
+        opened = OpenedRecording(path, load_settings(name="analyze"), "heart")
+        found = to_json(opened.values()["beats"])
+        assert to_json(opened.values(suggested_marks(opened.values()).accept())["beats"]) == found

@@ -142,6 +142,8 @@ def find_breaths(sound: AnySound, *, flow: Signal | ArrayLike | None = None) -> 
 def find_beats(sound: AnySound) -> Beats:
     """Find the heartbeats in a sound, with a hidden semi-Markov model of S1, systole, S2 and diastole.
 
+    Any artefacts are left out.
+
     Parameters
     ----------
     sound : path, Sound, Signal or (samples, rate_hz)
@@ -169,7 +171,8 @@ def find_beats(sound: AnySound) -> Beats:
     75
     """
     signal = as_signal(sound)
-    found = signal.shared(heart.find_beats)
+    usable = signal.shared(without_artefacts)
+    found = usable.signal.shared(heart.find_beats).outward(usable, signal.duration_s)
     columns = [getattr(found, name).tolist() for name in Beat.__dataclass_fields__]
     return Beats(map(Beat, *columns), found.beats_per_min, signal)
 

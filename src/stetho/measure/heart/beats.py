@@ -9,7 +9,9 @@ from stetho.measure.core.cut import Cut, joints_s
 from stetho.measure.core.signal import Signal
 from stetho.measure.heart.bands import HOP_S
 from stetho.measure.heart.frames import HeartFrames, heart_frames
+from stetho.measure.heart.marked import with_marks
 from stetho.measure.heart.segment import segment
+from stetho.measure.marks import verdicts
 from stetho.networks.bundle import HEART
 from stetho.networks.heart import DIASTOLE, NO_HEART, S1, S2, SYSTOLE
 
@@ -123,6 +125,15 @@ def find_beats(signal: Signal, *, weights: str = HEART, member: int | str = "aut
     Springer, Tarassenko and Clifford (2016). Logistic regression-HSMM-based heart sound segmentation.
     IEEE Transactions on Biomedical Engineering 63(4).
     """
+    frames = signal.shared(heart_frames, weights=weights, member=member)
+    beats = signal.shared(_found, weights=weights, member=member)
+    if verdict := signal.shared(verdicts).get("beat"):
+        rows = with_marks(np.column_stack(list(beats.columns().values())), verdict, frames.murmur)
+        return Beats(*rows.T, signal.duration_s).clear_of(signal.shared(joints_s))
+    return beats
+
+
+def _found(signal: Signal, *, weights: str, member: int | str) -> Beats:
     frames = signal.shared(heart_frames, weights=weights, member=member)
     return beats_of(frames, signal.duration_s).clear_of(signal.shared(joints_s))
 

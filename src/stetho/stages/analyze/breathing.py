@@ -118,13 +118,6 @@ class Source:
         block = Block.of(raw, start_s, owned_s, self.spec, self.marks, has_offset=has_dc_offset(samples))
         return self._follow_flow(block)
 
-    def uncut(self, block: Block) -> Block:
-        """The block as a page plays it: with what is excluded."""
-        if not block.kept.excluded:
-            return block
-        raw = Signal(block.raw.samples, block.raw.rate_hz)
-        return Block.of(raw, block.start_s, block.owned_s, self.spec, None, has_offset=block.has_offset)
-
     def usable(self, block: Block) -> Cut:
         """What of a block's signal is searched for events. A forced blow or a snore would pass for an artefact."""
         return self.spec.usable(block.signal) if self._protocol == "breathing" else Cut.whole(block.signal)

@@ -34,7 +34,7 @@ from stetho.report.analysis.text import is_level_db, summary
 from stetho.settings import Overrides, Settings, load_settings
 from stetho.stages.analyze.analysis import Analysis
 from stetho.stages.analyze.breathing import Found, Source, as_file, detector_settings, event_values, open_source
-from stetho.stages.analyze.sound import Memory, content_values
+from stetho.stages.analyze.sound import Memory, content_values, uncut
 from stetho.stages.analyze.withholding import withhold
 
 if TYPE_CHECKING:
@@ -164,8 +164,8 @@ def _heart(
 ) -> _Findings:
     from stetho.stages.analyze.heart import analyze_heart
 
-    heart = analyze_heart(path, settings, offset_db=offset_db)
-    return _Findings(heart.values, heart.summary, heart.page)
+    heart = analyze_heart(path, settings, marks, memory, offset_db=offset_db)
+    return _Findings(heart.values, heart.summary, heart.page, heart.marks)
 
 
 def _lungs(
@@ -198,7 +198,7 @@ def _lungs(
     def page(call: Markup | None) -> str:
         from stetho.report.analysis.recording import Shown, analysis_page
 
-        shown = Shown(source.uncut(block), shown_s, spectra, found.wheezes, source.spec.columns)
+        shown = Shown(uncut(block, source.spec), shown_s, spectra, found.wheezes, source.spec.columns)
         part = (result.template, result.context(), result.labels) if result else None
         return analysis_page(values, shown, protocol=part, call=call)
 

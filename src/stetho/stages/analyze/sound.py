@@ -41,6 +41,14 @@ class Memory:
         return block, marks
 
 
+def uncut(block: Block, spec: FeatureSpec) -> Block:
+    """The block as a page plays it: with what is excluded."""
+    if not block.kept.excluded:
+        return block
+    raw = Signal(block.raw.samples, block.raw.rate_hz)
+    return Block.of(raw, block.start_s, block.owned_s, spec, None, has_offset=block.has_offset)
+
+
 def content_values(
     info: RecordingInfo, analysed_s: Span, measured_s: Sequence[Span], marks: Marks | None
 ) -> dict[str, object]:
