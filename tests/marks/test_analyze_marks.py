@@ -25,6 +25,11 @@ def saved(path, samples):
     return path
 
 
+def some_of(folder):
+    paths = sorted(folder.rglob("*.flac"))
+    return [paths[len(paths) * place // 4] for place in range(4)]
+
+
 def values(sound, marks=None, **options):
     return stetho.analyze(sound, marks=marks, **options).values
 
@@ -73,9 +78,9 @@ def test_untouched_marks_give_the_same_counts_and_rates_through_each_format(firs
     assert (again["left_out"], again["reviewed_s"]) == (found["left_out"], found["duration_s"])
 
 
-@pytest.mark.parametrize("name", ["sprsound", "kauh", "icbhi", "circor"])
+@pytest.mark.parametrize("name", ["sprsound", "kauh", "icbhi", "twelve-sites"])
 def test_untouched_marks_of_real_recordings_give_the_same_counts_and_rates(real_data, name):
-    for path in sorted((real_data / name).rglob("*.wav"))[:60:15]:
+    for path in some_of(real_data / name):
         opened = OpenedRecording(path, load_settings(name="analyze"), "breathing")
         found = opened.values()
         marks = suggested_marks(found).accept()
@@ -213,7 +218,7 @@ def test_heartbeats_follow_their_marks(tmp_path):
 
 
 def test_untouched_marks_of_real_hearts_give_the_same_beats(real_data):
-    for path in sorted((real_data / "circor").rglob("*.wav"))[:60:12]:
+    for path in some_of(real_data / "circor"):
         opened = OpenedRecording(path, load_settings(name="analyze"), "heart")
         found = to_json(opened.values()["beats"])
         assert to_json(opened.values(suggested_marks(opened.values()).accept())["beats"]) == found
