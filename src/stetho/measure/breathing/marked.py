@@ -33,8 +33,8 @@ def with_marks(signal: Signal, found: Breathing) -> Breathing:
     breaths, phases = _merged(found.breaths, marked, of_breaths), _merged(found.phases, named, of_phases)
 
     kinds, same_spans = [phase.kind for phase in phases], _are_same(phases, found.phases)
-    # Phases that a wheeze may have decided are suggested without their kinds.
-    is_withheld = same_spans and not found.firm and set(kinds) == {"unknown"}
+    # Phases whose kinds are in doubt are suggested without them. Left so, they correct nothing.
+    is_withheld = same_spans and set(kinds) == {"unknown"}
     same_phases = is_withheld or (same_spans and kinds == [phase.kind for phase in found.phases])
     if not is_withheld:
         firm = found.firm or any(phase.kind != "unknown" for phase in named)

@@ -117,7 +117,8 @@ def review_of(marks: Marks) -> Review:
     is_touched = bool(spans_s) or any(mark.status != "suggested" and mark.kind for mark in marks)
     end_s = marks.recording.duration_s or float("inf")
     within_s = tuple((start_s, min(stop_s, end_s)) for start_s, stop_s in spans_s)
-    return Review(within_s, ("; ".join(marks.reviewers) or "unnamed") if is_touched else "")
+    people = [name for name in marks.reviewers if not name.startswith("stetho ")]  # it only suggests
+    return Review(within_s, ("; ".join(people) or "unnamed") if is_touched else "")
 
 
 def review_columns(table: pd.DataFrame) -> list[str]:
