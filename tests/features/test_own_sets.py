@@ -6,6 +6,7 @@ import logging
 import sys
 import zipfile
 
+import cloudpickle
 import probe_set
 import pytest
 
@@ -111,6 +112,10 @@ def test_a_model_says_where_its_set_came_from(tmp_path, caplog):
     DEFINED_SETS.clear()
     with pytest.raises(stetho.StethoError, match="notebook or script"):
         stetho.load_model(model)
+
+
+def test_the_package_itself_can_go_to_a_worker():
+    assert cloudpickle.loads(cloudpickle.dumps(stetho)) is stetho
 
 
 def test_a_missing_package_is_named(tmp_path):

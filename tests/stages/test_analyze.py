@@ -94,9 +94,12 @@ def test_a_model_adds_the_call_that_score_gives(cli, made, tmp_path, name):
     assert 'class="case' in (tmp_path / "out/report.html").read_text()
 
 
-def test_a_healthy_adult_has_clicks_beside_few_crackles(real_data):
-    values = analyze(min(real_data.glob("kauh/**/DP95_*")), overrides=[FEW]).values
-    assert len(values["clicks"]) > 3 * len(values["crackles"]) == 3 * values["features"]["crackles.count"]
+@pytest.mark.parametrize(("keep", "times"), [("true", 3), ("false", 2)])
+def test_a_healthy_adult_has_thrice_as_many_clicks_as_crackles_and_twice_once_cut(real_data, keep, times):
+    """Many of its sounds are judged at just under 0.5, and five pass that when the handling at its start is cut."""
+    overrides = [FEW, f"preprocess.keep_artefacts={keep}"]
+    values = analyze(min(real_data.glob("kauh/**/DP95_*")), overrides=overrides).values
+    assert len(values["clicks"]) > times * len(values["crackles"]) == times * values["features"]["crackles.count"]
     assert all(click["probability"] < 0.5 for click in values["clicks"])
     assert all(crackle["probability"] >= 0.5 for crackle in values["crackles"])
 
