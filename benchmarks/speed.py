@@ -8,6 +8,7 @@ an idle machine.
 """
 
 import argparse
+import logging
 import os
 import platform
 import shutil
@@ -131,6 +132,7 @@ class Bench:
             stetho("marks", clips, "--out", folder, "--protocol", "breathing", "features=content"),
             self.scratch / "priming",
         )
+        logging.getLogger("stetho").setLevel(logging.ERROR)  # of what a label track cannot hold
         given: dict[str, list[object]] = {"none": []}
         for format, ending in (("audacity", "txt"), ("json", "json")):
             (corrected := self.scratch / format).mkdir()
