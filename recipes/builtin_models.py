@@ -34,14 +34,15 @@ from stetho.stages.steps.scoring import score_held_out
 _WINDOWED = ["model.svm.centres=500"]
 #: For breaths, a narrow kernel carries over to other stethoscopes better than a linear model does.
 _NARROW = ["model.logistic=null", "model.svm.width=1.0", "+model.svm.share=2", "model.svm.centres=1000"]
-#: For each model, its settings, and the log-odds by which its calls are more cautious than ``train`` would make them:
-#: those of found breaths, or of recordings. Without it, too many of KAUH's healthy adults are called abnormal.
-#: The cautions were chosen on the held-out folds, as the cards say.
+#: For each model, its settings, and the log-odds by which its calls are more cautious than ``train`` would make them.
+#: Found breaths need a high threshold, since healthy children in other rooms have many noisy ones. Recordings need a
+#: low one, since ill adults score lower than ill children: it is about the lowest that keeps a specificity near 0.8 on
+#: each stethoscope. Both were chosen on the held-out folds, as the cards say.
 RECIPES = {
-    "abnormal_event": (_NARROW, 0.5),
-    "event_type": (_NARROW, 0.5),
-    "abnormal_recording": (_WINDOWED, 0.5),
-    "recording_type": (_WINDOWED, 0.5),
+    "abnormal_event": (_NARROW, 1.2),
+    "event_type": (_NARROW, 1.2),
+    "abnormal_recording": (_WINDOWED, -0.75),
+    "recording_type": (_WINDOWED, -0.5),
 }
 #: Two thirds of KAUH's recordings are abnormal, against under a third elsewhere. Its normal ones weigh this much more,
 #: so that the stethoscope alone does not come to mean illness.
@@ -101,7 +102,7 @@ def fitted(dataset: Dataset, train: np.ndarray, settings: Settings) -> Model:
 
 def cautious(model: Model, caution: float) -> Model:
     field = "found_offsets" if model.task.unit == "event" else "offsets"
-    offsets = getattr(model.predictor, field) + caution * (np.array(model.classes) == "Normal")
+    offsets = getattr(model.predictor, field) + caution * np.isin(model.classes, ("Normal", "Poor Quality"))
     return replace(model, predictor=replace(model.predictor, **{field: offsets}))
 
 
