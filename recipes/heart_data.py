@@ -57,7 +57,7 @@ def circor(folder: Path) -> list[Recording]:
     folds = StratifiedGroupKFold(FOLDS, shuffle=True, random_state=0).split(sheet, sheet["Murmur"], sheet["child"])
     found = []
     for fold, (_, rows) in enumerate(folds):
-        for _, row in sheet.iloc[rows].fillna("").iterrows():
+        for _, row in sheet.iloc[rows].astype(object).fillna("").iterrows():
             for path in _audio(folder / "training_data", f"{row['Patient ID']}_*"):
                 here = path.stem.split("_")[1] in row["Murmur locations"].split("+")
                 murmur = row["Systolic murmur timing"] if here else "none" if row["Murmur"] == "Absent" else ""

@@ -52,7 +52,9 @@ def test_a_loud_murmur_gets_its_rate_most_beats_and_no_unchecked_description(rea
     marks = np.loadtxt(circor(real_data, "49754_PV").with_suffix(".tsv"))
     found_s = np.array([beat["s1_start_s"] for beat in analysis.values["beats"]])
     marked_s = marks[marks[:, 2] == 1, 0]
-    assert np.mean(np.abs(marked_s[:, None] - found_s).min(axis=1) <= 0.06) > 0.7
+    spoilt = [any(one["start_s"] <= at_s < one["end_s"] for one in analysis.values["artefacts"]) for at_s in marked_s]
+    assert len(found_s) > 0.85 * (len(marked_s) - sum(spoilt))
+    assert np.mean(np.abs(marked_s[:, None] - found_s).min(axis=0) <= 0.06) > 0.7
     assert analysis.values["beats_per_min"] == pytest.approx(60 / np.diff(marked_s).mean(), abs=2)
     assert "murmur: likely" in analysis.summary
     assert not re.search("split|diamond|plateau|crescendo|Hz", analysis.summary)

@@ -81,7 +81,7 @@ def loudest_db(found: Mapping[str, float]) -> float:
 
 def _systolic(found: Mapping[str, float]) -> str:
     verdict, timing = murmur_verdict(found), found["systole_timing"]
-    if not has_murmur(found):
+    if not has_murmur(found) or found["confidence"] < UNSURE_CONFIDENCE:
         return verdict
     if math.isnan(timing):
         return f"{verdict}; too faint to describe"
