@@ -12,6 +12,9 @@ from stetho.networks.bundle import SHIPPED, load_bundle, shipped_names, write_bu
 from stetho.settings import load_settings
 
 RELEASED = {
+    "content-1": "7b350772f65d1b54ae0e32de27871cdf28c43114d89d6f0ae597463b2cdc2ecf",
+    "heart-2": "5927e4bdf34ddb8bcfc36cb636d6d2c6b05e63c45266a096dbce216cc578e3c1",
+    "lung-2": "4a11bab07ddc5761c846ae282143172aaa8ac92097f872e3116abcae11487a83",
     "heart-1": "2e13fa32b8ed731e96a98f668634c9f8b43159fce031abd62b87ca19b4b88071",
     "lung-1": "dc92fd3f9000e8745c2da295386b1495731e2aa83cb702ce30613c8cb01273c2",
     "phase-1": "b8a6d8f8973984e31302bc499912b0f11af46302adac377c4154f875474f54d2",

@@ -1,6 +1,6 @@
 """What the detectors find in healthy chests, so that a count can be read against it.
 
-Each limit holds nine in ten healthy recordings of both SPRSound (children) and KAUH (adults), judged by weights that
+Each limit holds about nine in ten healthy recordings of both SPRSound (children) and KAUH (adults), by weights that
 never heard them. ``benchmarks/healthy.py`` measures that. They describe two stethoscopes, and are no clinical limits.
 """
 
