@@ -39,7 +39,7 @@ _NARROW = ["model.logistic=null", "model.svm.width=1.0", "+model.svm.share=2", "
 #: low one, since ill adults score lower than ill children: it is about the lowest that keeps a specificity near 0.8 on
 #: each stethoscope. Both were chosen on the held-out folds, as the cards say.
 RECIPES = {
-    "abnormal_event": (_NARROW, 1.2),
+    "abnormal_event": (_NARROW, 1.1),
     "event_type": (_NARROW, 1.2),
     "abnormal_recording": (_WINDOWED, -0.75),
     "recording_type": (_WINDOWED, -0.5),
