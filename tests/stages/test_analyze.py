@@ -212,7 +212,9 @@ def test_faults_of_the_recording_are_flagged(cli, tmp_path):
     steady = write(tmp_path / "b.wav", np.random.default_rng(0).normal(0, 0.01, 10_000), rate_hz=2000)
     summary = cli("analyze", steady, FEW).out
     assert "No breath was found" in summary
-    assert "Under 4000 Hz" in summary
+    assert "Under 4000 Hz" not in summary  # no widths of crackles are given
+    slow = write(tmp_path / "c.wav", simulate_recording(8, rate_hz=2000).samples, rate_hz=2000)
+    assert "Under 4000 Hz" in cli("analyze", slow, FEW).out
 
 
 def test_the_forced_protocol_adds_its_keys(cli, tmp_path):
