@@ -69,7 +69,9 @@ def install(folder, monkeypatch):
         "[stetho.feature_sets]\nprobe = probe_set:Probe\nsecond = probe_set:Second\nbroken = no_such_module:X\n"
     )
     monkeypatch.syspath_prepend(info.parent)
-    monkeypatch.setenv("PYTHONPATH", os.pathsep.join([str(info.parent), str(Path(__file__).parent)]))
+    monkeypatch.setenv(
+        "PYTHONPATH", os.pathsep.join([str(info.parent), str(Path(__file__).parent)]), prepend=os.pathsep
+    )
     monkeypatch.setenv("STETHO_HOME", str(folder / "state"))
     monkeypatch.setenv("PROBE_TRACE", str(folder / "trace"))
     (folder / "trace").touch()

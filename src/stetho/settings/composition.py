@@ -38,7 +38,7 @@ def _remembered(folder: Path | None, name: str, picks: tuple[str, ...], files: o
     return text
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=512)
 def _composed(folder: Path | None, name: str, picks: tuple[str, ...], _files: object) -> str:
     from hydra import compose, initialize
     from hydra.core.config_store import ConfigStore
