@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 import soundfile
+import soxr
 
 from stetho.errors import InputError
 from stetho.simulate.forced import simulate_forced
@@ -213,7 +214,7 @@ def test_faults_of_the_recording_are_flagged(cli, tmp_path):
     summary = cli("analyze", steady, FEW).out
     assert "No breath was found" in summary
     assert "Under 4000 Hz" not in summary  # no widths of crackles are given
-    slow = write(tmp_path / "c.wav", simulate_recording(8, rate_hz=2000).samples, rate_hz=2000)
+    slow = write(tmp_path / "c.wav", soxr.resample(simulate_recording(8).samples, 8000, 2000), rate_hz=2000)
     assert "Under 4000 Hz" in cli("analyze", slow, FEW).out
 
 

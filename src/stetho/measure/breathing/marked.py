@@ -11,7 +11,7 @@ from stetho.measure.breathing.result import Breath, Breathing, Kind, Phase, brea
 from stetho.measure.core.signal import Signal
 from stetho.measure.marks import Verdict, verdicts
 
-Part = TypeVar("Part", Breath, Phase)
+Part = TypeVar("Part", bound=Breath | Phase)
 
 #: An edge that has moved by no more than a frame of the spectrogram has not moved.
 _SAME_S = 0.017

@@ -129,7 +129,8 @@ def find_beats(signal: Signal, *, weights: str = HEART, member: int | str = "aut
     beats = signal.shared(_found, weights=weights, member=member)
     if verdict := signal.shared(verdicts).get("beat"):
         rows = with_marks(np.column_stack(list(beats.columns().values())), verdict, frames.murmur)
-        return Beats(*rows.T, signal.duration_s).clear_of(signal.shared(joints_s))
+        corrected = Beats(**dict(zip(beats.columns(), rows.T, strict=True)), duration_s=signal.duration_s)
+        return corrected.clear_of(signal.shared(joints_s))
     return beats
 
 

@@ -29,7 +29,7 @@ def withhold(values: Values) -> dict[str, Any]:
     What a person has marked or a flow channel has measured is never withheld, and with
     ``preprocess.keep_artefacts`` the findings are given whatever the sound.
     """
-    kept = {**values, "withheld": None, "unvalidated": list(UNVALIDATED)}
+    kept: dict[str, Any] = {**values, "withheld": None, "unvalidated": list(UNVALIDATED)}
     if values["protocol"] != "breathing":
         return kept
     problem = content_problem("lung", values["content"], values["usable_s"], values["duration_s"])

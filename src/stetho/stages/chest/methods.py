@@ -103,7 +103,8 @@ def analyze_chest(
         raise InputError(f"labels, names and where choose the recordings of a map. Leave them out for {method}.")
     if marks is not None and method != "map":
         raise InputError(f"marks go with a map. Leave them out for {method}.")
-    more = {"precordial": {"sheets": sheets}, "map": {"marks": marks}}.get(method, {})
+    own: dict[str, dict[str, object]] = {"precordial": {"sheets": sheets}, "map": {"marks": marks}}
+    more = own.get(method, {})
     result: ChestResult = import_module(f"stetho.stages.chest.{method}").measure(given, sensors, settings, **more)
     if _is_example(source):
         result.values["simulated"] = True
