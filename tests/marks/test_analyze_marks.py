@@ -84,7 +84,11 @@ def test_untouched_marks_of_real_recordings_give_the_same_counts_and_rates(real_
         opened = OpenedRecording(path, load_settings(name="analyze"), "breathing")
         found = opened.values()
         marks = suggested_marks(found).accept()
-        assert counts_and_rates(opened.values(marks)) == pytest.approx(counts_and_rates(found), rel=1e-3)
+        again = opened.values(marks)
+        if found["breathing_rate_per_min"] is None and again["breathing_rate_per_min"] is not None:
+            # A rate that was withheld as doubtful is given once a person has confirmed the breaths.
+            found = found | {"breathing_rate_per_min": found["features"]["breathing.rate_per_min"]}
+        assert counts_and_rates(again) == pytest.approx(counts_and_rates(found), rel=1e-3)
 
 
 def test_deleting_half_of_the_crackles_halves_the_count(first):

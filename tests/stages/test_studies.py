@@ -94,7 +94,9 @@ def test_a_repeating_form(study, inspect):
     header = "record_id,redcap_repeat_instrument,redcap_repeat_instance,diagnosis,rec_file"
     study({f"{p}_{k}": 0 for p in range(1, 13) for k in (1, 2)}, header, *(row for own in rows for row in own))
     found = inspect()
-    assert (found["patients"], list(found["labels"]), found["warnings"]) == (12, ["diagnosis"], [])
+    (warning,) = found["warnings"]  # of the sound, which is plain noise; none is of the form
+    assert warning.startswith("No chest sound is heard in 24 of 24")
+    assert (found["patients"], list(found["labels"])) == (12, ["diagnosis"])
     assert recordings(found, "diagnosis") == {"COPD": 12, "Healthy": 12}
 
 

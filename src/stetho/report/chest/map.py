@@ -62,7 +62,7 @@ def map_page(
         )
     data = {
         "features": [_described(by_name[name]) for name in names],
-        "groups": _groups(headlines, list(by_name) if is_whole else []),
+        "groups": _groups(headlines, checked if is_whole else []),
         "places": _spread_out([place for place in places.values() if place]),
         "patients": patients,
         "least_ranges": _LEAST_RANGES,
