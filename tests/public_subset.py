@@ -35,4 +35,12 @@ def public_subset(data, folder, *, children=24):
     for source in data.glob("physionet-2016/training-*"):
         name = min(source.glob("*_StateAns.mat")).name.partition("_")[0]
         _copy(data, folder, [*source.glob(f"{name}*"), source / "REFERENCE.csv"])
+
+    (folder / "bmd-hs/train").mkdir(parents=True)
+    sheet = pd.read_csv(data / "bmd-hs/train.csv")
+    sheet = sheet[sheet["patient_id"].str[-3:].isin(["018", "042", "099", "107"])]
+    sheet.to_csv(folder / "bmd-hs/train.csv", index=False)
+    shutil.copy(data / "bmd-hs/additional_metadata.csv", folder / "bmd-hs")
+    for name in sheet["recording_4"]:
+        shutil.copy(data / f"bmd-hs/train/{name}.flac", folder / "bmd-hs/train")
     return folder

@@ -1,11 +1,9 @@
 """The recipes of the heart weights and of the ready murmur model run from the public data, here on a little of it."""
 
 import importlib
-import shutil
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pytest
 from public_subset import public_subset
 
@@ -16,15 +14,7 @@ from stetho.networks.bundle import load_bundle
 
 @pytest.fixture(scope="module")
 def data(real_data, tmp_path_factory):
-    folder = public_subset(real_data, tmp_path_factory.mktemp("public"), children=1)
-    (folder / "bmd-hs/train").mkdir(parents=True)
-    sheet = pd.read_csv(real_data / "bmd-hs/train.csv")
-    sheet = sheet[sheet["patient_id"].str[-3:].isin(["018", "042", "099", "107"])]
-    sheet.to_csv(folder / "bmd-hs/train.csv", index=False)
-    shutil.copy(real_data / "bmd-hs/additional_metadata.csv", folder / "bmd-hs")
-    for name in sheet["recording_4"]:
-        shutil.copy(real_data / f"bmd-hs/train/{name}.flac", folder / "bmd-hs/train")
-    return folder
+    return public_subset(real_data, tmp_path_factory.mktemp("public"), children=1)
 
 
 @pytest.fixture

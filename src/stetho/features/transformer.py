@@ -113,7 +113,7 @@ class FeatureTransformer(TransformerMixin, BaseEstimator):
 
     def _measure_sound(self, sample: Any, spec: FeatureSpec) -> Rows:
         if not isinstance(sample, Signal):
-            sample = (sample.samples, sample.rate_hz) if isinstance(sample, Sound) else sample
+            sample = (sample.samples, sample.rate_hz) if hasattr(sample, "rate_hz") else sample
             is_pair = isinstance(sample, tuple) and len(sample) == 2
             sound, rate_hz = sample if is_pair else (sample, self.rate_hz)
             if rate_hz is None:
