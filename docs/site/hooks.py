@@ -11,20 +11,23 @@ from mkdocs.structure.files import File, Files
 import stetho
 
 ROOT = Path(__file__).resolve().parents[2]
-CARDS = sorted(ROOT.glob("src/stetho/builtin/*.md"))
+CARDS = {
+    **{card: f"cards/{card.name}" for card in sorted(ROOT.glob("src/stetho/builtin/*.md"))},
+    **{card: f"cards/{card.parent.name}.md" for card in sorted(ROOT.glob("src/stetho/networks/weights/*/card.md"))},
+}
 #: The place on the site of each file from outside docs/.
 OUTSIDE = {
     ROOT / "README.md": "index.md",
     **{
         ROOT / name: name for name in ("CHANGELOG.md", "CONTRIBUTING.md", "examples/tour.py", "LICENSE", "CITATION.cff")
     },
-    **{card: f"cards/{card.name}" for card in CARDS},
+    **CARDS,
 }
 _LINK = re.compile(r"(?<=\]\()(?!\w+:)[^)#\s]+")
 
 
 def on_config(config: Any) -> None:
-    config.nav.insert(-2, {"Pretrained models": [OUTSIDE[card] for card in CARDS]})
+    config.nav.insert(-2, {"Cards of models and weights": list(CARDS.values())})
 
 
 @event_priority(100)  # before the notebook's plugin looks for its file
