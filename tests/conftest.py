@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -48,6 +49,14 @@ def defined_sets():
     from stetho.settings.plugins import DEFINED_SETS
 
     DEFINED_SETS.clear()
+
+
+@pytest.fixture(autouse=True)
+def import_path():
+    """Loading an MLflow model puts its copy of stetho on the path, which workers that start later would import."""
+    before = list(sys.path)
+    yield
+    sys.path[:] = before
 
 
 @pytest.fixture(scope="session")

@@ -132,6 +132,7 @@ def test_the_quick_check_and_a_finger_on_a_phone(browser, app):
         for kind, shares in (("Start", [0.2]), ("Move", [0.3]), ("Move", [0.4]), ("End", [])):
             points = [{"x": box["x"] + share * box["width"], "y": box["y"] + 50} for share in shares]
             touch.send("Input.dispatchTouchEvent", {"type": f"touch{kind}", "touchPoints": points})
+            page.wait_for_timeout(300)  # after a flick, Chromium takes the next tap for stopping it
         page.get_by_role("button", name="Leave out").tap()
         expect(page.locator("#chosen")).to_contain_text("Accepted")
         settled(page)
