@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 
 #: A shorter span holds too few cycles of a breath sound to measure.
 SHORTEST_SPAN_S = 0.1
+#: Enough of a span is usable if this much is, which is a short breath, or else half of it.
+ENOUGH_USABLE_S = 1.5
 #: An event may pass either end of its file by this much, as rounded times do. It is measured up to the end.
 OVERSHOOT_S = 0.5
 

@@ -12,15 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stetho.cohort.marks.spans import without
-from stetho.features.spans import SHORTEST_SPAN_S, is_silent
+from stetho.features.spans import ENOUGH_USABLE_S, SHORTEST_SPAN_S, is_silent
 from stetho.measure.content.detect import find_content
 from stetho.measure.content.result import Artefact
 from stetho.measure.core.cut import Cut, cut_out
 from stetho.measure.core.signal import Signal
 from stetho.measure.marks import USABLE, verdicts
 
-#: Enough of a span is usable if this much is, which is a short breath, or else half of it.
-_ENOUGH_S = 1.5
 #: An artefact gives up a mark that reaches this far into it, with this much sound on each side.
 _REACH_S, _MARGIN_S = 0.001, 0.1
 
@@ -29,7 +27,7 @@ Spans = NDArray[np.float64]
 
 def is_enough(usable_s: NDArray[np.float64], lengths_s: NDArray[np.float64]) -> NDArray[np.bool_]:
     """Whether spans of these lengths are measured on their usable sound alone."""
-    return usable_s >= np.clip(lengths_s / 2, SHORTEST_SPAN_S - 1e-6, _ENOUGH_S)
+    return usable_s >= np.clip(lengths_s / 2, SHORTEST_SPAN_S - 1e-6, ENOUGH_USABLE_S)
 
 
 def believed_artefacts(signal: Signal) -> tuple[Artefact, ...]:

@@ -13,11 +13,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from stetho.classify.model import Model
+from stetho.features.spans import ENOUGH_USABLE_S
 
 #: The class that a pretrained lung model gives to sound that it cannot judge, if it has that class.
 POOR_QUALITY = "Poor Quality"
-#: A pretrained model needs this much usable sound, which is a short breath, or else half of the recording.
-_LEAST_USABLE_S = 1.5
 _HOLDS = {"lung": ("lung", "both"), "heart": ("heart", "both")}
 _MISSING = {
     ("lung", "heart"): "a heart is heard, but no breathing",
@@ -59,7 +58,7 @@ def content_problem(organ: str, content: str, usable_s: float, duration_s: float
         return ""
     if content not in _HOLDS[organ]:
         return _MISSING.get((organ, content), "no chest sound is heard")
-    if usable_s < min(_LEAST_USABLE_S, duration_s / 2):
+    if usable_s < min(ENOUGH_USABLE_S, duration_s / 2):
         return f"only {math.floor(10 * usable_s) / 10} s of the sound are usable"
     return ""
 
